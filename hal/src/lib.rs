@@ -1,0 +1,5 @@
+//! Device traits for electron microscopes.
+
+mod frame;
+
+pub use frame::Frame;
