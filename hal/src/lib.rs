@@ -1,5 +1,56 @@
-//! Device traits for electron microscopes.
+//! Device traits for electron microscopes, and the policy that makes using them safe.
+//!
+//! | to | use |
+//! |---|---|
+//! | write a driver | [`Actuator`], [`Camera`] |
+//! | move hardware | [`Stage`], which adds limits, deadlines, waiting, backlash and cancelling |
+//! | take frames | [`Imager`], which adds deadlines and freshness |
+//! | rename, invert, rotate or combine axes | [`adapters`] |
+//! | read `30 um` | [`units`] |
+//!
+//! Every quantity is SI: metres, radians, seconds.
+//!
+//! ```
+//! use parfocal_hal::{Frame, Imager, Position, Result, Stage};
+//!
+//! /// Works on any vendor's stage and camera, and on the simulator.
+//! async fn step_and_look(stage: &Stage, imager: &Imager) -> Result<Frame> {
+//!     stage.move_by(Position::from([("z", 5e-6)])).await?;
+//!     imager.acquire().await
+//! }
+//! ```
+//!
+//! Features: `mock` adds mockall mocks of the traits, `config` the reader of users' TOML files.
 
+mod actuator;
+pub mod adapters;
+mod axis;
+mod camera;
+#[cfg(feature = "config")]
+pub mod config;
+mod deadline;
+mod error;
 mod frame;
+mod imager;
+mod position;
+mod spelling;
+mod stage;
+mod status;
+pub mod units;
 
+pub use actuator::Actuator;
+#[cfg(feature = "mock")]
+pub use actuator::MockActuator;
+pub use async_trait::async_trait;
+pub use axis::Axis;
+#[cfg(feature = "mock")]
+pub use camera::MockCamera;
+pub use camera::{Camera, CameraSettings, Roi, Sensor};
+pub use error::{Error, ErrorKind, Result};
 pub use frame::Frame;
+pub use imager::Imager;
+pub use position::Position;
+pub use spelling::suggest;
+pub use stage::{Move, Stage};
+pub use status::{AxisStatus, Limit, Status};
+pub use tokio_util::sync::CancellationToken;

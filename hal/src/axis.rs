@@ -1,0 +1,141 @@
+//! The description of one axis: everything the move policy needs to know about it.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use crate::units::Dimension;
+use crate::{AxisStatus, Error, ErrorKind, Result, suggest};
+
+/// Share of a step by which floating-point sums may pass a limit and still count as on it.
+const ROUNDING: f64 = 1e-3;
+
+/// One axis of an [`Actuator`](crate::Actuator). Start from [`Axis::new`] and set what differs.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Axis {
+    /// Unique within its actuator.
+    pub name: String,
+    /// [`Length`](Dimension::Length) (the default) or [`Angle`](Dimension::Angle).
+    pub dimension: Dimension,
+    /// Targets outside this are refused.
+    pub range: RangeInclusive<f64>,
+    /// The smallest move the device makes. Shorter ones are not sent.
+    pub step: f64,
+    /// Travel per second. Deadlines come from it, so err on the slow side.
+    pub speed: f64,
+    /// How far from the target still counts as arrived. Default: one step.
+    pub tolerance: f64,
+    /// Time to let vibrations die after arriving. Default: none.
+    pub settle: Duration,
+    /// Every move ends with at least this much travel in the direction of its sign, overshooting
+    /// first if need be, so that play in the gears is always on one side. Default: 0, off.
+    pub backlash: f64,
+    /// Whether moves are refused until the axis is referenced. Default: true.
+    pub require_reference: bool,
+    /// How long the device may claim to be idle after accepting a move. Default: 200 ms.
+    pub latency: Duration,
+    /// Pause between status polls while waiting. Default: 5 ms.
+    pub poll: Duration,
+}
+
+impl Axis {
+    /// A linear axis.
+    pub fn new(name: impl Into<String>, range: RangeInclusive<f64>, step: f64, speed: f64) -> Self {
+        Self {
+            name: name.into(),
+            dimension: Dimension::Length,
+            range,
+            step,
+            speed,
+            tolerance: step,
+            settle: Duration::ZERO,
+            backlash: 0.0,
+            require_reference: true,
+            latency: Duration::from_millis(200),
+            poll: Duration::from_millis(5),
+        }
+    }
+
+    /// The axis called `name` among `axes`, or an error that suggests the nearest.
+    pub fn find<'a>(axes: &'a [Axis], name: &str) -> Result<&'a Axis> {
+        axes.iter().find(|axis| axis.name == name).ok_or_else(|| {
+            let hint = suggest(name, axes.iter().map(|axis| &axis.name));
+            Error::new(ErrorKind::InvalidInput, format!("there is no axis `{name}`; {hint}"))
+        })
+    }
+
+    /// The whole number of steps nearest to `target` that is inside the range, for drivers that
+    /// count steps: plain rounding can put a move to the limit just beyond it.
+    pub fn to_steps(&self, target: f64) -> Result<i64> {
+        self.check_target(target)?;
+        let low = (self.range.start() / self.step - ROUNDING).ceil();
+        let high = (self.range.end() / self.step + ROUNDING).floor();
+        Ok((target / self.step).round().max(low).min(high) as i64)
+    }
+
+    /// Refuses a target that is not a number or lies outside the range.
+    pub fn check_target(&self, target: f64) -> Result<()> {
+        if !target.is_finite() {
+            let message = format!("the target is {target}; give a finite number");
+            return Err(self.error(ErrorKind::InvalidInput, message));
+        }
+        let (low, high, slack) = (*self.range.start(), *self.range.end(), ROUNDING * self.step);
+        if target < low - slack || target > high + slack {
+            let [target, low, high] = [target, low, high].map(|value| self.show(value));
+            let message = format!("{target} is out of range; choose a target from {low} to {high}");
+            return Err(self.error(ErrorKind::OutOfRange, message));
+        }
+        Ok(())
+    }
+
+    /// Refuses a move from `now` to `target` that must not start.
+    pub(crate) fn admit(&self, now: &AxisStatus, target: f64) -> Result<()> {
+        self.check_target(target)?;
+        if self.require_reference && !now.referenced {
+            let message = "it is not referenced, so its position is unknown; reference it first";
+            return Err(self.error(ErrorKind::NotReferenced, message));
+        }
+        if now.blocks(target) && !self.is_below_step(target - now.position) {
+            let message = "it sits on a limit switch in that direction; move it the other way";
+            return Err(self.error(ErrorKind::LimitSwitch, message));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn is_below_step(&self, distance: f64) -> bool {
+        distance.abs() < self.step * (1.0 - ROUNDING)
+    }
+
+    pub(crate) fn is_within_tolerance(&self, distance: f64) -> bool {
+        distance.abs() <= self.tolerance.max(self.step) * (1.0 + ROUNDING)
+    }
+
+    /// Refuses a description from which no deadline or limit can be worked out.
+    pub fn validate(&self) -> Result<()> {
+        let (low, high) = (*self.range.start(), *self.range.end());
+        let positive = |value: f64| value.is_finite() && value > 0.0;
+        let problem = if !(low.is_finite() && high.is_finite() && low <= high) {
+            "its range must be two finite values, the lower first"
+        } else if !positive(self.step) {
+            "its step must be greater than zero"
+        } else if !positive(self.speed) {
+            "its speed must be greater than zero"
+        } else if !(self.tolerance.is_finite() && self.tolerance >= 0.0) {
+            "its tolerance must not be negative"
+        } else if !self.backlash.is_finite() {
+            "its backlash must be finite"
+        } else {
+            return Ok(());
+        };
+        Err(self.error(ErrorKind::InvalidInput, problem))
+    }
+
+    /// `value` with a unit that suits it, for messages.
+    pub fn show(&self, value: f64) -> String {
+        self.dimension.show(value)
+    }
+
+    pub(crate) fn error(&self, kind: ErrorKind, message: impl Into<String>) -> Error {
+        Error::new(kind, message).on_axis(&self.name)
+    }
+}

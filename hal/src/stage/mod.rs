@@ -1,0 +1,262 @@
+//! The move policy, written once for every actuator.
+
+mod halt;
+mod plan;
+mod wait;
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use tokio::sync::watch;
+
+pub use plan::Move;
+use plan::Slack;
+
+use crate::deadline::reply;
+use crate::{Actuator, Axis, CancellationToken, Error, ErrorKind, Position, Result, Status};
+
+/// An [`Actuator`] made safe to use.
+///
+/// - A target that is out of range, not a number, on an unreferenced axis or further into a limit
+///   switch is refused before anything moves. It is never clipped.
+/// - A move is done when the device is idle *and* at the target. It returns the position read back.
+/// - A move that is cancelled, dropped, late or faulty stops the hardware.
+/// - Moves run one at a time, in the order they were asked for. Clones share that queue, so build
+///   one stage per actuator and clone it.
+///
+/// It needs a tokio runtime with time enabled.
+#[derive(Clone)]
+pub struct Stage(Arc<Shared>);
+
+struct Shared {
+    actuator: Box<dyn Actuator>,
+    /// Held from a motion's first status read until the hardware is at rest again.
+    queue: Arc<tokio::sync::Mutex<Slack>>,
+    /// Cancelled and replaced by [`Stage::stop`], which so ends every motion asked for before it.
+    stops: Mutex<CancellationToken>,
+    seen: watch::Sender<Position>,
+}
+
+/// What a turn in the queue is for.
+enum Motion {
+    Move(Move),
+    Reference(Vec<String>),
+}
+
+impl Stage {
+    /// Takes charge of `actuator`. Fails if an axis is described wrongly or named twice.
+    pub fn new(actuator: impl Actuator + 'static) -> Result<Self> {
+        let axes = actuator.axes();
+        for (index, axis) in axes.iter().enumerate() {
+            axis.validate().map_err(|error| error.on_device(actuator.name()))?;
+            if axes[..index].iter().any(|earlier| earlier.name == axis.name) {
+                let message = "two axes have this name; rename one";
+                return Err(axis
+                    .error(ErrorKind::InvalidInput, message)
+                    .on_device(actuator.name()));
+            }
+        }
+        Ok(Self(Arc::new(Shared {
+            actuator: Box::new(actuator),
+            queue: Arc::default(),
+            stops: Mutex::default(),
+            seen: watch::Sender::default(),
+        })))
+    }
+
+    /// The axes.
+    pub fn axes(&self) -> &[Axis] {
+        self.0.actuator.axes()
+    }
+
+    /// The axis called `name`, or an error that suggests the nearest.
+    pub fn axis(&self, name: &str) -> Result<&Axis> {
+        Axis::find(self.axes(), name).map_err(|error| self.0.blame(error))
+    }
+
+    /// Reads every axis. Dropping it has no effect.
+    pub async fn status(&self) -> Result<Status> {
+        self.0.read(&self.0.all_axes()).await
+    }
+
+    /// Reads the named axes, without troubling devices that have none of them.
+    /// Dropping it has no effect.
+    pub async fn status_of(&self, axes: &[String]) -> Result<Status> {
+        axes.iter().try_for_each(|axis| self.axis(axis).map(drop))?;
+        self.0.read(axes).await
+    }
+
+    /// The latest position read of each axis, updated throughout every move.
+    pub fn watch(&self) -> watch::Receiver<Position> {
+        self.0.seen.subscribe()
+    }
+
+    /// Moves to an absolute position. Dropping it stops the hardware.
+    pub async fn move_to(&self, target: Position) -> Result<Position> {
+        self.perform(Move::to(target), &CancellationToken::new()).await
+    }
+
+    /// Moves by `offset` from wherever the moves queued before it end.
+    /// Dropping it stops the hardware.
+    pub async fn move_by(&self, offset: Position) -> Result<Position> {
+        self.perform(Move::by(offset), &CancellationToken::new()).await
+    }
+
+    /// Carries out `request`, and returns the position read back of the axes it names.
+    ///
+    /// After `cancel` or any failure it returns once the hardware is at rest, or says in the error
+    /// that this could not be confirmed. Dropping it stops the hardware in the background, for
+    /// which the runtime must live on: await [`idle`](Self::idle) before leaving `main`.
+    pub async fn perform(&self, request: Move, cancel: &CancellationToken) -> Result<Position> {
+        self.enqueue(Motion::Move(request), cancel).await
+    }
+
+    /// References `axes` one after another, in the order given. After a failure or `cancel` no
+    /// later axis starts. Dropping it stops the hardware, as with [`perform`](Self::perform).
+    pub async fn reference(&self, axes: &[String], cancel: &CancellationToken) -> Result<Position> {
+        self.enqueue(Motion::Reference(axes.to_vec()), cancel).await
+    }
+
+    /// Stops every axis and waits until all are at rest. The running move and all queued ones end
+    /// with [`ErrorKind::Stopped`]. If dropped, those moves still stop.
+    pub async fn stop(&self) -> Result<()> {
+        std::mem::take(&mut *self.0.stops.lock().unwrap_or_else(PoisonError::into_inner)).cancel();
+        self.0.halt(&self.0.all_axes()).await
+    }
+
+    /// Waits until every move asked for so far has ended, dropped ones included.
+    /// Dropping it has no effect.
+    pub async fn idle(&self) {
+        drop(self.0.queue.lock().await);
+    }
+
+    async fn enqueue(&self, motion: Motion, cancel: &CancellationToken) -> Result<Position> {
+        let stops = self.0.stops.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let interrupt = Interrupt { cancel: cancel.child_token(), stops };
+        let _cancel_when_dropped = interrupt.cancel.clone().drop_guard();
+        let mut slack =
+            interrupt.race(async { Ok(self.0.queue.clone().lock_owned().await) }).await?;
+        // A task of its own outlives a caller that is dropped, and so can still stop the hardware.
+        let shared = self.0.clone();
+        let task = tokio::spawn(async move {
+            match motion {
+                Motion::Move(request) => shared.run_move(&request, &mut slack, &interrupt).await,
+                Motion::Reference(axes) => {
+                    shared.run_reference(&axes, &mut slack, &interrupt).await
+                }
+            }
+        });
+        task.await.unwrap_or_else(|ended| Err(Error::wrap(ErrorKind::Device, ended)))
+    }
+}
+
+impl std::fmt::Debug for Stage {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Stage").field("axes", &self.axes()).finish_non_exhaustive()
+    }
+}
+
+impl Shared {
+    async fn run_move(
+        &self,
+        request: &Move,
+        slack: &mut Slack,
+        interrupt: &Interrupt,
+    ) -> Result<Position> {
+        let names = request.axes();
+        let (before, plan) = interrupt
+            .race(async {
+                let before = self.read_at_rest(&names).await?;
+                let plan = request.plan(self.actuator.axes(), &before, slack)?;
+                reply(self.actuator.check_path(&plan.legs)).await?;
+                Ok((before, plan))
+            })
+            .await
+            .map_err(|error| self.blame(error))?;
+        let mut reached = before.position();
+        let Some(last) = plan.legs.last() else { return Ok(reached) };
+        let moved = last.axes();
+        slack.forget(&moved);
+        let travel = async {
+            for leg in &plan.legs {
+                let arrived = self.travel(&reached, leg).await?;
+                reached.extend(arrived.iter());
+            }
+            reached.extend(self.settle(last).await?.iter());
+            Ok(())
+        };
+        self.halt_unless_done(&moved, interrupt.race(travel)).await?;
+        slack.remember(&plan, &reached);
+        Ok(reached)
+    }
+
+    async fn run_reference(
+        &self,
+        axes: &[String],
+        slack: &mut Slack,
+        interrupt: &Interrupt,
+    ) -> Result<Position> {
+        interrupt.race(self.read_at_rest(axes)).await.map_err(|error| self.blame(error))?;
+        slack.forget(axes);
+        let searches = async {
+            let mut reached = Position::new();
+            for name in axes {
+                reached.set(name, self.search(Axis::find(self.actuator.axes(), name)?).await?);
+            }
+            Ok(reached)
+        };
+        self.halt_unless_done(axes, interrupt.race(searches)).await
+    }
+
+    /// Reads `axes`, refusing unknown ones and ones that somebody else has set moving.
+    async fn read_at_rest(&self, axes: &[String]) -> Result<Status> {
+        axes.iter().try_for_each(|name| Axis::find(self.actuator.axes(), name).map(drop))?;
+        let status = self.read(axes).await?;
+        if let Some((axis, _)) = status.iter().find(|(_, now)| now.moving) {
+            let message = "it is already moving for someone else; wait for it, or stop it";
+            return Err(Error::new(ErrorKind::Busy, message).on_axis(axis));
+        }
+        Ok(status)
+    }
+
+    /// Reads exactly `axes`, each with a finite position.
+    async fn read(&self, axes: &[String]) -> Result<Status> {
+        let all = reply(self.actuator.status(axes)).await.map_err(|error| self.blame(error))?;
+        let checked = |name: &String| match all.axis(name)? {
+            now if now.position.is_finite() => Ok((name.clone(), now.clone())),
+            now => {
+                let message = format!("the device reported its position as {}", now.position);
+                Err(Error::new(ErrorKind::Device, message).on_axis(name))
+            }
+        };
+        let status: Result<Status> = axes.iter().map(checked).collect();
+        let status = status.map_err(|error| self.blame(error))?;
+        self.seen.send_modify(|seen| seen.extend(status.iter().map(|(n, now)| (n, now.position))));
+        Ok(status)
+    }
+
+    fn all_axes(&self) -> Vec<String> {
+        self.actuator.axes().iter().map(|axis| axis.name.clone()).collect()
+    }
+
+    fn blame(&self, error: Error) -> Error {
+        error.on_device(self.actuator.name())
+    }
+}
+
+/// The two things that end a motion early.
+struct Interrupt {
+    cancel: CancellationToken,
+    stops: CancellationToken,
+}
+
+impl Interrupt {
+    /// Runs `work`, which is not polled again once the interrupt has come.
+    async fn race<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        tokio::select! {
+            biased;
+            () = self.cancel.cancelled() => Err(Error::new(ErrorKind::Cancelled, "cancelled")),
+            () = self.stops.cancelled() => Err(Error::new(ErrorKind::Stopped, "stopped on request")),
+            result = work => result,
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! From a request to the legs that the hardware travels, backlash overshoot included.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use crate::{Axis, ErrorKind, Position, Result, Status};
+
+/// A request for [`Stage::perform`](crate::Stage::perform).
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Move {
+    values: Position,
+    relative: bool,
+    bounds: BTreeMap<String, RangeInclusive<f64>>,
+    least_backlash: f64,
+}
+
+impl Move {
+    /// A move to an absolute position.
+    pub fn to(target: Position) -> Self {
+        Self { values: target, relative: false, bounds: BTreeMap::new(), least_backlash: 0.0 }
+    }
+
+    /// A move by `offset` from where the axes are when its turn comes.
+    pub fn by(offset: Position) -> Self {
+        Self { relative: true, ..Self::to(offset) }
+    }
+
+    /// Keeps `axis` inside `bounds`: a target outside is refused, and a backlash overshoot is
+    /// shortened to fit.
+    pub fn within(mut self, axis: impl Into<String>, bounds: RangeInclusive<f64>) -> Self {
+        self.bounds.insert(axis.into(), bounds);
+        self
+    }
+
+    /// Compensates at least `distance` of backlash on every axis that moves. An axis with no
+    /// [`Axis::backlash`] of its own is approached from below.
+    pub fn with_backlash(mut self, distance: f64) -> Self {
+        self.least_backlash = distance.abs();
+        self
+    }
+
+    pub(super) fn axes(&self) -> Vec<String> {
+        self.values.axes()
+    }
+
+    pub(super) fn plan(&self, axes: &[Axis], before: &Status, slack: &Slack) -> Result<Plan> {
+        let (mut overshoot, mut arrival) = (Position::new(), Position::new());
+        let mut approach = Position::new();
+        for (name, value) in self.values.iter() {
+            let (axis, now) = (Axis::find(axes, name)?, before.axis(name)?);
+            let target = if self.relative { now.position + value } else { value };
+            axis.admit(now, target)?;
+            let room = self.room(axis, target)?;
+            if axis.is_below_step(target - now.position) {
+                continue;
+            }
+            arrival.set(name, target);
+
+            let backlash = axis.backlash.abs().max(self.least_backlash);
+            let direction = if axis.backlash < 0.0 { -1.0 } else { 1.0 };
+            let advance = (target - now.position) * direction;
+            let mut run_up = advance.max(0.0) + slack.taken_up(axis, now.position, direction);
+            if backlash > 0.0 && (advance < 0.0 || run_up < backlash) {
+                let turn = (target - direction * backlash).max(*room.start()).min(*room.end());
+                let is_behind = (now.position - turn) * direction > 0.0;
+                if is_behind && !now.blocks(turn) && !axis.is_below_step(target - turn) {
+                    overshoot.set(name, turn);
+                    run_up = (target - turn).abs();
+                }
+            }
+            if advance > 0.0 || overshoot.get(name).is_some() {
+                // The factor keeps rounding from making a full run-up look a hair too short.
+                approach.set(name, direction * run_up * (1.0 + 1e-9));
+            }
+        }
+        let legs = [overshoot, arrival].into_iter().filter(|leg| !leg.is_empty()).collect();
+        Ok(Plan { legs, approach })
+    }
+
+    /// Where `axis` may go during this move.
+    fn room(&self, axis: &Axis, target: f64) -> Result<RangeInclusive<f64>> {
+        let Some(bounds) = self.bounds.get(&axis.name) else { return Ok(axis.range.clone()) };
+        if !bounds.contains(&target) {
+            let [target, low, high] =
+                [target, *bounds.start(), *bounds.end()].map(|v| axis.show(v));
+            let message = format!("{target} is outside this move's bounds, {low} to {high}");
+            return Err(axis.error(ErrorKind::OutOfRange, message));
+        }
+        Ok(bounds.start().max(*axis.range.start())..=bounds.end().min(*axis.range.end()))
+    }
+}
+
+pub(super) struct Plan {
+    /// None for a move too small to send. The last leg names every axis that moves.
+    pub(super) legs: Vec<Position>,
+    /// Signed travel since each axis last turned round, once the plan is done.
+    approach: Position,
+}
+
+/// How far each axis has travelled in one direction, which tells on which side its play lies.
+#[derive(Default)]
+pub(super) struct Slack(BTreeMap<String, RunUp>);
+
+struct RunUp {
+    ended_at: f64,
+    travel: f64,
+}
+
+impl Slack {
+    fn taken_up(&self, axis: &Axis, position: f64, direction: f64) -> f64 {
+        // An axis that is no longer where we left it was moved by someone else, either way.
+        let ours = |run: &&RunUp| axis.is_within_tolerance(run.ended_at - position);
+        self.0.get(&axis.name).filter(ours).map_or(0.0, |run| (run.travel * direction).max(0.0))
+    }
+
+    pub(super) fn forget(&mut self, axes: &[String]) {
+        self.0.retain(|axis, _| !axes.contains(axis));
+    }
+
+    pub(super) fn remember(&mut self, plan: &Plan, reached: &Position) {
+        for (axis, travel) in plan.approach.iter() {
+            self.0.insert(axis.to_owned(), RunUp { ended_at: reached[axis], travel });
+        }
+    }
+}
