@@ -13,12 +13,14 @@ pub struct Move {
     relative: bool,
     bounds: BTreeMap<String, RangeInclusive<f64>>,
     least_backlash: f64,
+    shortest: f64,
 }
 
 impl Move {
     /// A move to an absolute position.
     pub fn to(target: Position) -> Self {
-        Self { values: target, relative: false, bounds: BTreeMap::new(), least_backlash: 0.0 }
+        let bounds = BTreeMap::new();
+        Self { values: target, relative: false, bounds, least_backlash: 0.0, shortest: 0.0 }
     }
 
     /// A move by `offset` from where the axes are when its turn comes.
@@ -37,6 +39,13 @@ impl Move {
     /// [`Axis::backlash`] of its own is approached from below.
     pub fn with_backlash(mut self, distance: f64) -> Self {
         self.least_backlash = distance.abs();
+        self
+    }
+
+    /// Reaches a target nearer than `distance` by backing off first, where the range has room,
+    /// for mechanics that stick on very short moves.
+    pub fn with_shortest_leg(mut self, distance: f64) -> Self {
+        self.shortest = distance.abs();
         self
     }
 
@@ -61,8 +70,13 @@ impl Move {
             let direction = if axis.backlash < 0.0 { -1.0 } else { 1.0 };
             let advance = (target - now.position) * direction;
             let mut run_up = advance.max(0.0) + slack.taken_up(axis, now.position, direction);
-            if backlash > 0.0 && (advance < 0.0 || run_up < backlash) {
-                let turn = (target - direction * backlash).max(*room.start()).min(*room.end());
+            let has_play = backlash > 0.0 && (advance < 0.0 || run_up < backlash);
+            if has_play || advance.abs() + axis.step.min(0.5 * self.shortest) < self.shortest {
+                let mut back = backlash.max(self.shortest);
+                if back - advance < self.shortest {
+                    back = advance + self.shortest;
+                }
+                let turn = (target - direction * back).max(*room.start()).min(*room.end());
                 let is_behind = (now.position - turn) * direction > 0.0;
                 if is_behind && !now.blocks(turn) && !axis.is_below_step(target - turn) {
                     overshoot.set(name, turn);

@@ -1,0 +1,10 @@
+//! The contracts of the hal, on devices that misbehave the way real ones have.
+#![allow(clippy::unwrap_used)]
+
+mod adapters;
+mod config;
+mod imager;
+mod moves;
+mod rig;
+mod stopping;
+mod units;
