@@ -1,0 +1,31 @@
+//! The directions in which the source emits.
+//!
+//! Rays all carry the same share of the light and are denser where the lobe is brighter. They lie
+//! on rings about the z axis, each turned against the last by the golden ratio, which covers the
+//! lobe as evenly as a Fibonacci spiral but needs only one table entry per ring.
+
+use std::f64::consts::TAU;
+
+/// Rays in one ring: two AVX-512 vectors.
+pub(super) const RING: usize = 32;
+
+/// The fractional part of the golden ratio, the number least well approximated by fractions.
+const GOLDEN: f64 = 0.618_033_988_749_894_9;
+
+/// The first ray of each ring, as unit vectors, for a lobe of weight cos^`exponent` θ.
+///
+/// The light outside the cone θ is cos^(n+1) θ of the total, so equal steps in that give equal shares.
+pub(super) fn rings(exponent: f64, rays: usize) -> impl Iterator<Item = [f64; 3]> {
+    let count = rays.div_ceil(RING);
+    (0..count).map(move |ring| {
+        let up = ((ring as f64 + 0.5) / count as f64).powf(1.0 / (exponent + 1.0));
+        let out = (1.0 - up * up).sqrt();
+        let (sin, cos) = ((ring as f64 * GOLDEN).fract() * TAU / RING as f64).sin_cos();
+        [out * cos, out * sin, up]
+    })
+}
+
+/// Sine and cosine of each ray's turn from the first of its ring.
+pub(super) fn turns() -> [(f64, f64); RING] {
+    std::array::from_fn(|ray| (ray as f64 * TAU / RING as f64).sin_cos())
+}

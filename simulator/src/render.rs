@@ -1,0 +1,93 @@
+//! Frames of a source at a given place, without devices or a clock.
+
+use std::time::Duration;
+
+use parfocal_hal::{CameraSettings, Frame, Result};
+
+use crate::config::Config;
+use crate::optics::{Moments, Tracer, weigh};
+use crate::sensor::{Detector, Exposure, electrons_emitted};
+use crate::sparc::check_offset;
+
+/// Draws what the camera sees of a source near the focus. Every call traces every ray, into the
+/// same buffers.
+///
+/// ```
+/// use parfocal_simulator::{Config, Renderer};
+///
+/// let mut renderer = Renderer::ideal(&Config::default())?;
+/// let picture = renderer.render([10e-6, 0.0, 0.0])?;
+/// assert!((picture.mean[1] + 298e-6).abs() < 9e-6);
+/// assert_eq!(picture.frame.width(), 1024);
+/// # Ok::<(), parfocal_hal::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Renderer {
+    engine: Engine,
+    frame: Frame,
+}
+
+#[derive(Debug)]
+enum Engine {
+    Ideal { tracer: Box<Tracer>, counts_per_ray: f32 },
+    Realistic { detector: Box<Detector>, exposure: Exposure },
+}
+
+/// A frame, and the pattern's figures over every collected ray, on the sensor or not.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Rendering<'a> {
+    /// The whole sensor, at the configured exposure.
+    pub frame: &'a Frame,
+    /// Mean [y, z] in metres from the lens' axis; zero when nothing is collected.
+    pub mean: [f64; 2],
+    /// Standard deviation along [y, z] in metres, before any blur; zero when nothing is collected.
+    pub sigma: [f64; 2],
+    /// The fraction of the emitted light that passes the lens.
+    pub collected: f64,
+}
+
+impl Renderer {
+    /// Frames of the counts that light alone would give: no blur, bias, noise or saturation.
+    pub fn ideal(config: &Config) -> Result<Self> {
+        let camera = &config.camera;
+        let mut frame = first_exposure(config)?.blank_frame(camera);
+        frame.bit_depth = None;
+        let tracer = Box::new(Tracer::new(config, [camera.width, camera.height], 0, 0.0));
+        let counts = electrons_emitted(config, camera.exposure.0) * camera.gain;
+        let counts_per_ray = (counts / tracer.rays() as f64) as f32;
+        Ok(Self { engine: Engine::Ideal { tracer, counts_per_ray }, frame })
+    }
+
+    /// Frames as the simulated camera takes them, each with new noise.
+    pub fn realistic(config: &Config, seed: u64) -> Result<Self> {
+        let exposure = first_exposure(config)?;
+        let detector = Box::new(Detector::new(config, seed));
+        let frame = exposure.blank_frame(&config.camera);
+        Ok(Self { engine: Engine::Realistic { detector, exposure }, frame })
+    }
+
+    /// Draws a source at `[x, y, z]`, in metres from the focus: x towards the lens, z up.
+    pub fn render(&mut self, source: [f64; 3]) -> Result<Rendering<'_>> {
+        check_offset("source", source)?;
+        let pixels = &mut self.frame.pixels;
+        let Moments { mean, sigma, collected } = match &mut self.engine {
+            Engine::Ideal { tracer, counts_per_ray } => {
+                let (moments, hits) = tracer.trace(source, source);
+                weigh(pixels.as_slice_mut().unwrap_or_default(), hits, *counts_per_ray);
+                moments
+            }
+            Engine::Realistic { detector, exposure } => {
+                *exposure = Exposure::still(exposure.number + 1, source, exposure.settings);
+                detector.render(exposure, pixels)
+            }
+        };
+        Ok(Rendering { frame: &self.frame, mean, sigma, collected })
+    }
+}
+
+fn first_exposure(config: &Config) -> Result<Exposure> {
+    config.validate()?;
+    let settings = CameraSettings::new(Duration::from_secs_f64(config.camera.exposure.0));
+    Ok(Exposure::still(0, [0.0; 3], settings))
+}

@@ -1,0 +1,10 @@
+//! From light to counts: exposure, defects, shot noise, read noise and the converter.
+
+mod defects;
+mod detector;
+mod exposure;
+mod readout;
+mod variates;
+
+pub(crate) use detector::{Detector, electrons_emitted};
+pub(crate) use exposure::Exposure;

@@ -1,0 +1,201 @@
+//! The state that all devices share, brought up to the clock whenever somebody looks.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use parfocal_hal::{Error, ErrorKind, Result};
+use tokio::sync::Notify;
+use tokio::time::{Instant, timeout_at};
+
+use crate::config::{Config, Start};
+use crate::faults::{Device, Fault, Schedule};
+use crate::mechanics::Carriage;
+use crate::seed::Stream;
+use crate::truth::{Command, CommandKind};
+
+/// Commands kept in the log: twenty times those of a long alignment.
+const LOG_LENGTH: usize = 10_000;
+
+/// The longest stretch, in seconds, without a look for contact while the mirror may be crossing
+/// the sample's edge. At the default speeds that is 2 µm of travel.
+const CONTACT_INTERVAL: f64 = 1e-3;
+
+/// The device of each carriage, in the order of [`MechanicsConfig::axes`](crate::config::MechanicsConfig).
+const OWNERS: [Device; 5] =
+    [Device::Mirror, Device::Mirror, Device::Stage, Device::Stage, Device::Stage];
+
+#[derive(Debug)]
+pub(crate) struct World {
+    now: Instant,
+    /// l, s, z, x, y.
+    carriages: [Carriage; 5],
+    angle: f64,
+    gap: f64,
+    engaged_l: f64,
+    overlap: f64,
+    touching: bool,
+    pub(crate) collisions: usize,
+    pub(crate) exposures: u64,
+    /// For how many seconds the beam has been off, in all.
+    pub(crate) dark_seconds: f64,
+    pub(crate) faults: Schedule,
+    pub(crate) log: VecDeque<Command>,
+    pub(crate) commands: u64,
+}
+
+impl World {
+    fn new(config: &Config, seed: u64, misalignment: [f64; 3]) -> Self {
+        let mechanics = &config.mechanics;
+        let carriages = std::array::from_fn(|i| {
+            let (name, axis) = mechanics.axes()[i];
+            let start = if OWNERS[i] == Device::Mirror { mechanics.start } else { Start::Engaged };
+            let misalignment = misalignment.get(i).copied().unwrap_or(0.0);
+            Carriage::new(name, axis, start, misalignment, Stream::Axis(i).of(seed))
+        });
+        let mut world = Self {
+            now: Instant::now(),
+            carriages,
+            angle: mechanics.angle.0,
+            gap: config.mirror.gap.0,
+            engaged_l: mechanics.l.engaged.0,
+            overlap: mechanics.overlap.0,
+            touching: false,
+            collisions: 0,
+            exposures: 0,
+            dark_seconds: 0.0,
+            faults: Schedule::default(),
+            log: VecDeque::new(),
+            commands: 0,
+        };
+        world.feel_for_contact();
+        world
+    }
+
+    pub(crate) fn now(&self) -> Instant {
+        self.now
+    }
+
+    pub(crate) fn carriages(&self) -> impl Iterator<Item = (Device, &Carriage)> {
+        OWNERS.into_iter().zip(&self.carriages)
+    }
+
+    pub(crate) fn carriages_of(&mut self, device: Device) -> impl Iterator<Item = &mut Carriage> {
+        let owned = OWNERS.into_iter().zip(&mut self.carriages);
+        owned.filter_map(move |(owner, carriage)| (owner == device).then_some(carriage))
+    }
+
+    pub(crate) fn has(&self, device: Device, fault: Fault) -> bool {
+        self.faults.is_active(device, fault, self.now)
+    }
+
+    pub(crate) fn beam_on(&self) -> bool {
+        !Device::ALL.into_iter().any(|device| self.has(device, Fault::BeamOff))
+    }
+
+    pub(crate) fn misalignment(&self) -> [f64; 3] {
+        [0, 1, 2].map(|i| self.carriages[i].misalignment())
+    }
+
+    /// The source as the mirror sees it. Moving the mirror moves the source the other way.
+    pub(crate) fn source(&self) -> [f64; 3] {
+        let [l, s, z] = [0, 1, 2].map(|i| self.carriages[i].displacement());
+        let (sin, cos) = self.angle.sin_cos();
+        [s * sin - l * cos, -l * sin - s * cos, z]
+    }
+
+    pub(crate) fn record(&mut self, device: Device, kind: CommandKind) {
+        if self.log.len() == LOG_LENGTH {
+            self.log.pop_front();
+        }
+        let position = self.carriages.iter().map(|c| (c.axis().name.as_str(), c.position()));
+        self.log.push_back(Command { at: self.now, device, kind, position: position.collect() });
+        self.commands += 1;
+    }
+
+    fn advance_to(&mut self, now: Instant) {
+        while self.now < now {
+            let until = self.faults.next_change(self.now).map_or(now, |change| change.min(now));
+            self.run((until - self.now).as_secs_f64());
+            self.now = until;
+        }
+        self.faults.forget_before(self.now);
+    }
+
+    /// Lets `seconds` pass, in which no fault begins or ends. It goes in stretches within which
+    /// no axis reverses, so that backlash, extremes and contact show at their ends.
+    fn run(&mut self, mut seconds: f64) {
+        if !self.beam_on() {
+            self.dark_seconds += seconds;
+        }
+        let stalled = OWNERS.map(|device| self.has(device, Fault::Stall));
+        while seconds > 0.0 {
+            let change = |i: usize| self.carriages[i].next_change().filter(|_| !stalled[i]);
+            let mut stretch = (0..OWNERS.len()).filter_map(change).fold(seconds, f64::min);
+            // Only l and z moving together can make contact and lose it again within a stretch.
+            if change(0).is_some() && change(2).is_some() {
+                stretch = stretch.min(CONTACT_INTERVAL);
+            }
+            for (carriage, stalled) in self.carriages.iter_mut().zip(stalled) {
+                carriage.run(stretch, stalled);
+            }
+            self.feel_for_contact();
+            seconds -= stretch;
+        }
+    }
+
+    fn feel_for_contact(&mut self) {
+        let [l, _, z, ..] = &self.carriages;
+        let over_sample = (l.position() - self.engaged_l).abs() <= self.overlap;
+        let touching = over_sample && z.displacement() >= self.gap;
+        self.collisions += usize::from(touching && !self.touching);
+        self.touching = touching;
+    }
+}
+
+/// A handle on the one [`World`].
+#[derive(Debug, Clone)]
+pub(crate) struct Shared {
+    world: Arc<Mutex<World>>,
+    faults_cleared: Arc<Notify>,
+}
+
+impl Shared {
+    pub(crate) fn new(config: &Config, seed: u64, misalignment: [f64; 3]) -> Self {
+        let world = Arc::new(Mutex::new(World::new(config, seed, misalignment)));
+        Self { world, faults_cleared: Arc::default() }
+    }
+
+    /// The world as it is at this instant.
+    pub(crate) fn now(&self) -> MutexGuard<'_, World> {
+        let mut world = self.world.lock().unwrap_or_else(PoisonError::into_inner);
+        world.advance_to(Instant::now());
+        world
+    }
+
+    pub(crate) fn clear_faults(&self) {
+        self.now().faults = Schedule::default();
+        self.faults_cleared.notify_waiters();
+    }
+
+    /// Waits while `device` hangs, and fails if its link is lost.
+    pub(crate) async fn reach(&self, device: Device) -> Result<()> {
+        loop {
+            let cleared = self.faults_cleared.notified();
+            let change = {
+                let world = self.now();
+                if world.has(device, Fault::LostLink) {
+                    let error = Error::new(ErrorKind::Link, "the link is lost; check the cable");
+                    return Err(error.on_device(device.name()));
+                }
+                if !world.has(device, Fault::Hang) {
+                    return Ok(());
+                }
+                world.faults.next_change(world.now)
+            };
+            match change {
+                Some(change) => timeout_at(change, cleared).await.unwrap_or_default(),
+                None => cleared.await,
+            }
+        }
+    }
+}
