@@ -1,0 +1,77 @@
+//! Sums over square blocks of pixels, in which light far below the noise of one pixel shows.
+
+/// Side in pixels of the smallest block, a *cell*.
+pub(crate) const CELL: usize = 4;
+
+/// A grid of block sums, row by row. Blocks at the right and bottom edges may be partial.
+#[derive(Debug, Clone)]
+pub(crate) struct Blocks {
+    /// Side of a block in pixels.
+    pub(crate) side: usize,
+    /// Blocks in a row; at least one.
+    pub(crate) columns: usize,
+    pub(crate) sums: Vec<f32>,
+    /// How many pixels each sum holds.
+    pub(crate) pixels: Vec<f32>,
+}
+
+impl Blocks {
+    /// Sums `pixels - level` over cells. `width` is at least one.
+    pub(crate) fn cells(pixels: &[f32], width: usize, level: f32) -> Self {
+        let columns = width.div_ceil(CELL);
+        let mut cells = Self::with_capacity(CELL, columns, (pixels.len() / width).div_ceil(CELL));
+        let mut totals = vec![0.0; columns * CELL];
+        for band in pixels.chunks(CELL * width) {
+            totals.fill(0.0);
+            for row in band.chunks_exact(width) {
+                totals.iter_mut().zip(row).for_each(|(total, value)| *total += value - level);
+            }
+            let rows = band.len() / width;
+            cells.sums.extend(totals.as_chunks::<CELL>().0.iter().map(|c| c.iter().sum::<f32>()));
+            cells.pixels.extend(std::iter::repeat_n((rows * CELL) as f32, columns - 1));
+            cells.pixels.push((rows * (width - (columns - 1) * CELL)) as f32);
+        }
+        cells
+    }
+
+    fn with_capacity(side: usize, columns: usize, rows: usize) -> Self {
+        let empty = || Vec::with_capacity(columns * rows);
+        Self { side, columns, sums: empty(), pixels: empty() }
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.sums.len() / self.columns
+    }
+
+    /// Blocks of twice the side.
+    pub(crate) fn halved(&self) -> Self {
+        let columns = self.columns.div_ceil(2);
+        let halve = |values: &[f32]| {
+            let mut halved = vec![0.0; columns * self.rows().div_ceil(2)];
+            for (y, row) in values.chunks_exact(self.columns).enumerate() {
+                let target = &mut halved[y / 2 * columns..][..columns];
+                let (pairs, odd) = row.as_chunks::<2>();
+                target.iter_mut().zip(pairs).for_each(|(sum, [a, b])| *sum += a + b);
+                target[columns - 1] += odd.iter().sum::<f32>();
+            }
+            halved
+        };
+        Self { side: 2 * self.side, columns, sums: halve(&self.sums), pixels: halve(&self.pixels) }
+    }
+
+    /// Overlapping windows of 2 x 2 blocks, one starting at each block, so that no position of
+    /// a spot splits it four ways.
+    pub(crate) fn windows(&self) -> Self {
+        let columns = self.columns;
+        let slide = |values: &[f32]| {
+            let mut tall = values.to_vec();
+            tall.iter_mut().zip(values.iter().skip(columns)).for_each(|(a, below)| *a += below);
+            let mut wide = tall.clone();
+            for (target, row) in wide.chunks_exact_mut(columns).zip(tall.chunks_exact(columns)) {
+                target.iter_mut().zip(&row[1..]).for_each(|(a, right)| *a += right);
+            }
+            wide
+        };
+        Self { side: 2 * self.side, columns, sums: slide(&self.sums), pixels: slide(&self.pixels) }
+    }
+}

@@ -1,0 +1,33 @@
+//! Measurements on camera frames, and image files.
+//!
+//! [`Signal`] is a frame without its background, hot pixels and cosmic rays. It yields the
+//! [`Spot`] (moments of all the light) and the [`Region`] (outline of the bright part).
+//!
+//! ```
+//! use ndarray::Array2;
+//! use parfocal_hal::Frame;
+//! use parfocal_imaging::measure_spot;
+//!
+//! let mut pixels = Array2::from_shape_fn((64, 128), |(y, x)| {
+//!     let r2 = (x as f32 - 40.5).powi(2) + (y as f32 - 20.0).powi(2);
+//!     (300.0 + 5000.0 * (-r2 / 4.0).exp()).round()
+//! });
+//! pixels[[50, 100]] = 60_000.0; // a hot pixel, brighter than the spot
+//!
+//! let spot = measure_spot(&Frame::new(pixels)).expect("there is light");
+//! assert!((spot.centroid[0] - 40.5).abs() < 0.01 && spot.peak < 5000.0);
+//! ```
+
+mod background;
+mod blocks;
+mod components;
+mod footprint;
+mod moments;
+mod region;
+mod signal;
+mod spikes;
+mod spot;
+
+pub use region::Region;
+pub use signal::Signal;
+pub use spot::{Spot, measure_spot};

@@ -1,0 +1,5 @@
+//! The crate's behaviour, on synthetic frames and on files written by other programs.
+#![allow(clippy::unwrap_used)]
+
+mod scenes;
+mod spots;
