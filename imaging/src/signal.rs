@@ -6,7 +6,7 @@ use ndarray::{Array2, ArrayView2};
 use parfocal_hal::Frame;
 
 use crate::background::{Floor, is_valid};
-use crate::blocks::Blocks;
+use crate::blocks::{Blocks, CELL};
 use crate::components::Run;
 use crate::footprint::footprint;
 use crate::spikes::Repair;
@@ -93,6 +93,17 @@ impl Signal {
     /// The largest bright region, or `None` if the frame is only noise.
     pub fn region(&self) -> Option<Region> {
         Region::of(self)
+    }
+
+    /// The parts of the frame that hold significant light, over which the [`Spot`] is measured,
+    /// as pieces of pixel rows: first column, row and values.
+    pub fn lit_rows(&self) -> impl Iterator<Item = (usize, usize, &[f32])> {
+        let (height, width) = self.pixels.dim();
+        self.footprint().iter().flat_map(move |run| {
+            let (start, end) = (run.columns.start * CELL, (run.columns.end * CELL).min(width));
+            (run.row * CELL..((run.row + 1) * CELL).min(height))
+                .map(move |y| (start, y, &self.values()[y * width..][start..end]))
+        })
     }
 
     /// The pixels, row after row.

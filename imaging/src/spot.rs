@@ -3,7 +3,7 @@
 use parfocal_hal::Frame;
 
 use crate::Signal;
-use crate::blocks::{Blocks, CELL};
+use crate::blocks::Blocks;
 use crate::components::Run;
 use crate::moments::Moments;
 
@@ -52,7 +52,7 @@ impl Spot {
     pub(crate) fn of(signal: &Signal) -> Option<Self> {
         let mut moments = Moments::default();
         let mut pixels = 0;
-        for (x, y, values) in lit_rows(signal) {
+        for (x, y, values) in signal.lit_rows() {
             moments.add_row(x, y, values.iter().copied());
             pixels += values.len();
         }
@@ -82,18 +82,8 @@ impl Spot {
     }
 }
 
-/// The footprint as pieces of pixel rows: first column, row and values.
-fn lit_rows(signal: &Signal) -> impl Iterator<Item = (usize, usize, &[f32])> {
-    let (height, width) = signal.pixels().dim();
-    signal.footprint().iter().flat_map(move |run| {
-        let (start, end) = (run.columns.start * CELL, (run.columns.end * CELL).min(width));
-        (run.row * CELL..((run.row + 1) * CELL).min(height))
-            .map(move |y| (start, y, &signal.values()[y * width..][start..end]))
-    })
-}
-
 fn peak_and_area(signal: &Signal) -> (f32, f64) {
-    let rows = || lit_rows(signal).map(|(_, _, values)| values);
+    let rows = || signal.lit_rows().map(|(_, _, values)| values);
     let peak = rows().map(|row| row.iter().copied().fold(0.0, f32::max)).fold(0.0, f32::max);
     if peak >= CLEAR_PEAK * signal.test_noise {
         let area: usize = rows().map(|row| row.iter().filter(|&&v| v >= peak / 2.0).count()).sum();
