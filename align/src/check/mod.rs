@@ -1,0 +1,188 @@
+//! The check behind every verdict. It rests on symmetry about the focus, and on no optical model.
+
+mod bowl;
+mod round;
+mod track;
+
+use parfocal_hal::Result;
+
+pub(crate) use bowl::{Bowl, Coupling, Pair};
+pub(crate) use round::{FIRST_ARM, Round, along, clear_arm};
+pub(crate) use track::Track;
+
+use crate::survey::{Point, Survey, View, from_metres, in_metres};
+use crate::{Conclusion, MirrorAxis, Probe};
+
+pub(crate) const NO_LIGHT: &str = "no light reached the camera; check that the beam is on and \
+    unblanked, the sample glows, the mirror is engaged and the shutter is open";
+pub(crate) const LIGHT_LOST: &str =
+    "the light went out during the run; check the beam and the shutter, and run again";
+pub(crate) const NO_BOWL: &str = "the spot does not shrink towards any one position; check that \
+    it is wholly on the sensor, that the camera is in focus, and that the axes really move";
+
+/// `aligned` promises an error below 2 µm. The bound on the error must stay under this many µm,
+/// which leaves room for the bound itself being wrong.
+const LIMIT: f64 = 1.7;
+/// Times the combined standard deviation that the error stays below, 97 times in 100 or more.
+const BOUND_SIGMAS: f64 = 2.0;
+/// Standard deviations in the uncertainty stated for each axis.
+const STATED_SIGMAS: f64 = 3.0;
+/// Scatter in µm from which the mechanics, rather than the search, are to blame.
+pub(crate) const POOR_SCATTER: f64 = 0.45;
+/// The final spot must be smaller than this share of every pair's size.
+const SHARPER: f64 = 0.8;
+/// Micrometres of misalignment across the axes searched, per unit of [`Finding::lopsidedness`].
+const ACROSS: f64 = 1.0;
+
+/// Frames that [`verify`] takes.
+pub(crate) fn frames_to_verify(dimensions: usize) -> usize {
+    1 + 2 * dimensions + dimensions * (dimensions - 1) / 2
+}
+
+/// Judges whether the focus is at `offset`, and leaves the axes there.
+///
+/// It probes a few micrometres to either side along each axis and between the axes, then takes a
+/// frame at `offset`: 3, 6 or 10 frames for one, two or three axes. It says `aligned`, with an
+/// uncertainty, only if those frames put the focus well within 2 µm. It never improves on `offset`.
+/// Dropping it stops the hardware.
+pub async fn verify(probe: &mut Probe, offset: &[f64]) -> Result<Conclusion> {
+    probe.check_inside(offset)?;
+    let (n, point) = (offset.len(), from_metres(offset));
+    probe.set_phase("checking", frames_to_verify(n));
+    let mut survey = Survey::begin(probe, &point).await?;
+    let mut round = Round::new(n);
+    if !round.surround(&mut survey, &point, &Point::from_element(n, FIRST_ARM)).await? {
+        let reason = if survey.views.is_empty() { NO_LIGHT } else { LIGHT_LOST };
+        return Ok(Conclusion::not_aligned(reason));
+    }
+    Ok(match Finding::at(&mut survey, &mut round, &point).await? {
+        Ok(finding) => finding.conclusion(&survey),
+        Err(reason) => Conclusion::not_aligned(reason),
+    })
+}
+
+/// What a finished round says about the position of its last frame.
+pub(crate) struct Finding {
+    pub(crate) last: View,
+    pub(crate) bowl: Bowl,
+    pub(crate) track: Track,
+    /// Micrometres by which the axes that are not searched seem to be off.
+    across: f64,
+}
+
+impl Finding {
+    /// Ends `round` with a frame at `point`, or says why nothing follows from it.
+    pub(crate) async fn at(
+        survey: &mut Survey<'_>,
+        round: &mut Round,
+        point: &Point,
+    ) -> Result<Result<Self, &'static str>> {
+        let smallest = round.pairs.iter().map(Pair::mean_size).fold(f64::INFINITY, f64::min);
+        survey.expect(Some(smallest.sqrt() / 3.0)).await?;
+        let Some(last) = survey.look(point).await? else { return Ok(Err(LIGHT_LOST)) };
+        round.near.push(last.clone());
+        let Some((mut bowl, track)) = round.solve() else { return Ok(Err(NO_BOWL)) };
+        if last.pattern.size() > SHARPER * smallest {
+            // The bottom of so shallow a bowl could be anywhere between the probes.
+            bowl.sigma = bowl.sigma.map(|sigma| sigma.max(LIMIT));
+        }
+        let partial = survey.dimensions() < MirrorAxis::ALL.len();
+        let across = if partial { ACROSS * lopsidedness(&round.pairs, &bowl) } else { 0.0 };
+        Ok(Ok(Self { last, bowl, track, across }))
+    }
+
+    /// From the last frame to the focus.
+    pub(crate) fn miss(&self) -> Point {
+        &self.bowl.focus - &self.last.at
+    }
+
+    /// Standard deviation of [`miss`](Self::miss): the last move scatters like the others.
+    fn sigma(&self) -> Point {
+        self.bowl.sigma.map(|sigma| sigma.hypot(self.track.scatter))
+    }
+
+    /// Micrometres that the error along the axes searched stays below.
+    pub(crate) fn bound(&self) -> f64 {
+        self.miss().norm() + BOUND_SIGMAS * self.sigma().norm()
+    }
+
+    pub(crate) fn uncertainty(&self) -> Point {
+        self.miss().abs() + self.sigma() * STATED_SIGMAS
+    }
+
+    pub(crate) fn is_aligned(&self) -> bool {
+        self.bound().hypot(self.across) <= LIMIT
+    }
+
+    /// Whether the axes that are not searched keep any further round from succeeding.
+    pub(crate) fn is_off_across(&self) -> bool {
+        self.across > LIMIT && self.miss().norm() < 0.25 * self.across
+    }
+
+    pub(crate) fn conclusion(&self, survey: &Survey<'_>) -> Conclusion {
+        if self.is_aligned() {
+            return aligned(&self.last, &self.uncertainty(), self.bound());
+        }
+        if let Some(conclusion) = out_of_reach(survey, &self.bowl.focus, &self.bowl.sigma) {
+            return conclusion;
+        }
+        let (miss, scatter) = (self.miss().norm(), self.track.scatter);
+        Conclusion::not_aligned(if self.across > self.bound() || self.is_off_across() {
+            let others = MirrorAxis::ALL.into_iter().filter(|a| !survey.probe.axes().contains(a));
+            let others = others.map(MirrorAxis::name).collect::<Vec<_>>().join(" or ");
+            format!("the spot stays lopsided, so {others} is off as well; search all three axes")
+        } else if scatter > POOR_SCATTER {
+            format!(
+                "moves end {scatter:.1} µm from where the axes say they do; check for play, drift \
+                 and vibration, or set a backlash for the axes"
+            )
+        } else if miss > 0.5 * self.bound() {
+            format!("the focus is still about {miss:.1} µm away; run again from here")
+        } else {
+            "the frames do not pin the focus down to 2 µm; try a brighter part of the sample".into()
+        })
+    }
+}
+
+/// The verdict for a focus within `bound` µm of `last`.
+pub(crate) fn aligned(last: &View, uncertainty: &Point, bound: f64) -> Conclusion {
+    let bound = (bound * 10.0).ceil() / 10.0;
+    Conclusion::aligned(&in_metres(&last.at))
+        .with_uncertainty(&in_metres(uncertainty))
+        .with_reason(format!("probes on both sides put the focus within {bound:.1} µm"))
+}
+
+/// The verdict for a `focus` that lies clearly outside the envelope.
+pub(crate) fn out_of_reach(
+    survey: &Survey<'_>,
+    focus: &Point,
+    sigma: &Point,
+) -> Option<Conclusion> {
+    let is_clear = |beyond: f64, sigma: f64| beyond.abs() > (STATED_SIGMAS * sigma).max(1.0);
+    let beyond = (focus - survey.clamp(focus)).zip_map(sigma, |b, s| b * f64::from(is_clear(b, s)));
+    let ways: Vec<String> = (survey.probe.axes().iter().zip(&beyond))
+        .filter(|(_, beyond)| **beyond != 0.0)
+        .map(|(axis, b)| {
+            format!("{:.0} µm towards {}{axis}", b.abs(), if *b < 0.0 { '-' } else { '+' })
+        })
+        .collect();
+    let reason = format!(
+        "the focus lies outside the search range, about {}; if there is room that way, run again \
+         from here or widen the range",
+        ways.join(" and ")
+    );
+    (!ways.is_empty()).then(|| Conclusion::not_aligned(reason).with_beyond(&in_metres(&beyond)))
+}
+
+/// How far, in µm of the pattern's growth, the probes of a pair are from being each other turned
+/// by 180°. A turn keeps the even harmonics and negates the odd ones.
+fn lopsidedness(pairs: &[Pair], bowl: &Bowl) -> f64 {
+    let of = |pair: &Pair| {
+        let [a, b] = pair.0.each_ref().map(|view| view.pattern.shape.harmonics);
+        let odd = |index: usize| if index / 2 == 1 { -1.0 } else { 1.0 };
+        let squares: f64 = (0..6).map(|index| (a[index] + odd(index) * b[index]).powi(2)).sum();
+        let direction = pair.arm().normalize();
+        (squares * pair.mean_size() / direction.dot(&(&bowl.curvature * &direction))).sqrt()
+    };
+    pairs.iter().map(of).fold(0.0, f64::max)
+}

@@ -1,0 +1,37 @@
+//! How the centroid follows the axes, which shows whether they went where they say.
+
+use nalgebra::DMatrix;
+
+use crate::survey::View;
+
+/// Micrometres of scatter assumed at least, since a handful of frames can agree by chance.
+const LEAST_SCATTER: f64 = 0.04;
+
+/// The straight-line relation between position and centroid.
+#[derive(Debug, Clone)]
+pub(crate) struct Track {
+    /// Pixels per µm: a row for each of x and y, a column for each axis.
+    pub(crate) gain: DMatrix<f64>,
+    /// Standard deviation in µm of where a move really ends. Play, drift, poor repeatability and a
+    /// frame from an earlier position all raise it.
+    pub(crate) scatter: f64,
+}
+
+impl Track {
+    /// `growth` is the pixels per µm by which the pattern grows. It stands in for the gain on
+    /// optics whose centroid hardly moves.
+    pub(crate) fn through(views: &[&View], growth: f64) -> Option<Self> {
+        let origin = &views.last()?.at;
+        let n = origin.len();
+        let design = DMatrix::from_fn(views.len(), n + 1, |row, column| {
+            if column < n { views[row].at[column] - origin[column] } else { 1.0 }
+        });
+        let centroids = DMatrix::from_fn(views.len(), 2, |i, k| views[i].pattern.shape.centroid[k]);
+        let solution = design.tr_mul(&design).cholesky()?.solve(&design.tr_mul(&centroids));
+        let spare = views.len().saturating_sub(n + 1).max(1) as f64;
+        let variance = (&design * &solution - centroids).norm_squared() / spare;
+        let gain = solution.rows(0, n).transpose();
+        let scatter = (variance / gain.norm_squared().max(growth * growth)).sqrt();
+        Some(Self { gain, scatter: scatter.hypot(LEAST_SCATTER) })
+    }
+}

@@ -1,0 +1,134 @@
+//! From the first frame to a good guess at the focus.
+
+use parfocal_hal::Result;
+
+use super::model::{Estimate, Model};
+use crate::Conclusion;
+use crate::check::{FIRST_ARM, LIGHT_LOST, out_of_reach};
+use crate::survey::{Point, Survey, View};
+
+/// Directions of successive side steps in l, s and z. No two are parallel seen from above, and all
+/// have every component, so that they serve any choice of axes.
+const SIDES: [[f64; 3]; 4] =
+    [[0.8, 0.3, -0.5], [-0.3, 0.8, 0.5], [-0.7, -0.5, -0.5], [0.5, -0.7, 0.5]];
+/// The first steps are this share of the pattern's radius, taken as µm: enough to change its shape.
+const STRIDE: f64 = 0.7;
+/// The guess is good enough to check when its standard deviation is below this many µm.
+const READY: f64 = 1.6;
+/// Frames of light after which the model is given up, if it has not found the focus.
+const MOST_FRAMES: usize = 22;
+/// Whole, unsaturated patterns that the model may fail to explain before it is given up.
+const MOST_UNEXPLAINED: usize = 6;
+/// Dark frames in a row after which the source is taken to be off.
+const MOST_DARK: usize = 4;
+/// The places searched for light lie at this share of the envelope.
+const HUNT_REACH: f64 = 0.6;
+
+pub(super) enum Approach {
+    Near(Estimate),
+    /// The frames are not those of a paraboloid.
+    Foreign,
+    Ended(Conclusion),
+}
+
+/// Looks for any light at all: at the start, for longer, then around the envelope.
+pub(super) async fn find_light(survey: &mut Survey<'_>) -> Result<Option<View>> {
+    let (n, (low, high)) = (survey.dimensions(), survey.bounds());
+    // Every combination of low, middle and high but those on the box's edges, the middle first.
+    let digit = |code: usize, axis: usize| code / 3usize.pow(axis as u32) % 3;
+    let mut places: Vec<(usize, Point)> = (0..3usize.pow(n as u32))
+        .map(|code| {
+            let place =
+                Point::from_fn(n, |i, _| HUNT_REACH * [0.0, low[i], high[i]][digit(code, i)]);
+            ((0..n).filter(|&axis| digit(code, axis) > 0).count(), place)
+        })
+        .filter(|(moved, _)| *moved <= 1 || *moved == n)
+        .collect();
+    places.sort_by_key(|(moved, _)| *moved);
+
+    if let Some(view) = survey.look(&Point::zeros(n)).await? {
+        return Ok(Some(view));
+    }
+    survey.probe.set_phase("looking for light", places.len());
+    for (_, place) in places.into_iter().take(survey.probe.frames_left()) {
+        survey.expect(None).await?;
+        if let Some(view) = survey.look(&place).await? {
+            return Ok(Some(view));
+        }
+    }
+    Ok(None)
+}
+
+/// Steps and fits until the model knows where the focus is. `survey` must have seen light.
+pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Result<Approach> {
+    let n = survey.dimensions();
+    let (mut dark, mut at_edge) = (0, 0);
+    for step in 0.. {
+        let Some(best) = survey.best().cloned() else { break };
+        let stride = (STRIDE * best.pattern.shape.radius).max(FIRST_ARM).max(survey.min_step());
+        let side = side(survey, step);
+        let estimate = (survey.views.len() > n.min(2) && dark == 0).then(|| model.search(survey));
+        let whole = survey.views.iter().filter(|view| !view.pattern.clipped).count();
+
+        let (target, radius) = match estimate {
+            _ if survey.views.len() >= MOST_FRAMES => break,
+            Some(estimate) if estimate.explained => {
+                let (inside, doubt) = (survey.clamp(&estimate.focus), estimate.sigma.norm());
+                let outside = (&estimate.focus - &inside).norm();
+                let beyond = out_of_reach(survey, &estimate.focus, &estimate.sigma);
+                match beyond {
+                    None if doubt <= READY => return Ok(Approach::Near(estimate)),
+                    // Frames from the nearest point of the envelope confirm the direction.
+                    Some(conclusion) if at_edge >= 2 && doubt <= READY.max(0.1 * outside) => {
+                        return Ok(Approach::Ended(conclusion));
+                    }
+                    _ => {}
+                }
+                at_edge += usize::from(beyond.is_some());
+                // A few µm to one side the pattern stands clear of the blur, and shows its shape.
+                let aside = if beyond.is_some() && at_edge == 2 { 0.0 } else { FIRST_ARM };
+                let target = inwards(survey, &inside, side * aside);
+                let radius = estimate.radius_at(&target);
+                (target, Some(radius))
+            }
+            Some(_) if whole >= MOST_UNEXPLAINED => break,
+            // Even a poor fit mostly points the right way; every other step does without it.
+            Some(estimate) if step % 2 == 0 => {
+                let way = survey.clamp(&estimate.focus) - &best.at;
+                (
+                    inwards(
+                        survey,
+                        &(&best.at + way.cap_magnitude(2.0 * stride)),
+                        side * FIRST_ARM,
+                    ),
+                    None,
+                )
+            }
+            _ => (inwards(survey, &best.at, side * stride / f64::from(1 << dark)), None),
+        };
+        survey.probe.set_phase("fitting", 2 * n + 2);
+        if dark == 0 {
+            survey.expect(radius).await?;
+        }
+        dark = if survey.look(&target).await?.is_some() { 0 } else { dark + 1 };
+        if dark >= MOST_DARK {
+            return Ok(Approach::Ended(Conclusion::not_aligned(LIGHT_LOST)));
+        }
+    }
+    Ok(Approach::Foreign)
+}
+
+/// A unit vector that differs from step to step.
+fn side(survey: &Survey<'_>, step: usize) -> Point {
+    let axes = survey.probe.axes();
+    Point::from_fn(axes.len(), |row, _| SIDES[step % SIDES.len()][axes[row] as usize]).normalize()
+}
+
+/// `from + step`, with the step reversed on each axis that has more room the other way.
+fn inwards(survey: &Survey<'_>, from: &Point, step: Point) -> Point {
+    let (ahead, back) = (survey.clamp(&(from + &step)), survey.clamp(&(from - &step)));
+    Point::from_fn(from.len(), |i, _| {
+        let is_cut = (ahead[i] - from[i]).abs() < 0.7 * (back[i] - from[i]).abs();
+        if is_cut { back[i] } else { ahead[i] }
+    })
+}

@@ -1,0 +1,169 @@
+//! The rays of a half-paraboloid, to first order in the misalignment.
+//!
+//! A paraboloid maps directions from its focus stereographically onto its pupil. With `w` the
+//! pupil position in units of twice the focal length and `q = |w|²`, the ray leaves along
+//! `u = (q - 1, 2 w_y, 2 w_z) / (1 + q)`, and a patch of pupil subtends `4 dA / (1 + q)²`. Moving
+//! the source by `d` shortens that ray's path by `d·u`, and the slope of this wavefront tilts the
+//! ray: it lands at `-∇(d·u)`, times a scale that the lens and the pixels set.
+
+use std::f64::consts::{PI, TAU};
+
+use crate::pattern::{Shape, terms};
+
+/// Rays handled side by side, so that the compiler can keep sums in vector registers.
+const LANES: usize = 8;
+/// The rim of the SPARC mirror in pupil units: it ends 13.25 mm from its vertex, at f = 2.5 mm.
+const RIM: f64 = 2.302;
+/// Steps of the R-sequence, which spreads any number of points evenly in several dimensions.
+const EVEN_STEPS: [f64; 3] = [0.618_033_988_749_895, 0.754_877_666_246_693, 0.569_840_290_998_053];
+
+type Lanes = [f32; LANES];
+
+/// A fixed set of rays, so that the pattern is a smooth function of every parameter.
+pub(super) struct Pupil(Vec<Bundle>);
+
+#[derive(Default)]
+struct Bundle {
+    weight: Lanes,
+    /// Landing place across and up, for a unit step of the source along x, y and z.
+    landing: [[Lanes; 3]; 2],
+    /// Where the blur throws the ray, with a mean distance of about 1.
+    scatter: [Lanes; 2],
+}
+
+/// How rays become pixels.
+pub(super) struct Projection {
+    /// Pixels per unit of landing place, with roll and flip.
+    pub(super) matrix: [[f64; 2]; 2],
+    pub(super) centre: [f64; 2],
+    pub(super) blur: f64,
+    /// Columns and rows of a sensor that cuts the pattern, and the softness of its edge in pixels.
+    pub(super) edge: Option<([usize; 2], f64)>,
+}
+
+impl Pupil {
+    /// About `rays` rays of a source that emits as cos^`emission`, under a mirror whose lower edge
+    /// is `gap` focal lengths above it.
+    pub(super) fn new(rays: usize, emission: f64, gap: f64) -> Self {
+        let rays = rays.next_multiple_of(LANES);
+        let low = gap / 2.0;
+        // Even steps in 1 / (1 + q) are even steps in solid angle.
+        let (inner, outer) = (1.0 / (1.0 + low * low), 1.0 / (1.0 + RIM * RIM));
+        let mut bundles: Vec<Bundle> = (0..rays / LANES).map(|_| Bundle::default()).collect();
+        for ray in 0..rays {
+            let [turn, far, around] = EVEN_STEPS.map(|step| (0.5 + step * ray as f64).fract());
+            let k = inner + (outer - inner) * (ray as f64 + 0.5) / rays as f64;
+            let r = (1.0 / k - 1.0).sqrt();
+            let cut = (low / r).min(1.0).asin();
+            let (sin, cos) = (cut + (PI - 2.0 * cut) * turn).sin_cos();
+            let w = [r * cos, r * sin];
+
+            let (bundle, lane) = (&mut bundles[ray / LANES], ray % LANES);
+            bundle.weight[lane] = ((PI - 2.0 * cut) * (2.0 * w[1] * k).powf(emission)) as f32;
+            for i in 0..2 {
+                let bend = 4.0 * k * k * w[i];
+                let straight = |j: usize| if i == j { 2.0 * k } else { 0.0 };
+                let slopes = [bend, straight(0) - bend * w[0], straight(1) - bend * w[1]];
+                (0..3).for_each(|j| bundle.landing[i][j][lane] = -slopes[j] as f32);
+            }
+            // A core with a long tail, like a real point-spread function.
+            let distance = 0.8 * ((1.0 - 0.98 * far).powf(-1.2) - 1.0).sqrt();
+            let (sin, cos) = (TAU * around).sin_cos();
+            bundle.scatter[0][lane] = (distance * cos) as f32;
+            bundle.scatter[1][lane] = (distance * sin) as f32;
+        }
+        Self(bundles)
+    }
+
+    /// The pattern of a source at `d` µm from the focus, and the share of its light on the sensor.
+    pub(super) fn pattern(&self, d: [f64; 3], projection: &Projection) -> (Shape, f64) {
+        let (d, blur) = (d.map(|value| value as f32), projection.blur as f32);
+        let matrix = projection.matrix.map(|row| row.map(|value| value as f32));
+        let mut landed: Vec<[Lanes; 3]> = Vec::with_capacity(self.0.len());
+        let mut first = [[0.0; LANES]; 4];
+        for bundle in &self.0 {
+            let [across, up] = bundle.landing.each_ref().map(|[x, y, z]| -> Lanes {
+                std::array::from_fn(|l| x[l] * d[0] + y[l] * d[1] + z[l] * d[2])
+            });
+            let [x, y] = [0, 1].map(|i| -> Lanes {
+                let ([a, b], scatter) = (matrix[i], &bundle.scatter[i]);
+                std::array::from_fn(|l| a * across[l] + b * up[l] + blur * scatter[l])
+            });
+            let mut weight = bundle.weight;
+            if let Some((size, softness)) = projection.edge {
+                dim_outside(&mut weight, &x, projection.centre[0], size[0], softness);
+                dim_outside(&mut weight, &y, projection.centre[1], size[1], softness);
+            }
+            for l in 0..LANES {
+                first[0][l] += bundle.weight[l];
+                first[1][l] += weight[l];
+                first[2][l] += weight[l] * x[l];
+                first[3][l] += weight[l] * y[l];
+            }
+            landed.push([x, y, weight]);
+        }
+        let [emitted, kept, x, y] = first.map(total);
+        let mean = [x / kept, y / kept];
+
+        let mut second = [[0.0; LANES]; 7];
+        for [x, y, weight] in &landed {
+            for l in 0..LANES {
+                let terms = terms(x[l] - mean[0] as f32, y[l] - mean[1] as f32);
+                (0..7).for_each(|k| second[k][l] += weight[l] * terms[k]);
+            }
+        }
+        let centroid = [0, 1].map(|i| projection.centre[i] + mean[i]);
+        (Shape::from_sums(centroid, kept, second.map(total)), kept / emitted)
+    }
+}
+
+/// A soft edge with a long tail, so that a pattern far off the sensor still feels a pull.
+#[inline(always)]
+fn dim_outside(weight: &mut Lanes, place: &Lanes, centre: f64, pixels: usize, softness: f64) {
+    let half = pixels as f32 / 2.0;
+    let (from_middle, inverse) = (centre as f32 + 0.5 - half, 1.0 / softness as f32);
+    for l in 0..LANES {
+        let inside = (half - (place[l] + from_middle).abs()) * inverse;
+        weight[l] *= 0.500_001 + 0.5 * inside / (1.0 + inside * inside).sqrt();
+    }
+}
+
+fn total(lanes: Lanes) -> f64 {
+    lanes.into_iter().map(f64::from).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Micrometres on the sensor of the SPARC: a 200 mm lens behind a mirror of f = 2.5 mm.
+    const SPARC: Projection =
+        Projection { matrix: [[40.0, 0.0], [0.0, 40.0]], centre: [0.0; 2], blur: 0.0, edge: None };
+
+    #[test]
+    fn centroids_match_the_published_ray_trace() {
+        let pupil = Pupil::new(2048, 1.0, 0.2);
+        for (source, mean) in [
+            ([10.0, 0.0, 0.0], [0.0, -298.0]),
+            ([0.0, 10.0, 0.0], [-328.0, -2.0]),
+            ([0.0, 0.0, -10.0], [0.0, 215.0]),
+            ([30.0, -20.0, 25.0], [656.0, -1423.0]),
+        ] {
+            let [y, z] = pupil.pattern(source, &SPARC).0.centroid;
+            let length = f64::hypot(mean[0], mean[1]);
+            assert!((y - mean[0]).hypot(z - mean[1]) < 0.03 * length, "{source:?}: {y} {z}");
+        }
+    }
+
+    proptest::proptest! {
+        #[test]
+        fn opposite_sources_give_the_pattern_turned_round(d in [-50.0..50.0f64, -50.0..50.0, 1.0..50.0]) {
+            let pupil = Pupil::new(64, 1.0, 0.2);
+            let (a, b) = (pupil.pattern(d, &SPARC).0, pupil.pattern(d.map(|x| -x), &SPARC).0);
+            proptest::prop_assert!((a.radius / b.radius - 1.0).abs() < 1e-5);
+            for (index, sign) in [-1.0, -1.0, 1.0, 1.0, -1.0, -1.0].into_iter().enumerate() {
+                proptest::prop_assert!((a.harmonics[index] - sign * b.harmonics[index]).abs() < 1e-4);
+            }
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Automatic alignment of a cathodoluminescence mirror, on the hal traits alone.
+//!
+//! An [`Alignment`] runs a [`Strategy`] and ends in an [`Outcome`]. The strategy sees only a
+//! [`Probe`], which keeps it inside the search envelope and the frame budget.
+//!
+//! ```
+//! use parfocal_align::{Alignment, Fit, Mirror, Verdict};
+//! use parfocal_hal::{CancellationToken, Imager, Result, Stage};
+//!
+//! async fn align(stage: Stage, imager: Imager) -> Result<bool> {
+//!     let mirror = Mirror::new(stage, imager).with_axes("mirror.l", "mirror.s", "sem.z");
+//!     let alignment = Alignment::new(mirror).with_range(30e-6);
+//!     let outcome = alignment.run(&Fit::new(), &CancellationToken::new()).await?;
+//!     Ok(outcome.status == Verdict::Aligned)
+//! }
+//! ```
+
+mod alignment;
+mod calibration;
+mod check;
+mod event;
+mod exposure;
+mod fit;
+mod mirror;
+mod observation;
+mod outcome;
+mod pattern;
+mod probe;
+mod settings;
+mod simplex;
+mod strategy;
+mod survey;
+
+pub use alignment::Alignment;
+pub use calibration::Calibration;
+pub use check::verify;
+pub use event::{Event, Progress};
+pub use fit::Fit;
+pub use mirror::{Mirror, MirrorAxis};
+pub use observation::Observation;
+pub use outcome::{Outcome, Verdict};
+pub use probe::Probe;
+pub use settings::Settings;
+pub use simplex::Simplex;
+pub use strategy::{Conclusion, Strategy, built_in, built_in_names};
