@@ -2,6 +2,7 @@
 //!
 //! [`Signal`] is a frame without its background, hot pixels and cosmic rays. It yields the
 //! [`Spot`] (moments of all the light) and the [`Region`] (outline of the bright part).
+//! [`read_image`] and [`write_image`] move frames from and to files, and a [`Picture`] shows them.
 //!
 //! ```
 //! use ndarray::Array2;
@@ -21,6 +22,8 @@
 mod background;
 mod blocks;
 mod components;
+mod error;
+mod files;
 mod footprint;
 mod moments;
 mod region;
@@ -28,6 +31,11 @@ mod signal;
 mod spikes;
 mod spot;
 
+pub use error::{ImageError, ImageErrorKind};
+pub use files::{
+    Annotations, Contrast, MAX_FILE_BYTES, MAX_PIXELS, Panel, Picture, decode_image,
+    encode_ome_tiff, encode_png, read_image, write_image, write_ome_tiff, write_png,
+};
 pub use region::Region;
 pub use signal::Signal;
 pub use spot::{Spot, measure_spot};

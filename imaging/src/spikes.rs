@@ -19,7 +19,7 @@ const MARGIN: f32 = 1.5;
 /// Shot-noise variance per count assumed at least. More is measured from the surroundings.
 const LEAST_GAIN: f32 = 0.5;
 /// Where tracks cross, removing the outer pixels exposes the inner ones to the next round.
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 6;
 /// Pixels screened at once; a few vector registers' worth.
 const CHUNK: usize = 32;
 /// The border of the 5 x 5 square, in order around it.
@@ -135,8 +135,13 @@ impl<'a> Repair<'a> {
             return false;
         }
         // Only now pay for medians, which tell a camera's real gain and see past a dead pixel.
-        let mut ring = RING.map(|step| self.pixels[self.offset(position, step)]);
-        let mut steps: [f32; 16] = std::array::from_fn(|i| (ring[i] - ring[(i + 1) % 16]).abs());
+        // The ring is not mirrored: a track along an edge would fill half of it.
+        let at = |[dx, dy]: [isize; 2]| {
+            let x = position[0].checked_add_signed(dx).filter(|&x| x < self.width)?;
+            self.pixels.get(position[1].checked_add_signed(dy)? * self.width + x).copied()
+        };
+        let mut ring: Vec<f32> = RING.into_iter().filter_map(at).collect();
+        let mut steps: Vec<f32> = ring.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
         let sigma = expected.max(quantile(&mut steps, 0.5));
         beyond_bound > MARGIN * sigma && value - quantile(&mut ring, 0.5) > SIGNIFICANT * sigma
     }

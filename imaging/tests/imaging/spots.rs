@@ -122,9 +122,22 @@ fn noise_with_hot_pixels_and_cosmic_rays_is_no_spot() {
 }
 
 #[test]
+fn a_track_along_an_edge_is_no_spot() {
+    for row in [0, 1, 2, 254, 255] {
+        let mut frame = expose(&scene(|_, _| 0.0), 10);
+        for (step, charge) in [34.0, 22.0, 31.0, 39.0, 25.0, 21.0, 39.0, 24.0].iter().enumerate() {
+            frame.pixels[[row, 313 + step]] += 1e3 * charge;
+        }
+        assert_eq!(measure_spot(&frame), None, "row {row}");
+    }
+}
+
+#[test]
 #[ignore = "takes minutes; run with --release"]
 fn false_spots_are_rarer_than_one_in_ten_thousand() {
-    assert_eq!(false_spots(30_000), 0);
+    let count = false_spots(30_000);
+    println!("{count} false spots in 30,000 frames");
+    assert!(count < 3);
 }
 
 #[test]

@@ -1,0 +1,169 @@
+//! Image files: telling formats apart, size limits, and saving without losing anything.
+
+mod odemis;
+mod ome;
+mod picture;
+mod png;
+mod tiff;
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::path::Path;
+use std::time::{Duration, SystemTime};
+
+use ndarray::Array2;
+use parfocal_hal::Frame;
+
+pub use self::ome::Annotations;
+pub use self::picture::{Contrast, Panel, Picture};
+pub use self::png::encode_png;
+pub use self::tiff::encode_ome_tiff;
+use crate::{ImageError, ImageErrorKind};
+
+/// Most pixels in an image that is read or written: 8192 x 8192, or 256 MiB as a frame.
+pub const MAX_PIXELS: u64 = 1 << 26;
+/// Most bytes in a file that is read, and in its decompressed samples.
+pub const MAX_FILE_BYTES: u64 = 1 << 30;
+/// Enough of a file's start to tell its format.
+const SIGNATURE_BYTES: u64 = 8;
+
+type Decoder = fn(&[u8]) -> Result<Frame, ImageError>;
+
+/// Reads the first image of a TIFF, PNG or Odemis HDF5 file, told apart by content.
+///
+/// Exposure, binning, pixel size, bit depth and time come from the file where it has them.
+pub fn read_image(path: impl AsRef<Path>) -> Result<Frame, ImageError> {
+    let path = path.as_ref();
+    load(path).and_then(|bytes| decode_image(&bytes)).map_err(|error| error.at(path))
+}
+
+/// [`read_image`] for a file that is already in memory.
+pub fn decode_image(bytes: &[u8]) -> Result<Frame, ImageError> {
+    let (format, decode) = identify(bytes)?;
+    // The decoders are other people's code, and a corrupt file must not end an alignment.
+    std::panic::catch_unwind(|| decode(bytes))
+        .unwrap_or_else(|_| Err(ImageError::damaged(format, "its structure is inconsistent")))
+}
+
+/// Writes [`encode_ome_tiff`] or [`encode_png`], as the extension says. PNG holds only the pixels.
+pub fn write_image(
+    path: impl AsRef<Path>,
+    frame: &Frame,
+    annotations: &Annotations,
+) -> Result<(), ImageError> {
+    let path = path.as_ref();
+    match path.extension().map(|e| e.to_string_lossy().to_ascii_lowercase()).as_deref() {
+        Some("tif" | "tiff") => write_ome_tiff(path, frame, annotations),
+        Some("png") => write_png(path, frame),
+        _ => Err(ImageError::unwritable("the name must end in .tif, .tiff or .png").at(path)),
+    }
+}
+
+/// Writes [`encode_ome_tiff`] to a file.
+pub fn write_ome_tiff(
+    path: impl AsRef<Path>,
+    frame: &Frame,
+    annotations: &Annotations,
+) -> Result<(), ImageError> {
+    save(path.as_ref(), encode_ome_tiff(frame, annotations))
+}
+
+/// Writes [`encode_png`] to a file.
+pub fn write_png(path: impl AsRef<Path>, frame: &Frame) -> Result<(), ImageError> {
+    save(path.as_ref(), encode_png(frame))
+}
+
+fn identify(bytes: &[u8]) -> Result<(&'static str, Decoder), ImageError> {
+    match bytes {
+        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Ok(("TIFF", tiff::decode)),
+        [0x89, b'P', b'N', b'G', ..] => Ok(("PNG", png::decode)),
+        [0x89, b'H', b'D', b'F', ..] => Ok(("HDF5", odemis::decode)),
+        [] => Err(ImageError::new(ImageErrorKind::Damaged, "the file is empty; export it again")),
+        _ => Err(ImageError::unsupported("this is not a TIFF, PNG or Odemis HDF5 file")),
+    }
+}
+
+fn load(path: &Path) -> Result<Vec<u8>, ImageError> {
+    let refused = |error| ImageError::new(ImageErrorKind::Io, format!("cannot read it: {error}"));
+    let file = File::open(path).map_err(refused)?;
+    let mut bytes = Vec::new();
+    (&file).take(SIGNATURE_BYTES).read_to_end(&mut bytes).map_err(refused)?;
+    identify(&bytes)?;
+    check_bytes(file.metadata().map_err(refused)?.len())?;
+    // A pipe reports no length.
+    file.take(MAX_FILE_BYTES).read_to_end(&mut bytes).map_err(refused)?;
+    check_bytes(bytes.len() as u64)?;
+    Ok(bytes)
+}
+
+/// Writes beside the target and renames, so that a failure leaves an older file whole.
+fn save(path: &Path, bytes: Result<Vec<u8>, ImageError>) -> Result<(), ImageError> {
+    let bytes = bytes.map_err(|error| error.at(path))?;
+    let write = || -> std::io::Result<()> {
+        // Renaming would replace a link, pipe or device instead of writing to it.
+        if path.symlink_metadata().is_ok_and(|target| !target.is_file()) {
+            return std::fs::write(path, &bytes);
+        }
+        let folder = path.parent().unwrap_or(Path::new("."));
+        // Opened here, because tempfile's own files are readable by their owner only.
+        let mut draft = tempfile::Builder::new().make_in(folder, |name| File::create_new(name))?;
+        draft.write_all(&bytes)?;
+        draft.persist(path)?;
+        Ok(())
+    };
+    write()
+        .map_err(|e| ImageError::new(ImageErrorKind::Io, format!("cannot write it: {e}")).at(path))
+}
+
+fn check_bytes(bytes: u64) -> Result<(), ImageError> {
+    if bytes <= MAX_FILE_BYTES {
+        return Ok(());
+    }
+    let message = format!("{bytes} bytes are past the limit of 1 GiB; export one smaller image");
+    Err(ImageError::new(ImageErrorKind::TooLarge, message))
+}
+
+/// Refuses an empty or oversized image before anything is allocated for it.
+fn check_size(width: u64, height: u64) -> Result<[u32; 2], ImageError> {
+    let size = format!("the image is {width} x {height} pixels");
+    match width.saturating_mul(height) {
+        0 => Err(ImageError::new(ImageErrorKind::Unsupported, format!("{size}, which is empty"))),
+        1..=MAX_PIXELS => Ok([width as u32, height as u32]),
+        _ => Err(ImageError::new(
+            ImageErrorKind::TooLarge,
+            format!("{size}, past the limit of {MAX_PIXELS} (8192 x 8192); crop or bin it"),
+        )),
+    }
+}
+
+fn frame_of(
+    pixels: Vec<f32>,
+    [width, height]: [u32; 2],
+    format: &str,
+) -> Result<Frame, ImageError> {
+    Array2::from_shape_vec((height as usize, width as usize), pixels)
+        .map(Frame::new)
+        .map_err(|_| ImageError::damaged(format, "its pixels do not match its size"))
+}
+
+/// Grey from a pixel's channels: the mean of the colours, which is linear in light. Alpha is dropped.
+fn grey(colours: usize, channel: impl Fn(usize) -> f64) -> f32 {
+    ((0..colours).map(channel).sum::<f64>() / colours as f64) as f32
+}
+
+/// The pixels in row order, if all of them are whole numbers from 0 to 65535.
+fn exact_u16(frame: &Frame) -> Option<Vec<u16>> {
+    frame.pixels.iter().map(|&v| Some(v as u16).filter(|&n| f32::from(n) == v)).collect()
+}
+
+fn positive(value: f64) -> Option<f64> {
+    (value.is_finite() && value > 0.0).then_some(value)
+}
+
+fn duration(seconds: f64) -> Option<Duration> {
+    Duration::try_from_secs_f64(seconds).ok()
+}
+
+fn unix_time(seconds: f64) -> Option<SystemTime> {
+    SystemTime::UNIX_EPOCH.checked_add(duration(seconds)?)
+}

@@ -1,0 +1,137 @@
+//! TIFF and BigTIFF.
+
+use std::io::Cursor;
+
+use parfocal_hal::Frame;
+use tiff::decoder::{Decoder, DecodingResult, Limits, ifd::Value};
+use tiff::encoder::{Compression, DeflateLevel, Predictor, TiffEncoder, TiffValue, colortype};
+use tiff::tags::Tag;
+use tiff::{ColorType, TiffError};
+
+use super::ome::{self, Annotations};
+use super::{MAX_FILE_BYTES, check_bytes, check_size, exact_u16, frame_of, grey, positive};
+use crate::ImageError;
+
+/// Most thumbnails skipped on the way to the first full image.
+const MAX_THUMBNAILS: usize = 8;
+/// Most bytes in one tag. OME-XML of long series runs to megabytes.
+const MAX_TAG_BYTES: usize = 64 << 20;
+
+pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
+    let mut limits = Limits::default();
+    limits.decoding_buffer_size = MAX_FILE_BYTES as usize;
+    limits.intermediate_buffer_size = MAX_FILE_BYTES as usize;
+    limits.ifd_value_size = MAX_TAG_BYTES;
+    let mut decoder = Decoder::new(Cursor::new(bytes)).map_err(explain)?.with_limits(limits);
+    // Metadata is optional, so a description that cannot be read does not cost the pixels.
+    let description = decoder.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
+    for _ in 0..MAX_THUMBNAILS {
+        let reduced = decoder.get_tag_u32(Tag::NewSubfileType).is_ok_and(|kind| kind & 1 == 1);
+        if reduced && decoder.more_images() {
+            decoder.next_image().map_err(explain)?;
+        }
+    }
+
+    let (width, height) = decoder.dimensions().map_err(explain)?;
+    let size = check_size(width.into(), height.into())?;
+    let (colours, bits) = match decoder.colortype().map_err(explain)? {
+        ColorType::Gray(bits) | ColorType::GrayA(bits) => (1, bits),
+        ColorType::Multiband { bit_depth, .. } => (1, bit_depth),
+        ColorType::RGB(bits) | ColorType::RGBA(bits) => (3, bits),
+        other => return Err(ImageError::unsupported(format!("{other:?} TIFF is not supported"))),
+    };
+    if ![8, 16, 32, 64].contains(&bits) {
+        return Err(ImageError::unsupported(format!("{bits}-bit TIFF is not supported")));
+    }
+    check_bytes(decoder.image_buffer_layout().map_err(explain)?.complete_len as u64)?;
+    let mut samples = DecodingResult::U8(Vec::new());
+    let planar = decoder.read_image_to_buffer(&mut samples).map_err(explain)?.planes > 1;
+    let layout = Layout { pixels: width as usize * height as usize, colours, planar };
+    let (pixels, bit_depth) = match samples {
+        DecodingResult::U8(v) => (layout.grey(&v, f64::from), Some(8)),
+        DecodingResult::U16(v) => (layout.grey(&v, f64::from), Some(16)),
+        DecodingResult::U32(v) => (layout.grey(&v, f64::from), Some(32)),
+        DecodingResult::U64(v) => (layout.grey(&v, |n| n as f64), None),
+        DecodingResult::I8(v) => (layout.grey(&v, f64::from), Some(7)),
+        DecodingResult::I16(v) => (layout.grey(&v, f64::from), Some(15)),
+        DecodingResult::I32(v) => (layout.grey(&v, f64::from), Some(31)),
+        DecodingResult::I64(v) => (layout.grey(&v, |n| n as f64), None),
+        DecodingResult::F16(v) => (layout.grey(&v, f64::from), None),
+        DecodingResult::F32(v) => (layout.grey(&v, f64::from), None),
+        DecodingResult::F64(v) => (layout.grey(&v, f64::from), None),
+    };
+    let mut frame = frame_of(pixels, size, "TIFF")?;
+    frame.bit_depth = bit_depth;
+    frame.pixel_size = imagej_pixel_size(&description, decoder.get_tag(Tag::XResolution).ok());
+    ome::apply(&description, &mut frame);
+    Ok(frame)
+}
+
+/// How the channels of a decoded image are arranged.
+struct Layout {
+    pixels: usize,
+    colours: usize,
+    /// One channel after the other, not interleaved.
+    planar: bool,
+}
+
+impl Layout {
+    fn grey<T: Copy>(&self, samples: &[T], number: impl Fn(T) -> f64) -> Vec<f32> {
+        let (pixel, channel) =
+            if self.planar { (1, self.pixels) } else { (samples.len() / self.pixels, 1) };
+        (0..self.pixels)
+            .map(|i| grey(self.colours, |c| number(samples[i * pixel + c * channel])))
+            .collect()
+    }
+}
+
+/// ImageJ keeps pixels per unit in the resolution tag, and the unit in the description.
+fn imagej_pixel_size(description: &str, resolution: Option<Value>) -> Option<f64> {
+    let unit =
+        description.strip_prefix("ImageJ=")?.lines().find_map(|l| l.strip_prefix("unit="))?;
+    let Value::Rational(pixels, units) = resolution? else { return None };
+    positive(f64::from(units) / f64::from(pixels) * ome::metres(unit)?)
+}
+
+fn explain(error: TiffError) -> ImageError {
+    match error {
+        TiffError::UnsupportedError(feature) => {
+            ImageError::unsupported(format!("this kind of TIFF is not supported ({feature})"))
+        }
+        other => ImageError::damaged("TIFF", other),
+    }
+}
+
+/// A deflate-compressed OME-TIFF with the frame's metadata, which [`read_image`](crate::read_image)
+/// restores. The pixels are `uint16` if that loses nothing, and `float` otherwise.
+pub fn encode_ome_tiff(frame: &Frame, annotations: &Annotations) -> Result<Vec<u8>, ImageError> {
+    let size = check_size(frame.width() as u64, frame.height() as u64)?;
+    let result = if let Some(pixels) = exact_u16(frame) {
+        let xml = ome::describe(frame, "uint16", annotations)?;
+        encode::<colortype::Gray16>(&pixels, size, Predictor::Horizontal, &xml)
+    } else {
+        let xml = ome::describe(frame, "float", annotations)?;
+        let pixels: Vec<f32> = frame.pixels.iter().copied().collect();
+        encode::<colortype::Gray32Float>(&pixels, size, Predictor::None, &xml)
+    };
+    result.map_err(ImageError::unwritable)
+}
+
+fn encode<C: colortype::ColorType>(
+    pixels: &[C::Inner],
+    [width, height]: [u32; 2],
+    predictor: Predictor,
+    description: &str,
+) -> Result<Vec<u8>, TiffError>
+where
+    [C::Inner]: TiffValue,
+{
+    let mut bytes = Cursor::new(Vec::new());
+    let mut encoder = TiffEncoder::new(&mut bytes)?
+        .with_compression(Compression::Deflate(DeflateLevel::Balanced))
+        .with_predictor(predictor);
+    let mut image = encoder.new_image::<C>(width, height)?;
+    image.encoder().write_tag(Tag::ImageDescription, description)?;
+    image.write_data(pixels)?;
+    Ok(bytes.into_inner())
+}
