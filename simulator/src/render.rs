@@ -5,7 +5,7 @@ use std::time::Duration;
 use parfocal_hal::{CameraSettings, Frame, Result};
 
 use crate::config::Config;
-use crate::optics::{Moments, Tracer, weigh};
+use crate::optics::{Moments, Tracer};
 use crate::sensor::{Detector, Exposure, electrons_emitted};
 use crate::sparc::check_offset;
 
@@ -74,7 +74,7 @@ impl Renderer {
         let Moments { mean, sigma, collected } = match &mut self.engine {
             Engine::Ideal { tracer, counts_per_ray } => {
                 let (moments, hits) = tracer.trace(source, source);
-                weigh(pixels.as_slice_mut().unwrap_or_default(), hits, *counts_per_ray);
+                hits.drain_into(pixels.as_slice_mut().unwrap_or_default(), *counts_per_ray);
                 moments
             }
             Engine::Realistic { detector, exposure } => {

@@ -81,7 +81,8 @@ impl Default for CameraConfig {
             halo_width: 5.9,
             bias: 301.0,
             read_noise: 3.5,
-            dark_current: 0.05,
+            // A deeply cooled scientific CCD.
+            dark_current: 0.003,
             gain: 1.0,
             bit_depth: 16,
             hot_pixels: 20,

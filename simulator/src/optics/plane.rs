@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::simd::kernel;
+use crate::simd::{Aligned, CACHE_LINE, kernel};
 
 /// Pixels filtered at once: four AVX-512 vectors, enough to hide the latency of their sums.
 const CHUNK: usize = 64;
@@ -20,8 +20,8 @@ pub(super) struct Plane {
     height: usize,
     /// Dark rows above and below: the longest reach of any filter that reads this plane.
     border: usize,
-    light: Vec<f32>,
-    line: Vec<f32>,
+    light: Aligned<f32>,
+    line: Aligned<f32>,
 }
 
 impl Plane {
@@ -31,8 +31,8 @@ impl Plane {
             width,
             height,
             border,
-            light: vec![0.0; width * (height + 2 * border)],
-            line: vec![0.0; 2 * width + 2 * border],
+            light: Aligned::zeros(width * (height + 2 * border)),
+            line: Aligned::zeros(width + 2 * border + CACHE_LINE),
         }
     }
 
@@ -48,6 +48,10 @@ impl Plane {
         &mut self.light[(y + self.border) * self.width..][..self.width]
     }
 
+    pub(super) fn rows_mut(&mut self) -> &mut [f32] {
+        &mut self.light[self.border * self.width..][..self.height * self.width]
+    }
+
     /// Filters vertically, with the first tap `above` rows above `y`, into the middle of the
     /// line buffer, and gives that with `pad` dark pixels on each side.
     fn vertical(
@@ -58,7 +62,8 @@ impl Plane {
         taps: &[f32],
         pad: usize,
     ) -> &[f32] {
-        let line = &mut self.line[..columns.len() + 2 * pad];
+        let line =
+            &mut self.line[pad.next_multiple_of(CACHE_LINE) - pad..][..columns.len() + 2 * pad];
         line[..pad].fill(0.0);
         line[pad + columns.len()..].fill(0.0);
         let first = (y + self.border - above) * self.width + columns.start;
@@ -66,10 +71,20 @@ impl Plane {
         line
     }
 
-    /// Convolves with the odd, symmetric `taps` in both directions.
-    pub(super) fn blur_into(&mut self, out: &mut Self, columns: &Range<usize>, taps: &[f32]) {
+    /// Convolves with the odd, symmetric `taps` in both directions. Only `rows` hold light.
+    pub(super) fn blur_into(
+        &mut self,
+        out: &mut Self,
+        columns: &Range<usize>,
+        rows: &Range<usize>,
+        taps: &[f32],
+    ) {
         let reach = taps.len() / 2;
         for y in 0..self.height {
+            if y + reach < rows.start || y >= rows.end + reach {
+                out.row_mut(y)[columns.clone()].fill(0.0);
+                continue;
+            }
             let line = self.vertical(y, reach, columns, taps, reach);
             filter(&mut out.row_mut(y)[columns.clone()], line, 1, taps);
         }

@@ -5,10 +5,11 @@
 
 use std::ops::Range;
 
+use super::hits::Hits;
 use super::plane::Plane;
 use super::wings::{REACH, Wings};
 use crate::config::CameraConfig;
-use crate::simd::kernel;
+use crate::simd::CACHE_LINE;
 
 /// Pixels traced beyond each edge of the sensor, so that light just outside still blurs in.
 pub(crate) const MARGIN: usize = 16;
@@ -72,24 +73,23 @@ impl Psf {
         self.dither
     }
 
-    /// Spreads rays of `weight` each.
-    pub(crate) fn spread(&mut self, hits: &[u32], weight: f32) {
+    /// Spreads rays of `weight` each, and leaves `hits` empty.
+    pub(crate) fn spread(&mut self, hits: &mut Hits, weight: f32) {
         let width = self.size[0];
-        let Some(hit) = hit_columns(hits, width) else {
+        let extent = hits.extent.clone();
+        hits.drain_into(self.sharp.rows_mut(), weight);
+        let Some([hit, rows]) = extent else {
             self.lit = 0..0;
             return;
         };
         // The trips down and up reach less than two coarse pixels each.
         let reach = self.taps.len() / 2 + (REACH + 4) * COARSEST;
-        let start = hit.start.saturating_sub(reach) / COARSEST * COARSEST;
-        let lit = start..(hit.end + reach).next_multiple_of(COARSEST).min(width);
+        let start = hit.start.saturating_sub(reach) / CACHE_LINE * CACHE_LINE;
+        let lit = start..(hit.end + reach).next_multiple_of(CACHE_LINE).min(width);
         let columns = |level: usize| lit.start >> level..lit.end >> level;
 
-        for (y, hits) in hits.chunks_exact(width).enumerate() {
-            weigh(&mut self.sharp.row_mut(y)[lit.clone()], &hits[lit.clone()], weight);
-        }
         let [core, inner, outer, coarsest] = &mut self.planes;
-        self.sharp.blur_into(core, &lit, &self.taps);
+        self.sharp.blur_into(core, &lit, &rows, &self.taps);
         core.halve_into(inner, &lit);
         inner.halve_into(outer, &columns(1));
         outer.halve_into(coarsest, &columns(2));
@@ -111,8 +111,8 @@ impl Psf {
 
 /// Taps of a sampled Gaussian with this variance, in pixels squared.
 fn gaussian(variance: f64) -> Vec<f32> {
-    // Less than a thousandth of the light lies beyond 3.3 sigma.
-    let reach = (3.3 * variance.sqrt()).ceil() as i32;
+    // Less than a thousandth of the light lies beyond 3.3 sigma, and a tap covers half a pixel.
+    let reach = (3.3 * variance.sqrt() - 0.5).ceil().max(1.0) as i32;
     let sampled = |sigma: f64| {
         let taps: Vec<f64> =
             (-reach..=reach).map(|x| (-0.5 * (f64::from(x) / sigma).powi(2)).exp()).collect();
@@ -127,26 +127,4 @@ fn gaussian(variance: f64) -> Vec<f32> {
         *(if got < variance { &mut low } else { &mut high }) = middle;
     }
     sampled(high).map(|tap| tap as f32).collect()
-}
-
-kernel! {
-    /// The columns from the first to the last that any ray hit.
-    fn hit_columns(hits: &[u32], width: usize) -> Option<Range<usize>> {
-        let mut any = vec![0; width];
-        for row in hits.chunks_exact(width) {
-            for (any, hits) in any.iter_mut().zip(row) {
-                *any |= hits;
-            }
-        }
-        Some(any.iter().position(|&hits| hits != 0)?..any.iter().rposition(|&hits| hits != 0)? + 1)
-    }
-}
-
-kernel! {
-    /// The light of `hits` rays of `weight` each.
-    pub(crate) fn weigh(light: &mut [f32], hits: &[u32], weight: f32) {
-        for (light, &hits) in light.iter_mut().zip(hits) {
-            *light = hits as i32 as f32 * weight;
-        }
-    }
 }

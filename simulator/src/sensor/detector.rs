@@ -7,10 +7,11 @@ use rand_distr::LogNormal;
 use super::defects::{Charge, cosmic_rays, hot_pixels};
 use super::exposure::Exposure;
 use super::readout::Readout;
-use super::variates::Variates;
+use super::variates::{BLOCK, Variates};
 use crate::config::Config;
 use crate::optics::{MARGIN, Moments, Psf, Tracer};
 use crate::seed::Stream;
+use crate::simd::{Aligned, kernel};
 
 /// Electrons per second that all the light of brightness 1 would free. The 88% that the mirror
 /// collects make the real frame's 4.8e5 counts in 0.2 s.
@@ -30,6 +31,8 @@ pub(crate) struct Detector {
     psf: Psf,
     hot_pixels: Vec<Charge>,
     charges: Vec<Charge>,
+    /// The electrons expected in one row of the frame, in whole blocks.
+    row: Aligned<f32>,
 }
 
 impl Detector {
@@ -42,6 +45,7 @@ impl Detector {
             psf,
             hot_pixels: hot_pixels(&config.camera, &mut Stream::HotPixels.of(seed)),
             charges: Vec::new(),
+            row: Aligned::zeros(config.camera.width.next_multiple_of(BLOCK)),
         }
     }
 
@@ -76,7 +80,8 @@ impl Detector {
         let readout = Readout::new(camera);
         let width = pixels.ncols();
         let rows = pixels.as_slice_mut().unwrap_or_default().chunks_exact_mut(width);
-        for (row, top) in rows.zip((region.y..).step_by(binning)) {
+        let row = &mut self.row[..width.next_multiple_of(BLOCK)];
+        for (counts, top) in rows.zip((region.y..).step_by(binning)) {
             row.fill(dark);
             for y in top..top + binning {
                 let (first, light) = psf.light(y, columns.clone());
@@ -85,18 +90,20 @@ impl Detector {
             while let Some(charge) = charges.next_if(|charge| charge.y < top + binning) {
                 row[(charge.x - region.x) / binning] += charge.electrons as f32;
             }
-            readout.read(row, &mut variates);
+            readout.read(row.as_chunks().0, counts, &mut variates);
         }
         moments
     }
 }
 
-/// Adds `light`, which starts `offset` sensor pixels into the row, to the row's bins.
-fn collect(row: &mut [f32], offset: usize, light: &[f32], binning: usize) {
-    if binning == 1 {
-        row[offset..].iter_mut().zip(light).for_each(|(pixel, light)| *pixel += light);
-    } else {
-        let shift = binning.ilog2();
-        light.iter().zip(offset..).for_each(|(light, x)| row[x >> shift] += light);
+kernel! {
+    /// Adds `light`, which starts `offset` sensor pixels into the row, to the row's bins.
+    fn collect(row: &mut [f32], offset: usize, light: &[f32], binning: usize) {
+        if binning == 1 {
+            row[offset..].iter_mut().zip(light).for_each(|(pixel, light)| *pixel += light);
+        } else {
+            let shift = binning.ilog2();
+            light.iter().zip(offset..).for_each(|(light, x)| row[x >> shift] += light);
+        }
     }
 }

@@ -23,28 +23,34 @@ impl Readout {
         }
     }
 
-    /// Replaces each pixel's expected electrons by the counts read from it.
-    pub(super) fn read(&self, pixels: &mut [f32], variates: &mut Variates) {
-        let (blocks, rest) = pixels.as_chunks_mut();
-        read_blocks(*self, blocks, variates);
+    /// Fills `counts` from the electrons expected in each pixel.
+    pub(super) fn read(&self, expected: &[Block], counts: &mut [f32], variates: &mut Variates) {
+        let (blocks, rest) = counts.as_chunks_mut();
+        read_blocks(*self, expected, blocks, variates);
         if !rest.is_empty() {
             let mut padded = [[0.0; BLOCK]];
-            padded[0][..rest.len()].copy_from_slice(rest);
-            read_blocks(*self, &mut padded, variates);
+            read_blocks(*self, &expected[blocks.len()..], &mut padded, variates);
             rest.copy_from_slice(&padded[0][..rest.len()]);
         }
     }
 }
 
 kernel! {
-    fn read_blocks(readout: Readout, blocks: &mut [Block], variates: &mut Variates) {
+    fn read_blocks(readout: Readout, expected: &[Block], out: &mut [Block], variates: &mut Variates) {
         let Readout { gain, bias, noise, full_scale } = readout;
-        for block in blocks {
-            let (electrons, normal) = (variates.poisson(block), variates.normal());
+        // A local copy can stay in registers.
+        let mut local = variates.clone();
+        for out in out.iter_mut() {
+            *out = local.normal();
+        }
+        for (expected, out) in expected.iter().zip(out) {
+            let electrons = local.poisson(expected);
             for i in 0..BLOCK {
-                let counts = electrons[i].mul_add(gain, normal[i].mul_add(noise, bias));
-                block[i] = counts.round_ties_even().clamp(0.0, full_scale);
+                let counts = electrons[i].mul_add(gain, out[i].mul_add(noise, bias)).round_ties_even();
+                let counts = if counts > 0.0 { counts } else { 0.0 };
+                out[i] = if counts < full_scale { counts } else { full_scale };
             }
         }
+        *variates = local;
     }
 }

@@ -25,6 +25,7 @@ pub(super) type Block = [f32; BLOCK];
 
 /// Independent xoshiro128++ generators (Blackman and Vigna), side by side.
 #[derive(Debug, Clone)]
+#[repr(align(64))]
 pub(super) struct Variates([[u32; HALF]; 4]);
 
 impl Variates {
@@ -79,10 +80,10 @@ impl Variates {
     /// Poisson, with these means.
     #[inline(always)]
     pub(super) fn poisson(&mut self, means: &Block) -> Block {
-        let large: u32 =
-            means.iter().fold(0, |n, &mean| n.wrapping_add(u32::from(mean >= LARGE_MEAN)));
-        let mut counts = if large < BLOCK as u32 { self.invert(means) } else { [0.0; BLOCK] };
-        if large > 0 {
+        let any_small = means.iter().fold(false, |any, &mean| any | (mean < LARGE_MEAN));
+        let any_large = means.iter().fold(false, |any, &mean| any | (mean >= LARGE_MEAN));
+        let mut counts = if any_small { self.invert(means) } else { [0.0; BLOCK] };
+        if any_large {
             let normal = self.normal();
             for i in 0..BLOCK {
                 // The Cornish-Fisher expansion of the Poisson quantile, in powers of 1/sigma.
@@ -105,6 +106,10 @@ impl Variates {
     #[inline(always)]
     fn invert(&mut self, means: &Block) -> Block {
         let mut left = self.uniform();
+        // P(0) is at least 1 - mean, which settles most blocks of a dark frame.
+        if !left.iter().zip(means).fold(false, |any, (left, mean)| any | (left + mean > 1.0)) {
+            return [0.0; BLOCK];
+        }
         let (mut small, mut term, mut counts) = ([0.0; BLOCK], [0.0; BLOCK], [0.0; BLOCK]);
         for i in 0..BLOCK {
             small[i] = if means[i] < LARGE_MEAN { means[i] } else { 0.0 };
