@@ -2,7 +2,7 @@
 //!
 //! | to | use |
 //! |---|---|
-//! | write a driver | [`Actuator`], [`Camera`] |
+//! | write a driver | [`Actuator`], [`Camera`], [`Beam`], [`Input`] |
 //! | move hardware | [`Stage`], which adds limits, deadlines, waiting, backlash and cancelling |
 //! | take frames | [`Imager`], which adds deadlines and freshness |
 //! | rename, invert, rotate or combine axes | [`adapters`] |
@@ -20,18 +20,23 @@
 //! }
 //! ```
 //!
-//! Features: `mock` adds mockall mocks of the traits, `config` the reader of users' TOML files.
+//! Features: `mock` adds mockall mocks of the traits, `conformance` the checks for drivers, and
+//! `config` the reader of users' TOML files.
 
 mod actuator;
 pub mod adapters;
 mod axis;
+mod beam;
 mod camera;
 #[cfg(feature = "config")]
 pub mod config;
+#[cfg(feature = "conformance")]
+pub mod conformance;
 mod deadline;
 mod error;
 mod frame;
 mod imager;
+mod input;
 mod position;
 mod spelling;
 mod stage;
@@ -43,12 +48,18 @@ pub use actuator::Actuator;
 pub use actuator::MockActuator;
 pub use async_trait::async_trait;
 pub use axis::Axis;
+pub use beam::Beam;
+#[cfg(feature = "mock")]
+pub use beam::MockBeam;
 #[cfg(feature = "mock")]
 pub use camera::MockCamera;
 pub use camera::{Camera, CameraSettings, Roi, Sensor};
 pub use error::{Error, ErrorKind, Result};
 pub use frame::Frame;
 pub use imager::Imager;
+pub use input::Input;
+#[cfg(feature = "mock")]
+pub use input::MockInput;
 pub use position::Position;
 pub use spelling::suggest;
 pub use stage::{Move, Stage};

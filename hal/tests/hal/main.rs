@@ -3,6 +3,7 @@
 
 mod adapters;
 mod config;
+mod conformance;
 mod imager;
 mod moves;
 mod rig;

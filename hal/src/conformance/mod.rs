@@ -1,0 +1,58 @@
+//! Checks that a driver keeps the contracts of its trait, in one call from its own test.
+//!
+//! ```
+//! use std::sync::Arc;
+//! use parfocal_hal::Actuator;
+//! use parfocal_hal::conformance::{Options, check_actuator};
+//!
+//! async fn my_driver_conforms(device: Arc<dyn Actuator>) {
+//!     let options = Options::new().with_moves(100e-6).with_referencing();
+//!     check_actuator(device, &options).await.assert_passed();
+//! }
+//! ```
+
+mod actuator;
+mod camera;
+mod report;
+
+pub use actuator::check_actuator;
+pub use camera::check_camera;
+pub use report::{Check, Report, Verdict};
+
+/// What the checks may do. By default they only read, and take frames.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct Options {
+    travel: Option<f64>,
+    referencing: bool,
+    settings: bool,
+    axes: Option<Vec<String>>,
+}
+
+impl Options {
+    /// Read-only.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Allows stops, and moves of each axis by up to `travel` (metres or radians) from where it
+    /// stands, and back. The check of stopping needs a travel that outlasts a few commands.
+    pub fn with_moves(self, travel: f64) -> Self {
+        Self { travel: Some(travel.abs()), ..self }
+    }
+
+    /// Allows reference searches, which cross the whole range, in the order of the axes.
+    pub fn with_referencing(self) -> Self {
+        Self { referencing: true, ..self }
+    }
+
+    /// Allows changes to settings such as the exposure. They are put back afterwards.
+    pub fn with_settings(self) -> Self {
+        Self { settings: true, ..self }
+    }
+
+    /// Moves and references only these axes, in this order.
+    pub fn with_axes(self, axes: &[String]) -> Self {
+        Self { axes: Some(axes.into()), ..self }
+    }
+}
