@@ -2,12 +2,14 @@
 
 mod bowl;
 mod round;
+mod symmetry;
 mod track;
 
 use parfocal_hal::Result;
 
 pub(crate) use bowl::{Bowl, Coupling, Pair};
 pub(crate) use round::{FIRST_ARM, Round, along, clear_arm};
+use symmetry::hidden_error;
 pub(crate) use track::Track;
 
 use crate::survey::{Point, Survey, View, from_metres, in_metres};
@@ -31,8 +33,6 @@ const STATED_SIGMAS: f64 = 3.0;
 pub(crate) const POOR_SCATTER: f64 = 0.45;
 /// The final spot must be smaller than this share of every pair's size.
 const SHARPER: f64 = 0.8;
-/// Micrometres of misalignment across the axes searched, per unit of [`Finding::lopsidedness`].
-const ACROSS: f64 = 1.0;
 
 /// Frames that [`verify`] takes.
 pub(crate) fn frames_to_verify(dimensions: usize) -> usize {
@@ -66,7 +66,7 @@ pub(crate) struct Finding {
     pub(crate) last: View,
     pub(crate) bowl: Bowl,
     pub(crate) track: Track,
-    /// Micrometres by which the axes that are not searched seem to be off.
+    /// Micrometres of error that no move along the axes searched can remove.
     across: f64,
 }
 
@@ -86,8 +86,7 @@ impl Finding {
             // The bottom of so shallow a bowl could be anywhere between the probes.
             bowl.sigma = bowl.sigma.map(|sigma| sigma.max(LIMIT));
         }
-        let partial = survey.dimensions() < MirrorAxis::ALL.len();
-        let across = if partial { ACROSS * lopsidedness(&round.pairs, &bowl) } else { 0.0 };
+        let across = hidden_error(&round.pairs, &bowl, &track, survey.probe.axes());
         Ok(Ok(Self { last, bowl, track, across }))
     }
 
@@ -107,21 +106,21 @@ impl Finding {
     }
 
     pub(crate) fn uncertainty(&self) -> Point {
-        self.miss().abs() + self.sigma() * STATED_SIGMAS
+        (self.miss().abs() + self.sigma() * STATED_SIGMAS).add_scalar(self.across)
     }
 
     pub(crate) fn is_aligned(&self) -> bool {
         self.bound().hypot(self.across) <= LIMIT
     }
 
-    /// Whether the axes that are not searched keep any further round from succeeding.
+    /// Whether something other than the axes searched keeps any further round from succeeding.
     pub(crate) fn is_off_across(&self) -> bool {
         self.across > LIMIT && self.miss().norm() < 0.25 * self.across
     }
 
     pub(crate) fn conclusion(&self, survey: &Survey<'_>) -> Conclusion {
         if self.is_aligned() {
-            return aligned(&self.last, &self.uncertainty(), self.bound());
+            return aligned(&self.last, &self.uncertainty(), self.bound().hypot(self.across));
         }
         if let Some(conclusion) = out_of_reach(survey, &self.bowl.focus, &self.bowl.sigma) {
             return conclusion;
@@ -130,7 +129,13 @@ impl Finding {
         Conclusion::not_aligned(if self.across > self.bound() || self.is_off_across() {
             let others = MirrorAxis::ALL.into_iter().filter(|a| !survey.probe.axes().contains(a));
             let others = others.map(MirrorAxis::name).collect::<Vec<_>>().join(" or ");
-            format!("the spot stays lopsided, so {others} is off as well; search all three axes")
+            let fix = match others.as_str() {
+                "" => {
+                    "the camera is out of focus or the optics are damaged; focus the camera".into()
+                }
+                _ => format!("{others} is off as well; search all three axes"),
+            };
+            format!("the spot stays lopsided, so {fix}")
         } else if scatter > POOR_SCATTER {
             format!(
                 "moves end {scatter:.1} µm from where the axes say they do; check for play, drift \
@@ -172,17 +177,4 @@ pub(crate) fn out_of_reach(
         ways.join(" and ")
     );
     (!ways.is_empty()).then(|| Conclusion::not_aligned(reason).with_beyond(&in_metres(&beyond)))
-}
-
-/// How far, in µm of the pattern's growth, the probes of a pair are from being each other turned
-/// by 180°. A turn keeps the even harmonics and negates the odd ones.
-fn lopsidedness(pairs: &[Pair], bowl: &Bowl) -> f64 {
-    let of = |pair: &Pair| {
-        let [a, b] = pair.0.each_ref().map(|view| view.pattern.shape.harmonics);
-        let odd = |index: usize| if index / 2 == 1 { -1.0 } else { 1.0 };
-        let squares: f64 = (0..6).map(|index| (a[index] + odd(index) * b[index]).powi(2)).sum();
-        let direction = pair.arm().normalize();
-        (squares * pair.mean_size() / direction.dot(&(&bowl.curvature * &direction))).sqrt()
-    };
-    pairs.iter().map(of).fold(0.0, f64::max)
 }

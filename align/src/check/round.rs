@@ -10,7 +10,7 @@ use crate::survey::{Point, Survey, View};
 /// the spot's radius.
 pub(crate) const FIRST_ARM: f64 = 8.0;
 /// The arm shrinks to no less than this many µm to fit the envelope; then the pair moves inwards.
-const SHORTEST_ARM: f64 = 3.0;
+const SHORTEST_ARM: f64 = 5.0;
 /// Probes should be this many times the size of the sharpest spot, to stand clear of the blur.
 const CLEARANCE: f64 = 4.0;
 

@@ -14,7 +14,7 @@ const SIDES: [[f64; 3]; 4] =
 /// The first steps are this share of the pattern's radius, taken as µm: enough to change its shape.
 const STRIDE: f64 = 0.7;
 /// The guess is good enough to check when its standard deviation is below this many µm.
-const READY: f64 = 1.6;
+const READY: f64 = 3.5;
 /// Frames of light after which the model is given up, if it has not found the focus.
 const MOST_FRAMES: usize = 22;
 /// Whole, unsaturated patterns that the model may fail to explain before it is given up.

@@ -17,6 +17,8 @@ const GOAL: f64 = 0.9;
 const GUIDED_ROUNDS: usize = 3;
 /// Rounds without the model.
 const FREE_ROUNDS: usize = 10;
+/// Rounds without the model that may end where they began.
+const FRUITLESS_ROUNDS: usize = 2;
 
 /// Checks the model's estimate. `None` if the check keeps contradicting it.
 pub(super) async fn guided(
@@ -53,9 +55,7 @@ pub(super) async fn guided(
             Err(NO_BOWL) => return Ok(None),
             Err(reason) => return Ok(Some(Conclusion::not_aligned(reason))),
         };
-        let is_last = survey.probe.frames_left() <= 2 * n
-            || (number == GUIDED_ROUNDS && finding.is_aligned());
-        if is_last || is_conclusive(&finding, &target) {
+        if survey.probe.frames_left() <= 2 * n || is_conclusive(&finding, &target, number) {
             let memory =
                 finding.is_aligned().then(|| Memory::new(survey, model.refine(survey), &finding));
             let calibration = memory.and_then(|memory| memory.to_calibration());
@@ -77,9 +77,9 @@ pub(super) async fn model_free(survey: &mut Survey<'_>) -> Result<Conclusion> {
     let Some(best) = survey.best().cloned() else { return Ok(verdict) };
     let first_arm = (0.5 * best.pattern.shape.radius).max(FIRST_ARM);
     let (mut centre, mut arms) = (best.at, Point::from_element(n, first_arm));
-    let mut was_beyond = false;
+    let (mut was_beyond, mut fruitless) = (false, 0);
 
-    for _ in 0..FREE_ROUNDS {
+    for number in 1..=FREE_ROUNDS {
         survey.probe.set_phase("searching without the model", frames_to_verify(n));
         survey.expect(None).await?;
         let mut round = Round::new(n);
@@ -95,7 +95,14 @@ pub(super) async fn model_free(survey: &mut Survey<'_>) -> Result<Conclusion> {
                 verdict = finding.conclusion(survey);
                 let bowl = &finding.bowl;
                 let is_beyond = out_of_reach(survey, &bowl.focus, &bowl.sigma).is_some();
-                if is_conclusive(&finding, &target) || (is_beyond && was_beyond) {
+                // A round that ends where it began has shown all that another would.
+                fruitless += usize::from(
+                    (&bowl.focus - &centre).norm() < finding.bound().min(FIRST_ARM / 2.0),
+                );
+                if is_conclusive(&finding, &target, number)
+                    || (is_beyond && was_beyond)
+                    || fruitless >= FRUITLESS_ROUNDS
+                {
                     break;
                 }
                 // Arms as long as the doubt is wide keep the focus between the probes.
@@ -107,6 +114,7 @@ pub(super) async fn model_free(survey: &mut Survey<'_>) -> Result<Conclusion> {
                 was_beyond = is_beyond;
             }
             None => {
+                verdict = Conclusion::not_aligned(NO_BOWL);
                 let best = best_point(survey);
                 if round.views().is_empty() && survey.look(&best).await?.is_none() {
                     return Ok(Conclusion::not_aligned(LIGHT_LOST));
@@ -121,24 +129,18 @@ pub(super) async fn model_free(survey: &mut Survey<'_>) -> Result<Conclusion> {
             break;
         }
     }
-    // A verdict of an earlier round says nothing about where the axes are now.
-    let is_current = verdict.focus.as_deref().is_none_or(|focus| {
-        (crate::survey::from_metres(focus) - crate::survey::from_metres(survey.probe.offset()))
-            .norm()
-            < 1e-6
-    });
-    Ok(if is_current { verdict } else { Conclusion::not_aligned(NO_BOWL) })
+    Ok(verdict)
 }
 
 fn best_point(survey: &Survey<'_>) -> Point {
     survey.best().map_or_else(|| Point::zeros(survey.dimensions()), |best| best.at.clone())
 }
 
-/// Whether another round could not do markedly better than the one that ended at `target`.
-fn is_conclusive(finding: &Finding, target: &Point) -> bool {
-    // No round removes what a coarse stage rounds off, or the scatter of the mechanics.
+/// Whether a further round could not do markedly better than this one, which ended at `target`.
+fn is_conclusive(finding: &Finding, target: &Point, number: usize) -> bool {
+    // No round removes what a coarse stage rounds off.
     let rounded_off = (target - &finding.last.at).norm();
-    let scatter = 3.0 * finding.track.scatter * (target.len() as f64).sqrt();
-    let is_good = finding.bound() <= rounded_off + GOAL.max(scatter);
+    let is_good = finding.bound() <= rounded_off + GOAL
+        || (number > 1 && finding.miss().norm() <= rounded_off + GOAL / 2.0);
     (is_good && finding.is_aligned()) || finding.is_off_across()
 }

@@ -46,7 +46,8 @@ impl Simplex {
         Self { iterations, ..self }
     }
 
-    /// Ends a Nelder-Mead pass after so many iterations without a new best point; `None` never does.
+    /// Ends a Nelder-Mead pass, once its simplex is about two steps wide, after so many iterations
+    /// without a new best point. `None` never does.
     pub fn with_early_stop(self, iterations: Option<usize>) -> Self {
         Self { patience: iterations.unwrap_or(usize::MAX), ..self }
     }
@@ -80,8 +81,7 @@ impl Simplex {
                 break;
             }
             announce(search, "descending", n * TYPICAL_FRAMES[1]);
-            search.begin_pass(metric, self.patience);
-            let start = search.best().point;
+            let start = search.begin_pass(metric, self.patience);
             let bounds = around(search.probe, &start, reach);
             let step = search.probe.settings().min_step;
             nelder_mead::minimise(search, &start, &bounds, 0.5 * step).await?;

@@ -2,6 +2,10 @@
 
 use super::search::{Objective, Sample};
 
+/// The early stop applies once the simplex is within this many tolerances. A wider one finds no
+/// new best point while it shrinks, yet is far from done.
+const SETTLED: f64 = 4.5;
+
 /// Descends from `start` inside `bounds`, with a first simplex whose edges are half as long as the
 /// bounds reach, until it is smaller than `tolerance` or the objective calls a halt. The objective
 /// keeps the best point.
@@ -29,7 +33,9 @@ pub(super) async fn minimise<O: Objective>(
     let worst = start.len();
     loop {
         simplex.sort_by(|a, b| a.value.total_cmp(&b.value));
-        if extent(&simplex) < tolerance || !objective.next_iteration() {
+        let extent = extent(&simplex);
+        let is_stuck = extent < SETTLED * tolerance && objective.is_stalled();
+        if extent < tolerance || is_stuck || !objective.next_iteration() {
             return Ok(());
         }
         let mean =

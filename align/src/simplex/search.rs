@@ -25,6 +25,11 @@ pub(super) trait Objective: Send {
 
     /// Asks for one more iteration.
     fn next_iteration(&mut self) -> bool;
+
+    /// Whether the last few iterations found no new best point.
+    fn is_stalled(&self) -> bool {
+        false
+    }
 }
 
 /// Why a pass ended early.
@@ -63,10 +68,14 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Starts a pass that ends after `patience` iterations without a new best point.
-    pub(super) fn begin_pass(&mut self, metric: Metric, patience: usize) {
+    /// Starts a pass that may end after `patience` iterations without a new best point. It returns
+    /// the most intense point so far: far out, the region is only a caustic and looks small.
+    pub(super) fn begin_pass(&mut self, metric: Metric, patience: usize) -> Vec<f64> {
+        self.metric = Metric::Peak;
+        let start = self.best().point;
         (self.metric, self.patience, self.idle) = (metric, patience, 0);
         self.history.iter().for_each(|(_, reading)| self.scale.merge_best(reading));
+        start
     }
 
     /// The best point of all passes by the present metric; the earliest of equals.
@@ -122,12 +131,16 @@ impl Objective for Search<'_> {
     }
 
     fn next_iteration(&mut self) -> bool {
-        let go_on = self.iterations_left > 0 && self.idle < self.patience;
+        let go_on = self.iterations_left > 0;
         if go_on {
             self.iterations_left -= 1;
             self.idle += 1;
         }
         go_on
+    }
+
+    fn is_stalled(&self) -> bool {
+        self.idle >= self.patience
     }
 }
 

@@ -1,0 +1,37 @@
+//! Testing the symmetry on which the check rests.
+//!
+//! The spot has a smallest size along the axes searched even when another axis is off, or the
+//! camera is out of focus. But then the two probes of a pair are not each other turned by 180°.
+
+use super::{Bowl, Pair, Track};
+use crate::MirrorAxis;
+
+/// Lopsidedness that a pair owes to each µm by which it is off the focus.
+const PER_OFFSET: f64 = 0.7;
+/// Lopsidedness that a pair owes to each µm of scatter in the moves.
+const PER_SCATTER: f64 = 2.0;
+
+/// Micrometres of misalignment that the sizes do not show.
+pub(super) fn hidden_error(pairs: &[Pair], bowl: &Bowl, track: &Track, axes: &[MirrorAxis]) -> f64 {
+    // Micrometres per unit, in the direction to which such pairs are least sensitive on a SPARC.
+    let worst_case = match axes {
+        [_, _, _] => 1.1,
+        [MirrorAxis::L | MirrorAxis::S] => 1.6,
+        _ => 0.75,
+    };
+    let unexplained = |pair: &Pair| {
+        let offset = (pair.centre() - &bowl.focus).norm();
+        lopsidedness(pair, bowl) - PER_OFFSET * offset - PER_SCATTER * track.scatter
+    };
+    worst_case * pairs.iter().map(unexplained).fold(0.0, f64::max)
+}
+
+/// The mismatch in shape, in µm of the pattern's growth. A turn by 180° keeps the even harmonics
+/// and negates the odd ones.
+fn lopsidedness(pair: &Pair, bowl: &Bowl) -> f64 {
+    let [a, b] = pair.0.each_ref().map(|view| view.pattern.shape.harmonics);
+    let sign = |index: usize| if index / 2 == 1 { -1.0 } else { 1.0 };
+    let squares: f64 = (0..6).map(|index| (a[index] + sign(index) * b[index]).powi(2)).sum();
+    let direction = pair.arm().normalize();
+    (squares * pair.mean_size() / direction.dot(&(&bowl.curvature * &direction))).sqrt()
+}
