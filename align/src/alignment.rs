@@ -31,9 +31,10 @@ pub struct Alignment {
 }
 
 impl Alignment {
-    /// An alignment with the default [`Settings`].
+    /// An alignment with the default [`Settings`], but for the mirror's own smallest move.
     pub fn new(mirror: Mirror) -> Self {
-        Self { mirror, settings: Settings::default(), calibration: None, listeners: Vec::new() }
+        let settings = Settings { min_step: mirror.layout().min_step, ..Settings::default() };
+        Self { mirror, settings, calibration: None, listeners: Vec::new() }
     }
 
     /// Replaces all settings.
@@ -110,7 +111,7 @@ impl Alignment {
             }
         }
         if let Some(exposure) = probe.found_exposure
-            && let Err(error) = self.mirror.imager().set_exposure(exposure).await
+            && let Err(error) = probe.imager.set_exposure(exposure).await
         {
             outcome.reason += &format!("; the exposure was not put back ({error})");
         }

@@ -1,7 +1,9 @@
 //! Automatic alignment of a cathodoluminescence mirror, on the hal traits alone.
 //!
 //! An [`Alignment`] runs a [`Strategy`] and ends in an [`Outcome`]. The strategy sees only a
-//! [`Probe`], which keeps it inside the search envelope and the frame budget.
+//! [`Probe`], which keeps it inside the search envelope and the frame budget. [`Parking`] brings
+//! the mirror in and out, [`preflight`] says whether it is ready, and [`supervise`] parks it when
+//! its interlock trips.
 //!
 //! ```
 //! use parfocal_align::{Alignment, Fit, Mirror, Verdict};
@@ -21,10 +23,12 @@ mod check;
 mod event;
 mod exposure;
 mod fit;
-mod mirror;
+mod interlock;
 mod observation;
 mod outcome;
+mod parking;
 mod pattern;
+mod preflight;
 mod probe;
 mod settings;
 mod simplex;
@@ -36,9 +40,12 @@ pub use calibration::Calibration;
 pub use check::verify;
 pub use event::{Event, Progress};
 pub use fit::Fit;
-pub use mirror::{Mirror, MirrorAxis};
+pub use interlock::{Supervised, supervise};
 pub use observation::Observation;
 pub use outcome::{Outcome, Verdict};
+pub use parfocal_hal::{Mirror, MirrorAxis};
+pub use parking::{MirrorState, Parking, Step};
+pub use preflight::{Objection, preflight};
 pub use probe::Probe;
 pub use settings::Settings;
 pub use simplex::Simplex;

@@ -93,6 +93,11 @@ impl Pattern {
         })
     }
 
+    /// Light per area. It rises towards the focus even while the sensor cuts the pattern.
+    pub(crate) fn density(&self) -> f64 {
+        self.rate / self.size()
+    }
+
     /// The squared radius in px², which grows as a quadratic around the focus of any optics.
     pub(crate) fn size(&self) -> f64 {
         self.shape.radius.powi(2)

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parfocal_hal::units::Length;
-use parfocal_hal::{CancellationToken, Error, ErrorKind, Frame, Move, Position, Result};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Frame, Imager, Move, Position, Result};
 use tokio::time::Instant;
 
 use crate::event::Listener;
 use crate::{Calibration, Event, Mirror, MirrorAxis, Observation, Progress, Settings};
 
-/// A frame that the camera loses or sends late is asked for again this many times.
-const RETAKES: usize = 2;
+/// A frame that the camera loses or repeats is asked for again this many times.
+const RETAKES: usize = 3;
 
 /// Moves and measures, and nothing else.
 ///
@@ -21,6 +21,7 @@ const RETAKES: usize = 2;
 /// every exposure against the budget, and refuses everything after a cancel or a device fault.
 pub struct Probe {
     mirror: Mirror,
+    pub(crate) imager: Imager,
     settings: Settings,
     calibration: Option<Calibration>,
     listeners: Vec<Listener>,
@@ -79,6 +80,7 @@ impl Probe {
                 expected_frames: budget,
                 remaining_seconds: None,
             },
+            imager: mirror.imager()?.clone(),
             began: Instant::now(),
             backlash: 0.0,
             seen: Seen::default(),
@@ -144,14 +146,14 @@ impl Probe {
 
     /// The exposures that the camera offers; `None` when it is fixed.
     pub fn exposure_range(&self) -> Option<RangeInclusive<Duration>> {
-        self.mirror.imager().sensor().exposure.clone()
+        self.imager.sensor().exposure.clone()
     }
 
     /// Sets the exposure of later frames, and returns it as the camera rounded it. The alignment
     /// puts the original back when it ends. If dropped, it may or may not have been set.
     pub async fn set_exposure(&mut self, exposure: Duration) -> Result<Duration> {
         self.check_alive()?;
-        let imager = self.mirror.imager().clone();
+        let imager = self.imager.clone();
         if self.found_exposure.is_none() {
             let found = self.unless_cancelled(imager.settings()).await;
             self.found_exposure = Some(self.note(found)?.exposure);
@@ -169,6 +171,7 @@ impl Probe {
 
         let on_stage = self.axes().iter().map(|a| (self.mirror.axis(*a), target[a.name()]));
         let mut request = Move::to(on_stage.collect())
+            .in_steps()
             .with_backlash(self.backlash)
             .with_shortest_leg(self.settings.min_step);
         for ((axis, start), bounds) in self.axes().iter().zip(&self.start).zip(&self.bounds) {
@@ -185,8 +188,9 @@ impl Probe {
     /// back. Dropping it stops the hardware.
     pub async fn measure(&mut self, offset: &[f64]) -> Result<Arc<Observation>> {
         self.check_budget()?;
+        let before = self.seen.here.clone();
         self.move_to(offset).await?;
-        let frame = self.expose().await?;
+        let frame = self.expose(before).await?;
         let observation = Arc::new(Observation {
             index: self.progress.frames - 1,
             offset: self.offset.clone(),
@@ -207,20 +211,23 @@ impl Probe {
         Ok(observation)
     }
 
-    async fn expose(&mut self) -> Result<Frame> {
+    /// Takes a frame, again if it is lost or is a copy of the one `before` the move.
+    async fn expose(&mut self, before: Option<Arc<Observation>>) -> Result<Frame> {
+        // Only noise makes it impossible for two honest frames to be the same.
+        let before = before.filter(|b| b.offset != self.offset && b.signal().noise() > 0.0);
         let mut retakes = 0;
         loop {
             self.check_alive()?;
             self.progress.frames += 1;
-            match self.unless_cancelled(self.mirror.imager().acquire()).await {
-                Err(error)
-                    if error.kind() == ErrorKind::Timeout
-                        && retakes < RETAKES.min(self.frames_left()) =>
-                {
-                    retakes += 1;
-                }
-                result => return self.note(result),
+            let result = self.unless_cancelled(self.imager.acquire()).await;
+            let is_bad = match &result {
+                Ok(frame) => before.as_ref().is_some_and(|b| b.frame.pixels == frame.pixels),
+                Err(error) => error.kind() == ErrorKind::Timeout,
+            };
+            if !is_bad || retakes >= RETAKES.min(self.frames_left()) {
+                return self.note(result);
             }
+            retakes += 1;
         }
     }
 

@@ -60,9 +60,9 @@ impl<'a> Survey<'a> {
         Ok(survey)
     }
 
-    /// Doubles the run-up, for mechanics whose play has outlasted it.
+    /// Doubles the run-up, twice at most, for mechanics whose play has outlasted it.
     pub(crate) async fn lengthen_run_up(&mut self, point: &Point) -> Result<()> {
-        self.take_up_play(point, 2.0 * self.run_up).await
+        self.take_up_play(point, (2.0 * self.run_up).min(4.0 * RUN_UP)).await
     }
 
     async fn take_up_play(&mut self, point: &Point, run_up: f64) -> Result<()> {
@@ -87,6 +87,15 @@ impl<'a> Survey<'a> {
         from_metres(&self.probe.clamp(&in_metres(point)))
     }
 
+    /// `from + step`, with the step reversed on each axis where the envelope would cut it short.
+    pub(crate) fn inwards(&self, from: &Point, step: Point) -> Point {
+        let (ahead, back) = (self.clamp(&(from + &step)), self.clamp(&(from - &step)));
+        Point::from_fn(from.len(), |i, _| {
+            let is_cut = (ahead[i] - from[i]).abs() < 0.7 * (back[i] - from[i]).abs();
+            if is_cut { back[i] } else { ahead[i] }
+        })
+    }
+
     /// The shortest move, in micrometres.
     pub(crate) fn min_step(&self) -> f64 {
         self.probe.settings().min_step / MICROMETRE
@@ -94,8 +103,7 @@ impl<'a> Survey<'a> {
 
     /// The view with the most concentrated light.
     pub(crate) fn best(&self) -> Option<&View> {
-        let density = |view: &View| view.pattern.rate / view.pattern.size();
-        self.views.iter().max_by(|a, b| density(a).total_cmp(&density(b)))
+        self.views.iter().max_by(|a, b| a.pattern.density().total_cmp(&b.pattern.density()))
     }
 
     /// Sets the exposure for a pattern of about `radius` pixels; `None` expects one like the last.

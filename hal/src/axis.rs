@@ -30,6 +30,8 @@ pub struct Axis {
     /// Every move ends with at least this much travel in the direction of its sign, overshooting
     /// first if need be, so that play in the gears is always on one side. Default: 0, off.
     pub backlash: f64,
+    /// The longest single move that a [guard](crate::guards) allows. Default: any.
+    pub largest_step: Option<f64>,
     /// Whether moves are refused until the axis is referenced. Default: true.
     pub require_reference: bool,
     /// How long the device may claim to be idle after accepting a move. Default: 200 ms.
@@ -50,6 +52,7 @@ impl Axis {
             tolerance: step,
             settle: Duration::ZERO,
             backlash: 0.0,
+            largest_step: None,
             require_reference: true,
             latency: Duration::from_millis(200),
             poll: Duration::from_millis(5),
@@ -122,6 +125,8 @@ impl Axis {
             "its speed must be greater than zero"
         } else if !(self.tolerance.is_finite() && self.tolerance >= 0.0) {
             "its tolerance must not be negative"
+        } else if !self.largest_step.is_none_or(|largest| largest >= 4.0 * self.step) {
+            "its largest step must be at least four of its steps"
         } else if !self.backlash.is_finite() {
             "its backlash must be finite"
         } else {

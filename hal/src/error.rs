@@ -90,7 +90,7 @@ impl Error {
 
     /// The device that failed, when known.
     pub fn device(&self) -> Option<&str> {
-        self.device.as_deref()
+        self.device.as_deref().or_else(|| Some(self.axis()?.split_once('.')?.0))
     }
 
     /// The axis that failed, when known.

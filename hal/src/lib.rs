@@ -6,6 +6,7 @@
 //! | move hardware | [`Stage`], which adds limits, deadlines, waiting, backlash and cancelling |
 //! | take frames | [`Imager`], which adds deadlines and freshness |
 //! | rename, invert, rotate or combine axes | [`adapters`] |
+//! | forbid dangerous moves | [`guards`] |
 //! | read `30 um` | [`units`] |
 //!
 //! Every quantity is SI: metres, radians, seconds.
@@ -35,8 +36,10 @@ pub mod conformance;
 mod deadline;
 mod error;
 mod frame;
+pub mod guards;
 mod imager;
 mod input;
+mod mirror;
 mod position;
 mod spelling;
 mod stage;
@@ -60,6 +63,7 @@ pub use imager::Imager;
 pub use input::Input;
 #[cfg(feature = "mock")]
 pub use input::MockInput;
+pub use mirror::{Mirror, MirrorAxis, MirrorLayout};
 pub use position::Position;
 pub use spelling::suggest;
 pub use stage::{Move, Stage};

@@ -72,8 +72,6 @@ pub(crate) struct Bowl {
     pub(crate) sigma: Point,
     /// px² per µm².
     pub(crate) curvature: DMatrix<f64>,
-    /// px².
-    pub(crate) floor: f64,
 }
 
 /// Everything that the bowl is fitted to.
@@ -91,8 +89,10 @@ impl Evidence<'_> {
     pub(crate) fn bowl(&self) -> Option<Bowl> {
         // The weights depend on how far each pair is from the focus, so it is found twice.
         let guess = self.pairs.last()?.centre();
-        let guess = &guess + bottom(&self.regress(&guess)?.0, guess.len())?.0;
-        let (mean, root) = self.regress(&guess)?;
+        let round = DMatrix::identity(guess.len(), guess.len()) * self.steepest();
+        let (shift, curvature) = bottom(&self.regress(&guess, &round)?.0, guess.len())?;
+        let guess = guess + shift;
+        let (mean, root) = self.regress(&guess, &curvature)?;
         let (shift, curvature) = bottom(&mean, guess.len())?;
 
         let mut rng = ChaCha8Rng::seed_from_u64(0);
@@ -109,12 +109,16 @@ impl Evidence<'_> {
             // The 95th percentile of a Gaussian's magnitude is 1.96 sigma.
             errors[DRAWS * 95 / 100] / 1.96
         });
-        let floor = mean[0] - shift.dot(&(&curvature * &shift));
-        Some(Bowl { focus: guess + shift, sigma, curvature, floor })
+        Some(Bowl { focus: guess + shift, sigma, curvature })
     }
 
-    /// The quadratic's coefficients about `origin`, and a square root of their covariance.
-    fn regress(&self, origin: &Point) -> Option<(DVector<f64>, DMatrix<f64>)> {
+    /// The quadratic's coefficients about `origin`, and a square root of their covariance. The
+    /// weights assume a bottom at `origin`, with that `curvature`.
+    fn regress(
+        &self,
+        origin: &Point,
+        curvature: &DMatrix<f64>,
+    ) -> Option<(DVector<f64>, DMatrix<f64>)> {
         let n = origin.len();
         let at = |view: &View| features(&(&view.at - origin));
         // Features, value and standard deviation.
@@ -122,9 +126,11 @@ impl Evidence<'_> {
         for pair in self.pairs {
             let ([low, high], size) = (&pair.0, pair.mean_size());
             let noise = 2.0 * size * low.pattern.noise.hypot(high.pattern.noise);
-            let slope = 4.0 * pair.curvature() * pair.arm().norm();
-            let off_centre = NOT_QUADRATIC * (pair.centre() - origin).norm();
-            let misplaced = slope * off_centre.hypot(self.scatter / 2f64.sqrt());
+            // Both in pixels of the pattern's radius, which makes them fair in a long valley too.
+            let offset = pair.centre() - origin;
+            let off_centre = NOT_QUADRATIC * offset.dot(&(curvature * &offset)).sqrt();
+            let scattered = self.scatter * (pair.curvature() / 2.0).sqrt();
+            let misplaced = 4.0 * size.sqrt() * off_centre.hypot(scattered);
             let sigma = noise.hypot(NOT_SYMMETRIC * size).hypot(misplaced);
             rows.push((at(high) - at(low), pair.size_difference(), sigma));
             rows.push(((at(high) + at(low)) / 2.0, size, noise.hypot(NOT_QUADRATIC * size)));
@@ -135,11 +141,13 @@ impl Evidence<'_> {
         }
         let count = 1 + n + products(n).count();
         let unit = |index| DVector::from_fn(count, |row, _| f64::from(row == index));
-        // Until a frame shows the floor, it is only known to lie below every probe.
-        let lowest = self.pairs.iter().map(Pair::mean_size).fold(f64::INFINITY, f64::min);
-        rows.push((unit(0), 0.3 * lowest, 0.2 * lowest));
+        if self.singles.is_empty() {
+            // Until a frame shows the floor, it is only known to lie below every probe.
+            let lowest = self.pairs.iter().map(Pair::mean_size).fold(f64::INFINITY, f64::min);
+            rows.push((unit(0), 0.3 * lowest, 0.2 * lowest));
+        }
         for (index, (i, j)) in products(n).enumerate().filter(|(_, (i, j))| i != j) {
-            let scale = 0.75 * (self.curvature_along(i) * self.curvature_along(j)).sqrt();
+            let scale = (curvature[(i, i)] * curvature[(j, j)]).sqrt();
             let (mean, sigma) = (self.coupling.mean[(i, j)], self.coupling.sigma);
             rows.push((unit(1 + n + index), mean * scale, sigma * scale));
         }
@@ -149,13 +157,13 @@ impl Evidence<'_> {
         let covariance = design.tr_mul(&design).cholesky()?.inverse();
         let mean = &covariance * design.tr_mul(&values);
         // Frames that contradict each other widen the error.
-        let misfit = (design * &mean - values).norm_squared() / (rows.len() - count).max(1) as f64;
+        let misfit = (design * &mean - values).norm_squared()
+            / rows.len().saturating_sub(count).max(1) as f64;
         Some((mean, (covariance * misfit.max(1.0)).cholesky()?.unpack()))
     }
 
-    fn curvature_along(&self, axis: usize) -> f64 {
-        let share = |pair: &Pair| pair.arm().normalize()[axis].abs();
-        self.pairs.iter().max_by(|a, b| share(a).total_cmp(&share(b))).map_or(1.0, Pair::curvature)
+    fn steepest(&self) -> f64 {
+        self.pairs.iter().map(Pair::curvature).fold(0.0, f64::max)
     }
 }
 

@@ -5,6 +5,7 @@ mod round;
 mod symmetry;
 mod track;
 
+use nalgebra::DMatrix;
 use parfocal_hal::Result;
 
 pub(crate) use bowl::{Bowl, Coupling, Pair};
@@ -30,7 +31,7 @@ const BOUND_SIGMAS: f64 = 2.0;
 /// Standard deviations in the uncertainty stated for each axis.
 const STATED_SIGMAS: f64 = 3.0;
 /// Scatter in µm from which the mechanics, rather than the search, are to blame.
-pub(crate) const POOR_SCATTER: f64 = 0.45;
+const POOR_SCATTER: f64 = 0.45;
 /// The final spot must be smaller than this share of every pair's size.
 const SHARPER: f64 = 0.8;
 
@@ -51,7 +52,7 @@ pub async fn verify(probe: &mut Probe, offset: &[f64]) -> Result<Conclusion> {
     probe.set_phase("checking", frames_to_verify(n));
     let mut survey = Survey::begin(probe, &point).await?;
     let mut round = Round::new(n);
-    if !round.surround(&mut survey, &point, &Point::from_element(n, FIRST_ARM)).await? {
+    if !round.surround(&mut survey, &point, &(DMatrix::identity(n, n) * FIRST_ARM)).await? {
         let reason = if survey.views.is_empty() { NO_LIGHT } else { LIGHT_LOST };
         return Ok(Conclusion::not_aligned(reason));
     }
@@ -67,7 +68,9 @@ pub(crate) struct Finding {
     pub(crate) bowl: Bowl,
     pub(crate) track: Track,
     /// Micrometres of error that no move along the axes searched can remove.
-    across: f64,
+    pub(crate) across: f64,
+    /// Whether the focus is too near the edge of the envelope to be probed from both sides.
+    pub(crate) cramped: bool,
 }
 
 impl Finding {
@@ -87,7 +90,9 @@ impl Finding {
             bowl.sigma = bowl.sigma.map(|sigma| sigma.max(LIMIT));
         }
         let across = hidden_error(&round.pairs, &bowl, &track, survey.probe.axes());
-        Ok(Ok(Self { last, bowl, track, across }))
+        let (low, high) = survey.bounds();
+        let cramped = (&bowl.focus - low).inf(&(high - &bowl.focus)).min() < round::SHORTEST_ARM;
+        Ok(Ok(Self { last, bowl, track, across, cramped }))
     }
 
     /// From the last frame to the focus.
@@ -115,7 +120,17 @@ impl Finding {
 
     /// Whether something other than the axes searched keeps any further round from succeeding.
     pub(crate) fn is_off_across(&self) -> bool {
-        self.across > LIMIT && self.miss().norm() < 0.25 * self.across
+        self.across > LIMIT
+            && self.miss().norm() < 0.25 * self.across
+            && self.track.scatter < POOR_SCATTER
+    }
+
+    /// Prepares the next round for more play, if the moves of this one went astray.
+    pub(crate) async fn counter_play(&self, survey: &mut Survey<'_>) -> Result<()> {
+        if self.track.scatter > POOR_SCATTER {
+            survey.lengthen_run_up(&self.last.at).await?;
+        }
+        Ok(())
     }
 
     pub(crate) fn conclusion(&self, survey: &Survey<'_>) -> Conclusion {
@@ -126,26 +141,33 @@ impl Finding {
             return conclusion;
         }
         let (miss, scatter) = (self.miss().norm(), self.track.scatter);
-        Conclusion::not_aligned(if self.across > self.bound() || self.is_off_across() {
-            let others = MirrorAxis::ALL.into_iter().filter(|a| !survey.probe.axes().contains(a));
-            let others = others.map(MirrorAxis::name).collect::<Vec<_>>().join(" or ");
-            let fix = match others.as_str() {
-                "" => {
-                    "the camera is out of focus or the optics are damaged; focus the camera".into()
-                }
-                _ => format!("{others} is off as well; search all three axes"),
-            };
-            format!("the spot stays lopsided, so {fix}")
-        } else if scatter > POOR_SCATTER {
-            format!(
-                "moves end {scatter:.1} µm from where the axes say they do; check for play, drift \
+        Conclusion::not_aligned(
+            if scatter < POOR_SCATTER && self.across > self.bound() || self.is_off_across() {
+                let others =
+                    MirrorAxis::ALL.into_iter().filter(|a| !survey.probe.axes().contains(a));
+                let others = others.map(MirrorAxis::name).collect::<Vec<_>>().join(" or ");
+                let fix = match others.as_str() {
+                    "" => "the camera is out of focus or the optics are damaged; focus the camera"
+                        .into(),
+                    _ => format!("{others} is off as well; search all three axes"),
+                };
+                format!("the spot stays lopsided, so {fix}")
+            } else if scatter > POOR_SCATTER {
+                format!(
+                    "moves end {scatter:.1} µm from where the axes say they do; check for play, drift \
                  and vibration, or set a backlash for the axes"
-            )
-        } else if miss > 0.5 * self.bound() {
-            format!("the focus is still about {miss:.1} µm away; run again from here")
-        } else {
-            "the frames do not pin the focus down to 2 µm; try a brighter part of the sample".into()
-        })
+                )
+            } else if self.cramped {
+                "the focus is at the edge of the search range, where it cannot be checked from both \
+             sides; run again from here"
+                .into()
+            } else if miss > 0.5 * self.bound() {
+                format!("the focus is still about {miss:.1} µm away; run again from here")
+            } else {
+                "the frames do not pin the focus down to 2 µm; try a brighter part of the sample"
+                    .into()
+            },
+        )
     }
 }
 

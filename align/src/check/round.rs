@@ -1,5 +1,6 @@
 //! One round of the check: a pair of probes along each axis, and a frame where they point.
 
+use nalgebra::DMatrix;
 use parfocal_hal::Result;
 
 use super::bowl::{Bowl, Coupling, Evidence, Pair};
@@ -10,24 +11,26 @@ use crate::survey::{Point, Survey, View};
 /// the spot's radius.
 pub(crate) const FIRST_ARM: f64 = 8.0;
 /// The arm shrinks to no less than this many µm to fit the envelope; then the pair moves inwards.
-const SHORTEST_ARM: f64 = 5.0;
+pub(super) const SHORTEST_ARM: f64 = 5.0;
 /// Probes should be this many times the size of the sharpest spot, to stand clear of the blur.
 const CLEARANCE: f64 = 4.0;
+/// The size in px² up to which a spot may be all blur.
+const WIDEST_BLUR: f64 = 30.0;
 
 /// The frames of one round.
 pub(crate) struct Round {
     pub(crate) pairs: Vec<Pair>,
     /// Frames between the axes, and at the centre.
     pub(crate) near: Vec<View>,
-    /// Earlier frames, which only help with the bowl's outline.
-    pub(crate) far: Vec<View>,
+    /// Frames of the round before, which only help with the bowl's outline.
+    pub(crate) earlier: Vec<View>,
     pub(crate) coupling: Coupling,
 }
 
 impl Round {
     pub(crate) fn new(dimensions: usize) -> Self {
         let coupling = Coupling::unknown(dimensions);
-        Self { pairs: Vec::new(), near: Vec::new(), far: Vec::new(), coupling }
+        Self { pairs: Vec::new(), near: Vec::new(), earlier: Vec::new(), coupling }
     }
 
     /// Probes at `centre` ± `arm`, as far as the envelope has room. False if either was dark.
@@ -50,23 +53,24 @@ impl Round {
         Ok(true)
     }
 
-    /// Probes every axis, and once between each two, about `centre`. False if a probe was dark.
+    /// Probes both ways along each column of `arms`, and once between each two. False if a probe
+    /// was dark.
     pub(crate) async fn surround(
         &mut self,
         survey: &mut Survey<'_>,
         centre: &Point,
-        arms: &Point,
+        arms: &DMatrix<f64>,
     ) -> Result<bool> {
-        for axis in 0..arms.len() {
-            if !self.add_pair(survey, centre, &along(axis, arms)).await? {
+        for column in 0..arms.ncols() {
+            if !self.add_pair(survey, centre, &arms.column(column).into()).await? {
                 return Ok(false);
             }
         }
-        let (low, high) = survey.bounds();
-        let inwards = (low + high - centre * 2.0).map(f64::signum).component_mul(arms);
-        for (i, j) in (0..arms.len()).flat_map(|i| (0..i).map(move |j| (i, j))) {
-            let point = centre + (along(i, &inwards) + along(j, &inwards)) / 2f64.sqrt();
-            let Some(view) = survey.look(&point).await? else { return Ok(false) };
+        for (i, j) in (0..arms.ncols()).flat_map(|i| (0..i).map(move |j| (i, j))) {
+            let step = (arms.column(i) + arms.column(j)) / 2f64.sqrt();
+            let Some(view) = survey.look(&survey.inwards(centre, step)).await? else {
+                return Ok(false);
+            };
             self.near.push(view);
         }
         Ok(true)
@@ -85,7 +89,8 @@ impl Round {
         let growth = |pair: &Pair| pair.mean_size().sqrt() / pair.arm().norm();
         let growth = self.pairs.iter().map(growth).fold(0.0, f64::max);
         let track = Track::through(&views, growth)?;
-        let singles: Vec<View> = self.near.iter().chain(&self.far).cloned().collect();
+        let whole = self.earlier.iter().filter(|view| !view.pattern.clipped);
+        let singles: Vec<View> = self.near.iter().chain(whole).cloned().collect();
         let (pairs, coupling) = (&self.pairs[..], &self.coupling);
         let evidence = Evidence { pairs, singles: &singles, coupling, scatter: track.scatter };
         Some((evidence.bowl()?, track))
@@ -99,5 +104,7 @@ pub(crate) fn along(axis: usize, lengths: &Point) -> Point {
 
 /// The arm along a direction of that `curvature` at which probes stand clear of the blur.
 pub(crate) fn clear_arm(floor: f64, curvature: f64) -> f64 {
-    ((CLEARANCE - 1.0) * floor.max(1.0) / curvature).sqrt().clamp(SHORTEST_ARM, 8.0 * FIRST_ARM)
+    // A large `floor` is mostly misalignment, and four times that would run off the sensor.
+    let rise = ((CLEARANCE - 1.0) * floor.clamp(1.0, WIDEST_BLUR)).max(floor);
+    (rise / curvature).sqrt().clamp(SHORTEST_ARM, 6.0 * FIRST_ARM)
 }

@@ -15,8 +15,7 @@ const PER_SCATTER: f64 = 2.0;
 pub(super) fn hidden_error(pairs: &[Pair], bowl: &Bowl, track: &Track, axes: &[MirrorAxis]) -> f64 {
     // Micrometres per unit, in the direction to which such pairs are least sensitive on a SPARC.
     let worst_case = match axes {
-        [_, _, _] => 1.1,
-        [MirrorAxis::L | MirrorAxis::S] => 1.6,
+        [_, _, _] | [MirrorAxis::L | MirrorAxis::S] => 1.1,
         _ => 0.75,
     };
     let unexplained = |pair: &Pair| {

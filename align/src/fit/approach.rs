@@ -87,7 +87,7 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
                 at_edge += usize::from(beyond.is_some());
                 // A few µm to one side the pattern stands clear of the blur, and shows its shape.
                 let aside = if beyond.is_some() && at_edge == 2 { 0.0 } else { FIRST_ARM };
-                let target = inwards(survey, &inside, side * aside);
+                let target = survey.inwards(&inside, side * aside);
                 let radius = estimate.radius_at(&target);
                 (target, Some(radius))
             }
@@ -96,15 +96,11 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
             Some(estimate) if step % 2 == 0 => {
                 let way = survey.clamp(&estimate.focus) - &best.at;
                 (
-                    inwards(
-                        survey,
-                        &(&best.at + way.cap_magnitude(2.0 * stride)),
-                        side * FIRST_ARM,
-                    ),
+                    survey.inwards(&(&best.at + way.cap_magnitude(2.0 * stride)), side * FIRST_ARM),
                     None,
                 )
             }
-            _ => (inwards(survey, &best.at, side * stride / f64::from(1 << dark)), None),
+            _ => (survey.inwards(&best.at, side * stride / f64::from(1 << dark)), None),
         };
         survey.probe.set_phase("fitting", 2 * n + 2);
         if dark == 0 {
@@ -122,13 +118,4 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
 fn side(survey: &Survey<'_>, step: usize) -> Point {
     let axes = survey.probe.axes();
     Point::from_fn(axes.len(), |row, _| SIDES[step % SIDES.len()][axes[row] as usize]).normalize()
-}
-
-/// `from + step`, with the step reversed on each axis that has more room the other way.
-fn inwards(survey: &Survey<'_>, from: &Point, step: Point) -> Point {
-    let (ahead, back) = (survey.clamp(&(from + &step)), survey.clamp(&(from - &step)));
-    Point::from_fn(from.len(), |i, _| {
-        let is_cut = (ahead[i] - from[i]).abs() < 0.7 * (back[i] - from[i]).abs();
-        if is_cut { back[i] } else { ahead[i] }
-    })
 }

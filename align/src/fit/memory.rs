@@ -70,7 +70,9 @@ impl Memory {
         let n = survey.dimensions();
         let lengths = [memory.gain.len(), memory.curvature.len(), memory.uncertainty.len()];
         let numbers = memory.gain.iter().chain(&memory.curvature).chain(&memory.optics.values);
-        let intact = lengths == [2 * n, n * n, n] && numbers.into_iter().all(|x| x.abs() < 1e9);
+        let intact = lengths == [2 * n, n * n, n]
+            && numbers.into_iter().all(|x| x.abs() < 1e9)
+            && memory.size > 0.0;
         (intact && memory.axes == survey.probe.axes() && memory.layout == survey.layout)
             .then_some(memory)
     }

@@ -5,6 +5,7 @@ mod finish;
 mod memory;
 mod misfit;
 mod model;
+mod model_free;
 mod optics;
 mod pupil;
 mod seeds;
@@ -43,7 +44,7 @@ impl Strategy for Fit {
 
     /// Enough for the search without a model.
     fn default_frames(&self) -> usize {
-        100
+        120
     }
 
     async fn run(&self, probe: &mut Probe) -> Result<Conclusion> {
@@ -68,7 +69,7 @@ impl Strategy for Fit {
         };
         match checked {
             Some(conclusion) => Ok(conclusion),
-            None => finish::model_free(survey).await,
+            None => model_free::search(survey).await,
         }
     }
 }

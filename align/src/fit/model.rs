@@ -9,7 +9,7 @@ use super::optics::{BLUR, EMISSION, FOCUS, Optics, Prior, UNKNOWNS, embed};
 use super::seeds::seeds;
 use crate::MirrorAxis;
 use crate::check::{Coupling, along, clear_arm};
-use crate::survey::{MICROMETRE, Point, Survey};
+use crate::survey::{MICROMETRE, Point, Survey, View};
 
 /// Rays for sorting out starting points, and for the final descents.
 const RAYS: [usize; 2] = [96, 512];
@@ -68,12 +68,9 @@ impl Model {
 
     /// `survey` must have seen light.
     fn fit(&mut self, survey: &Survey<'_>, fresh: usize) -> Estimate {
-        let datum = |view: &crate::survey::View| Datum {
-            at: embed(&view.at, &self.axes),
-            pattern: view.pattern,
-        };
+        let datum = |view: &View| Datum { at: embed(&view.at, &self.axes), pattern: view.pattern };
         let mut frames: Vec<Datum> = survey.views.iter().map(datum).collect();
-        frames.sort_by(|a, b| vagueness(a).total_cmp(&vagueness(b)));
+        frames.sort_by(|a, b| b.pattern.density().total_cmp(&a.pattern.density()));
         frames.truncate(FRAMES);
         let reach = survey.probe.settings().range / MICROMETRE;
         let prior = Prior::vague(&survey.layout, &self.axes, reach);
@@ -120,15 +117,16 @@ impl Model {
     }
 }
 
-/// Lower for a frame that says more about the focus.
-fn vagueness(datum: &Datum) -> f64 {
-    datum.pattern.size() / datum.pattern.rate
-}
-
 impl Estimate {
     /// The radius in pixels of the pattern at `point`.
     pub(super) fn radius_at(&self, point: &Point) -> f64 {
         self.optics.pattern(&self.optics.pupil(RAYS[0]), embed(point, &self.axes), None).0.radius
+    }
+
+    /// Micrometres by which the axes that are not searched are off.
+    pub(super) fn across(&self) -> f64 {
+        let others = MirrorAxis::ALL.into_iter().filter(|axis| !self.axes.contains(axis));
+        self.optics.focus(&others.collect::<Vec<_>>()).norm()
     }
 
     /// How the pattern's size grows with the misalignment, in px² per µm².

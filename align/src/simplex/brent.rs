@@ -25,11 +25,15 @@ pub(super) async fn minimise<O: Objective>(
 
     while (best.0 - low).max(high - best.0) > 2.0 * least && objective.next_iteration() {
         let wider = if best.0 < 0.5 * (low + high) { high - best.0 } else { low - best.0 };
-        let inside = |step: &f64| best.0 + step > low + least && best.0 + step < high - least;
+        let inside = |step: &f64| best.0 + step > low && best.0 + step < high;
         // Demanding that steps shrink stops the parabolas from creeping.
         let shrinks =
             |step: &f64| step_before.abs() > least && step.abs() < 0.5 * step_before.abs();
         (step_before, step) = match vertex(best, second, third).filter(inside).filter(shrinks) {
+            // Right beside one end there is nothing to learn, so close in from the other.
+            Some(to) if (best.0 + to - low).min(high - best.0 - to) < 2.0 * least => {
+                (step, least.copysign(wider))
+            }
             Some(parabolic) => (step, parabolic),
             None => (wider, GOLDEN * wider),
         };

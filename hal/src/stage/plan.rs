@@ -5,6 +5,9 @@ use std::ops::RangeInclusive;
 
 use crate::{Axis, ErrorKind, Position, Result, Status};
 
+/// A move in more legs than this would take hours, so its largest step must be a mistake.
+const MOST_LEGS: f64 = 10_000.0;
+
 /// A request for [`Stage::perform`](crate::Stage::perform).
 #[derive(Debug, Clone)]
 #[must_use]
@@ -14,13 +17,21 @@ pub struct Move {
     bounds: BTreeMap<String, RangeInclusive<f64>>,
     least_backlash: f64,
     shortest: f64,
+    in_steps: bool,
 }
 
 impl Move {
     /// A move to an absolute position.
     pub fn to(target: Position) -> Self {
         let bounds = BTreeMap::new();
-        Self { values: target, relative: false, bounds, least_backlash: 0.0, shortest: 0.0 }
+        Self {
+            values: target,
+            relative: false,
+            bounds,
+            least_backlash: 0.0,
+            shortest: 0.0,
+            in_steps: false,
+        }
     }
 
     /// A move by `offset` from where the axes are when its turn comes.
@@ -46,6 +57,13 @@ impl Move {
     /// for mechanics that stick on very short moves.
     pub fn with_shortest_leg(mut self, distance: f64) -> Self {
         self.shortest = distance.abs();
+        self
+    }
+
+    /// Travels in as many legs as [`Axis::largest_step`] demands, instead of being refused. It is
+    /// for routines whose targets are bounded in another way, never for a value that was typed.
+    pub fn in_steps(mut self) -> Self {
+        self.in_steps = true;
         self
     }
 
@@ -88,7 +106,14 @@ impl Move {
                 approach.set(name, direction * run_up * (1.0 + 1e-9));
             }
         }
-        let legs = [overshoot, arrival].into_iter().filter(|leg| !leg.is_empty()).collect();
+        let (mut legs, mut from) = (Vec::new(), before.position());
+        for leg in [overshoot, arrival].into_iter().filter(|leg| !leg.is_empty()) {
+            if self.in_steps {
+                legs.extend(waypoints(axes, &from, &leg)?);
+            }
+            from.extend(leg.iter());
+            legs.push(leg);
+        }
         Ok(Plan { legs, approach })
     }
 
@@ -103,6 +128,26 @@ impl Move {
         }
         Ok(bounds.start().max(*axis.range.start())..=bounds.end().min(*axis.range.end()))
     }
+}
+
+/// The stops between `from` and `to` that keep every leg within its axis' largest step.
+fn waypoints(axes: &[Axis], from: &Position, to: &Position) -> Result<Vec<Position>> {
+    let mut count = 1.0_f64;
+    for (name, target) in to.iter() {
+        let axis = Axis::find(axes, name)?;
+        // Each leg starts from wherever within tolerance the one before ended.
+        let longest = axis.largest_step.map(|most| (most - axis.tolerance).max(most / 2.0));
+        count = count.max(((target - from[name]).abs() / longest.unwrap_or(f64::MAX)).ceil());
+        if count > MOST_LEGS {
+            let message = format!("it takes over {MOST_LEGS} legs; allow a larger step");
+            return Err(axis.error(ErrorKind::Refused, message));
+        }
+    }
+    let stop = |leg: usize| {
+        let share = leg as f64 / count;
+        to.iter().map(|(name, target)| (name, from[name] + share * (target - from[name]))).collect()
+    };
+    Ok((1..count as usize).map(stop).collect())
 }
 
 pub(super) struct Plan {

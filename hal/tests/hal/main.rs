@@ -4,6 +4,7 @@
 mod adapters;
 mod config;
 mod conformance;
+mod guards;
 mod imager;
 mod moves;
 mod rig;

@@ -1,0 +1,64 @@
+//! Parking the mirror when its interlock trips.
+
+use std::time::Duration;
+
+use parfocal_hal::{CancellationToken, Position, Result};
+
+use crate::{Mirror, MirrorState, Parking};
+
+/// Pause between readings of the interlock.
+const POLL: Duration = Duration::from_millis(50);
+
+/// How supervised work ended.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Supervised<T> {
+    /// What the work returned. If the interlock tripped, it was cancelled or refused.
+    pub result: T,
+    /// Why the interlock tripped, if it did.
+    pub tripped: Option<String>,
+    /// The result of parking, if the trip led to that.
+    pub parked: Option<Result<Position>>,
+}
+
+/// Runs `work` while watching the mirror's interlock. When that trips, `work`'s token is cancelled
+/// and, once it has returned, the mirror is parked. An unreferenced mirror never moves on its own,
+/// and `cancel` ends the parking too. Dropping it stops the hardware.
+pub async fn supervise<T, F: Future<Output = T>>(
+    mirror: &Mirror,
+    cancel: &CancellationToken,
+    work: impl FnOnce(CancellationToken) -> F,
+) -> Supervised<T> {
+    let token = cancel.child_token();
+    let mut work = std::pin::pin!(work(token.clone()));
+    let Some(interlock) = mirror.interlock() else {
+        return Supervised { result: work.await, tripped: None, parked: None };
+    };
+    let watch = async {
+        loop {
+            match interlock.tripped().await {
+                Some(why) => break why,
+                None => tokio::time::sleep(POLL).await,
+            }
+        }
+    };
+    let (result, tripped) = tokio::select! {
+        biased;
+        why = watch => {
+            token.cancel();
+            (work.await, Some(why))
+        }
+        // The stage's own guard may have noticed first, and ended the work.
+        result = &mut work => (result, interlock.tripped().await),
+    };
+    let mut parked = None;
+    if tripped.is_some() && !cancel.is_cancelled() {
+        let parking = Parking::new(mirror.clone());
+        parked = match parking.state().await {
+            Ok(MirrorState::Unreferenced | MirrorState::Parked) => None,
+            Ok(_) => Some(parking.park(cancel).await),
+            Err(error) => Some(Err(error)),
+        };
+    }
+    Supervised { result, tripped, parked }
+}

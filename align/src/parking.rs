@@ -1,0 +1,229 @@
+//! Bringing the mirror over the sample, and out of the way again.
+
+use std::sync::Arc;
+
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Move, Position, Result, Status};
+use serde::Serialize;
+
+use crate::{Mirror, MirrorAxis};
+
+/// Metres from its parked position within which the short axis need not move before the long one.
+/// It covers what an alignment or a stop leaves over, and is far below any clearance.
+const TUCKED_IN: f64 = 10e-6;
+/// Seconds that a reference search takes beyond its travel, for the progress bar.
+const SEARCH_SECONDS: f64 = 1.0;
+
+/// Where a mirror is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum MirrorState {
+    /// `l` or `s` does not know its position.
+    Unreferenced,
+    /// Out of the way.
+    Parked,
+    /// Over the sample.
+    Engaged,
+    /// Neither.
+    InBetween,
+}
+
+impl std::fmt::Display for MirrorState {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(["unreferenced", "parked", "engaged", "in between"][*self as usize])
+    }
+}
+
+/// The progress of parking or engaging.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// What is going on, such as `referencing s`.
+    pub phase: String,
+    /// The share that is done, from 0 to 1.
+    pub done: f64,
+    /// Seconds to go, at the axes' stated speeds.
+    pub remaining_seconds: f64,
+}
+
+/// Parks and engages a [`Mirror`], one axis at a time.
+///
+/// After a cancel or a failure the hardware is stopped and no later step runs. Dropping a future
+/// of it does the same.
+#[derive(Clone)]
+#[must_use]
+pub struct Parking {
+    mirror: Mirror,
+    listener: Arc<dyn Fn(&Step) + Send + Sync>,
+}
+
+/// A move of one axis to a position, or without one its reference search.
+#[derive(Clone, Copy)]
+struct Action(MirrorAxis, Option<f64>);
+
+impl Parking {
+    /// Parks and engages at the positions of the mirror's layout.
+    pub fn new(mirror: Mirror) -> Self {
+        Self { mirror, listener: Arc::new(|_| {}) }
+    }
+
+    /// Sets a listener. It is called during moves, so it must return at once.
+    pub fn on_progress(self, listener: impl Fn(&Step) + Send + Sync + 'static) -> Self {
+        Self { listener: Arc::new(listener), ..self }
+    }
+
+    /// Reads where the mirror is. One that does not retract is engaged once it is referenced.
+    pub async fn state(&self) -> Result<MirrorState> {
+        self.classify(&self.read().await?)
+    }
+
+    /// Retracts the mirror and references it: `s`, then `l`, unless the layout says otherwise.
+    /// It works from any state, and returns the position of both axes.
+    pub async fn park(&self, cancel: &CancellationToken) -> Result<Position> {
+        let status = self.read().await?;
+        let layout = self.mirror.layout();
+        let is_lost = self.classify(&status)? == MirrorState::Unreferenced;
+        let is_out = self.engaged().is_ok_and(|at| !self.is_near(&status, MirrorAxis::L, at));
+        let mut actions = Vec::new();
+        for axis in self.order().into_iter().rev() {
+            let parked = layout.parked[axis as usize];
+            let now = status.axis(self.mirror.axis(axis))?;
+            // With l away from engaged, s may not even search its switch.
+            let must_stay = axis == MirrorAxis::S && layout.engage_first == MirrorAxis::L && is_out;
+            if must_stay && !is_lost && (now.position - parked).abs() <= TUCKED_IN {
+                continue;
+            }
+            let to_parked = Action(axis, Some(parked));
+            actions.extend((!is_lost).then_some(to_parked));
+            actions.extend([Action(axis, None), to_parked]);
+        }
+        self.carry_out(&actions, &status, cancel).await
+    }
+
+    /// Brings the parked mirror over the sample: `l`, then `s`, unless the layout says otherwise.
+    /// An engaged mirror goes to the exact engaged position. It returns the position of both axes.
+    pub async fn engage(&self, cancel: &CancellationToken) -> Result<Position> {
+        let (status, engaged) = (self.read().await?, self.engaged()?);
+        let kind = match self.classify(&status)? {
+            MirrorState::Parked | MirrorState::Engaged => {
+                let actions = self.order().map(|axis| Action(axis, Some(engaged[axis as usize])));
+                for axis in self.order() {
+                    let described = self.mirror.stage().axis(self.mirror.axis(axis))?;
+                    described.check_target(engaged[axis as usize])?;
+                }
+                return self.carry_out(&actions, &status, cancel).await;
+            }
+            MirrorState::Unreferenced => ErrorKind::NotReferenced,
+            MirrorState::InBetween => ErrorKind::Refused,
+        };
+        let message = format!("the mirror is {}; park it first", self.classify(&status)?);
+        Err(Error::new(kind, message))
+    }
+
+    fn order(&self) -> [MirrorAxis; 2] {
+        match self.mirror.layout().engage_first {
+            MirrorAxis::S => [MirrorAxis::S, MirrorAxis::L],
+            _ => [MirrorAxis::L, MirrorAxis::S],
+        }
+    }
+
+    fn engaged(&self) -> Result<[f64; 2]> {
+        let message = "the mirror has no engaged position; set `engaged` under [mirror]";
+        self.mirror.layout().engaged.ok_or_else(|| Error::new(ErrorKind::InvalidInput, message))
+    }
+
+    async fn read(&self) -> Result<Status> {
+        self.mirror.stage().status_of(&self.order().map(|a| self.mirror.axis(a).to_owned())).await
+    }
+
+    fn is_near(&self, status: &Status, axis: MirrorAxis, place: [f64; 2]) -> bool {
+        let off = |now: f64| (now - place[axis as usize]).abs();
+        let now = status.axis(self.mirror.axis(axis));
+        now.is_ok_and(|now| off(now.position) <= self.mirror.layout().near)
+    }
+
+    fn classify(&self, status: &Status) -> Result<MirrorState> {
+        for (name, now) in status.iter() {
+            if !now.referenced && self.mirror.stage().axis(name)?.require_reference {
+                return Ok(MirrorState::Unreferenced);
+            }
+        }
+        let layout = self.mirror.layout();
+        let is_at = |place| self.order().into_iter().all(|axis| self.is_near(status, axis, place));
+        Ok(if layout.engaged.is_none_or(is_at) {
+            MirrorState::Engaged
+        } else if is_at(layout.parked) {
+            MirrorState::Parked
+        } else {
+            MirrorState::InBetween
+        })
+    }
+
+    async fn carry_out(
+        &self,
+        actions: &[Action],
+        before: &Status,
+        cancel: &CancellationToken,
+    ) -> Result<Position> {
+        let (stage, seconds) = (self.mirror.stage(), self.durations(actions, before)?);
+        let total = seconds.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let report = |phase: &str, remaining_seconds: f64| {
+            let done = (1.0 - remaining_seconds / total).clamp(0.0, 1.0);
+            (self.listener)(&Step { phase: phase.into(), done, remaining_seconds });
+        };
+        let mut position = before.position();
+        for (index, &Action(axis, target)) in actions.iter().enumerate() {
+            let name = self.mirror.axis(axis);
+            let phase =
+                format!("{} {axis}", if target.is_some() { "moving" } else { "referencing" });
+            let (later, began) =
+                (seconds[index + 1..].iter().sum::<f64>(), tokio::time::Instant::now());
+            let follow = async {
+                let mut readings = stage.watch();
+                loop {
+                    report(
+                        &phase,
+                        later + (seconds[index] - began.elapsed().as_secs_f64()).max(0.0),
+                    );
+                    if readings.changed().await.is_err() {
+                        std::future::pending::<()>().await;
+                    }
+                }
+            };
+            let act = async {
+                let Some(target) = target else { return self.search(name, cancel).await };
+                stage.perform(Move::to(Position::from([(name, target)])).in_steps(), cancel).await
+            };
+            let reached =
+                tokio::select! { biased; never = follow => never, reached = act => reached };
+            position.extend(reached?.iter());
+        }
+        report("done", 0.0);
+        Ok(position)
+    }
+
+    /// References `name`, unless it has no search because it always knows its position.
+    async fn search(&self, name: &str, cancel: &CancellationToken) -> Result<Position> {
+        match self.mirror.stage().reference(&[name.to_owned()], cancel).await {
+            Err(error) if error.kind() == ErrorKind::Unsupported => Ok(Position::new()),
+            result => result,
+        }
+    }
+
+    /// The seconds that each action should take.
+    fn durations(&self, actions: &[Action], before: &Status) -> Result<Vec<f64>> {
+        let mut position = Position::new();
+        for (name, now) in before.iter() {
+            // An unreferenced axis may be as far out as it goes.
+            let farthest = *self.mirror.stage().axis(name)?.range.end();
+            position.set(name, if now.referenced { now.position } else { farthest });
+        }
+        let duration = |&Action(axis, target): &Action| {
+            let name = self.mirror.axis(axis);
+            let travel = (target.unwrap_or(0.0) - position[name]).abs();
+            position.set(name, target.unwrap_or(0.0));
+            let search = if target.is_none() { SEARCH_SECONDS } else { 0.0 };
+            Ok(travel / self.mirror.stage().axis(name)?.speed + search)
+        };
+        actions.iter().map(duration).collect()
+    }
+}

@@ -1,0 +1,181 @@
+//! Rules that forbid dangerous moves.
+//!
+//! [`Guarded`] wraps the device itself, so whatever is built on it (a [`Stage`](crate::Stage), a
+//! strategy, a command) cannot go round the rules. A refusal has the kind
+//! [`Refused`](crate::ErrorKind::Refused), names its rule, and comes before anything moves.
+//!
+//! ```
+//! use parfocal_hal::guards::{Guarded, Rule};
+//! use parfocal_hal::{Actuator, Result, Stage};
+//!
+//! fn protect(device: impl Actuator + 'static) -> Result<Stage> {
+//!     let no_crash = [("l", 2e-3..=f64::INFINITY), ("z", 13.3e-3..=f64::INFINITY)];
+//!     let guarded = Guarded::new(device)
+//!         .with(Rule::largest_step("z", 1e-3))?
+//!         .with(Rule::keep_out(no_crash).named("sample under mirror"))?;
+//!     Stage::new(guarded)
+//! }
+//! ```
+
+mod interlock;
+mod rule;
+
+use std::sync::{Mutex, PoisonError};
+
+use async_trait::async_trait;
+
+pub use interlock::Interlock;
+pub use rule::Rule;
+use rule::{Leg, Place};
+
+use crate::{Actuator, Axis, Error, ErrorKind, Position, Result, Status};
+
+/// An actuator that refuses what its rules forbid. Stopping and reading are never refused.
+pub struct Guarded {
+    inner: Box<dyn Actuator>,
+    axes: Vec<Axis>,
+    rules: Vec<Rule>,
+    /// With the safe position, towards which axes may always move.
+    interlock: Option<(Interlock, Position)>,
+    /// The axes that the latest move takes away from the safe position.
+    outbound: Mutex<Vec<String>>,
+}
+
+impl Guarded {
+    /// `inner`, with no rules yet.
+    pub fn new(inner: impl Actuator + 'static) -> Self {
+        let (axes, outbound) = (inner.axes().to_vec(), Mutex::default());
+        Self { inner: Box::new(inner), axes, rules: Vec::new(), interlock: None, outbound }
+    }
+
+    /// Adds `rule`. Fails if it names an unknown axis or an empty range.
+    pub fn with(mut self, rule: Rule) -> Result<Self> {
+        rule.fit(&mut self.axes)?;
+        self.rules.push(rule);
+        Ok(self)
+    }
+
+    /// While `interlock` is tripped, the axes of `safe` move only towards it. A move away from it
+    /// that is under way is stopped.
+    pub fn with_interlock(mut self, interlock: Interlock, safe: Position) -> Result<Self> {
+        safe.iter()
+            .try_for_each(|(name, value)| Axis::find(&self.axes, name)?.check_target(value))?;
+        self.interlock = Some((interlock, safe));
+        Ok(self)
+    }
+
+    /// Where every axis is that matters to a move of `moved`.
+    async fn place(&self, moved: &[String]) -> Result<Place> {
+        let rules = self.rules.iter().map(Rule::axes);
+        let related = rules.filter(|axes| axes.iter().any(|axis| moved.contains(axis))).flatten();
+        let mut names: Vec<String> = related.chain(moved.iter().cloned()).collect();
+        names.sort();
+        names.dedup();
+        let status = self.inner.status(&names).await;
+        Place::of(
+            &self.axes,
+            &names,
+            &match status {
+                Ok(status) => status,
+                // A mirror must be able to retract while the microscope is unreachable, so the axes
+                // that only matter indirectly count as being anywhere.
+                Err(_) if names.len() > moved.len() => self.inner.status(moved).await?,
+                Err(error) => return Err(error),
+            },
+        )
+    }
+
+    /// Refuses `legs` if they break a rule, and returns the axes that they take away from safety.
+    async fn permit(&self, legs: &[Position], is_search: bool) -> Result<Vec<String>> {
+        if self.rules.is_empty() && self.interlock.is_none() {
+            return Ok(Vec::new());
+        }
+        let mut moved: Vec<String> = legs.iter().flat_map(Position::axes).collect();
+        moved.sort();
+        moved.dedup();
+        let start = self.place(&moved).await?;
+        let mut place = start.clone();
+        for target in legs {
+            let leg = Leg { axes: &self.axes, from: &place, target, is_search };
+            self.rules.iter().try_for_each(|rule| rule.check(&leg))?;
+            place.go(target);
+        }
+        let Some((interlock, safe)) = self.interlock.as_ref().filter(|_| !is_search) else {
+            return Ok(Vec::new());
+        };
+        let leaves = |name: &String| {
+            let (Some(safe), Ok(axis)) = (safe.get(name), Axis::find(&self.axes, name)) else {
+                return false;
+            };
+            // A backlash overshoot past the safe position is part of getting there.
+            let allowed = start.reading(name).map_or(0.0, |from| (from - safe).abs());
+            let allowed = allowed.max(axis.backlash.abs()) + axis.tolerance.max(axis.step);
+            legs.iter().filter_map(|leg| leg.get(name)).any(|to| (to - safe).abs() > allowed)
+        };
+        moved.retain(leaves);
+        if let Some(axis) = moved.first()
+            && let Some(why) = interlock.tripped().await
+        {
+            return Err(Error::new(ErrorKind::Refused, why).on_axis(axis));
+        }
+        Ok(moved)
+    }
+
+    fn outbound(&self) -> std::sync::MutexGuard<'_, Vec<String>> {
+        self.outbound.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[async_trait]
+impl Actuator for Guarded {
+    fn name(&self) -> &str {
+        self.inner.name()
+    }
+
+    fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+
+    async fn start_move(&self, target: &Position) -> Result<()> {
+        let outbound = self.permit(std::slice::from_ref(target), false).await?;
+        *self.outbound() = outbound;
+        self.inner.start_move(target).await
+    }
+
+    /// A search is taken to run straight to position 0.
+    async fn start_reference(&self, axis: &str) -> Result<()> {
+        self.permit(&[Position::from([(axis, 0.0)])], true).await?;
+        self.outbound().clear();
+        self.inner.start_reference(axis).await
+    }
+
+    async fn status(&self, axes: &[String]) -> Result<Status> {
+        let status = self.inner.status(axes).await?;
+        let outbound = self.outbound().clone();
+        let is_leaving = |name: &str, moving: bool| moving && outbound.iter().any(|a| a == name);
+        let watched = status.iter().any(|(name, now)| is_leaving(name, now.moving));
+        let Some((interlock, _)) = self.interlock.as_ref().filter(|_| watched) else {
+            return Ok(status);
+        };
+        let Some(why) = interlock.tripped().await else { return Ok(status) };
+        // The fault makes whoever waits for the move stop it.
+        let blame = |(name, mut now): (String, crate::AxisStatus)| {
+            if is_leaving(&name, now.moving) {
+                now.fault = Some(why.clone());
+            }
+            (name, now)
+        };
+        Ok(status.into_iter().map(blame).collect())
+    }
+
+    async fn stop(&self) -> Result<()> {
+        self.inner.stop().await
+    }
+
+    async fn check_path(&self, legs: &[Position]) -> Result<()> {
+        if !legs.is_empty() {
+            self.permit(legs, false).await?;
+        }
+        self.inner.check_path(legs).await
+    }
+}

@@ -1,0 +1,241 @@
+//! The geometry of each kind of rule.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use crate::{Axis, Error, ErrorKind, MirrorAxis, MirrorLayout, Position, Result, Status};
+
+type Span = RangeInclusive<f64>;
+
+/// One thing that a [`Guarded`](super::Guarded) forbids. Ranges may have infinite ends.
+///
+/// An axis that is unreferenced, unreadable or moving counts as being anywhere. An axis that
+/// already breaks a rule may always move back towards keeping it.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Rule {
+    name: String,
+    kind: Kind,
+}
+
+#[derive(Debug, Clone)]
+enum Kind {
+    Limit(String, Span),
+    Step(String, f64),
+    KeepOut(Vec<(String, Span)>),
+    OnlyWhile { axis: String, other: String, spans: Vec<Span> },
+}
+
+impl Rule {
+    /// `soft_limit`: targets of `axis` stay within `range`.
+    pub fn soft_limit(axis: &str, range: Span) -> Self {
+        Self { name: "soft_limit".into(), kind: Kind::Limit(axis.into(), range) }
+    }
+
+    /// `largest_step`: no single move of `axis` is longer than `distance`.
+    pub fn largest_step(axis: &str, distance: f64) -> Self {
+        Self { name: "largest_step".into(), kind: Kind::Step(axis.into(), distance) }
+    }
+
+    /// `keep_out`: the axes are never all inside their ranges at once, in whatever order they move.
+    pub fn keep_out<S: Into<String>>(zone: impl IntoIterator<Item = (S, Span)>) -> Self {
+        let zone = zone.into_iter().map(|(axis, span)| (axis.into(), span)).collect();
+        Self { name: "keep_out".into(), kind: Kind::KeepOut(zone) }
+    }
+
+    /// `only_while`: `axis` moves only while `other` stays inside one of `ranges`. While either is
+    /// unreferenced it may still be referenced, since there is no other way out.
+    pub fn only_while(axis: &str, other: &str, ranges: impl IntoIterator<Item = Span>) -> Self {
+        let (axis, other, spans) = (axis.into(), other.into(), ranges.into_iter().collect());
+        Self { name: "only_while".into(), kind: Kind::OnlyWhile { axis, other, spans } }
+    }
+
+    /// `s_rule`: `s` moves only while `l` is near engaged, or also near parked if `s` engages
+    /// first. `None` for a mirror that does not retract.
+    pub fn s_rule(mirror: &MirrorLayout) -> Option<Self> {
+        let parked = (mirror.engage_first == MirrorAxis::S).then_some(mirror.parked[0]);
+        let places = [mirror.engaged?[0]].into_iter().chain(parked);
+        let (s, l) = (mirror.axis(MirrorAxis::S), mirror.axis(MirrorAxis::L));
+        Some(
+            Self::only_while(s, l, places.map(|l| l - mirror.near..=l + mirror.near))
+                .named("s_rule"),
+        )
+    }
+
+    /// `z_ceiling`: `z` stays below `ceiling` unless the mirror is parked.
+    pub fn z_ceiling(mirror: &MirrorLayout, ceiling: f64) -> Self {
+        let (parked, near) = (mirror.parked[0], mirror.near);
+        let over_sample = mirror.engaged.map(|[l, _]| match l > parked {
+            true => (mirror.axis(MirrorAxis::L), parked + near..=f64::INFINITY),
+            false => (mirror.axis(MirrorAxis::L), f64::NEG_INFINITY..=parked - near),
+        });
+        let high = (mirror.axis(MirrorAxis::Z), ceiling.next_up()..=f64::INFINITY);
+        Self::keep_out([high].into_iter().chain(over_sample)).named("z_ceiling")
+    }
+
+    /// Sets the name that refusals give.
+    pub fn named(self, name: &str) -> Self {
+        Self { name: name.into(), ..self }
+    }
+
+    pub(super) fn axes(&self) -> Vec<String> {
+        match &self.kind {
+            Kind::Limit(axis, _) | Kind::Step(axis, _) => vec![axis.clone()],
+            Kind::KeepOut(zone) => zone.iter().map(|(axis, _)| axis.clone()).collect(),
+            Kind::OnlyWhile { axis, other, .. } => vec![axis.clone(), other.clone()],
+        }
+    }
+
+    /// Checks that the rule makes sense on `axes`, and notes a largest step in them.
+    pub(super) fn fit(&self, axes: &mut [Axis]) -> Result<()> {
+        let invalid = |why: &str| {
+            Error::new(ErrorKind::InvalidInput, format!("guard `{}`: {why}", self.name))
+        };
+        for name in self.axes() {
+            Axis::find(axes, &name).map_err(|error| invalid(error.message()))?;
+        }
+        let spans: Vec<&Span> = match &self.kind {
+            Kind::Limit(_, span) => vec![span],
+            Kind::KeepOut(zone) => zone.iter().map(|(_, span)| span).collect(),
+            Kind::OnlyWhile { spans, .. } => spans.iter().collect(),
+            Kind::Step(_, distance) if distance.is_nan() => {
+                return Err(invalid("it is not a number"));
+            }
+            Kind::Step(name, distance) => {
+                return axes.iter_mut().filter(|axis| axis.name == *name).try_for_each(|axis| {
+                    axis.largest_step = Some(distance.min(axis.largest_step.unwrap_or(f64::MAX)));
+                    axis.validate().map_err(|error| invalid(&error.to_string()))
+                });
+            }
+        };
+        if spans.is_empty() || spans.iter().any(|span| span.is_empty()) {
+            return Err(invalid("it needs ranges with the lower end first"));
+        }
+        Ok(())
+    }
+
+    pub(super) fn check(&self, leg: &Leg<'_>) -> Result<()> {
+        let Some(moved) = self.axes().into_iter().find(|axis| leg.target.get(axis).is_some())
+        else {
+            return Ok(());
+        };
+        let Some(why) = self.objection(leg) else { return Ok(()) };
+        let message = format!("guard `{}` refuses the move: {why}", self.name);
+        Err(Error::new(ErrorKind::Refused, message).on_axis(&moved))
+    }
+
+    fn objection(&self, leg: &Leg<'_>) -> Option<String> {
+        match &self.kind {
+            Kind::Limit(..) | Kind::Step(..) if leg.is_search => None,
+            Kind::Limit(axis, span) => {
+                let target = leg.target.get(axis)?;
+                let outside = |value: f64| (span.start() - value).max(value - span.end()).max(0.0);
+                let allowed = leg.from.known(axis).map_or(0.0, outside);
+                (outside(target) > allowed)
+                    .then(|| format!("it must stay {}", leg.words(axis, span)))
+            }
+            Kind::Step(axis, most) => {
+                let length = (leg.target.get(axis)? - leg.from.reading(axis)?).abs();
+                (length > most * (1.0 + 1e-9)).then(|| {
+                    let [length, most] = [length, *most].map(|value| leg.show(axis, value));
+                    format!("{length} is more than {most}; move in smaller steps")
+                })
+            }
+            Kind::KeepOut(zone) => {
+                let meets = |a: Span, b: &Span| a.start() <= b.end() && b.start() <= a.end();
+                let crosses = zone.iter().all(|(axis, span)| meets(leg.sweep(axis), span));
+                let advances = zone.iter().any(|(axis, span)| leg.advances(axis, span));
+                (crosses && advances).then(|| {
+                    let parts =
+                        zone.iter().map(|(axis, s)| format!("{axis} {}", leg.words(axis, s)));
+                    format!("it could bring {}", parts.collect::<Vec<_>>().join(" with "))
+                })
+            }
+            Kind::OnlyWhile { axis, other, spans } => {
+                leg.target.get(axis)?;
+                let is_lost = leg.from.known(axis).is_none() || leg.from.known(other).is_none();
+                let sweep = leg.sweep(other);
+                let holds =
+                    |span: &Span| span.contains(sweep.start()) && span.contains(sweep.end());
+                (!(spans.iter().any(holds) || (leg.is_search && is_lost))).then(|| {
+                    let places: Vec<_> = spans.iter().map(|span| leg.words(other, span)).collect();
+                    format!("{axis} may move only while {other} is {}", places.join(" or "))
+                })
+            }
+        }
+    }
+}
+
+/// Each axis' reading, and whether it can be trusted.
+#[derive(Debug, Clone)]
+pub(super) struct Place(BTreeMap<String, (f64, bool)>);
+
+impl Place {
+    pub(super) fn of(axes: &[Axis], names: &[String], status: &Status) -> Result<Self> {
+        let mut readings = BTreeMap::new();
+        for name in names {
+            let needs_reference = Axis::find(axes, name)?.require_reference;
+            if let Ok(now) = status.axis(name) {
+                let is_placed = now.referenced || !needs_reference;
+                let trusted = is_placed && !now.moving && now.position.is_finite();
+                readings.insert(name.clone(), (now.position, trusted));
+            }
+        }
+        Ok(Self(readings))
+    }
+
+    pub(super) fn reading(&self, axis: &str) -> Option<f64> {
+        self.0.get(axis).map(|(position, _)| *position)
+    }
+
+    fn known(&self, axis: &str) -> Option<f64> {
+        self.0.get(axis).filter(|(_, trusted)| *trusted).map(|(position, _)| *position)
+    }
+
+    pub(super) fn go(&mut self, target: &Position) {
+        for (axis, value) in target.iter() {
+            self.0.entry(axis.into()).and_modify(|(position, _)| *position = value);
+        }
+    }
+}
+
+/// One move or reference search, to be judged.
+pub(super) struct Leg<'a> {
+    pub(super) axes: &'a [Axis],
+    pub(super) from: &'a Place,
+    pub(super) target: &'a Position,
+    pub(super) is_search: bool,
+}
+
+impl Leg<'_> {
+    /// Everywhere that `axis` may be during the leg.
+    fn sweep(&self, axis: &str) -> Span {
+        let Some(from) = self.from.known(axis) else { return f64::NEG_INFINITY..=f64::INFINITY };
+        let to = self.target.get(axis).unwrap_or(from);
+        from.min(to)..=from.max(to)
+    }
+
+    /// Whether `axis` goes into `span`, or deeper into it.
+    fn advances(&self, axis: &str, span: &Span) -> bool {
+        let Some(to) = self.target.get(axis) else { return false };
+        let depth = |value: f64| (value - span.start()).min(span.end() - value);
+        match self.from.known(axis) {
+            Some(from) => !span.contains(&from) || depth(to) > depth(from),
+            None => span.contains(&to),
+        }
+    }
+
+    fn show(&self, axis: &str, value: f64) -> String {
+        Axis::find(self.axes, axis).map_or_else(|_| value.to_string(), |axis| axis.show(value))
+    }
+
+    fn words(&self, axis: &str, span: &Span) -> String {
+        let (low, high) = (self.show(axis, *span.start()), self.show(axis, *span.end()));
+        match (span.start().is_finite(), span.end().is_finite()) {
+            (true, true) => format!("between {low} and {high}"),
+            (true, false) => format!("above {low}"),
+            (false, true) => format!("below {high}"),
+            (false, false) => "anywhere".into(),
+        }
+    }
+}

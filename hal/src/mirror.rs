@@ -1,0 +1,172 @@
+//! Which devices make up a cathodoluminescence mirror, and where it rests.
+
+use std::str::FromStr;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::guards::Interlock;
+use crate::{Beam, Error, ErrorKind, Imager, Result, Stage, suggest};
+
+/// One of the three motions that bring the glowing point to the mirror's focus.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum MirrorAxis {
+    /// The mirror's long, horizontal axis.
+    L,
+    /// The mirror's short, horizontal axis.
+    S,
+    /// The sample's height.
+    Z,
+}
+
+impl MirrorAxis {
+    /// All three, in their usual order.
+    pub const ALL: [Self; 3] = [Self::L, Self::S, Self::Z];
+
+    /// `l`, `s` or `z`: its key in the positions that an alignment reports.
+    pub fn name(self) -> &'static str {
+        ["l", "s", "z"][self as usize]
+    }
+}
+
+impl std::fmt::Display for MirrorAxis {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for MirrorAxis {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let found =
+            Self::ALL.into_iter().find(|axis| axis.name().eq_ignore_ascii_case(text.trim()));
+        found.ok_or_else(|| {
+            let hint = suggest(text, Self::ALL.map(Self::name));
+            Error::new(ErrorKind::InvalidInput, format!("the mirror has no axis `{text}`; {hint}"))
+        })
+    }
+}
+
+/// The fixed facts of a mirror, in metres. Start from the default and set what differs.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct MirrorLayout {
+    /// The stage's names for `l`, `s` and `z`. Default: those letters.
+    pub axes: [String; 3],
+    /// `l` and `s` over the sample; `None`, the default, for a mirror that does not retract.
+    pub engaged: Option<[f64; 2]>,
+    /// `l` and `s` out of the way. Default: the reference position, 0.
+    pub parked: [f64; 2],
+    /// This near counts as parked or engaged. Default: 2 mm.
+    pub near: f64,
+    /// The axis that engages first and parks last. Default: `l`.
+    pub engage_first: MirrorAxis,
+    /// The shortest move that the mechanics make well. Default: 1 µm.
+    pub min_step: f64,
+    /// The beam's working distance when the sample is at the focus, if it is known.
+    pub working_distance: Option<f64>,
+}
+
+impl Default for MirrorLayout {
+    fn default() -> Self {
+        Self {
+            axes: MirrorAxis::ALL.map(|axis| axis.name().to_owned()),
+            engaged: None,
+            parked: [0.0; 2],
+            near: 2e-3,
+            engage_first: MirrorAxis::L,
+            min_step: 1e-6,
+            working_distance: None,
+        }
+    }
+}
+
+impl MirrorLayout {
+    /// The stage's name for `axis`.
+    pub fn axis(&self, axis: MirrorAxis) -> &str {
+        &self.axes[axis as usize]
+    }
+}
+
+/// The devices of one mirror: all that aligning, parking and engaging need.
+#[derive(Clone)]
+#[must_use]
+pub struct Mirror {
+    stage: Stage,
+    imager: Option<Imager>,
+    layout: MirrorLayout,
+    beam: Option<Arc<dyn Beam>>,
+    interlock: Option<Interlock>,
+}
+
+impl Mirror {
+    /// A mirror with the default layout. Axes that are never used need not exist.
+    pub fn new(stage: Stage, imager: Imager) -> Self {
+        Self { imager: Some(imager), ..Self::without_camera(stage) }
+    }
+
+    /// A mirror that can be parked and engaged, even while its camera is broken.
+    pub fn without_camera(stage: Stage) -> Self {
+        Self { stage, imager: None, layout: MirrorLayout::default(), beam: None, interlock: None }
+    }
+
+    /// Gives the stage's names for the three axes.
+    pub fn with_axes(mut self, l: &str, s: &str, z: &str) -> Self {
+        self.layout.axes = [l, s, z].map(String::from);
+        self
+    }
+
+    /// Replaces the whole layout.
+    pub fn with_layout(self, layout: MirrorLayout) -> Self {
+        Self { layout, ..self }
+    }
+
+    /// Adds the beam that makes the sample glow.
+    pub fn with_beam(self, beam: Arc<dyn Beam>) -> Self {
+        Self { beam: Some(beam), ..self }
+    }
+
+    /// Adds the interlock that parks the mirror. Give the stage's guard the same one.
+    pub fn with_interlock(self, interlock: Interlock) -> Self {
+        Self { interlock: Some(interlock), ..self }
+    }
+
+    /// The stage.
+    pub fn stage(&self) -> &Stage {
+        &self.stage
+    }
+
+    /// The camera, or an error if there is none.
+    pub fn imager(&self) -> Result<&Imager> {
+        let missing = || Error::new(ErrorKind::InvalidInput, "the mirror has no camera; add one");
+        self.imager.as_ref().ok_or_else(missing)
+    }
+
+    /// The fixed facts.
+    pub fn layout(&self) -> &MirrorLayout {
+        &self.layout
+    }
+
+    /// The stage's name for `axis`.
+    pub fn axis(&self, axis: MirrorAxis) -> &str {
+        self.layout.axis(axis)
+    }
+
+    /// The beam, if there is one to ask.
+    pub fn beam(&self) -> Option<&Arc<dyn Beam>> {
+        self.beam.as_ref()
+    }
+
+    /// The interlock, if there is one.
+    pub fn interlock(&self) -> Option<&Interlock> {
+        self.interlock.as_ref()
+    }
+}
+
+impl std::fmt::Debug for Mirror {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Mirror").field("layout", &self.layout).finish_non_exhaustive()
+    }
+}
