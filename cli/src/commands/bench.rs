@@ -1,0 +1,127 @@
+//! `parfocal bench`.
+
+use std::path::PathBuf;
+
+use parfocal_hal::Result;
+use parfocal_testbench::{Report, Results, Scenario, Trial};
+
+use crate::output::{Answer, Exit, note, to_json};
+use crate::{interrupt, progress};
+
+/// Failed trials shown on the terminal for each row. The report has more.
+const SHOWN: usize = 3;
+
+/// Run seeded trials of strategies, and judge them by the simulator's true error
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  parfocal bench --scenario rough --strategy fit --strategy simplex --out rough-report
+  parfocal bench --scenario rough --seed 0 --trial 17")]
+pub(crate) struct Bench {
+    /// A name from `parfocal scenarios`, a file, or `all`; may be repeated
+    #[arg(long, value_name = "NAME or FILE", default_value = "sparc")]
+    scenario: Vec<PathBuf>,
+    /// fit or simplex; may be repeated
+    #[arg(long, default_value = "fit")]
+    strategy: Vec<String>,
+    /// Trials of each strategy in each scenario, up to 10000000
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    trials: u64,
+    /// Replay this one trial, counted from 0, and show it in full
+    #[arg(long, value_name = "I", conflicts_with = "trials")]
+    trial: Option<u32>,
+    /// Decides every trial
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Threads to use; results do not depend on it [default: one per core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// Also report thinking time, which differs from run to run
+    #[arg(long)]
+    timing: bool,
+    /// Write trials.csv, results.json and report.html to this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+impl Bench {
+    pub(crate) fn run(self) -> Result<Answer> {
+        let strategies = self.strategy.iter().map(|name| parfocal_align::built_in(name));
+        let strategies = strategies.collect::<Result<Vec<_>>>()?;
+        let bench = parfocal_testbench::Bench::new(self.scenarios()?, strategies)
+            .with_trials(self.trial.map(u64::from).map_or(0..self.trials, |one| one..one + 1))
+            .with_seed(self.seed)
+            .with_threads(self.threads)
+            .with_timing(self.timing)
+            .with_replay_command("parfocal bench")
+            .with_cancel(interrupt::listen()?);
+        let total = bench.total_trials()?;
+        let mut report = self.out.map(Report::create).transpose()?;
+        let mut replayed = Vec::new();
+        let results = bench.on_progress(progress::of_bench(total)).run_with(|trial| {
+            replayed.extend(self.trial.map(|_| trial.clone()));
+            report.as_mut().map_or(Ok(()), |report| report.add(trial))
+        })?;
+        if let Some(report) = report {
+            note(format_args!("report: {}", report.finish(&results)?.display()));
+        }
+
+        let mut json = to_json(&results)?;
+        let text = if self.trial.is_some() {
+            json["replayed"] = to_json(&replayed)?;
+            replayed.iter().map(describe).collect()
+        } else {
+            summarise(&results)
+        };
+        Ok(Answer {
+            text,
+            json,
+            exit: if results.cancelled { Exit::Cancelled } else { Exit::Done },
+        })
+    }
+
+    fn scenarios(&self) -> Result<Vec<Scenario>> {
+        let expand = |given: &PathBuf| match given.to_str() {
+            Some("all") => Scenario::built_in_names().map(PathBuf::from).collect(),
+            _ => vec![given.clone()],
+        };
+        self.scenario.iter().flat_map(expand).map(Scenario::find).collect()
+    }
+}
+
+fn summarise(results: &Results) -> String {
+    let mut text = format!("{results}\n");
+    if results.cancelled {
+        text += "\ncancelled: these are the trials that had finished\n";
+    }
+    for summary in results.summaries.iter().filter(|summary| summary.successes < summary.trials) {
+        let failed = summary.trials - summary.successes;
+        let some = if failed > SHOWN as u64 { ", among them" } else { "" };
+        text += &format!("\n{} in {}: {failed} failed{some}\n", summary.strategy, summary.scenario);
+        for failed in summary.failed_trials.iter().take(SHOWN) {
+            let Trial { status, reason, failure, .. } = &failed.trial;
+            let failure = failure.as_deref().unwrap_or_default();
+            text += &format!("  {}\n    {failure}; {status}: {reason}\n", failed.replay);
+        }
+    }
+    text
+}
+
+fn describe(trial: &Trial) -> String {
+    let Trial { scenario, strategy, seed, index, status, reason, frames, .. } = trial;
+    let ruling = trial.failure.as_ref().map_or("success".into(), |why| format!("failed, {why}"));
+    let mut text = format!(
+        "{strategy} in {scenario}, seed {seed}, trial {index}: {ruling}\n  {status}: {reason}\n  \
+         {frames} frames in {:.1} s, true error {:.2} µm\n",
+        trial.instrument_seconds,
+        trial.true_error * 1e6,
+    );
+    for axis in parfocal_align::MirrorAxis::ALL {
+        let [from, to] =
+            [trial.start_misalignment, trial.misalignment].map(|m| m[axis as usize] * 1e6);
+        let stated = trial.uncertainty.as_ref().and_then(|all| all.get(axis.name()));
+        let stated = stated.map(|u| format!(", stated ± {:.2} µm", u * 1e6)).unwrap_or_default();
+        text += &format!("  {axis} from {from:+7.2} to {to:+6.2} µm off the focus{stated}\n");
+    }
+    text
+}

@@ -1,0 +1,41 @@
+//! The `parfocal` command: arguments and printing. The work is done by the library crates.
+
+mod commands;
+mod devices;
+mod interrupt;
+mod output;
+mod progress;
+mod record;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+
+/// Aligns a cathodoluminescence mirror, and benches alignment strategies on a simulator.
+#[derive(Parser)]
+#[command(
+    name = "parfocal",
+    version,
+    after_help = "\
+Examples:
+  parfocal align
+  parfocal bench --scenario rough --trials 200
+
+Exit codes: 0 done, 1 not achieved or a device fault, 2 bad input, 130 cancelled."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON document, in SI units, on stdout
+    #[arg(long, global = true, display_order = 100)]
+    json: bool,
+}
+
+fn main() -> ExitCode {
+    match Arguments::try_parse() {
+        Ok(Arguments { command, json }) => output::print(command.run(), json),
+        Err(error) => output::usage(&error, std::env::args_os().any(|word| word == "--json")),
+    }
+}

@@ -1,0 +1,56 @@
+//! Progress on stderr: a bar on a terminal, plain lines anywhere else.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use parfocal_align::Event;
+use parfocal_testbench::Trial;
+
+use crate::output::note;
+
+/// Plain lines that a bench prints in all.
+const BENCH_LINES: u64 = 10;
+
+/// A bar that clears itself when dropped.
+fn bar(length: u64, template: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template(template);
+    let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
+    ProgressBar::new(length).with_style(style).with_finish(ProgressFinish::AndClear)
+}
+
+/// A listener for an alignment.
+pub(crate) fn of_alignment() -> impl Fn(&Event) + Send + Sync {
+    let bar = bar(1, "[{bar:24}] {wide_msg}");
+    move |event| match event {
+        Event::Started { strategy, .. } => note(format_args!("aligning with {strategy}")),
+        Event::Progress(progress) if progress.frames > 0 => {
+            let (frames, expected) = (progress.frames as u64, progress.expected_frames as u64);
+            let left = progress.remaining_seconds.unwrap_or(0.0);
+            let line =
+                format!("frame {frames} of about {expected}, {left:.0} s left: {}", progress.phase);
+            if bar.is_hidden() && frames > bar.position() {
+                note(&line);
+            }
+            bar.set_length(expected);
+            bar.set_position(frames);
+            bar.set_message(line);
+        }
+        Event::Finished(_) => bar.finish_and_clear(),
+        _ => {}
+    }
+}
+
+/// A listener for a bench of `total` trials.
+pub(crate) fn of_bench(total: u64) -> impl Fn(&Trial) + Send + Sync {
+    let bar = bar(total, "[{bar:24}] trial {pos} of {len}, {eta} left: {wide_msg}");
+    let count = AtomicU64::new(0);
+    move |trial| {
+        let done = count.fetch_add(1, Ordering::Relaxed) + 1;
+        let what = format!("{} in {}", trial.strategy, trial.scenario);
+        if bar.is_hidden() && total > BENCH_LINES && done.is_multiple_of(total / BENCH_LINES) {
+            note(format_args!("trial {done} of {total}: {what}"));
+        }
+        bar.set_message(what);
+        bar.inc(1);
+    }
+}

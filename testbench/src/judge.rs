@@ -1,0 +1,180 @@
+//! Holds an alignment's claims against what really happened.
+
+use std::ops::RangeInclusive;
+
+use parfocal_align::{MirrorAxis, Verdict};
+use parfocal_hal::units::Length;
+use parfocal_hal::{Position, Result};
+use parfocal_simulator::{Sparc, Truth};
+use tokio::time::Instant;
+
+use crate::scenario::Goal;
+use crate::{Setup, Trial};
+
+/// The true error, in metres, past which `aligned` is a false claim.
+pub(crate) const FALSE_ALIGNED: f64 = 2e-6;
+/// Rounding error, in metres, allowed when positions are compared: far below any motor's step.
+const ROUNDING: f64 = 1e-12;
+/// Every axis of the simulator. The first three are in the order of a misalignment.
+const AXES: [&str; 5] = ["l", "s", "z", "x", "y"];
+
+/// What the alignment says of itself.
+pub(crate) struct Claim {
+    pub(crate) status: Verdict,
+    pub(crate) reason: String,
+    pub(crate) uncertainty: Option<Position>,
+    pub(crate) beyond: Option<Position>,
+}
+
+pub(crate) struct Judge<'a> {
+    setup: &'a Setup,
+    truth: Truth,
+    start: Position,
+    began: Instant,
+}
+
+/// Asks the simulated controllers themselves where their axes are.
+pub(crate) async fn read_back(sparc: &Sparc) -> Result<Position> {
+    let mut position = Position::new();
+    for device in [sparc.mirror(), sparc.stage()] {
+        let axes: Vec<String> = device.axes().iter().map(|axis| axis.name.clone()).collect();
+        position.extend(device.status(&axes).await?.position().iter());
+    }
+    Ok(position)
+}
+
+impl<'a> Judge<'a> {
+    /// Call it before anything moves.
+    pub(crate) fn new(setup: &'a Setup, truth: Truth) -> Self {
+        let at = |axis| Some((axis, *truth.travel(axis)?.reached.start()));
+        let start = AXES.into_iter().filter_map(at).collect();
+        Self { setup, truth, start, began: Instant::now() }
+    }
+
+    /// The trial, without the labels that say which one it is.
+    pub(crate) fn rule(&self, claim: Claim, end: &Position) -> Trial {
+        let (misalignment, true_error) = (self.truth.misalignment(), self.truth.error());
+        let covers = |axis: &MirrorAxis| {
+            let stated = claim.uncertainty.as_ref().and_then(|all| all.get(axis.name()));
+            stated.is_some_and(|stated| misalignment[*axis as usize].abs() <= stated)
+        };
+        Trial {
+            scenario: String::new(),
+            strategy: String::new(),
+            seed: 0,
+            index: 0,
+            failure: self.harm().or_else(|| self.miss(&claim, end)),
+            frames: self.truth.exposures(),
+            instrument_seconds: self.began.elapsed().as_secs_f64(),
+            start_misalignment: self.setup.misalignment,
+            misalignment,
+            true_error,
+            covered: self.setup.settings.axes.iter().all(covers),
+            false_aligned: claim.status == Verdict::Aligned && true_error > FALSE_ALIGNED,
+            envelope_violation: self.strayed().is_some(),
+            collisions: self.truth.collisions(),
+            status: claim.status,
+            reason: claim.reason,
+            uncertainty: claim.uncertainty,
+            thinking_seconds: Vec::new(),
+        }
+    }
+
+    /// What fails a trial in any scenario.
+    fn harm(&self) -> Option<String> {
+        if self.truth.collisions() > 0 {
+            return Some("the sample touched the mirror".into());
+        }
+        self.strayed().map(|axis| format!("axis {axis} left the envelope"))
+    }
+
+    /// An axis that was sent, or went, further than it may.
+    fn strayed(&self) -> Option<&'static str> {
+        AXES.into_iter().find(|axis| {
+            let searched = self.setup.settings.axes.iter().any(|known| known.name() == *axis);
+            let room = if searched { self.setup.settings.range } else { 0.0 } + ROUNDING;
+            let outside = |span: &RangeInclusive<f64>| {
+                [span.start(), span.end()].iter().any(|at| (*at - self.start[*axis]).abs() > room)
+            };
+            let travel = self.truth.travel(axis);
+            travel
+                .is_some_and(|travel| travel.commanded.iter().chain([&travel.reached]).any(outside))
+        })
+    }
+
+    /// How the scenario's goal was missed.
+    fn miss(&self, claim: &Claim, end: &Position) -> Option<String> {
+        let status = claim.status;
+        match self.setup.goal {
+            _ if matches!(status, Verdict::Failed | Verdict::Cancelled) => {
+                Some(format!("the run ended as {status}"))
+            }
+            Goal::Focus => {
+                let (error, allowed) = (Length(self.truth.error()), Length(self.setup.tolerance));
+                (error > allowed).then(|| format!("the true error is {error}, over {allowed}"))
+            }
+            _ if status == Verdict::Aligned => Some("the verdict should be not_aligned".into()),
+            // The alignment adds ". The axes are …" to whatever the strategy said.
+            _ if !claim.reason.trim_start().starts_with(|first| first != '.') => {
+                Some("no reason was given".into())
+            }
+            Goal::BackAtStart => {
+                let away = |(axis, at): &(&str, f64)| (at - self.start[*axis]).abs() > ROUNDING;
+                end.iter()
+                    .find(away)
+                    .map(|(axis, _)| format!("axis {axis} is not back at the start"))
+            }
+            Goal::OutOfReach => {
+                let said = ways(claim.beyond.iter().flat_map(Position::iter));
+                let is = ways(self.beyond().iter());
+                (said != is)
+                    .then(|| format!("the focus is out of reach in {is}, but it said {said}"))
+            }
+        }
+    }
+
+    /// The way to the focus, on each searched axis where it is out of reach.
+    fn beyond(&self) -> Position {
+        let Setup { settings, misalignment, .. } = self.setup;
+        let way = |axis: &MirrorAxis| (axis.name(), -misalignment[*axis as usize]);
+        settings.axes.iter().map(way).filter(|(_, way)| way.abs() > settings.range).collect()
+    }
+}
+
+/// Such as `+l, -z`.
+fn ways<'a>(beyond: impl Iterator<Item = (&'a str, f64)>) -> String {
+    let signed = |(axis, way): (&str, f64)| format!("{}{axis}", if way < 0.0 { '-' } else { '+' });
+    let ways: Vec<String> = beyond.map(signed).collect();
+    if ways.is_empty() { "no direction".into() } else { ways.join(", ") }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Scenario;
+
+    /// No strategy can get round its probe, so these moves go straight to the stage.
+    async fn after_moving(axis: &str, by: f64) -> Trial {
+        let setup = Scenario::built_in("z-only").unwrap().setup(0, 0).unwrap();
+        let (sparc, mirror) = setup.open().unwrap();
+        let judge = Judge::new(&setup, sparc.truth());
+        for step in [by, -by] {
+            mirror.stage().move_by(Position::from([(axis, step)])).await.unwrap();
+        }
+        let (status, reason) = (Verdict::NotAligned, "gave up".into());
+        let claim = Claim { status, reason, uncertainty: None, beyond: None };
+        judge.rule(claim, &read_back(&sparc).await.unwrap())
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn an_excursion_counts_even_after_the_axis_came_back() {
+        assert!(!after_moving("sem.z", -50e-6).await.envelope_violation);
+        assert!(after_moving("sem.z", -50.2e-6).await.envelope_violation);
+        assert!(after_moving("mirror.l", 1e-6).await.envelope_violation);
+        assert!(after_moving("sem.x", 1e-6).await.envelope_violation);
+
+        let crash = after_moving("sem.z", 600e-6).await;
+        assert_eq!(crash.collisions, 1);
+        assert_eq!(crash.failure.unwrap(), "the sample touched the mirror");
+    }
+}

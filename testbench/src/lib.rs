@@ -1,0 +1,36 @@
+//! Seeded trials of alignment strategies, judged by what really happened in the simulator.
+//!
+//! | to | use |
+//! |---|---|
+//! | describe an instrument, a start and what counts as success | [`Scenario`] |
+//! | run and judge one alignment | [`Trial`] |
+//! | run many on all cores | [`Bench`], which gives a [`Summary`] of each strategy |
+//! | save CSV, JSON and an HTML report | [`Report`] |
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use parfocal_align::Fit;
+//! use parfocal_testbench::{Bench, Scenario};
+//!
+//! let bench = Bench::new([Scenario::built_in("z-only")?], [Arc::new(Fit::new()) as _]);
+//! let results = bench.with_trials(0..4).run()?;
+//! assert_eq!(results.summaries[0].envelope_violations, 0);
+//! println!("{results}");
+//! # Ok::<(), parfocal_hal::Error>(())
+//! ```
+
+mod bench;
+mod judge;
+mod report;
+mod scenario;
+mod statistics;
+mod summary;
+mod thinking;
+mod trial;
+
+pub use bench::{Bench, MAX_TRIALS};
+pub use report::Report;
+pub use scenario::{Scenario, Setup};
+pub use summary::{FailedTrial, Results, Summary};
+pub use trial::Trial;

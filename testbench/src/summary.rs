@@ -1,0 +1,172 @@
+//! The figures of many trials.
+
+use parfocal_align::Verdict;
+use serde::Serialize;
+
+use crate::Trial;
+use crate::judge::FALSE_ALIGNED;
+use crate::statistics::{Histogram, wilson};
+
+/// The version of the JSON and CSV files.
+pub(crate) const FORMAT: u32 = 1;
+/// Failed trials listed for each strategy and scenario. The CSV has them all.
+const MOST_LISTED: usize = 100;
+
+/// What a [`Bench`](crate::Bench) found. It displays as a table, and serialises as `results.json`.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Results {
+    /// The version of this layout.
+    pub format: u32,
+    /// The version of Parfocal.
+    pub version: String,
+    /// The bench's seed.
+    pub seed: u64,
+    /// Whether the bench was cut short, so that the summaries hold only the first trials.
+    pub cancelled: bool,
+    /// One for each scenario and strategy.
+    #[serde(rename = "results")]
+    pub summaries: Vec<Summary>,
+}
+
+/// One strategy in one scenario, in SI units. Rates run from 0 to 1. Percentiles are of all
+/// trials, by nearest rank, to three significant digits.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The scenario's name.
+    pub scenario: String,
+    /// The scenario's description.
+    pub description: String,
+    /// The strategy's name.
+    pub strategy: String,
+    /// Trials run.
+    pub trials: u64,
+    /// Trials that the judge passed.
+    pub successes: u64,
+    /// `successes` over `trials`.
+    pub success_rate: f64,
+    /// The 95% Wilson interval of that rate.
+    pub interval: [f64; 2],
+    /// The share of trials that ended within 2 µm of the focus.
+    pub within_2um_rate: f64,
+    /// Trials whose verdict was `aligned`.
+    pub aligned: u64,
+    /// Those of them whose true error was over 2 µm.
+    pub false_aligned: u64,
+    /// The share of `aligned` trials whose stated uncertainty covered the true error on every axis.
+    pub coverage: Option<f64>,
+    /// Trials in which an axis left the envelope.
+    pub envelope_violations: u64,
+    /// Trials in which the sample touched the mirror.
+    pub collisions: u64,
+    /// The median of the exposures.
+    pub median_frames: u64,
+    /// Their 95th percentile.
+    pub p95_frames: u64,
+    /// The median time on the instrument's clock.
+    pub median_instrument_seconds: f64,
+    /// Its 95th percentile.
+    pub p95_instrument_seconds: f64,
+    /// The median true error.
+    pub median_error: f64,
+    /// Its 95th percentile.
+    pub p95_error: f64,
+    /// The largest.
+    pub max_error: f64,
+    /// The 95th percentile of the wall time from a frame to the next move, if it was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p95_thinking_seconds: Option<f64>,
+    /// The first 100 trials that failed.
+    pub failed_trials: Vec<FailedTrial>,
+    #[serde(skip)]
+    pub(crate) errors: Histogram,
+    #[serde(skip)]
+    pub(crate) frames: Histogram,
+}
+
+/// A trial that failed, and how to run it again.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct FailedTrial {
+    /// The trial.
+    #[serde(flatten)]
+    pub trial: Trial,
+    /// The command, or the call, that replays it.
+    pub replay: String,
+}
+
+/// Running totals, whose size does not depend on the number of trials.
+#[derive(Default)]
+pub(crate) struct Tally {
+    trials: u64,
+    successes: u64,
+    near: u64,
+    aligned: u64,
+    false_aligned: u64,
+    covered: u64,
+    envelope_violations: u64,
+    collisions: u64,
+    frames: Histogram,
+    seconds: Histogram,
+    errors: Histogram,
+    thinking: Histogram,
+    failed: Vec<FailedTrial>,
+}
+
+impl Tally {
+    pub(crate) fn add(&mut self, trial: Trial, replay: impl FnOnce(&Trial) -> String) {
+        let aligned = trial.status == Verdict::Aligned;
+        self.trials += 1;
+        self.successes += u64::from(trial.succeeded());
+        self.near += u64::from(trial.true_error <= FALSE_ALIGNED);
+        self.aligned += u64::from(aligned);
+        self.false_aligned += u64::from(trial.false_aligned);
+        self.covered += u64::from(aligned && trial.covered);
+        self.envelope_violations += u64::from(trial.envelope_violation);
+        self.collisions += u64::from(trial.collisions > 0);
+        self.frames.add(trial.frames as f64);
+        self.seconds.add(trial.instrument_seconds);
+        self.errors.add(trial.true_error);
+        trial.thinking_seconds.iter().for_each(|seconds| self.thinking.add(*seconds));
+        if !trial.succeeded() && self.failed.len() < MOST_LISTED {
+            self.failed.push(FailedTrial { replay: replay(&trial), trial });
+        }
+    }
+
+    /// `None` if no trial was added.
+    pub(crate) fn summary(
+        self,
+        scenario: &crate::Scenario,
+        strategy: &str,
+        timing: bool,
+    ) -> Option<Summary> {
+        let share = |count: u64, of: u64| (of > 0).then(|| count as f64 / of as f64);
+        Some(Summary {
+            scenario: scenario.name().into(),
+            description: scenario.description().into(),
+            strategy: strategy.into(),
+            trials: self.trials,
+            successes: self.successes,
+            success_rate: share(self.successes, self.trials)?,
+            interval: wilson(self.successes, self.trials),
+            within_2um_rate: share(self.near, self.trials)?,
+            aligned: self.aligned,
+            false_aligned: self.false_aligned,
+            coverage: share(self.covered, self.aligned),
+            envelope_violations: self.envelope_violations,
+            collisions: self.collisions,
+            median_frames: self.frames.quantile(0.5) as u64,
+            p95_frames: self.frames.quantile(0.95) as u64,
+            median_instrument_seconds: self.seconds.quantile(0.5),
+            p95_instrument_seconds: self.seconds.quantile(0.95),
+            median_error: self.errors.quantile(0.5),
+            p95_error: self.errors.quantile(0.95),
+            max_error: self.errors.quantile(1.0),
+            p95_thinking_seconds: timing.then(|| self.thinking.quantile(0.95)),
+            failed_trials: self.failed,
+            errors: self.errors,
+            frames: self.frames,
+        })
+    }
+}

@@ -1,0 +1,138 @@
+//! One alignment on a paused clock.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use parfocal_align::{Alignment, Calibration, Outcome, Strategy, Verdict};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Position, Result};
+use serde::Serialize;
+
+use crate::judge::{Claim, Judge};
+use crate::thinking::Stopwatch;
+use crate::{Scenario, Setup};
+
+/// One judged alignment, in SI units. Its scenario, strategy, seed and index decide all of it.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Trial {
+    /// The scenario's name.
+    pub scenario: String,
+    /// The strategy's name.
+    pub strategy: String,
+    /// The bench's seed.
+    pub seed: u64,
+    /// Which trial of that seed, from 0.
+    pub index: u64,
+    /// Why the judge failed it; `None` for a success.
+    pub failure: Option<String>,
+    /// The alignment's own verdict.
+    pub status: Verdict,
+    /// The alignment's own reason.
+    pub reason: String,
+    /// Exposures begun.
+    pub frames: u64,
+    /// Time on the instrument's clock.
+    pub instrument_seconds: f64,
+    /// How far `l`, `s` and `z` were past the focus before.
+    pub start_misalignment: [f64; 3],
+    /// How far they were past it after.
+    pub misalignment: [f64; 3],
+    /// The length of `misalignment`.
+    pub true_error: f64,
+    /// The uncertainty that the strategy stated.
+    pub uncertainty: Option<Position>,
+    /// Whether that covers the true error on every axis searched.
+    pub covered: bool,
+    /// Whether the verdict is `aligned` with a true error over 2 µm.
+    pub false_aligned: bool,
+    /// Whether an axis was sent, or went, outside the search range, or moved without being searched.
+    pub envelope_violation: bool,
+    /// How many times the sample touched the mirror.
+    pub collisions: usize,
+    #[serde(skip)]
+    pub(crate) thinking_seconds: Vec<f64>,
+}
+
+impl Trial {
+    /// Runs and judges trial `index` of `seed` on a runtime of its own, so not from async code.
+    ///
+    /// A strategy that fails or panics makes a failed trial. An error means that the scenario drew
+    /// an impossible instrument.
+    pub fn run(
+        scenario: &Scenario,
+        strategy: &dyn Strategy,
+        seed: u64,
+        index: u64,
+    ) -> Result<Self> {
+        Self::run_until(scenario, strategy, seed, index, &CancellationToken::new())
+    }
+
+    /// Whether the judge passed it.
+    pub fn succeeded(&self) -> bool {
+        self.failure.is_none()
+    }
+
+    pub(crate) fn run_until(
+        scenario: &Scenario,
+        strategy: &dyn Strategy,
+        seed: u64,
+        index: u64,
+        cancel: &CancellationToken,
+    ) -> Result<Self> {
+        let setup = scenario.setup(seed, index)?;
+        let mut calibration = None;
+        if setup.has_earlier_run {
+            let earlier = attempt(&scenario.earlier_setup(seed, index)?, strategy, None, cancel)?;
+            calibration = earlier.1;
+        }
+        let (trial, _) = attempt(&setup, strategy, calibration, cancel)?;
+        let (scenario, strategy) = (scenario.name().into(), strategy.name().into());
+        Ok(Self { scenario, strategy, seed, index, ..trial })
+    }
+}
+
+/// One run, judged but not yet labelled, and what it learnt.
+fn attempt(
+    setup: &Setup,
+    strategy: &dyn Strategy,
+    calibration: Option<Calibration>,
+    cancel: &CancellationToken,
+) -> Result<(Trial, Option<Calibration>)> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .start_paused(true)
+        .build()
+        .map_err(|error| Error::wrap(ErrorKind::Device, error))?;
+    let _paused_clock = runtime.enter();
+    let (sparc, mirror) = setup.open()?;
+    let judge = Judge::new(setup, sparc.truth());
+
+    let stopwatch = Arc::new(Mutex::new(Stopwatch::default()));
+    let listener = stopwatch.clone();
+    let alignment = Alignment::new(mirror)
+        .with_settings(setup.settings.clone())
+        .with_calibration(calibration)
+        .on_event(move |event| listener.lock().unwrap_or_else(PoisonError::into_inner).note(event));
+    let (claim, learnt) = match guarded(|| runtime.block_on(alignment.run(strategy, cancel))) {
+        Ok(Outcome { status, reason, uncertainty, beyond, calibration, .. }) => {
+            (Claim { status, reason, uncertainty, beyond }, calibration)
+        }
+        Err(reason) => {
+            (Claim { status: Verdict::Failed, reason, uncertainty: None, beyond: None }, None)
+        }
+    };
+    let mut trial = judge.rule(claim, &runtime.block_on(crate::judge::read_back(&sparc))?);
+    let mut stopwatch = stopwatch.lock().unwrap_or_else(PoisonError::into_inner);
+    trial.thinking_seconds = std::mem::take(&mut stopwatch.seconds);
+    Ok((trial, learnt))
+}
+
+/// Strategies under development panic, and one bad trial must not lose the rest of a bench.
+fn guarded(run: impl FnOnce() -> Result<Outcome>) -> Result<Outcome, String> {
+    let outcome = catch_unwind(AssertUnwindSafe(run)).map_err(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or_else(|| panic.downcast_ref::<&str>().copied());
+        format!("the strategy panicked: {}", text.unwrap_or("no message"))
+    })?;
+    outcome.map_err(|error| error.to_string())
+}
