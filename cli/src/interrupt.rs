@@ -5,7 +5,7 @@ use std::io;
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
 
 /// A token that the signals cancel, from now on. They no longer end the process, so that a second
-/// Ctrl-C cannot cut short the stop that the first one began.
+/// Ctrl-C cannot cut short the stop that the first one began. Call it outside any runtime.
 pub(crate) fn listen() -> Result<CancellationToken> {
     let cancel = CancellationToken::new();
     watch(cancel.clone()).map_err(|error| {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use parfocal_align::{Alignment, MirrorAxis, Outcome, Settings, Verdict};
 use parfocal_hal::units::Length;
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
 use parfocal_simulator::Truth;
 
 use crate::output::{Answer, Exit, note, to_json};
@@ -46,21 +46,21 @@ pub(crate) struct Align {
 
 impl Align {
     pub(crate) fn run(self) -> Result<Answer> {
+        let cancel = interrupt::listen()?;
         tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .start_paused(self.instant)
             .build()
             .map_err(|error| Error::wrap(ErrorKind::Device, error))?
-            .block_on(self.align())
+            .block_on(self.align(cancel))
     }
 
-    async fn align(self) -> Result<Answer> {
+    async fn align(self, cancel: CancellationToken) -> Result<Answer> {
         let strategy = parfocal_align::built_in(&self.strategy)?;
         let mut settings = Settings::default();
         (settings.axes, settings.range) = (self.axes, self.range.0);
         (settings.max_frames, settings.seed) = (self.max_frames, self.seed);
         settings.validate()?;
-        let cancel = interrupt::listen()?;
         let devices = devices::open(self.seed, &settings.axes)?;
         let record = self.out.as_deref().map(Record::create).transpose()?;
 
