@@ -1,0 +1,199 @@
+//! An alignment as the command line, the console and Python all run it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use parfocal_align::{
+    Alignment, Calibration, Event, Mirror, Outcome, Settings, Strategy, Verdict, preflight,
+    supervise,
+};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
+use serde_json::{Value, json};
+
+use crate::format::{ALIGN, AlignSettings, StageAxis};
+use crate::{Header, Recorder, State};
+
+type Listener = Arc<dyn Fn(&Event) + Send + Sync>;
+
+/// An [`Alignment`] with everything around it: the [`preflight`] check, the interlock, a run record,
+/// and the instrument's saved state.
+#[derive(Clone)]
+#[must_use]
+pub struct RecordedAlignment {
+    mirror: Mirror,
+    settings: Settings,
+    folder: Option<PathBuf>,
+    instrument: Option<String>,
+    state: Option<State>,
+    calibration: Option<Calibration>,
+    is_confirmed: bool,
+    listeners: Vec<Listener>,
+}
+
+/// How a [`RecordedAlignment`] ended.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Recorded {
+    /// The alignment's own result. After a tripped interlock it is `failed`, and says so.
+    pub outcome: Outcome,
+    /// The record.
+    pub folder: PathBuf,
+    /// What could not be saved, and why. Tell the operator.
+    pub problems: Vec<String>,
+}
+
+impl RecordedAlignment {
+    /// The default settings, a dated folder, and no saved state.
+    pub fn new(mirror: Mirror) -> Self {
+        let mut settings = Settings::default();
+        settings.min_step = mirror.layout().min_step;
+        Self {
+            mirror,
+            settings,
+            folder: None,
+            instrument: None,
+            state: None,
+            calibration: None,
+            is_confirmed: false,
+            listeners: Vec::new(),
+        }
+    }
+
+    /// Replaces all settings.
+    pub fn with_settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// Records into `folder`, which must not hold an earlier record.
+    pub fn with_folder(self, folder: Option<&Path>) -> Self {
+        Self { folder: folder.map(Into::into), ..self }
+    }
+
+    /// Notes the instrument file in the record, so that `undo` finds the same devices.
+    pub fn with_instrument(self, file: Option<&Path>) -> Self {
+        let whole = |file: &Path| std::path::absolute(file).unwrap_or_else(|_| file.into());
+        Self { instrument: file.map(|file| whole(file).to_string_lossy().into()), ..self }
+    }
+
+    /// Takes the calibration from `state`, and keeps the result there.
+    pub fn with_state(self, state: Option<State>) -> Self {
+        Self { state, ..self }
+    }
+
+    /// Uses this calibration rather than the saved one.
+    pub fn with_calibration(self, calibration: Option<Calibration>) -> Self {
+        Self { calibration, ..self }
+    }
+
+    /// Whether the operator has agreed to go on despite an [`Objection`](parfocal_align::Objection).
+    pub fn confirmed(self, is_confirmed: bool) -> Self {
+        Self { is_confirmed, ..self }
+    }
+
+    /// Adds a listener, as [`Alignment::on_event`] does.
+    pub fn on_event(mut self, listener: impl Fn(&Event) + Send + Sync + 'static) -> Self {
+        self.listeners.push(Arc::new(listener));
+        self
+    }
+
+    /// Runs `strategy`. It fails only before anything has moved: when the mirror is not ready, the
+    /// settings are bad, or the record cannot be started. Dropping it stops the hardware.
+    pub async fn run(
+        &self,
+        strategy: &dyn Strategy,
+        cancel: &CancellationToken,
+    ) -> Result<Recorded> {
+        let mut settings = self.settings.clone();
+        settings.max_frames.get_or_insert(strategy.default_frames());
+        settings.validate()?;
+        let calibration = match (&self.calibration, &self.state) {
+            (None, Some(state)) => state.calibration(strategy.name(), &settings.axes)?,
+            (given, _) => given.clone(),
+        };
+        let prepared = cancel.run_until_cancelled(self.prepare(strategy, &settings, &calibration));
+        let cancelled = || Err(Error::new(ErrorKind::Cancelled, "cancelled before anything moved"));
+        let header = prepared.await.unwrap_or_else(cancelled)?;
+        let recorder = Recorder::create(self.folder.as_deref(), &header)?;
+
+        let (log, listeners) = (recorder.clone(), self.listeners.clone());
+        let alignment = Alignment::new(self.mirror.clone())
+            .with_settings(settings.clone())
+            .with_calibration(calibration)
+            .on_event(move |event| {
+                record(&log, event);
+                listeners.iter().for_each(|listener| listener(event));
+            });
+        let work = async |token: CancellationToken| alignment.run(strategy, &token).await;
+        let ended = supervise(&self.mirror, cancel, work).await;
+        let mut outcome = match ended.result {
+            Ok(outcome) => outcome,
+            Err(error) => {
+                recorder
+                    .finish(json!({ "status": Verdict::Failed, "reason": error.to_string() }))
+                    .await;
+                return Err(error);
+            }
+        };
+        if let Some(why) = ended.tripped {
+            (outcome.status, outcome.uncertainty) = (Verdict::Failed, None);
+            outcome.reason = match ended.parked {
+                Some(Ok(_)) => format!("{why}. The mirror was parked"),
+                Some(Err(error)) => format!("{why}. THE MIRROR COULD NOT BE PARKED: {error}"),
+                None => why,
+            };
+        }
+
+        let folder = recorder.folder().to_owned();
+        let mut result: Value = json!(outcome);
+        (result["format"], result["seed"]) = (header.format.into(), settings.seed.into());
+        let mut problems = recorder.finish(result).await;
+        let saved =
+            self.state.iter().try_for_each(|s| s.note_run(&outcome, &settings.axes, &folder));
+        problems.extend(saved.err().map(|error| error.to_string()));
+        Ok(Recorded { outcome, folder, problems })
+    }
+
+    /// Checks that the mirror is ready, and describes the run.
+    async fn prepare(
+        &self,
+        strategy: &dyn Strategy,
+        settings: &Settings,
+        calibration: &Option<Calibration>,
+    ) -> Result<Header> {
+        let exposures = self.mirror.imager()?.sensor().exposure.clone();
+        if let Some(objection) = preflight(&self.mirror).await?.filter(|_| !self.is_confirmed) {
+            let error = Error::new(ErrorKind::Refused, objection.message);
+            return Err(error.with_note("or confirm that you want to align anyway"));
+        }
+        let mut described = AlignSettings {
+            strategy: strategy.name().into(),
+            settings: settings.clone(),
+            stage: Default::default(),
+            exposure_range: exposures.map(|r| [r.start().as_secs_f64(), r.end().as_secs_f64()]),
+            calibration: calibration.clone(),
+        };
+        for letter in &settings.axes {
+            let axis = self.mirror.stage().axis(self.mirror.axis(*letter))?;
+            let (name, range) = (axis.name.clone(), [*axis.range.start(), *axis.range.end()]);
+            described
+                .stage
+                .insert(letter.name().into(), StageAxis { name, range, step: axis.step });
+        }
+        let names: Vec<String> = described.stage.values().map(|axis| axis.name.clone()).collect();
+        let start = self.mirror.stage().status_of(&names).await?.position();
+        let mut header = Header::new(ALIGN, start, json!(described));
+        header.instrument.clone_from(&self.instrument);
+        Ok(header)
+    }
+}
+
+fn record(recorder: &Recorder, event: &Event) {
+    match event {
+        Event::Started { start, .. } => recorder.log("started", json!({ "position": start })),
+        Event::Moving { target, .. } => recorder.log("moving", json!({ "target": target })),
+        Event::Frame(seen) => recorder.save(&seen.frame, &seen.position),
+        Event::Progress(progress) => recorder.log("progress", json!(progress)),
+        Event::Finished(outcome) => recorder.log("finished", json!({ "status": outcome.status })),
+        _ => {}
+    }
+}

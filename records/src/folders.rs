@@ -1,0 +1,49 @@
+//! Where things go unless the user says otherwise.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use parfocal_hal::{Error, ErrorKind, Result};
+
+use crate::files::{bad_file, cannot_write};
+
+/// `PARFOCAL_DATA` if it is set, else `parfocal` in the user's data directory.
+pub fn data_folder() -> Result<PathBuf> {
+    let chosen = std::env::var_os("PARFOCAL_DATA").filter(|value| !value.is_empty());
+    chosen.map(PathBuf::from).or_else(|| Some(dirs::data_local_dir()?.join("parfocal"))).ok_or_else(
+        || {
+            let message = "this user has no data directory; set PARFOCAL_DATA to a folder";
+            Error::new(ErrorKind::InvalidInput, message)
+        },
+    )
+}
+
+/// The saved state of the instrument described by the file `instrument`. Files of the same name in
+/// different folders are different instruments.
+pub fn state_file(instrument: &Path) -> Result<PathBuf> {
+    let path = instrument.canonicalize().map_err(|error| bad_file(instrument, error))?;
+    // FNV-1a, since the standard hasher may change with the compiler and so lose the file.
+    let mix = |hash: u32, byte: u8| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+    let hash = path.to_string_lossy().bytes().fold(0x811c_9dc5, mix);
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    Ok(data_folder()?.join("state").join(format!("{stem}-{hash:08x}.sqlite")))
+}
+
+/// Makes a new folder for a run of `kind`, named by the local date and time.
+pub(crate) fn dated_folder(kind: &str) -> Result<PathBuf> {
+    let runs = data_folder()?.join("runs");
+    std::fs::create_dir_all(&runs).map_err(|error| cannot_write(&runs, &error))?;
+    let kind: String = kind.chars().filter(|c| c.is_alphanumeric() || *c == '-').collect();
+    let name = format!("{}-{kind}", jiff::Zoned::now().strftime("%Y-%m-%d-%H%M%S"));
+    let mut folder = runs.join(&name);
+    for number in 2.. {
+        match std::fs::create_dir(&folder) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                folder = runs.join(format!("{name}-{number}"));
+            }
+            Err(error) => return Err(cannot_write(&folder, &error)),
+            Ok(()) => break,
+        }
+    }
+    Ok(folder)
+}

@@ -1,0 +1,38 @@
+//! What Parfocal keeps on disk: a record of every run, and each instrument's saved state.
+//!
+//! | to | use |
+//! |---|---|
+//! | align with all checks, a record and saved state | [`RecordedAlignment`] |
+//! | record any other procedure | [`Recorder`] |
+//! | open a record, report on it, replay it | [`Record`] |
+//! | keep positions, calibrations and the history of runs | [`State`] |
+//!
+//! ```
+//! use parfocal_align::{Fit, Mirror};
+//! use parfocal_hal::{CancellationToken, Result};
+//! use parfocal_records::RecordedAlignment;
+//!
+//! async fn align(mirror: Mirror) -> Result<()> {
+//!     let run = RecordedAlignment::new(mirror).run(&Fit::new(), &CancellationToken::new()).await?;
+//!     println!("{}; see {}", run.outcome.status, run.folder.display());
+//!     Ok(())
+//! }
+//! ```
+
+mod alignment;
+mod files;
+mod folders;
+mod format;
+mod record;
+mod recorder;
+mod replay;
+mod report;
+mod state;
+
+pub use alignment::{Recorded, RecordedAlignment};
+pub use folders::{data_folder, state_file};
+pub use format::{FrameEntry, Header};
+pub use record::Record;
+pub use recorder::Recorder;
+pub use report::drift_plot;
+pub use state::{PastRun, State};

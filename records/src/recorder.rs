@@ -1,0 +1,234 @@
+//! Writing a record while its run goes on.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, Sender};
+use parfocal_hal::{Frame, Position, Result};
+use parfocal_imaging::{Annotations, encode_ome_tiff};
+use serde_json::{Value, json};
+use tokio::time::Instant;
+
+use crate::files::{bad_file, cannot_write, write_whole};
+use crate::folders::dated_folder;
+use crate::format::{EVENTS, FRAMES, HEADER, PICTURE, REPORT, RESULT};
+use crate::{FrameEntry, Header, Record};
+
+/// Entries that may wait to be written. It bounds the memory when the disk is slow.
+const QUEUE: usize = 16;
+/// A run waits this long for room in the queue. After that the disk counts as stuck, and the run
+/// goes on without the entries that do not fit.
+const PATIENCE: Duration = Duration::from_secs(2);
+/// The end of a run waits this long for the queue to empty.
+const FINAL_PATIENCE: Duration = Duration::from_secs(60);
+const STUCK: &str = "the disk does not keep up, so parts of the record are missing";
+
+/// Saves one run in the background. Clones write to the same record.
+///
+/// Once it exists nothing about it fails: a run must not be abandoned in mid-move because the disk
+/// is full. [`finish`](Self::finish) says what could not be saved.
+#[derive(Debug, Clone)]
+pub struct Recorder {
+    queue: Sender<Job>,
+    shared: Arc<Shared>,
+}
+
+#[derive(Debug)]
+struct Shared {
+    folder: PathBuf,
+    began: Instant,
+    frames: AtomicUsize,
+    problems: Mutex<Vec<String>>,
+}
+
+#[derive(Debug)]
+enum Job {
+    Event(Value),
+    Frame(FrameEntry, Box<Frame>),
+    Finish(Value, Sender<()>),
+}
+
+impl Recorder {
+    /// Starts a record in `folder`, or else in a dated one under [`data_folder`](crate::data_folder).
+    /// The header is on the disk when it returns. It refuses a folder that holds an earlier record.
+    pub fn create(folder: Option<&Path>, header: &Header) -> Result<Self> {
+        let folder = folder.map_or_else(|| dated_folder(&header.kind), |path| Ok(path.into()))?;
+        let taken = |name: &str| {
+            bad_file(&folder, format!("it already holds {name}; choose another folder"))
+        };
+        let exists = |name: &&str| folder.join(name).symlink_metadata().is_ok();
+        if let Some(name) = [HEADER, FRAMES, RESULT, REPORT, PICTURE].into_iter().find(exists) {
+            return Err(taken(name));
+        }
+        let unusable = |error| bad_file(&folder, format!("{error}; choose another folder"));
+        std::fs::create_dir_all(&folder).map_err(unusable)?;
+        // Creating the log is what claims the folder, even against another process.
+        let log = match File::options().append(true).create_new(true).open(folder.join(EVENTS)) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                return Err(taken(EVENTS));
+            }
+            log => log.map_err(unusable)?,
+        };
+        let text = format!("{:#}\n", json!(header));
+        write_whole(&folder.join(HEADER), text.as_bytes())
+            .and_then(|()| std::fs::create_dir(folder.join(FRAMES)))
+            .map_err(|error| cannot_write(&folder, &error))?;
+
+        let (frames, problems) = Default::default();
+        let shared = Arc::new(Shared { folder, began: Instant::now(), frames, problems });
+        let (queue, jobs) = crossbeam_channel::bounded(QUEUE);
+        let writer = Writer { shared: shared.clone(), log, is_torn: false };
+        let thread = std::thread::Builder::new().name("recorder".into());
+        thread.spawn(move || writer.work(&jobs)).map_err(|e| cannot_write(&shared.folder, &e))?;
+        Ok(Self { queue, shared })
+    }
+
+    /// The record's folder.
+    pub fn folder(&self) -> &Path {
+        &self.shared.folder
+    }
+
+    /// Appends `{"event": name, "seconds": …}` with the keys of `details` to the log.
+    /// It may wait for the disk, so call it while the hardware is at rest.
+    pub fn log(&self, name: &str, details: Value) {
+        self.send(Job::Event(line(name, self.shared.began.elapsed().as_secs_f64(), details)));
+    }
+
+    /// Saves `frame`, taken at `position`. It may wait like [`log`](Self::log).
+    pub fn save(&self, frame: &Frame, position: &Position) {
+        let entry = FrameEntry {
+            index: self.shared.frames.fetch_add(1, Ordering::Relaxed),
+            seconds: self.shared.began.elapsed().as_secs_f64(),
+            position: position.clone(),
+            exposure: frame.exposure.as_secs_f64(),
+            origin: frame.origin,
+        };
+        self.send(Job::Frame(entry, Box::new(frame.clone())));
+    }
+
+    /// Writes `result`, which should have a `status` and a `reason`, and the report, once
+    /// everything before is saved. It returns what could not be saved, and why.
+    /// If dropped, the writing goes on.
+    pub async fn finish(self, result: Value) -> Vec<String> {
+        let (done, is_done) = crossbeam_channel::bounded(1);
+        let waiting = tokio::task::spawn_blocking(move || {
+            self.queue.send_timeout(Job::Finish(result, done), FINAL_PATIENCE).ok();
+            if is_done.recv_timeout(FINAL_PATIENCE).is_err() {
+                self.shared.complain(STUCK.into());
+            }
+            self.shared.problems().clone()
+        });
+        waiting.await.unwrap_or_else(|error| vec![error.to_string()])
+    }
+
+    fn send(&self, job: Job) {
+        let is_stuck = self.shared.problems().iter().any(|problem| problem == STUCK);
+        let patience = if is_stuck { Duration::ZERO } else { PATIENCE };
+        if self.queue.send_timeout(job, patience).is_err() {
+            self.shared.complain(STUCK.into());
+        }
+    }
+}
+
+fn line(name: &str, seconds: f64, details: Value) -> Value {
+    let mut line = if details.is_object() { details } else { json!({ "details": details }) };
+    (line["event"], line["seconds"]) = (name.into(), seconds.into());
+    line
+}
+
+impl Shared {
+    fn problems(&self) -> std::sync::MutexGuard<'_, Vec<String>> {
+        self.problems.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn complain(&self, problem: String) {
+        let mut problems = self.problems();
+        if !problems.contains(&problem) {
+            problems.push(problem);
+        }
+    }
+}
+
+struct Writer {
+    shared: Arc<Shared>,
+    log: File,
+    /// Whether the log ends in part of a line.
+    is_torn: bool,
+}
+
+impl Writer {
+    fn work(mut self, jobs: &Receiver<Job>) {
+        let (shared, folder) = (self.shared.clone(), self.shared.folder.clone());
+        // Named by folder, not by file, so that a full disk is one problem and not a hundred.
+        let check = |place: &str, written: io::Result<()>| {
+            let failed =
+                |error| shared.complain(cannot_write(&folder.join(place), &error).to_string());
+            written.unwrap_or_else(failed);
+        };
+        for job in jobs {
+            match job {
+                Job::Event(event) => check(EVENTS, self.append(&event)),
+                Job::Frame(entry, frame) => {
+                    check(FRAMES, self.write_frame(&entry, &frame));
+                    check(EVENTS, self.append(&line("frame", entry.seconds, json!(entry))));
+                }
+                Job::Finish(result, done) => {
+                    check(EVENTS, self.log.sync_data());
+                    check(
+                        RESULT,
+                        write_whole(&folder.join(RESULT), format!("{result:#}\n").as_bytes()),
+                    );
+                    if let Err(error) = Record::open(&folder).and_then(|r| r.write_report()) {
+                        shared.complain(error.to_string());
+                    }
+                    done.send(()).ok();
+                    return;
+                }
+            }
+        }
+    }
+
+    fn append(&mut self, event: &Value) -> io::Result<()> {
+        let text = format!("{}{event}\n", if self.is_torn { "\n" } else { "" });
+        let written = self.log.write_all(text.as_bytes());
+        self.is_torn = written.is_err();
+        written
+    }
+
+    fn write_frame(&self, entry: &FrameEntry, frame: &Frame) -> io::Result<()> {
+        let notes = entry.position.iter().fold(Annotations::new(), |a, (n, v)| a.position(n, v));
+        let bytes = encode_ome_tiff(frame, &notes).map_err(io::Error::other)?;
+        write_whole(&self.shared.folder.join(entry.file()), &bytes)
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_disk_is_one_problem_and_the_writer_carries_on() {
+        let folder = tempfile::tempdir().unwrap();
+        let (frames, problems) = Default::default();
+        let shared = Arc::new(Shared {
+            folder: folder.path().into(),
+            began: Instant::now(),
+            frames,
+            problems,
+        });
+        // Every write to this device fails as on a full disk.
+        let log = File::options().append(true).open("/dev/full").unwrap();
+        let (queue, jobs) = crossbeam_channel::unbounded();
+        (0..3).for_each(|_| queue.send(Job::Event(json!({}))).unwrap());
+        drop(queue);
+        Writer { shared: shared.clone(), log, is_torn: false }.work(&jobs);
+        assert!(jobs.is_empty());
+        assert!(
+            matches!(&shared.problems()[..], [problem] if problem.contains("the disk is full"))
+        );
+    }
+}

@@ -1,0 +1,54 @@
+//! The frames before and after a run, side by side.
+
+use parfocal_align::Outcome;
+use parfocal_hal::Position;
+use parfocal_imaging::{Contrast, Panel, Picture, Signal};
+use serde::Deserialize;
+
+use crate::format::ALIGN;
+use crate::{FrameEntry, Record};
+
+/// Pixels on the page for each frame.
+const VIEW: [usize; 2] = [480, 360];
+/// The largest zoom, at which the pattern of a start 20 µm off still fits.
+const CLOSEST: usize = 4;
+/// Metres within which a frame shows the final position.
+const SAME_PLACE: f64 = 0.2e-6;
+
+/// The first frame, and the one that shows where the run ended, or else the last.
+pub(super) fn ends(record: &Record) -> Option<[&FrameEntry; 2]> {
+    let outcome = record.result().and_then(|result| Outcome::deserialize(result).ok());
+    let is_at = |entry: &&FrameEntry, end: &Position| {
+        end.iter()
+            .all(|(axis, at)| entry.position.get(axis).is_some_and(|x| (x - at).abs() < SAME_PLACE))
+    };
+    let at_end =
+        outcome.and_then(|o| record.frames().iter().rfind(|entry| is_at(entry, &o.position)));
+    Some([record.frames().first()?, at_end.or(record.frames().last())?])
+}
+
+/// A PNG; `None` if neither frame can be read.
+pub(super) fn before_and_after(record: &Record) -> Option<Vec<u8>> {
+    let frames: Vec<_> = ends(record)?.into_iter().filter_map(|e| record.load(e).ok()).collect();
+    if frames.is_empty() {
+        return None;
+    }
+    if record.header().kind != ALIGN {
+        return Picture::new(frames.iter().map(|frame| Panel::new(frame.pixels.view())))
+            .to_png()
+            .ok();
+    }
+    let signals: Vec<Signal> = frames.iter().map(Signal::of).collect();
+    let spots: Vec<_> = signals.iter().map(Signal::spot).collect();
+    // One scale for both, so that the spot is seen to shrink.
+    let widest = spots.iter().flatten().map(|spot| spot.major_axis).fold(1.0, f64::max);
+    let zoom = ((VIEW[1] as f64 / (1.2 * widest)) as usize).clamp(1, CLOSEST);
+    let panels = signals.iter().zip(&spots).map(|(signal, spot)| {
+        let (height, width) = signal.pixels().dim();
+        let centre =
+            spot.as_ref().map_or([width as f64 / 2.0, height as f64 / 2.0], |s| s.centroid);
+        let panel = Panel::new(signal.pixels()).contrast(Contrast::Log);
+        panel.crop(centre, VIEW.map(|side| side / zoom)).zoom(zoom as u32)
+    });
+    Picture::new(panels).to_png().ok()
+}

@@ -1,0 +1,141 @@
+use std::fs;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parfocal_align::{Event, Fit, MirrorState, Parking, Simplex, Verdict};
+use parfocal_hal::guards::Interlock;
+use parfocal_hal::{CancellationToken, ErrorKind, Input, Position, Result, async_trait};
+use parfocal_records::{Header, Record, RecordedAlignment, Recorder};
+use serde_json::json;
+
+use crate::{fixture, run, simulated};
+
+const OFF: [f64; 3] = [9.0, -6.0, 7.0];
+
+#[tokio::test(start_paused = true)]
+async fn a_record_holds_the_run_exactly_replays_it_and_leads_back() {
+    let (folder, (sparc, mirror)) = (tempfile::tempdir().unwrap(), simulated(OFF));
+    let ran = run(RecordedAlignment::new(mirror.clone()), folder.path()).await;
+    assert_eq!((ran.outcome.status, ran.problems), (Verdict::Aligned, vec![]));
+
+    let record = Record::open(folder.path()).unwrap();
+    assert_eq!((record.status(), record.frames().len()), ("aligned", ran.outcome.frames));
+    let last = record.load(record.frames().last().unwrap()).unwrap();
+    assert_eq!(last.pixels, ran.outcome.after.unwrap().frame.pixels);
+    let page = fs::read_to_string(folder.path().join("report.html")).unwrap();
+    assert!(page.contains("data:image/png") && page.matches("<svg").count() == 2);
+
+    let again = record.replay(&Fit::new()).await.unwrap();
+    assert_eq!(
+        (again.position, again.uncertainty),
+        (ran.outcome.position, ran.outcome.uncertainty)
+    );
+    let other = record.replay(&Simplex::new()).await.unwrap();
+    assert!(other.reason.contains("the record ends after"), "{other:?}");
+
+    record.undo(mirror.stage(), &CancellationToken::new()).await.unwrap();
+    let back = sparc.truth().misalignment();
+    assert!(back.iter().zip(OFF).all(|(now, start)| (now * 1e6 - start).abs() < 0.01));
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_earlier_record_is_never_overwritten() {
+    let (folder, (sparc, mirror)) = (tempfile::tempdir().unwrap(), simulated(OFF));
+    let first =
+        Recorder::create(Some(folder.path()), &Header::new("first", Position::new(), json!(1)));
+    first.unwrap();
+    let second = RecordedAlignment::new(mirror).with_folder(Some(folder.path()));
+    let error = second.run(&Fit::new(), &CancellationToken::new()).await.unwrap_err();
+    assert!(error.to_string().contains("already holds run.json"), "{error}");
+    assert_eq!(Record::open(folder.path()).unwrap().header().kind, "first");
+    assert_eq!(sparc.truth().command_count(), 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn frames_that_cannot_be_saved_are_reported_and_the_mirror_is_still_aligned() {
+    let (folder, (_, mirror)) = (tempfile::tempdir().unwrap(), simulated(OFF));
+    let frames = folder.path().join("frames");
+    let sabotaged = RecordedAlignment::new(mirror).on_event(move |event| {
+        if matches!(event, Event::Started { .. }) {
+            fs::remove_dir(&frames).unwrap();
+        }
+    });
+    let ran = run(sabotaged, folder.path()).await;
+    assert_eq!((ran.outcome.status, ran.problems.len()), (Verdict::Aligned, 1));
+    assert!(Record::open(folder.path()).unwrap().html().contains("(not saved)"));
+}
+
+struct Door(Arc<AtomicBool>);
+
+#[async_trait]
+impl Input for Door {
+    async fn is_high(&self) -> Result<bool> {
+        Ok(self.0.load(Ordering::SeqCst))
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_interlock_that_trips_fails_the_run_and_parks_the_mirror() {
+    let (folder, open) = (tempfile::tempdir().unwrap(), Arc::new(AtomicBool::new(false)));
+    let mirror =
+        simulated(OFF).1.with_interlock(Interlock::new(Arc::new(Door(open.clone())), true));
+    let alignment = RecordedAlignment::new(mirror.clone()).on_event(move |event| {
+        _ = open.fetch_or(matches!(event, Event::Frame(_)), Ordering::SeqCst)
+    });
+    let outcome = run(alignment.clone(), folder.path()).await.outcome;
+    assert!(outcome.status == Verdict::Failed && outcome.reason.ends_with("The mirror was parked"));
+    assert_eq!(Parking::new(mirror).state().await.unwrap(), MirrorState::Parked);
+
+    let refused = alignment.run(&Fit::new(), &CancellationToken::new()).await;
+    assert_eq!(refused.unwrap_err().kind(), ErrorKind::Refused);
+}
+
+#[tokio::test(start_paused = true)]
+async fn users_text_stays_text_in_the_report() {
+    let (folder, evil) = (tempfile::tempdir().unwrap(), "<script>alert(1)</script>");
+    let position = Position::from([(evil, 1.0)]);
+    let mut header = Header::new(evil, position.clone(), json!({ evil: evil }));
+    header.instrument = Some(evil.into());
+    let recorder = Recorder::create(Some(folder.path()), &header).unwrap();
+    recorder.save(&simulated(OFF).1.imager().unwrap().acquire().await.unwrap(), &position);
+    assert!(recorder.finish(json!({ "status": evil, "reason": evil })).await.is_empty());
+    let page = Record::open(folder.path()).unwrap().html();
+    assert!(page.contains("<svg") && page.contains("&lt;script") && !page.contains("<script"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_record_of_format_1_opens_whole() {
+    let record = Record::open(fixture("record-1")).unwrap();
+    assert_eq!((record.status(), record.header().start["sem.z"]), ("aligned", 13e-3));
+    assert_eq!(
+        record.frames().iter().map(|e| record.load(e).unwrap().width()).collect::<Vec<_>>(),
+        [64; 5]
+    );
+    let again = record.replay(&Fit::new()).await.unwrap();
+    assert!((again.position["z"] - 12.994e-3).abs() < 0.5e-6, "{again:?}");
+}
+
+#[test]
+fn a_newer_or_missing_record_is_refused_by_name() {
+    let folder = tempfile::tempdir().unwrap();
+    assert!(Record::open(folder.path()).unwrap_err().to_string().contains("holds no run.json"));
+    fs::write(folder.path().join("run.json"), r#"{"format": 2, "all": "new"}"#).unwrap();
+    assert!(Record::open(folder.path()).unwrap_err().to_string().contains("format 2 is newer"));
+}
+
+proptest::proptest! {
+    #![proptest_config(proptest::test_runner::Config::with_cases(32))]
+    #[test]
+    fn a_log_cut_anywhere_gives_its_whole_lines_and_the_start(share in 0.0..1.0f64) {
+        let (folder, whole) = (tempfile::tempdir().unwrap(), fixture("record-1"));
+        let log = fs::read(whole.join("events.jsonl")).unwrap();
+        let cut = &log[..(share * log.len() as f64) as usize];
+        fs::write(folder.path().join("events.jsonl"), cut).unwrap();
+        fs::copy(whole.join("run.json"), folder.path().join("run.json")).unwrap();
+
+        let record = Record::open(folder.path()).unwrap();
+        let lines = cut.iter().filter(|byte| **byte == b'\n').count();
+        proptest::prop_assert!((lines..=lines + 1).contains(&record.events().len()));
+        proptest::prop_assert!(record.status() == "interrupted" && record.html().contains("13.00000"));
+    }
+}
