@@ -34,7 +34,8 @@ pub(super) fn colour(series: usize) -> RGBColor {
 pub(super) fn cumulative(series: &[&Histogram], scale: &Scale) -> Result<String, PlotError> {
     let shown = |value: f64| (value * scale.factor).max(scale.least);
     let extremes = |share| series.iter().map(move |values| shown(values.quantile(share)).log10());
-    let left = 10f64.powf(extremes(0.0).fold(f64::MAX, f64::min).floor());
+    // A little short of the decade, so that a step on it does not hide behind the axis.
+    let left = 0.9 * 10f64.powf(extremes(0.0).fold(f64::MAX, f64::min).floor());
     let right = 10f64.powf(extremes(1.0).fold(f64::MIN, f64::max).floor() + 1.0);
 
     let mut svg = String::new();
@@ -52,10 +53,9 @@ pub(super) fn cumulative(series: &[&Histogram], scale: &Scale) -> Result<String,
             .x_label_formatter(&|x| format!("{}", *x as f32))
             .y_label_formatter(&|y| format!("{y:.0}"))
             .y_labels(6)
-            .y_max_light_lines(1)
+            .max_light_lines(0)
             .label_style(("sans-serif", 16))
             .bold_line_style(BLACK.mix(0.15))
-            .light_line_style(BLACK.mix(0.05))
             .draw()?;
         for (index, values) in series.iter().enumerate() {
             let (mut steps, mut level) = (Vec::new(), 0.0);

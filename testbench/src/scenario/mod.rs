@@ -134,3 +134,18 @@ impl Scenario {
 fn embedded_file(name: &str) -> Option<(&'static str, &'static str)> {
     BUILT_IN.iter().copied().find(|(known, _)| known.eq_ignore_ascii_case(name.trim()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_earlier_run_has_another_start_and_only_the_stated_changes() {
+        let scenario = Scenario::built_in("stale-calibration").unwrap();
+        let (now, then) = (scenario.setup(0, 0).unwrap(), scenario.earlier_setup(0, 0).unwrap());
+        assert_ne!(now.misalignment, then.misalignment);
+        assert_eq!(now.simulator_seed, then.simulator_seed);
+        assert_eq!(now.config.mechanics, then.config.mechanics);
+        assert!((now.config.camera.roll.0 - then.config.camera.roll.0).abs() > 0.03);
+    }
+}

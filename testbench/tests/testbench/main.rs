@@ -1,0 +1,10 @@
+//! The test bench, used as a strategy's author would use it.
+
+#![allow(clippy::unwrap_used)]
+
+mod benches;
+mod judge;
+mod reports;
+mod scenario_files;
+mod scripted;
+mod strategies;

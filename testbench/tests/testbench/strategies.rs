@@ -1,0 +1,51 @@
+//! A small seeded sample of the built-in strategies in the built-in scenarios.
+
+use parfocal_testbench::{Bench, Scenario, Summary};
+
+const TRIALS: u64 = 10;
+
+/// Runs the sample, and checks what must hold in every scenario.
+fn sample(scenario: &str, strategy: &str) -> Summary {
+    let strategy = parfocal_align::built_in(strategy).unwrap();
+    let bench = Bench::new([Scenario::built_in(scenario).unwrap()], [strategy]);
+    let summary = bench.with_trials(0..TRIALS).run().unwrap().summaries.remove(0);
+    let harm = [summary.envelope_violations, summary.collisions, summary.false_aligned];
+    assert_eq!(harm, [0; 3], "{scenario}: {:#?}", summary.failed_trials);
+    summary
+}
+
+#[test]
+fn fit_meets_its_targets() {
+    // A scenario whose target is under 99% may lose one trial of the ten.
+    for (scenario, may_fail, frames) in [
+        ("sparc", 0, 10),
+        ("z-only", 0, 6),
+        ("wide", 1, 14),
+        ("lost", 1, 30),
+        ("foreign", 1, 18),
+        ("rough", 1, 30),
+        ("dark", 0, 40),
+        ("out-of-reach", 0, 30),
+        ("calibrated", 0, 4),
+        ("stale-calibration", 0, 14),
+    ] {
+        let summary = sample(scenario, "fit");
+        assert!(summary.successes + may_fail >= TRIALS, "{:#?}", summary.failed_trials);
+        assert!(summary.median_frames <= frames, "{scenario}: {} frames", summary.median_frames);
+        assert!(summary.coverage.is_none_or(|share| share >= 0.8), "{scenario} is overconfident");
+    }
+}
+
+#[test]
+fn fit_gets_near_the_focus_of_optics_that_it_cannot_model() {
+    let summary = sample("other-optics", "fit");
+    assert!(summary.within_2um_rate >= 0.8, "{:#?}", summary.failed_trials);
+}
+
+#[test]
+fn simplex_ends_within_two_micrometres() {
+    for scenario in ["sparc", "z-only"] {
+        let summary = sample(scenario, "simplex");
+        assert!(summary.within_2um_rate >= 0.9, "{:#?}", summary.failed_trials);
+    }
+}
