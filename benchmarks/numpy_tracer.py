@@ -66,9 +66,7 @@ class Tracer:
         y, z = LENS_FOCAL_LENGTH * slope[through].T
 
         column, row = SPOT_X * WIDTH + y / PIXEL, SPOT_Y * HEIGHT - z / PIXEL
-        rays, *_ = np.histogram2d(
-            row, column, (HEIGHT, WIDTH), ((0, HEIGHT), (0, WIDTH))
-        )
+        rays, *_ = np.histogram2d(row, column, (HEIGHT, WIDTH), ((0, HEIGHT), (0, WIDTH)))
         return self._picture(rays, y, z)
 
     def tuned(self, px: float, py: float, pz: float) -> Picture:
@@ -99,9 +97,7 @@ class Tracer:
         rays = np.bincount(pixels, minlength=WIDTH * HEIGHT).reshape(HEIGHT, WIDTH)
         return self._picture(rays, y, z)
 
-    def _picture(
-        self, rays: ArrayLike, y: NDArray[np.float64], z: NDArray[np.float64]
-    ) -> Picture:
+    def _picture(self, rays: ArrayLike, y: NDArray[np.float64], z: NDArray[np.float64]) -> Picture:
         mean, sigma = (
             (float(y.mean()), float(z.mean())),
             (float(y.std()), float(z.std())),

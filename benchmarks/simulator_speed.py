@@ -36,9 +36,7 @@ def build() -> str:
     return str(next(path for path in paths if path))
 
 
-def time_numpy(
-    render: Callable[[float, float, float], Picture], source: Source
-) -> float:
+def time_numpy(render: Callable[[float, float, float], Picture], source: Source) -> float:
     """The least seconds that a frame takes."""
     x, y, z = (um * 1e-6 for um in source)
     least = math.inf
@@ -49,9 +47,7 @@ def time_numpy(
     return least
 
 
-def time_simulator(
-    program: str, kind: str, source: Source, pictures: list[Picture]
-) -> float:
+def time_simulator(program: str, kind: str, source: Source, pictures: list[Picture]) -> float:
     """The least seconds that a frame takes, if it shows the same pattern as the baselines."""
     command = [program, kind, *map(str, source), str(SIMULATOR_FRAMES)]
     report = json.loads(subprocess.check_output(command))
@@ -71,18 +67,13 @@ def main() -> None:
     # Once a large block has been freed, glibc keeps NumPy's temporaries on the heap instead of
     # mapping fresh pages for each. That makes the baselines two to three times faster.
     bytearray(30_000_000)
-    print(
-        "| source (µm) | plain NumPy | tuned NumPy | ideal | ratios | realistic | ratios |"
-    )
+    print("| source (µm) | plain NumPy | tuned NumPy | ideal | ratios | realistic | ratios |")
     print("|---|---|---|---|---|---|---|")
     for source in SOURCES:
         pictures = [render(*(um * 1e-6 for um in source)) for render in baselines]
         rounds = [
             [time_numpy(render, source) for render in baselines]
-            + [
-                time_simulator(program, kind, source, pictures)
-                for kind in ("ideal", "realistic")
-            ]
+            + [time_simulator(program, kind, source, pictures) for kind in ("ideal", "realistic")]
             for _ in range(ROUNDS)
         ]
         plain, tuned, *ours = map(min, zip(*rounds, strict=True))

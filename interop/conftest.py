@@ -1,0 +1,45 @@
+"""The binary and the outside data that the interop tests share."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+REPOSITORY = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def binary():
+    """The program named by $PARFOCAL, or else the one that `cargo build` makes."""
+    path = Path(os.environ.get("PARFOCAL", REPOSITORY / "target/debug/parfocal"))
+    if not path.is_file():
+        pytest.fail(f"there is no {path}; run `cargo build`, or set PARFOCAL")
+    return path
+
+
+@pytest.fixture(scope="session")
+def parfocal(binary):
+    """Runs a command that must succeed, and gives its JSON."""
+
+    def run(*arguments):
+        command = [binary, *map(str, arguments), "--json"]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def outside_file():
+    """Finds a file that belongs to another project, or skips the test."""
+
+    def find(name):
+        path = REPOSITORY.parent / "shared/data" / name
+        if not path.is_file():
+            pytest.skip(f"{path} is absent; its licence keeps it out of this repository")
+        return path
+
+    return find
