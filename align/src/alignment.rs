@@ -89,7 +89,7 @@ impl Alignment {
 
         let mut outcome = Outcome {
             status: Verdict::Cancelled,
-            reason: "cancelled; the axes were stopped where they were".into(),
+            reason: "the axes were stopped where they were".into(),
             strategy: name,
             frames: probe.frames(),
             start,

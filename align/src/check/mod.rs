@@ -147,8 +147,11 @@ impl Finding {
                     MirrorAxis::ALL.into_iter().filter(|a| !survey.probe.axes().contains(a));
                 let others = others.map(MirrorAxis::name).collect::<Vec<_>>().join(" or ");
                 let fix = match others.as_str() {
-                    "" => "the camera is out of focus or the optics are damaged; focus the camera"
-                        .into(),
+                    "" => {
+                        "its sharpest point may not be the focus; focus the camera, and check that \
+                    nothing cuts the beam"
+                            .into()
+                    }
                     _ => format!("{others} is off as well; search all three axes"),
                 };
                 format!("the spot stays lopsided, so {fix}")
@@ -173,7 +176,7 @@ impl Finding {
 
 /// The verdict for a focus within `bound` µm of `last`.
 pub(crate) fn aligned(last: &View, uncertainty: &Point, bound: f64) -> Conclusion {
-    let bound = (bound * 10.0).ceil() / 10.0;
+    let bound = (bound.max(uncertainty.max()) * 10.0).ceil() / 10.0;
     Conclusion::aligned(&in_metres(&last.at))
         .with_uncertainty(&in_metres(uncertainty))
         .with_reason(format!("probes on both sides put the focus within {bound:.1} µm"))

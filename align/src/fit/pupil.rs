@@ -11,7 +11,7 @@ use std::f64::consts::{PI, TAU};
 use crate::pattern::{Shape, terms};
 
 /// Rays handled side by side, so that the compiler can keep sums in vector registers.
-const LANES: usize = 8;
+const LANES: usize = 16;
 /// The rim of the SPARC mirror in pupil units: it ends 13.25 mm from its vertex, at f = 2.5 mm.
 const RIM: f64 = 2.302;
 /// Steps of the R-sequence, which spreads any number of points evenly in several dimensions.
@@ -77,44 +77,51 @@ impl Pupil {
 
     /// The pattern of a source at `d` µm from the focus, and the share of its light on the sensor.
     pub(super) fn pattern(&self, d: [f64; 3], projection: &Projection) -> (Shape, f64) {
-        let (d, blur) = (d.map(|value| value as f32), projection.blur as f32);
-        let matrix = projection.matrix.map(|row| row.map(|value| value as f32));
-        let mut landed: Vec<[Lanes; 3]> = Vec::with_capacity(self.0.len());
-        let mut first = [[0.0; LANES]; 4];
-        for bundle in &self.0 {
-            let [across, up] = bundle.landing.each_ref().map(|[x, y, z]| -> Lanes {
-                std::array::from_fn(|l| x[l] * d[0] + y[l] * d[1] + z[l] * d[2])
-            });
-            let [x, y] = [0, 1].map(|i| -> Lanes {
-                let ([a, b], scatter) = (matrix[i], &bundle.scatter[i]);
-                std::array::from_fn(|l| a * across[l] + b * up[l] + blur * scatter[l])
-            });
-            let mut weight = bundle.weight;
-            if let Some((size, softness)) = projection.edge {
-                dim_outside(&mut weight, &x, projection.centre[0], size[0], softness);
-                dim_outside(&mut weight, &y, projection.centre[1], size[1], softness);
-            }
-            for l in 0..LANES {
-                first[0][l] += bundle.weight[l];
-                first[1][l] += weight[l];
-                first[2][l] += weight[l] * x[l];
-                first[3][l] += weight[l] * y[l];
-            }
-            landed.push([x, y, weight]);
-        }
-        let [emitted, kept, x, y] = first.map(total);
-        let mean = [x / kept, y / kept];
-
-        let mut second = [[0.0; LANES]; 7];
-        for [x, y, weight] in &landed {
-            for l in 0..LANES {
-                let terms = terms(x[l] - mean[0] as f32, y[l] - mean[1] as f32);
-                (0..7).for_each(|k| second[k][l] += weight[l] * terms[k]);
-            }
-        }
-        let centroid = [0, 1].map(|i| projection.centre[i] + mean[i]);
-        (Shape::from_sums(centroid, kept, second.map(total)), kept / emitted)
+        trace(&self.0, d.map(|value| value as f32), projection)
     }
+}
+
+/// Compiled for each instruction set. Every lane does the same sums, so all give the same bits.
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512vl+avx2", "x86_64+avx2"))]
+fn trace(bundles: &[Bundle], d: [f32; 3], projection: &Projection) -> (Shape, f64) {
+    let [[xa, xu], [ya, yu]] = projection.matrix.map(|row| row.map(|value| value as f32));
+    let blur = projection.blur as f32;
+    let mut landed = vec![[[0.0; LANES]; 3]; bundles.len()];
+    let mut first = [[0.0; LANES]; 4];
+    for (bundle, [x, y, weight]) in bundles.iter().zip(&mut landed) {
+        let ([across, up], scatter) = (&bundle.landing, &bundle.scatter);
+        for l in 0..LANES {
+            let across = across[0][l] * d[0] + across[1][l] * d[1] + across[2][l] * d[2];
+            let up = up[0][l] * d[0] + up[1][l] * d[1] + up[2][l] * d[2];
+            x[l] = xa * across + xu * up + blur * scatter[0][l];
+            y[l] = ya * across + yu * up + blur * scatter[1][l];
+        }
+        *weight = bundle.weight;
+        if let Some((size, softness)) = projection.edge {
+            dim_outside(weight, x, projection.centre[0], size[0], softness);
+            dim_outside(weight, y, projection.centre[1], size[1], softness);
+        }
+        for l in 0..LANES {
+            first[0][l] += bundle.weight[l];
+            first[1][l] += weight[l];
+            first[2][l] += weight[l] * x[l];
+            first[3][l] += weight[l] * y[l];
+        }
+    }
+    let [emitted, kept, x, y] = first.map(total);
+    let (mean_x, mean_y) = (x / kept, y / kept);
+
+    let mut second = [[0.0; LANES]; 7];
+    for [x, y, weight] in &landed {
+        for l in 0..LANES {
+            let terms = terms(x[l] - mean_x as f32, y[l] - mean_y as f32);
+            for (sum, term) in second.iter_mut().zip(terms) {
+                sum[l] += weight[l] * term;
+            }
+        }
+    }
+    let centroid = [projection.centre[0] + mean_x, projection.centre[1] + mean_y];
+    (Shape::from_sums(centroid, kept, second.map(total)), kept / emitted)
 }
 
 /// A soft edge with a long tail, so that a pattern far off the sensor still feels a pull.
