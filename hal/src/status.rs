@@ -16,6 +16,14 @@ pub enum Limit {
     High,
 }
 
+impl Limit {
+    /// The other end.
+    #[must_use]
+    pub fn opposite(self) -> Self {
+        if self == Self::Low { Self::High } else { Self::Low }
+    }
+}
+
 /// One axis at one instant.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]

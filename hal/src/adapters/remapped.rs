@@ -97,10 +97,7 @@ impl Actuator for Remapped {
             let mut now = status.axis(inner)?.clone();
             if self.inverted[self.index(name)?] {
                 now.position = 0.0 - now.position;
-                now.limit = now.limit.map(|limit| match limit {
-                    Limit::Low => Limit::High,
-                    Limit::High => Limit::Low,
-                });
+                now.limit = now.limit.map(Limit::opposite);
             }
             Ok((name.clone(), now))
         };

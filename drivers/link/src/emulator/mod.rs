@@ -1,0 +1,34 @@
+//! Serving the device side of a protocol, with faults that can be switched on.
+//!
+//! An [`Emulator`] turns requests into answers, usually by moving a [`Motor`]. A [`Server`] puts
+//! it on a pty, on a loopback socket, or in memory, where it also works on a paused clock.
+
+mod faults;
+mod motor;
+mod registers;
+mod server;
+
+use parfocal_hal::async_trait;
+
+pub use faults::{Faults, LineFault};
+pub use motor::Motor;
+pub use registers::{Bus, Refusal, Registers};
+pub use server::{Medium, Server};
+
+/// The device side of a protocol.
+#[async_trait]
+pub trait Emulator: Send + 'static {
+    /// Takes one request off the front of `input`, acts on it, and returns the bytes of the answer,
+    /// which may be none. Returns `None` while `input` holds no whole request.
+    async fn answer(&mut self, input: &mut Vec<u8>, faults: &Faults) -> Option<Vec<u8>>;
+
+    /// The names of the device's own faults, which [`Faults::is_set`] tells.
+    fn faults(&self) -> &'static [&'static str] {
+        &[]
+    }
+}
+
+/// Takes the first line that is not empty off `input`, as Latin-1. It may end in CR, LF or both.
+pub fn take_line(input: &mut Vec<u8>) -> Option<String> {
+    crate::line::take_line(input)
+}

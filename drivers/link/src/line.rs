@@ -1,0 +1,154 @@
+//! The open port, as an exchange sees it.
+
+use std::time::Duration;
+
+use parfocal_hal::{Error, ErrorKind, Result};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::time::{Instant, sleep_until, timeout, timeout_at};
+
+use crate::Port;
+use crate::port::Stream;
+
+/// A write that takes longer has met a dead adapter, on which it would block for ever.
+const WRITE: Duration = Duration::from_secs(1);
+/// Bytes that may pile up without making a reply.
+const LONGEST_REPLY: usize = 1 << 20;
+/// A line that chatters for this many times the silence asked for will never fall silent.
+const CHATTER: u32 = 20;
+
+/// Bytes to and from a device. Every read has a deadline.
+///
+/// Errors of the kinds [`Timeout`](ErrorKind::Timeout) and [`Link`](ErrorKind::Link) tell the link
+/// that the line is out of step. Pass them on with `?`.
+pub struct Line {
+    port: Port,
+    /// `None` once the connection has broken.
+    stream: Option<Stream>,
+    received: Vec<u8>,
+    last_traffic: Instant,
+}
+
+impl Line {
+    pub(crate) async fn open(port: Port) -> Result<Self> {
+        let stream = Some(port.connect().await?);
+        Ok(Self { port, stream, received: Vec::new(), last_traffic: Instant::now() })
+    }
+
+    pub(crate) fn is_broken(&self) -> bool {
+        self.stream.is_none()
+    }
+
+    /// Closes the connection and makes a new one.
+    pub async fn reconnect(&mut self) -> Result<()> {
+        self.stream = None;
+        *self = Self::open(self.port.clone()).await?;
+        Ok(())
+    }
+
+    /// The error for a reply that makes no sense.
+    pub fn garbled(&self, what: impl std::fmt::Display) -> Error {
+        let Self { port, .. } = self;
+        Error::new(ErrorKind::Link, format!("garbled reply on {port} ({what}); {}", port.advice()))
+    }
+
+    /// Sends `bytes` in one write.
+    pub async fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        tracing::trace!(target: "parfocal_link", "{} > {}", self.port, show(bytes));
+        let Some(stream) = &mut self.stream else { return Err(self.broken("it is closed")) };
+        let written = timeout(WRITE, stream.write_all(bytes)).await;
+        self.last_traffic = Instant::now();
+        written.unwrap_or_else(|late| Err(late.into())).map_err(|error| self.broken(error))
+    }
+
+    /// Reads until `decode` finds a reply, for at most `limit`. `decode` takes what it has used off
+    /// the front of the bytes received, and returns `None` while it needs more.
+    pub async fn read<T>(
+        &mut self,
+        limit: Duration,
+        mut decode: impl FnMut(&mut Vec<u8>) -> Option<T> + Send,
+    ) -> Result<T> {
+        let (deadline, mut has_heard) = (Instant::now() + limit, false);
+        loop {
+            if let Some(reply) = decode(&mut self.received) {
+                return Ok(reply);
+            }
+            if self.received.len() > LONGEST_REPLY {
+                self.received.clear();
+                return Err(self.garbled("it does not end"));
+            }
+            if Instant::now() < deadline && self.receive(deadline).await? {
+                has_heard = true;
+            } else if has_heard {
+                return Err(self.garbled(format!("nothing valid within {limit:?}")));
+            } else {
+                let (port, advice) = (&self.port, self.port.advice());
+                let message = format!("no answer on {port} within {limit:?}; {advice}");
+                return Err(Error::new(ErrorKind::Timeout, message));
+            }
+        }
+    }
+
+    /// Reads a line of Latin-1 text that ends in CR, LF or both, passing over empty ones.
+    pub async fn read_line(&mut self, limit: Duration) -> Result<String> {
+        self.read(limit, take_line).await
+    }
+
+    /// Throws away everything received, until the line has been silent for `silence`.
+    pub async fn drain(&mut self, silence: Duration) -> Result<()> {
+        let give_up = Instant::now() + silence.max(Duration::from_millis(10)) * CHATTER;
+        self.received.clear();
+        while self.receive(Instant::now() + silence).await? {
+            self.received.clear();
+            if Instant::now() > give_up {
+                return Err(self.garbled("the line never falls silent"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits until `gap` has passed since the last byte either way.
+    pub async fn keep_gap(&mut self, gap: Duration) {
+        if self.last_traffic.elapsed() < gap {
+            sleep_until(self.last_traffic + gap).await;
+        }
+    }
+
+    /// False if nothing came by `deadline`.
+    async fn receive(&mut self, deadline: Instant) -> Result<bool> {
+        let Some(stream) = &mut self.stream else { return Err(self.broken("it is closed")) };
+        let before = self.received.len();
+        self.received.reserve(4096);
+        match timeout_at(deadline, stream.read_buf(&mut self.received)).await {
+            Err(_) => Ok(false),
+            Ok(Ok(0)) => Err(self.broken("the other end closed it")),
+            Ok(Err(error)) => Err(self.broken(error)),
+            Ok(Ok(_)) => {
+                let new = &self.received[before..];
+                tracing::trace!(target: "parfocal_link", "{} < {}", self.port, show(new));
+                self.last_traffic = Instant::now();
+                Ok(true)
+            }
+        }
+    }
+
+    fn broken(&mut self, why: impl std::fmt::Display) -> Error {
+        self.stream = None;
+        Error::new(ErrorKind::Link, format!("lost {}: {why}; check the cable", self.port))
+    }
+}
+
+/// Takes the first line that is not empty off `bytes`, as Latin-1.
+pub(crate) fn take_line(bytes: &mut Vec<u8>) -> Option<String> {
+    let is_end = |byte: &u8| matches!(byte, b'\r' | b'\n');
+    let start = bytes.iter().position(|byte| !is_end(byte))?;
+    let end = start + bytes[start..].iter().position(is_end)?;
+    Some(bytes.drain(..=end).take(end).skip(start).map(char::from).collect())
+}
+
+/// Text as text, and anything else in hexadecimal.
+fn show(bytes: &[u8]) -> String {
+    if bytes.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace()) {
+        return format!("\"{}\"", bytes.escape_ascii());
+    }
+    bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")
+}

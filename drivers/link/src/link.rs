@@ -1,0 +1,163 @@
+//! The task that owns a port.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use parfocal_hal::{Error, ErrorKind, Result, async_trait};
+use tokio::sync::{mpsc, oneshot};
+
+use crate::{Exchange, Kind, Line, Port};
+
+/// Tries at a request that is safe to repeat.
+const TRIES: usize = 3;
+
+/// A shared handle on one port. Clones talk through the same task, which ends with the last of them.
+#[derive(Debug, Clone)]
+pub struct Link {
+    port: Port,
+    queue: mpsc::UnboundedSender<Box<dyn Job>>,
+    urgent: mpsc::UnboundedSender<Box<dyn Job>>,
+    /// How many stops have been asked for.
+    stops: Arc<AtomicU64>,
+}
+
+impl Link {
+    /// Opens `port`, or says what to do about it. Nothing is sent.
+    pub async fn open(port: Port) -> Result<Self> {
+        let owner = Owner { line: Line::open(port.clone()).await?, in_step: BTreeSet::new() };
+        let ((queue, queued), (urgent, urgents)) =
+            (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        tokio::spawn(owner.serve(queued, urgents));
+        Ok(Self { port, queue, urgent, stops: Arc::default() })
+    }
+
+    /// The port.
+    pub fn port(&self) -> &Port {
+        &self.port
+    }
+
+    /// Queues `exchange` and waits for its answer. If dropped, a request that has not been sent yet
+    /// never is, unless it is a stop; one that has is still read to its end.
+    pub async fn ask<E: Exchange>(&self, kind: Kind, exchange: E) -> Result<E::Output> {
+        let (reply, answer) = oneshot::channel();
+        let is_stop = kind == Kind::Stop;
+        let stops_before = self.stops.fetch_add(is_stop.into(), Ordering::SeqCst);
+        let (stops, reply) = (self.stops.clone(), Some(reply));
+        let job = Request { exchange, kind, tries: 0, stops, stops_before, reply };
+        if is_stop { &self.urgent } else { &self.queue }.send(Box::new(job)).ok();
+        let ended =
+            || Error::new(ErrorKind::Link, format!("the task that owns {} has ended", self.port));
+        answer.await.unwrap_or_else(|_| Err(ended()))
+    }
+}
+
+struct Owner {
+    line: Line,
+    /// The addresses from which no old answer can still come.
+    in_step: BTreeSet<u32>,
+}
+
+impl Owner {
+    async fn serve(
+        mut self,
+        mut queue: mpsc::UnboundedReceiver<Box<dyn Job>>,
+        mut urgent: mpsc::UnboundedReceiver<Box<dyn Job>>,
+    ) {
+        // An unfinished job keeps its place, but a stop can get in between any two of its steps.
+        let mut unfinished = None;
+        loop {
+            let (mut job, is_urgent) = tokio::select! {
+                biased;
+                Some(job) = urgent.recv() => (job, true),
+                Some(job) = async { unfinished.take() } => (job, false),
+                job = queue.recv() => match job {
+                    Some(job) => (job, false),
+                    None => return,
+                },
+            };
+            if is_urgent {
+                while !job.step(&mut self).await {}
+            } else if !job.step(&mut self).await {
+                unfinished = Some(job);
+            }
+        }
+    }
+}
+
+#[async_trait]
+trait Job: Send {
+    /// Does one thing on the line, and says whether the job is over.
+    async fn step(&mut self, owner: &mut Owner) -> bool;
+}
+
+struct Request<E: Exchange> {
+    exchange: E,
+    kind: Kind,
+    tries: usize,
+    stops: Arc<AtomicU64>,
+    stops_before: u64,
+    reply: Option<oneshot::Sender<Result<E::Output>>>,
+}
+
+fn is_out_of_step(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Timeout | ErrorKind::Link)
+}
+
+impl<E: Exchange> Request<E> {
+    /// Gets the line ready, one step at a time. True if it already is.
+    async fn prepare(&self, owner: &mut Owner) -> Result<bool> {
+        if owner.line.is_broken() {
+            owner.in_step.clear();
+            return owner.line.reconnect().await.map(|()| false);
+        }
+        if owner.in_step.contains(&self.exchange.address()) {
+            return Ok(true);
+        }
+        if self.kind == Kind::Stop {
+            // The hardware cannot wait for the line to be in step. Only the answer is in doubt.
+            self.exchange.run(&mut owner.line).await.ok();
+        }
+        self.exchange.resynchronise(&mut owner.line).await?;
+        owner.in_step.insert(self.exchange.address());
+        Ok(false)
+    }
+
+    /// The answer, or `None` if another step is needed.
+    async fn advance(&mut self, owner: &mut Owner) -> Option<Result<E::Output>> {
+        let is_motion = matches!(self.kind, Kind::Motion | Kind::Once);
+        if is_motion && self.stops.load(Ordering::SeqCst) != self.stops_before {
+            return Some(Err(Error::new(ErrorKind::Stopped, "a stop overtook the command")));
+        }
+        let error = match self.prepare(owner).await {
+            Ok(false) => return None,
+            Err(error) => error,
+            Ok(true) => match self.exchange.run(&mut owner.line).await {
+                Err(error) if is_out_of_step(&error) => {
+                    owner.in_step.remove(&self.exchange.address());
+                    if self.kind == Kind::Once {
+                        return Some(Err(error.with_note("the command may have been carried out")));
+                    }
+                    error
+                }
+                answer => return Some(answer),
+            },
+        };
+        self.tries += 1;
+        (self.tries >= TRIES || !is_out_of_step(&error)).then_some(Err(error))
+    }
+}
+
+#[async_trait]
+impl<E: Exchange> Job for Request<E> {
+    async fn step(&mut self, owner: &mut Owner) -> bool {
+        let is_unwanted = self.reply.as_ref().is_none_or(oneshot::Sender::is_closed);
+        // An abandoned stop gets one try: its caller has given up, or is sending the next.
+        if is_unwanted && (self.kind != Kind::Stop || self.tries > 0) {
+            return true;
+        }
+        let Some(answer) = self.advance(owner).await else { return false };
+        self.reply.take().map(|reply| reply.send(answer));
+        true
+    }
+}

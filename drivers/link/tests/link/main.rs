@@ -1,0 +1,18 @@
+//! The link's promises, against emulators that misbehave.
+#![allow(clippy::unwrap_used)]
+
+mod modbus;
+mod text;
+
+use std::time::Duration;
+
+use parfocal_link::emulator::LineFault;
+
+/// Every way to spoil one answer. The delays outlast one timeout, and two.
+const SPOILERS: [LineFault; 5] = [
+    LineFault::Late(Duration::from_millis(300)),
+    LineFault::Late(Duration::from_millis(600)),
+    LineFault::Split,
+    LineFault::Garbled,
+    LineFault::Missing,
+];
