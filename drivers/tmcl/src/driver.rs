@@ -1,0 +1,325 @@
+//! The board's motors behind the hal trait.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use parfocal_hal::{
+    Actuator, Axis, AxisStatus, Error, ErrorKind, Input, Limit, Position, Result, Status,
+    async_trait,
+};
+use parfocal_link::{AxisSpec, Kind, Link};
+
+use crate::board::{Board, DigitalInput};
+use crate::codec::{self, axis, bank, opcode, search};
+
+/// Boards that take their speed in microsteps per second.
+const DIRECT_SPEED: [i32; 2] = [3214, 6214];
+/// The variable of referenced motors has this many bits.
+const MOST_MOTORS: u8 = 16;
+
+/// A board and its motors. Start from [`Config::new`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// The module address. Default: 1.
+    pub address: u8,
+    /// Each with its motor number, range and step. A speed is written to the board before each move.
+    pub axes: Vec<AxisSpec<u8>>,
+    /// The digital output that powers the reference switches, only during a search because their
+    /// LEDs disturb the detectors. `None` if they are always powered. Default: output 0.
+    pub switch_power: Option<u8>,
+    /// Volts of motor supply below which moves are refused. Default: 10.8.
+    pub min_supply: f64,
+    /// How long a reply may take. Default: 200 ms.
+    pub timeout: Duration,
+}
+
+impl Config {
+    /// The defaults, with these axes.
+    pub fn new(axes: Vec<AxisSpec<u8>>) -> Self {
+        let timeout = Duration::from_millis(200);
+        Self { address: 1, axes, switch_power: Some(0), min_supply: 10.8, timeout }
+    }
+}
+
+/// A TMCM board.
+#[derive(Debug)]
+pub struct Tmcl {
+    name: String,
+    board: Board,
+    config: Config,
+    /// In the order of `config.axes`, as is `speeds`.
+    axes: Vec<Axis>,
+    /// The board's value for a configured speed.
+    speeds: Vec<Option<i32>>,
+    notes: Mutex<Notes>,
+}
+
+/// What the board forgets or never knows, by motor.
+#[derive(Debug, Default)]
+struct Notes {
+    searching: BTreeSet<u8>,
+    /// Kept until the next motion, because reading the flags clears them.
+    faults: BTreeMap<u8, &'static str>,
+    supply_was_low: bool,
+}
+
+impl Tmcl {
+    /// Identifies the board and reads its speeds. Nothing moves, and dropping it has no effect.
+    pub async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
+        let board = Board { link, address: config.address, timeout: config.timeout };
+        let (axes, speeds, notes) = Default::default();
+        let mut driver = Self { name: name.into(), board, config, axes, speeds, notes };
+        driver.describe().await.map_err(|error| error.on_device(name))?;
+        Ok(driver)
+    }
+
+    /// One of the board's digital inputs.
+    pub fn input(&self, port: u8) -> Arc<dyn Input> {
+        Arc::new(DigitalInput(self.board.clone(), port))
+    }
+
+    async fn describe(&mut self) -> Result<()> {
+        let model = self.board.query([opcode::IDENTIFY, 1, 0]).await? >> 16;
+        let is_direct = DIRECT_SPEED.contains(&model);
+        self.notes().supply_was_low = self.supply().await? < self.config.min_supply;
+        for (index, spec) in self.config.axes.iter().enumerate() {
+            let (motor, step) = (spec.address, spec.require_step()?);
+            let refuse =
+                |why: String| Err(Error::new(ErrorKind::InvalidInput, why).on_axis(&spec.name));
+            if motor >= MOST_MOTORS || self.config.axes[..index].iter().any(|a| a.address == motor)
+            {
+                return refuse(format!("give it a `channel` of its own, below {MOST_MOTORS}"));
+            }
+            let unit = match is_direct {
+                true => step,
+                false => {
+                    step * codec::speed_unit(self.board.get(motor, axis::PULSE_DIVISOR).await?)
+                }
+            };
+            let wanted = spec.speed.map(|speed| (speed / unit).round() as i32);
+            let most = if is_direct { i32::MAX } else { codec::TOP_SPEED };
+            if wanted.is_some_and(|wanted| !(1..=most).contains(&wanted)) {
+                let [low, high] =
+                    [1, most].map(|n| parfocal_hal::units::Speed(f64::from(n) * unit));
+                return refuse(format!("the board can move it at {low} to {high}; change `speed`"));
+            }
+            // A speed of 0 is dealt with before a move; reading and stopping must work without.
+            let speed = f64::from(self.board.get(motor, axis::TOP_SPEED).await?.max(1)) * unit;
+            let described = spec.resolve(None, None, Some(speed))?;
+            if described.range.start().abs().max(*described.range.end()) / step
+                > f64::from(i32::MAX)
+            {
+                return refuse(
+                    "its range holds more steps than the board counts; check `step`".into(),
+                );
+            }
+            self.axes.push(described);
+            self.speeds.push(wanted);
+        }
+        Ok(())
+    }
+
+    fn notes(&self) -> MutexGuard<'_, Notes> {
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The index and motor number of the axis called `name`.
+    fn find(&self, name: &str) -> Result<(usize, u8)> {
+        Axis::find(&self.axes, name)?;
+        let index = self.axes.iter().take_while(|axis| axis.name != name).count();
+        Ok((index, self.config.axes[index].address))
+    }
+
+    async fn supply(&self) -> Result<f64> {
+        Ok(f64::from(
+            self.board.query([opcode::GET_INPUT, codec::SUPPLY, bank::ANALOGUE_IN]).await?,
+        ) / 10.0)
+    }
+
+    /// On USB power alone the board answers and counts steps, but nothing moves.
+    async fn check_supply(&self) -> Result<()> {
+        let (volts, least) = (self.supply().await?, self.config.min_supply);
+        if volts < least {
+            self.notes().supply_was_low = true;
+            let message =
+                format!("the motor supply is at {volts} V, below {least} V; switch it on");
+            return Err(Error::new(ErrorKind::Device, message));
+        }
+        // A board whose supply came on late may have started with wrong ramps.
+        if self.notes().supply_was_low {
+            for spec in &self.config.axes {
+                self.restore_ramp(spec.address).await?;
+            }
+            self.notes().supply_was_low = false;
+        }
+        Ok(())
+    }
+
+    async fn restore_ramp(&self, motor: u8) -> Result<()> {
+        for parameter in [axis::TOP_SPEED, axis::ACCELERATION, axis::SOFT_STOP] {
+            self.board.query_if_known([opcode::RESTORE_AXIS, parameter, motor]).await?;
+        }
+        Ok(())
+    }
+
+    async fn can_ramp(&self, motor: u8) -> Result<bool> {
+        let speed = self.board.get(motor, axis::TOP_SPEED).await?;
+        Ok(speed > 0 && self.board.get(motor, axis::ACCELERATION).await? > 0)
+    }
+
+    /// Makes an axis ready for a new motion, and returns its index and motor.
+    async fn prepare(&self, name: &str) -> Result<(usize, u8)> {
+        let (index, motor) = self.find(name)?;
+        if !self.can_ramp(motor).await? {
+            self.restore_ramp(motor).await?;
+            if !self.can_ramp(motor).await? {
+                let message = "its speed or acceleration is 0; store proper ones in the board";
+                return Err(Error::new(ErrorKind::Device, message).on_axis(name));
+            }
+        }
+        if let Some(speed) = self.speeds[index] {
+            self.board.send(Kind::Query, [opcode::SET_AXIS, axis::TOP_SPEED, motor], speed).await?;
+        }
+        self.board.query_if_known([opcode::GET_AXIS, axis::ERRORS, motor]).await?;
+        self.notes().faults.remove(&motor);
+        Ok((index, motor))
+    }
+
+    async fn referenced(&self) -> Result<u16> {
+        let variable =
+            self.board.query([opcode::GET_GLOBAL, codec::REFERENCED, bank::USER]).await?;
+        Ok(codec::referenced_mask(variable))
+    }
+
+    async fn mark(&self, motor: u8, is_referenced: bool) -> Result<()> {
+        let mask = self.referenced().await? & !(1 << motor) | u16::from(is_referenced) << motor;
+        let command = [opcode::SET_GLOBAL, codec::REFERENCED, bank::USER];
+        self.board.send(Kind::Query, command, codec::referenced_variable(mask)).await.map(drop)
+    }
+
+    async fn power_switches(&self, is_on: bool) -> Result<()> {
+        let Some(output) = self.config.switch_power else { return Ok(()) };
+        let command = [opcode::SET_OUTPUT, output, bank::DIGITAL_OUT];
+        self.board.send(Kind::Query, command, is_on.into()).await.map(drop)
+    }
+
+    /// The switches of all motors share their power, so it stays on until the last search is over.
+    async fn release_switches(&self) -> Result<()> {
+        let is_needed = !self.notes().searching.is_empty();
+        if is_needed { Ok(()) } else { self.power_switches(false).await }
+    }
+
+    /// Left, then right.
+    async fn switches(&self, motor: u8) -> Result<[bool; 2]> {
+        let left = self.board.get(motor, axis::LEFT_SWITCH).await?;
+        Ok([left != 0, self.board.get(motor, axis::RIGHT_SWITCH).await? != 0])
+    }
+
+    async fn read(&self, name: &str) -> Result<AxisStatus> {
+        let (index, motor) = self.find(name)?;
+        let was_searching = self.notes().searching.contains(&motor);
+        let phase = match was_searching {
+            true => self.board.query([opcode::SEARCH, search::STATUS, motor]).await?,
+            false => 0,
+        };
+        // "Target reached" never comes after a stop, so the speed tells. It is read before the
+        // position, so that the position of a motor at rest is final.
+        let is_searching = (1..=9).contains(&phase);
+        let is_moving = is_searching || self.board.get(motor, axis::ACTUAL_SPEED).await? != 0;
+        let steps = self.board.get(motor, axis::POSITION).await?;
+        match self.board.query_if_known([opcode::GET_AXIS, axis::ERRORS, motor]).await? {
+            Some(flags) if flags & 1 != 0 => {
+                _ = self.notes().faults.insert(motor, "the motor stalled; look for an obstruction")
+            }
+            Some(flags) if flags & 2 != 0 => {
+                _ = self
+                    .notes()
+                    .faults
+                    .insert(motor, "the encoder lost the motor; reference it again")
+            }
+            _ => {}
+        }
+        let mut status = AxisStatus::new(f64::from(steps) * self.axes[index].step, is_moving);
+        status.fault = self.notes().faults.get(&motor).map(|fault| (*fault).to_owned());
+
+        if was_searching && !is_moving && self.notes().searching.remove(&motor) {
+            // Only a search that has found its switch zeroes the position.
+            self.mark(motor, phase == 0 && steps == 0 && status.fault.is_none()).await?;
+            self.release_switches().await?;
+        }
+        status.referenced = self.referenced().await? & 1 << motor != 0;
+        if !is_moving && self.config.switch_power.is_none() {
+            status.limit = match self.switches(motor).await? {
+                [true, false] => Some(Limit::Low),
+                [false, true] => Some(Limit::High),
+                _ => None,
+            };
+        }
+        Ok(status)
+    }
+}
+
+#[async_trait]
+impl Actuator for Tmcl {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+
+    async fn start_move(&self, target: &Position) -> Result<()> {
+        self.check_supply().await?;
+        let mut moves = Vec::new();
+        for (name, value) in target.iter() {
+            let (index, motor) = self.prepare(name).await?;
+            moves.push((motor, self.axes[index].to_steps(value)? as i32));
+        }
+        for (motor, steps) in moves {
+            self.board.send(Kind::Motion, [opcode::MOVE, 0, motor], steps).await?;
+        }
+        Ok(())
+    }
+
+    async fn start_reference(&self, axis: &str) -> Result<()> {
+        self.check_supply().await?;
+        let (_, motor) = self.prepare(axis).await?;
+        self.power_switches(true).await?;
+        // The two inputs are wired to one switch, in opposite senses.
+        if self.config.switch_power.is_some()
+            && matches!(self.switches(motor).await?, [a, b] if a == b)
+        {
+            self.release_switches().await?;
+            let message = "its reference switch has no power; check its cable and `switch_power`";
+            return Err(Error::new(ErrorKind::Device, message).on_axis(axis));
+        }
+        self.mark(motor, false).await?;
+        self.board.send(Kind::Motion, [opcode::SEARCH, search::START, motor], 0).await?;
+        self.notes().searching.insert(motor);
+        Ok(())
+    }
+
+    async fn status(&self, axes: &[String]) -> Result<Status> {
+        let mut all = Vec::new();
+        for name in axes {
+            all.push((name, self.read(name).await?));
+        }
+        Ok(all.into_iter().collect())
+    }
+
+    async fn stop(&self) -> Result<()> {
+        self.notes().searching.clear();
+        let motors = || self.config.axes.iter().map(|spec| spec.address);
+        let aborts = motors().map(|motor| [opcode::SEARCH, search::ABORT, motor]);
+        let stops = motors().map(|motor| [opcode::STOP, 0, motor]);
+        // Every command is tried, so that one motor's refusal cannot leave another running.
+        let mut result = Ok(());
+        for command in stops.chain(aborts) {
+            result = result.and(self.board.send(Kind::Stop, command, 0).await.map(drop));
+        }
+        result.and(self.power_switches(false).await)
+    }
+}

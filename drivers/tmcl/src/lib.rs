@@ -1,0 +1,27 @@
+//! Trinamic TMCM motor boards in binary TMCL, such as the one that moves the SPARC mirror.
+//!
+//! It is tested against its own emulator, which in turn is tested with pytrinamic. It has not met
+//! a real board.
+//!
+//! ```no_run
+//! use parfocal_hal::{Result, Stage};
+//! use parfocal_link::{AxisSpec, Link, Port};
+//! use parfocal_tmcl::{Config, Tmcl};
+//!
+//! async fn mirror() -> Result<Stage> {
+//!     let config = Config::new(vec![AxisSpec::new("l", 1).with_travel(0.0..=51e-3, 5.9e-9)]);
+//!     let link = Link::open(Port::serial("/dev/ttyTMCM0", 9600)).await?;
+//!     Stage::new(Tmcl::connect("mirror", link, config).await?)
+//! }
+//! ```
+
+mod board;
+mod codec;
+mod driver;
+#[cfg(feature = "emulator")]
+mod emulator;
+
+pub use board::Refusal;
+pub use driver::{Config, Tmcl};
+#[cfg(feature = "emulator")]
+pub use emulator::TmclEmulator;

@@ -1,0 +1,29 @@
+//! Zeiss SEMs through RemCon32: the stage, and the beam's working distance, blanking, high voltage
+//! and magnification.
+//!
+//! It is written from two independent public drivers, not from the vendor's manual, and is tested
+//! against its own emulator only. It has not met a real microscope.
+//!
+//! ```no_run
+//! use parfocal_hal::{Beam, Result};
+//! use parfocal_link::{AxisSpec, Link, Port};
+//! use parfocal_zeiss_remcon::{Config, Remcon, StageAxis};
+//!
+//! async fn working_distance() -> Result<f64> {
+//!     let config = Config::new(vec![AxisSpec::new("z", StageAxis::Z).with_travel(5e-3..=40e-3, 1e-7)]);
+//!     let link = Link::open(Port::serial("/dev/ttyUSB0", 9600)).await?;
+//!     Remcon::connect("sem", link, config).await?.working_distance().await
+//! }
+//! ```
+
+mod beam;
+mod codec;
+mod console;
+mod driver;
+#[cfg(feature = "emulator")]
+mod emulator;
+
+pub use codec::{Refusal, StageAxis};
+pub use driver::{Config, Remcon};
+#[cfg(feature = "emulator")]
+pub use emulator::RemconEmulator;

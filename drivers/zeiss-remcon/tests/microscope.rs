@@ -1,0 +1,105 @@
+//! The driver against its emulator, on the simulated sample stage.
+#![allow(clippy::unwrap_used)]
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parfocal_hal::adapters::Remapped;
+use parfocal_hal::conformance::{Options, check_actuator};
+use parfocal_hal::{Beam, ErrorKind, Position, Stage};
+use parfocal_link::emulator::{Medium, Motor, Server};
+use parfocal_link::{AxisSpec, Link};
+use parfocal_simulator::Sparc;
+use parfocal_zeiss_remcon::{Config, Remcon, RemconEmulator, StageAxis};
+
+/// The driver offers `z` alone, of a stage that has `x`, `y` and `z`.
+async fn rig(faults: &[&str], change: fn(&mut Config)) -> (Sparc, Server, Arc<Remcon>) {
+    let sparc = Sparc::new(Default::default(), 1, [0.0; 3]).unwrap();
+    let motor =
+        |(name, axis): &(&str, StageAxis)| (*axis, Motor::new(sparc.stage(), name, 1e-3).unwrap());
+    let emulator = RemconEmulator::new(StageAxis::ALL[..3].iter().map(motor));
+    let server = Server::start(Box::new(emulator), Medium::Memory).await.unwrap();
+    faults.iter().for_each(|fault| server.faults().set(fault, true).unwrap());
+    let mut config =
+        Config::new(vec![AxisSpec::new("z", StageAxis::Z).with_travel(5e-3..=40e-3, 1e-7)]);
+    change(&mut config);
+    let driver = Remcon::connect("sem", Link::open(server.port()).await.unwrap(), config).await;
+    (sparc, server, Arc::new(driver.unwrap()))
+}
+
+fn z(value: f64) -> Position {
+    Position::from([("z", value)])
+}
+
+#[tokio::test(start_paused = true)]
+async fn it_conforms_in_every_dialect() {
+    let six: fn(&mut Config) =
+        |c| c.axes.push(AxisSpec::new("t", StageAxis::T).with_travel(0.0..=1.0, 1e-5));
+    let options = Options::new().with_moves(400e-6).with_referencing().with_axes(&["z".into()]);
+    let dialects = [(&[][..], six), (&["terse"], |c| c.bare_cr = true), (&["split"], |_| {})];
+    for (faults, change) in dialects {
+        let (_sparc, _server, driver) = rig(faults, change).await;
+        check_actuator(driver, &options).await.assert_passed();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn moves_arrive_and_leave_other_axes_alone_whatever_the_line_does() {
+    for faults in [&["lagging"][..], &["garbled"], &["late"], &["missing"]] {
+        let (sparc, _server, driver) = rig(faults, |_| {}).await;
+        let (stage, operator) = (Stage::new(driver).unwrap(), Stage::new(sparc.stage()).unwrap());
+        for (x, height) in [(70e-3, 12.9e-3), (71e-3, 12.9005e-3), (72e-3, 12.5e-3)] {
+            operator.move_to([("x", x)].into()).await.unwrap();
+            let reached = stage.move_to(z(height)).await.unwrap();
+            let real = operator.status().await.unwrap();
+            assert!((reached["z"] - height).abs() < 1e-9 && !real.moving(), "{faults:?}");
+            assert!((real.position()["x"] - x).abs() < 1e-9, "{faults:?}");
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_inverted_axis_has_its_range_and_sign_the_other_way() {
+    let (sparc, _server, driver) = rig(&[], |_| {}).await;
+    let stage = Stage::new(Remapped::new(driver).invert("z").unwrap()).unwrap();
+    assert_eq!(stage.move_to(z(12.9e-3)).await.unwrap_err().kind(), ErrorKind::OutOfRange);
+    stage.move_to(z(-12.9e-3)).await.unwrap();
+    assert!((sparc.truth().misalignment()[2] + 0.1e-3).abs() < 1e-9);
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_uninitialised_stage_is_not_moved_even_if_it_became_so_later() {
+    let (sparc, server, driver) = rig(&[], |_| {}).await;
+    server.faults().set("uninitialised", true).unwrap();
+    let refused = Stage::new(driver).unwrap().move_to(z(12e-3)).await.unwrap_err();
+    assert!(refused.kind() == ErrorKind::NotReferenced && sparc.truth().error() == 0.0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_beam_takes_si_values_and_refuses_others() {
+    let (_sparc, _server, sem) = rig(&[], |_| {}).await;
+    sem.set_working_distance(8.25e-3).await.unwrap();
+    sem.set_blanked(true).await.unwrap();
+    assert_eq!(
+        (sem.working_distance().await.unwrap(), sem.is_blanked().await.unwrap()),
+        (8.25e-3, true)
+    );
+    for magnification in [5.5, 1.5e6] {
+        sem.set_magnification(magnification).await.unwrap();
+        assert_eq!(sem.magnification().await.unwrap(), magnification);
+    }
+    sem.set_field_of_view(20e-6).await.unwrap();
+    assert!((sem.field_of_view().await.unwrap() - 20e-6).abs() < 1e-9);
+
+    sem.set_voltage(30e3).await.unwrap();
+    assert!(sem.voltage().await.unwrap() < 11e3);
+    tokio::time::sleep(Duration::from_secs(3)).await;
+    assert_eq!(sem.voltage().await.unwrap(), 30e3);
+    sem.set_on(false).await.unwrap();
+    tokio::time::sleep(Duration::from_secs(4)).await;
+    assert!(!sem.is_on().await.unwrap());
+
+    for refused in [sem.set_voltage(f64::NAN).await, sem.set_working_distance(0.2).await] {
+        assert_eq!(refused.unwrap_err().kind(), ErrorKind::OutOfRange);
+    }
+}
