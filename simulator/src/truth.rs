@@ -47,6 +47,16 @@ impl Truth {
         })
     }
 
+    /// Whether `device` has a move under way. A stalled one counts, since it may break free.
+    pub fn is_driven(&self, device: Device) -> bool {
+        self.0.now().carriages().any(|(owner, carriage)| owner == device && carriage.is_moving())
+    }
+
+    /// Where the motors of all five axes are, as they read once referenced.
+    pub fn position(&self) -> Position {
+        self.0.now().carriages().map(|(_, c)| (c.axis().name.clone(), c.position())).collect()
+    }
+
     /// The extremes of `l`, `s`, `z`, `x` or `y`; `None` for any other name.
     pub fn travel(&self, axis: &str) -> Option<Travel> {
         let world = self.0.now();
