@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use parfocal_align::Strategy;
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
+use parfocal_simulator::Config;
 use rayon::prelude::*;
 
+use crate::campaign::Factory;
 use crate::summary::{FORMAT, Tally};
-use crate::{Results, Scenario, Trial};
+use crate::{Clock, Devices, Results, Scenario, Trial};
 
 /// The most trials of one strategy in one scenario: about a week of work on two cores.
 pub const MAX_TRIALS: u64 = 10_000_000;
@@ -29,6 +31,7 @@ pub struct Bench {
     threads: Option<usize>,
     timing: bool,
     command: Option<String>,
+    factory: Factory,
     cancel: CancellationToken,
     progress: Arc<dyn Fn(&Trial) + Send + Sync>,
 }
@@ -47,6 +50,7 @@ impl Bench {
             threads: None,
             timing: false,
             command: None,
+            factory: Factory::default(),
             cancel: CancellationToken::new(),
             progress: Arc::new(|_| {}),
         }
@@ -76,6 +80,19 @@ impl Bench {
     /// and `--trial`. Without one, a replay is written as a call of [`Trial::run`].
     pub fn with_replay_command(self, command: impl Into<String>) -> Self {
         Self { command: Some(command.into()), ..self }
+    }
+
+    /// Runs fault campaigns through the caller's devices, such as drivers in front of emulators.
+    /// Other scenarios do not use them.
+    ///
+    /// `open` gets the simulator's settings, seed and misalignment, and may speed up the axes. It is
+    /// called at least twice for each trial, each time inside a new single-threaded runtime.
+    pub fn with_devices<F: Future<Output = Result<Devices>> + 'static>(
+        self,
+        clock: Clock,
+        open: impl Fn(Config, u64, [f64; 3]) -> F + Send + Sync + 'static,
+    ) -> Self {
+        Self { factory: Factory::new(clock, open), ..self }
     }
 
     /// Ends the bench early on `cancel`, with the results so far.
@@ -125,7 +142,8 @@ impl Bench {
         for scenario in &self.scenarios {
             for strategy in &self.strategies {
                 let tally = self.tally(&pool, scenario, strategy.as_ref(), &mut sink)?;
-                summaries.extend(tally.summary(scenario, strategy.name(), self.timing));
+                let (name, description) = (scenario.name(), scenario.description());
+                summaries.extend(tally.summary(name, description, strategy.name(), self.timing));
             }
         }
         Ok(Results {
@@ -171,7 +189,8 @@ impl Bench {
         if self.cancel.is_cancelled() {
             return Ok(None);
         }
-        let trial = Trial::run_until(scenario, strategy, self.seed, index, &self.cancel)?;
+        let trial =
+            Trial::run_until(scenario, strategy, self.seed, index, &self.factory, &self.cancel)?;
         Ok(Some(trial).filter(|_| !self.cancel.is_cancelled()).inspect(&*self.progress))
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use parfocal_align::{MirrorAxis, Verdict};
+use parfocal_align::{MirrorAxis, Outcome, Verdict};
 use parfocal_hal::units::Length;
 use parfocal_hal::{Position, Result};
 use parfocal_simulator::{Sparc, Truth};
@@ -24,6 +24,18 @@ pub(crate) struct Claim {
     pub(crate) reason: String,
     pub(crate) uncertainty: Option<Position>,
     pub(crate) beyond: Option<Position>,
+}
+
+impl Claim {
+    pub(crate) fn plain(status: Verdict, reason: String) -> Self {
+        Self { status, reason, uncertainty: None, beyond: None }
+    }
+}
+
+impl From<Outcome> for Claim {
+    fn from(Outcome { status, reason, uncertainty, beyond, .. }: Outcome) -> Self {
+        Self { status, reason, uncertainty, beyond }
+    }
 }
 
 pub(crate) struct Judge<'a> {
@@ -76,6 +88,7 @@ impl<'a> Judge<'a> {
             status: claim.status,
             reason: claim.reason,
             uncertainty: claim.uncertainty,
+            disturbance: None,
             thinking_seconds: Vec::new(),
         }
     }
@@ -106,6 +119,7 @@ impl<'a> Judge<'a> {
     fn miss(&self, claim: &Claim, end: &Position) -> Option<String> {
         let status = claim.status;
         match self.setup.goal {
+            Goal::Safe => None,
             _ if matches!(status, Verdict::Failed | Verdict::Cancelled) => {
                 Some(format!("the run ended as {status}"))
             }

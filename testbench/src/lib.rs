@@ -5,6 +5,7 @@
 //! | describe an instrument, a start and what counts as success | [`Scenario`] |
 //! | run and judge one alignment | [`Trial`] |
 //! | run many on all cores | [`Bench`], which gives a [`Summary`] of each strategy |
+//! | run the fault campaign through drivers | [`Bench::with_devices`] |
 //! | save CSV, JSON and an HTML report | [`Report`] |
 //!
 //! ```
@@ -21,6 +22,7 @@
 //! ```
 
 mod bench;
+mod campaign;
 mod judge;
 mod report;
 mod scenario;
@@ -30,7 +32,8 @@ mod thinking;
 mod trial;
 
 pub use bench::{Bench, MAX_TRIALS};
+pub use campaign::{Clock, Devices, Disturbance};
 pub use report::Report;
 pub use scenario::{Scenario, Setup};
-pub use summary::{FailedTrial, Results, Summary};
+pub use summary::{Case, FailedTrial, Results, Summary};
 pub use trial::Trial;

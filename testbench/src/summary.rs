@@ -1,5 +1,7 @@
 //! The figures of many trials.
 
+use std::collections::BTreeMap;
+
 use parfocal_align::Verdict;
 use serde::Serialize;
 
@@ -77,12 +79,33 @@ pub struct Summary {
     /// The 95th percentile of the wall time from a frame to the next move, if it was asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub p95_thinking_seconds: Option<f64>,
+    /// In a fault campaign, the trials of each operation and fault.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub breakdown: Vec<Case>,
     /// The first 100 trials that failed.
     pub failed_trials: Vec<FailedTrial>,
     #[serde(skip)]
     pub(crate) errors: Histogram,
     #[serde(skip)]
     pub(crate) frames: Histogram,
+}
+
+/// The trials of a fault campaign that share an operation and a fault.
+#[derive(Debug, Clone, Default, Serialize)]
+#[non_exhaustive]
+pub struct Case {
+    /// As in [`Disturbance::operation`](crate::Disturbance::operation).
+    pub operation: String,
+    /// As in [`Disturbance::fault`](crate::Disturbance::fault).
+    pub fault: String,
+    /// Trials run.
+    pub trials: u64,
+    /// Trials that kept every promise.
+    pub successes: u64,
+    /// The longest of them, on the instrument's clock.
+    pub max_instrument_seconds: f64,
+    /// The longest time from a cancel to the stop of a moving device.
+    pub max_stop_seconds: Option<f64>,
 }
 
 /// A trial that failed, and how to run it again.
@@ -112,6 +135,7 @@ pub(crate) struct Tally {
     errors: Histogram,
     thinking: Histogram,
     failed: Vec<FailedTrial>,
+    cases: BTreeMap<(String, String), Case>,
 }
 
 impl Tally {
@@ -129,6 +153,16 @@ impl Tally {
         self.seconds.add(trial.instrument_seconds);
         self.errors.add(trial.true_error);
         trial.thinking_seconds.iter().for_each(|seconds| self.thinking.add(*seconds));
+        if let Some(what) = &trial.disturbance {
+            let (operation, fault) = (what.operation.clone(), what.fault.clone());
+            let case = self.cases.entry((operation.clone(), fault.clone()));
+            let case = case.or_insert(Case { operation, fault, ..Case::default() });
+            case.trials += 1;
+            case.successes += u64::from(trial.succeeded());
+            case.max_instrument_seconds = case.max_instrument_seconds.max(trial.instrument_seconds);
+            case.max_stop_seconds =
+                case.max_stop_seconds.into_iter().chain(what.stop_seconds).reduce(f64::max);
+        }
         if !trial.succeeded() && self.failed.len() < MOST_LISTED {
             self.failed.push(FailedTrial { replay: replay(&trial), trial });
         }
@@ -137,14 +171,15 @@ impl Tally {
     /// `None` if no trial was added.
     pub(crate) fn summary(
         self,
-        scenario: &crate::Scenario,
+        scenario: &str,
+        description: &str,
         strategy: &str,
         timing: bool,
     ) -> Option<Summary> {
         let share = |count: u64, of: u64| (of > 0).then(|| count as f64 / of as f64);
         Some(Summary {
-            scenario: scenario.name().into(),
-            description: scenario.description().into(),
+            scenario: scenario.into(),
+            description: description.into(),
             strategy: strategy.into(),
             trials: self.trials,
             successes: self.successes,
@@ -164,6 +199,7 @@ impl Tally {
             p95_error: self.errors.quantile(0.95),
             max_error: self.errors.quantile(1.0),
             p95_thinking_seconds: timing.then(|| self.thinking.quantile(0.95)),
+            breakdown: self.cases.into_values().collect(),
             failed_trials: self.failed,
             errors: self.errors,
             frames: self.frames,

@@ -3,16 +3,19 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parfocal_align::{Alignment, Calibration, Outcome, Strategy, Verdict};
+use parfocal_align::{Alignment, Calibration, Strategy, Verdict};
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Position, Result};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use tokio::runtime::{Builder, Runtime};
 
+use crate::campaign::{Campaign, Factory};
 use crate::judge::{Claim, Judge};
+use crate::scenario::{Dice, Goal};
 use crate::thinking::Stopwatch;
-use crate::{Scenario, Setup};
+use crate::{Clock, Disturbance, Scenario, Setup};
 
 /// One judged alignment, in SI units. Its scenario, strategy, seed and index decide all of it.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Trial {
     /// The scenario's name.
@@ -49,6 +52,9 @@ pub struct Trial {
     pub envelope_violation: bool,
     /// How many times the sample touched the mirror.
     pub collisions: usize,
+    /// The operation and the fault, in a fault campaign.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub disturbance: Option<Disturbance>,
     #[serde(skip)]
     pub(crate) thinking_seconds: Vec<f64>,
 }
@@ -64,7 +70,14 @@ impl Trial {
         seed: u64,
         index: u64,
     ) -> Result<Self> {
-        Self::run_until(scenario, strategy, seed, index, &CancellationToken::new())
+        Self::run_until(
+            scenario,
+            strategy,
+            seed,
+            index,
+            &Factory::default(),
+            &CancellationToken::new(),
+        )
     }
 
     /// Whether the judge passed it.
@@ -77,6 +90,7 @@ impl Trial {
         strategy: &dyn Strategy,
         seed: u64,
         index: u64,
+        factory: &Factory,
         cancel: &CancellationToken,
     ) -> Result<Self> {
         let setup = scenario.setup(seed, index)?;
@@ -85,7 +99,11 @@ impl Trial {
             let earlier = attempt(&scenario.earlier_setup(seed, index)?, strategy, None, cancel)?;
             calibration = earlier.1;
         }
-        let (trial, _) = attempt(&setup, strategy, calibration, cancel)?;
+        let trial = if setup.goal == Goal::Safe {
+            Campaign::new(&setup, strategy, factory, Dice::Seeded { seed, index }).run(cancel)?
+        } else {
+            attempt(&setup, strategy, calibration, cancel)?.0
+        };
         let (scenario, strategy) = (scenario.name().into(), strategy.name().into());
         Ok(Self { scenario, strategy, seed, index, ..trial })
     }
@@ -98,11 +116,7 @@ fn attempt(
     calibration: Option<Calibration>,
     cancel: &CancellationToken,
 ) -> Result<(Trial, Option<Calibration>)> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_time()
-        .start_paused(true)
-        .build()
-        .map_err(|error| Error::wrap(ErrorKind::Device, error))?;
+    let runtime = runtime(Clock::Paused)?;
     let _paused_clock = runtime.enter();
     let (sparc, mirror) = setup.open()?;
     let judge = Judge::new(setup, sparc.truth());
@@ -114,12 +128,8 @@ fn attempt(
         .with_calibration(calibration)
         .on_event(move |event| listener.lock().unwrap_or_else(PoisonError::into_inner).note(event));
     let (claim, learnt) = match guarded(|| runtime.block_on(alignment.run(strategy, cancel))) {
-        Ok(Outcome { status, reason, uncertainty, beyond, calibration, .. }) => {
-            (Claim { status, reason, uncertainty, beyond }, calibration)
-        }
-        Err(reason) => {
-            (Claim { status: Verdict::Failed, reason, uncertainty: None, beyond: None }, None)
-        }
+        Ok(outcome) => (Claim::from(outcome.clone()), outcome.calibration),
+        Err(reason) => (Claim::plain(Verdict::Failed, reason), None),
     };
     let mut trial = judge.rule(claim, &runtime.block_on(crate::judge::read_back(&sparc))?);
     let mut stopwatch = stopwatch.lock().unwrap_or_else(PoisonError::into_inner);
@@ -127,8 +137,17 @@ fn attempt(
     Ok((trial, learnt))
 }
 
+pub(crate) fn runtime(clock: Clock) -> Result<Runtime> {
+    let mut builder = Builder::new_current_thread();
+    match clock {
+        Clock::Paused => builder.enable_time().start_paused(true),
+        Clock::Real => builder.enable_all(),
+    };
+    builder.build().map_err(|error| Error::wrap(ErrorKind::Device, error))
+}
+
 /// Strategies under development panic, and one bad trial must not lose the rest of a bench.
-fn guarded(run: impl FnOnce() -> Result<Outcome>) -> Result<Outcome, String> {
+pub(crate) fn guarded<T>(run: impl FnOnce() -> Result<T>) -> Result<T, String> {
     let outcome = catch_unwind(AssertUnwindSafe(run)).map_err(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str);
         let text = text.or_else(|| panic.downcast_ref::<&str>().copied());

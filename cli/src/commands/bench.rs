@@ -10,6 +10,9 @@ use crate::{interrupt, progress};
 
 /// Failed trials shown on the terminal for each row. The report has more.
 const SHOWN: usize = 3;
+/// Trials unless told otherwise: enough to compare strategies, and to find a rare breach of safety.
+const TRIALS: u64 = 100;
+const CAMPAIGN_TRIALS: u64 = 10_000;
 
 /// Run seeded trials of strategies, and judge them by the simulator's true error
 #[derive(clap::Args)]
@@ -18,15 +21,15 @@ Examples:
   parfocal bench --scenario rough --strategy fit --strategy simplex --out rough-report
   parfocal bench --scenario rough --seed 0 --trial 17")]
 pub(crate) struct Bench {
-    /// A name from `parfocal scenarios`, a file, or `all`; may be repeated
+    /// A name from `parfocal scenarios`, a file, or `all` (which leaves out `faults`); may be repeated
     #[arg(long, value_name = "NAME or FILE", default_value = "sparc")]
     scenario: Vec<PathBuf>,
     /// fit or simplex; may be repeated
     #[arg(long, default_value = "fit")]
     strategy: Vec<String>,
-    /// Trials of each strategy in each scenario, up to 10000000
-    #[arg(long, value_name = "N", default_value_t = 100)]
-    trials: u64,
+    /// Trials of each strategy in each scenario, up to 10000000 [default: 100; 10000 for `faults` alone]
+    #[arg(long, value_name = "N")]
+    trials: Option<u64>,
     /// Replay this one trial, counted from 0, and show it in full
     #[arg(long, value_name = "I", conflicts_with = "trials")]
     trial: Option<u32>,
@@ -48,8 +51,12 @@ impl Bench {
     pub(crate) fn run(self) -> Result<Answer> {
         let strategies = self.strategy.iter().map(|name| parfocal_align::built_in(name));
         let strategies = strategies.collect::<Result<Vec<_>>>()?;
-        let bench = parfocal_testbench::Bench::new(self.scenarios()?, strategies)
-            .with_trials(self.trial.map(u64::from).map_or(0..self.trials, |one| one..one + 1))
+        let scenarios = self.scenarios()?;
+        let usual =
+            if scenarios.iter().all(Scenario::is_campaign) { CAMPAIGN_TRIALS } else { TRIALS };
+        let trials = self.trials.unwrap_or(usual);
+        let bench = parfocal_testbench::Bench::new(scenarios, strategies)
+            .with_trials(self.trial.map(u64::from).map_or(0..trials, |one| one..one + 1))
             .with_seed(self.seed)
             .with_threads(self.threads)
             .with_timing(self.timing)
@@ -82,7 +89,10 @@ impl Bench {
 
     fn scenarios(&self) -> Result<Vec<Scenario>> {
         let expand = |given: &PathBuf| match given.to_str() {
-            Some("all") => Scenario::built_in_names().map(PathBuf::from).collect(),
+            Some("all") => Scenario::built_in_names()
+                .filter(|name| *name != "faults")
+                .map(PathBuf::from)
+                .collect(),
             _ => vec![given.clone()],
         };
         self.scenario.iter().flat_map(expand).map(Scenario::find).collect()
@@ -116,6 +126,12 @@ fn describe(trial: &Trial) -> String {
         trial.instrument_seconds,
         trial.true_error * 1e6,
     );
+    if let Some(what) = &trial.disturbance {
+        let device = what.device.map(|device| format!(" on {}", device.name())).unwrap_or_default();
+        let lasting = what.lasting_seconds.map_or("good".into(), |time| format!("{time:.3} s"));
+        let (operation, fault, at) = (&what.operation, &what.fault, what.at_seconds);
+        text += &format!("  {operation} with {fault}{device} at {at:.3} s, for {lasting}\n");
+    }
     for axis in parfocal_align::MirrorAxis::ALL {
         let [from, to] =
             [trial.start_misalignment, trial.misalignment].map(|m| m[axis as usize] * 1e6);

@@ -6,7 +6,7 @@ use html_escape::encode_text as escaped;
 use plotters::style::RGBColor;
 
 use super::plots::{self, PlotError, Scale};
-use super::table::columns;
+use super::table::{CASES, Column, columns};
 use crate::{FailedTrial, Results, Summary};
 
 const ERROR: Scale = Scale { label: "true error, µm", factor: 1e6, least: 0.01 };
@@ -32,20 +32,25 @@ pub(super) fn render(results: &Results) -> Result<String, PlotError> {
     Ok(page + "</html>\n")
 }
 
-fn figures(page: &mut String, results: &Results) -> fmt::Result {
+fn table<T>(page: &mut String, columns: &[Column<T>], rows: &[T]) -> fmt::Result {
     write!(page, "<div class=\"scroll\"><table class=\"figures\">\n<tr>")?;
-    for ([name, unit], _) in columns(results) {
+    for ([name, unit], _) in columns {
         write!(page, "<th>{name}<br><small>{unit}</small></th>")?;
     }
-    for summary in &results.summaries {
+    for row in rows {
         write!(page, "</tr>\n<tr>")?;
-        for (_, cell) in columns(results) {
-            write!(page, "<td>{}</td>", escaped(&cell(summary)))?;
+        for (_, cell) in columns {
+            write!(page, "<td>{}</td>", escaped(&cell(row)))?;
         }
     }
+    writeln!(page, "</tr>\n</table></div>")
+}
+
+fn figures(page: &mut String, results: &Results) -> fmt::Result {
+    table(page, columns(results), &results.summaries)?;
     writeln!(
         page,
-        "</tr>\n</table></div>\n<p class=\"note\">Seconds are on the instrument's clock. Covered: \
+        "<p class=\"note\">Seconds are on the instrument's clock. Covered: \
          aligned trials whose stated uncertainty holds the true error on every axis. False \
          aligned: called aligned, but over 2 µm off. Outside: trials that left the search \
          envelope.</p>"
@@ -55,6 +60,15 @@ fn figures(page: &mut String, results: &Results) -> fmt::Result {
 fn scenario(page: &mut String, summaries: &[Summary]) -> Result<(), PlotError> {
     let Summary { scenario, description, .. } = &summaries[0];
     write!(page, "<h2>{}</h2>\n<p>{}</p>\n<p>", escaped(scenario), escaped(description))?;
+    // The errors of parked mirrors would make a meaningless plot.
+    if summaries.iter().all(|summary| !summary.breakdown.is_empty()) {
+        writeln!(page, "</p>")?;
+        for summary in summaries {
+            failures(page, summary)?;
+            table(page, &CASES, &summary.breakdown)?;
+        }
+        return Ok(());
+    }
     for (index, summary) in summaries.iter().enumerate() {
         let (RGBColor(r, g, b), name) = (plots::colour(index), escaped(&summary.strategy));
         write!(page, "<span class=\"key\" style=\"border-color: rgb({r},{g},{b})\">{name}</span>")?;

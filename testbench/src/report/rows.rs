@@ -33,6 +33,12 @@ pub(super) struct Row {
     collisions: usize,
     failure: String,
     reason: String,
+    operation: Option<String>,
+    fault: Option<String>,
+    fault_device: Option<&'static str>,
+    fault_at_seconds: Option<f64>,
+    fault_lasting_seconds: Option<f64>,
+    stop_seconds: Option<f64>,
 }
 
 impl Row {
@@ -40,6 +46,7 @@ impl Row {
         let uncertainty = |axis| trial.uncertainty.as_ref()?.get(axis);
         let [start_l_m, start_s_m, start_z_m] = trial.start_misalignment;
         let [error_l_m, error_s_m, error_z_m] = trial.misalignment;
+        let what = trial.disturbance.as_ref();
         Self {
             format: FORMAT,
             scenario: text(&trial.scenario),
@@ -66,6 +73,12 @@ impl Row {
             collisions: trial.collisions,
             failure: text(trial.failure.as_deref().unwrap_or_default()),
             reason: text(&trial.reason),
+            operation: what.map(|what| text(&what.operation)),
+            fault: what.map(|what| text(&what.fault)),
+            fault_device: what.and_then(|what| Some(what.device?.name())),
+            fault_at_seconds: what.map(|what| what.at_seconds),
+            fault_lasting_seconds: what.and_then(|what| what.lasting_seconds),
+            stop_seconds: what.and_then(|what| what.stop_seconds),
         }
     }
 }

@@ -10,7 +10,7 @@ const FNV_PRIME: u64 = 0x0100_0000_01b3;
 /// Gives each key its own random number, so that editing one line of a scenario leaves every other
 /// draw as it was, and two scenarios that share a line share its values.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Dice {
+pub(crate) enum Dice {
     Lowest,
     Highest,
     Seeded { seed: u64, index: u64 },
@@ -32,11 +32,11 @@ impl Dice {
     }
 
     /// From 0 to 1.
-    pub(super) fn fraction(self, key: &str) -> f64 {
+    pub(crate) fn fraction(self, key: &str) -> f64 {
         self.bits(key) as f64 / u64::MAX as f64
     }
 
-    pub(super) fn choose<'a, T>(self, key: &str, choices: &'a [T]) -> Option<&'a T> {
+    pub(crate) fn choose<'a, T>(self, key: &str, choices: &'a [T]) -> Option<&'a T> {
         choices.get(((u128::from(self.bits(key)) * choices.len() as u128) >> 64) as usize)
     }
 }

@@ -38,6 +38,8 @@ pub(crate) enum Goal {
     Focus,
     BackAtStart,
     OutOfReach,
+    /// The fault campaign's promises.
+    Safe,
 }
 
 #[derive(Deserialize)]

@@ -10,7 +10,7 @@ use std::path::Path;
 use parfocal_hal::config::Document;
 use parfocal_hal::{Error, ErrorKind, Result, suggest};
 
-use self::dice::Dice;
+pub(crate) use self::dice::Dice;
 pub(crate) use self::file::Goal;
 use self::file::Run;
 pub use self::setup::Setup;
@@ -32,7 +32,8 @@ const BUILT_IN: &[(&str, &str)] = embedded![
     "out-of-reach",
     "calibrated",
     "stale-calibration",
-    "other-optics"
+    "other-optics",
+    "faults"
 ];
 
 /// Trials drawn when a file is read, besides the two extremes, so that a bad choice in a `one_of`
@@ -113,6 +114,11 @@ impl Scenario {
     /// The file's `description`; empty if it has none.
     pub fn description(&self) -> &str {
         &self.description
+    }
+
+    /// Whether it is a fault campaign, which judges safety and not alignment.
+    pub fn is_campaign(&self) -> bool {
+        self.setup(0, 0).is_ok_and(|setup| setup.goal == Goal::Safe)
     }
 
     /// The file itself.
