@@ -9,8 +9,9 @@ use parfocal_simulator::Config;
 use rayon::prelude::*;
 
 use crate::campaign::Factory;
+use crate::shard::{Recipe, Sheet};
 use crate::summary::{FORMAT, Tally};
-use crate::{Clock, Devices, Results, Scenario, Trial};
+use crate::{Clock, Devices, MAX_SHARDED_TRIALS, Results, Scenario, Shard, Trial};
 
 /// The most trials of one strategy in one scenario: about a week of work on two cores.
 pub const MAX_TRIALS: u64 = 10_000_000;
@@ -155,6 +156,58 @@ impl Bench {
         })
     }
 
+    /// The trials of shard `number` of `count` nearly equal ones, counted from 1.
+    pub fn shard_range(&self, number: u64, count: u64) -> Result<Range<u64>> {
+        self.check_shardable()?;
+        let trials = self.trials.end - self.trials.start;
+        let message = if !(1..=trials).contains(&count) {
+            format!("cannot split {trials} trials into {count} shards; choose from 1 to {trials}")
+        } else if !(1..=count).contains(&number) {
+            format!("there is no shard {number}/{count}; they count from 1 to {count}")
+        } else {
+            let edge = |number| self.trials.start + trials * number / count;
+            return Ok(edge(number - 1)..edge(number));
+        };
+        Err(Error::new(ErrorKind::InvalidInput, message))
+    }
+
+    /// Runs only the trials in `range`, of every scenario and strategy, for a
+    /// [`Merge`](crate::Merge). It also gives the results of those trials alone.
+    pub fn run_shard(&self, range: Range<u64>) -> Result<(Shard, Results)> {
+        self.check_shardable()?;
+        if range.start < self.trials.start || range.end > self.trials.end {
+            let message = format!("trials {range:?} are not among the bench's, {:?}", self.trials);
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
+        let mut trials = Vec::new();
+        let results = self.clone().with_trials(range.clone()).run_with(|trial| {
+            trials.push(trial.clone());
+            Ok(())
+        })?;
+        let recipe = Recipe {
+            version: results.version.clone(),
+            seed: self.seed,
+            trials: self.trials.clone(),
+            scenarios: self.scenarios.iter().map(Sheet::of).collect(),
+            strategies: self.strategies.iter().map(|strategy| strategy.name().into()).collect(),
+            timing: self.timing,
+            command: self.command.clone(),
+        };
+        Ok((Shard::new(recipe, range, results.cancelled, trials), results))
+    }
+
+    fn check_shardable(&self) -> Result<()> {
+        let total = self.total_trials()?;
+        if total <= MAX_SHARDED_TRIALS {
+            return Ok(());
+        }
+        let message = format!(
+            "a bench in shards may have {MAX_SHARDED_TRIALS} trials in all, not {total}; run \
+             fewer, or one scenario at a time"
+        );
+        Err(Error::new(ErrorKind::InvalidInput, message))
+    }
+
     fn tally(
         &self,
         pool: &rayon::ThreadPool,
@@ -173,7 +226,7 @@ impl Bench {
             for (_, trial) in done {
                 let Some(trial) = trial? else { return Ok(tally) };
                 sink(&trial)?;
-                tally.add(trial, |trial| self.replay(scenario, trial));
+                tally.add(trial, |trial| replay(self.command.as_deref(), scenario.source(), trial));
             }
         }
         Ok(tally)
@@ -193,19 +246,18 @@ impl Bench {
             Trial::run_until(scenario, strategy, self.seed, index, &self.factory, &self.cancel)?;
         Ok(Some(trial).filter(|_| !self.cancel.is_cancelled()).inspect(&*self.progress))
     }
+}
 
-    fn replay(&self, scenario: &Scenario, trial: &Trial) -> String {
-        let Trial { seed, index, .. } = trial;
-        let Some(command) = &self.command else {
-            return format!("Trial::run(&scenario, &strategy, {seed}, {index})");
-        };
-        let quoter = shlex::Quoter::new().allow_nul(true);
-        let [scenario, strategy] =
-            [scenario.source(), &trial.strategy].map(|word| quoter.quote(word).unwrap_or_default());
-        format!(
-            "{command} --scenario {scenario} --strategy {strategy} --seed {seed} --trial {index}"
-        )
-    }
+/// How to run `trial` of the scenario at `source` again.
+pub(crate) fn replay(command: Option<&str>, source: &str, trial: &Trial) -> String {
+    let Trial { seed, index, .. } = trial;
+    let Some(command) = command else {
+        return format!("Trial::run(&scenario, &strategy, {seed}, {index})");
+    };
+    let quoter = shlex::Quoter::new().allow_nul(true);
+    let [scenario, strategy] =
+        [source, &trial.strategy].map(|word| quoter.quote(word).unwrap_or_default());
+    format!("{command} --scenario {scenario} --strategy {strategy} --seed {seed} --trial {index}")
 }
 
 fn repeated<'a>(mut names: impl Iterator<Item = &'a str>) -> Option<&'a str> {

@@ -6,6 +6,7 @@
 //! | run and judge one alignment | [`Trial`] |
 //! | run many on all cores | [`Bench`], which gives a [`Summary`] of each strategy |
 //! | run the fault campaign through drivers | [`Bench::with_devices`] |
+//! | spread them over machines | [`Bench::run_shard`], which gives a [`Shard`], and [`Merge`] |
 //! | save CSV, JSON and an HTML report | [`Report`] |
 //!
 //! ```
@@ -24,8 +25,10 @@
 mod bench;
 mod campaign;
 mod judge;
+mod merge;
 mod report;
 mod scenario;
+mod shard;
 mod statistics;
 mod summary;
 mod thinking;
@@ -33,7 +36,9 @@ mod trial;
 
 pub use bench::{Bench, MAX_TRIALS};
 pub use campaign::{Clock, Devices, Disturbance};
+pub use merge::Merge;
 pub use report::Report;
 pub use scenario::{Scenario, Setup};
+pub use shard::{MAX_SHARDED_TRIALS, Shard};
 pub use summary::{Case, FailedTrial, Results, Summary};
 pub use trial::Trial;

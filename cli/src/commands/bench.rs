@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use parfocal_hal::Result;
-use parfocal_testbench::{Report, Results, Scenario, Trial};
+use parfocal_testbench::{Report, Results, Scenario, Shard, Trial};
 
 use crate::output::{Answer, Exit, note, to_json};
 use crate::{interrupt, progress};
@@ -42,6 +42,9 @@ pub(crate) struct Bench {
     /// Also report thinking time, which differs from run to run
     #[arg(long)]
     timing: bool,
+    /// Run only part I of N, counted from 1, and save it in --out for `parfocal merge`
+    #[arg(long, value_name = "I/N", value_parser = shard, requires = "out", conflicts_with = "trial")]
+    shard: Option<(u64, u64)>,
     /// Write trials.csv, results.json and report.html to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -63,28 +66,27 @@ impl Bench {
             .with_replay_command("parfocal bench")
             .with_cancel(interrupt::listen()?);
         let total = bench.total_trials()?;
-        let mut report = self.out.map(Report::create).transpose()?;
-        let mut replayed = Vec::new();
-        let results = bench.on_progress(progress::of_bench(total)).run_with(|trial| {
-            replayed.extend(self.trial.map(|_| trial.clone()));
-            report.as_mut().map_or(Ok(()), |report| report.add(trial))
-        })?;
-        if let Some(report) = report {
-            note(format_args!("report: {}", report.finish(&results)?.display()));
+        if let (Some((number, count)), Some(folder)) = (self.shard, &self.out) {
+            let range = bench.shard_range(number, count)?;
+            Shard::prepare(folder)?;
+            let progress = progress::of_bench(total / trials * (range.end - range.start));
+            let (shard, results) = bench.on_progress(progress).run_shard(range)?;
+            note(format_args!("shard: {}", shard.write(folder)?.display()));
+            return answer(&results);
         }
-
-        let mut json = to_json(&results)?;
-        let text = if self.trial.is_some() {
-            json["replayed"] = to_json(&replayed)?;
-            replayed.iter().map(describe).collect()
-        } else {
-            summarise(&results)
-        };
-        Ok(Answer {
-            text,
-            json,
-            exit: if results.cancelled { Exit::Cancelled } else { Exit::Done },
-        })
+        let mut replayed = Vec::new();
+        let results = reported(self.out, |sink| {
+            bench.on_progress(progress::of_bench(total)).run_with(|trial| {
+                replayed.extend(self.trial.map(|_| trial.clone()));
+                sink(trial)
+            })
+        })?;
+        let mut answer = answer(&results)?;
+        if self.trial.is_some() {
+            answer.json["replayed"] = to_json(&replayed)?;
+            answer.text = replayed.iter().map(describe).collect();
+        }
+        Ok(answer)
     }
 
     fn scenarios(&self) -> Result<Vec<Scenario>> {
@@ -97,6 +99,29 @@ impl Bench {
         };
         self.scenario.iter().flat_map(expand).map(Scenario::find).collect()
     }
+}
+
+fn shard(text: &str) -> Result<(u64, u64), &'static str> {
+    let parse = |(i, n): (&str, &str)| Some((i.trim().parse().ok()?, n.trim().parse().ok()?));
+    text.split_once('/').and_then(parse).ok_or("write it as I/N, such as 2/8")
+}
+
+/// Runs `work`, and writes its trials and results to the folder `out` if there is one.
+pub(super) fn reported(
+    out: Option<PathBuf>,
+    work: impl FnOnce(&mut dyn FnMut(&Trial) -> Result<()>) -> Result<Results>,
+) -> Result<Results> {
+    let Some(mut report) = out.map(Report::create).transpose()? else {
+        return work(&mut |_| Ok(()));
+    };
+    let results = work(&mut |trial| report.add(trial))?;
+    note(format_args!("report: {}", report.finish(&results)?.display()));
+    Ok(results)
+}
+
+pub(super) fn answer(results: &Results) -> Result<Answer> {
+    let exit = if results.cancelled { Exit::Cancelled } else { Exit::Done };
+    Ok(Answer { text: summarise(results), json: to_json(results)?, exit })
 }
 
 fn summarise(results: &Results) -> String {

@@ -2,6 +2,7 @@
 
 mod align;
 mod bench;
+mod merge;
 mod render;
 mod scenarios;
 mod spot;
@@ -14,6 +15,7 @@ use crate::output::Answer;
 pub(crate) enum Command {
     Align(align::Align),
     Bench(bench::Bench),
+    Merge(merge::Merge),
     Scenarios(scenarios::Scenarios),
     Render(render::Render),
     Spot(spot::Spot),
@@ -24,6 +26,7 @@ impl Command {
         match self {
             Self::Align(command) => command.run(),
             Self::Bench(command) => command.run(),
+            Self::Merge(command) => command.run(),
             Self::Scenarios(command) => command.run(),
             Self::Render(command) => command.run(),
             Self::Spot(command) => command.run(),

@@ -37,3 +37,31 @@ fn a_failed_trial_of_a_copied_scenario_replays_from_another_folder() {
     let arguments = replay.as_str().unwrap().strip_prefix("parfocal ").unwrap();
     assert_eq!(Shell::new().json(arguments, 0)["replayed"][0], failed);
 }
+
+#[test]
+fn merged_shards_give_the_files_of_one_run() {
+    let shell = Shell::new();
+    let bench = "bench --scenario z-only --scenario faults --trials 3";
+    let whole = shell.json(&format!("{bench} --out whole"), 0);
+    assert!(whole["results"][1]["breakdown"][0]["operation"].is_string());
+    for part in [1, 2] {
+        shell.json(&format!("{bench} --shard {part}/2 --out {part}"), 0);
+    }
+    assert_eq!(shell.json("merge 2 1 --out merged", 0), whole);
+    for file in ["results.json", "trials.csv", "report.html"] {
+        let read = |folder| std::fs::read_to_string(shell.path(folder).join(file)).unwrap();
+        assert_eq!(read("merged"), read("whole"), "{file}");
+    }
+    for (arguments, why) in [
+        ("merge 1", "trials 1 to 2 (after 1) are missing"),
+        ("merge 1 2 whole", "shard.json"),
+        ("bench --shard 1/2 --out 1", "choose another folder"),
+        ("bench --shard 0/2 --out new", "count from 1"),
+        ("bench --shard 1/0 --out new", "cannot split"),
+        ("bench --shard half --out new", "I/N"),
+        ("bench --shard 1/2", "--out"),
+    ] {
+        let error = shell.json(arguments, 2)["error"].to_string();
+        assert!(error.contains(why), "{error}");
+    }
+}

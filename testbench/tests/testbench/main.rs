@@ -3,8 +3,10 @@
 #![allow(clippy::unwrap_used)]
 
 mod benches;
+mod campaign;
 mod judge;
 mod reports;
 mod scenario_files;
 mod scripted;
+mod shards;
 mod strategies;

@@ -25,7 +25,7 @@ fn users_text_stays_text_and_nothing_is_overwritten() {
     let table = read("trials.csv");
     let rows: Vec<_> = csv::Reader::from_reader(table.as_bytes()).records().flatten().collect();
     assert_eq!((rows.len(), &rows[1][1], &rows[1][2]), (2, "'=1+1 <i>", "'@it's <i>"));
-    assert!(rows[1].iter().next_back().unwrap().starts_with("'-2, \"<i>\""));
+    assert!(rows[1].iter().rfind(|cell| !cell.is_empty()).unwrap().starts_with("'-2, \"<i>\""));
 
     let json: serde_json::Value = serde_json::from_str(&read("results.json")).unwrap();
     let replay = shlex::split(json["results"][0]["failed_trials"][1]["replay"].as_str().unwrap());
