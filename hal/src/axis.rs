@@ -61,7 +61,12 @@ impl Axis {
 
     /// The axis called `name` among `axes`, or an error that suggests the nearest.
     pub fn find<'a>(axes: &'a [Axis], name: &str) -> Result<&'a Axis> {
-        axes.iter().find(|axis| axis.name == name).ok_or_else(|| {
+        Ok(&axes[Self::index(axes, name)?])
+    }
+
+    /// [`find`](Self::find), giving the axis' place among `axes`.
+    pub fn index(axes: &[Axis], name: &str) -> Result<usize> {
+        axes.iter().position(|axis| axis.name == name).ok_or_else(|| {
             let hint = suggest(name, axes.iter().map(|axis| &axis.name));
             Error::new(ErrorKind::InvalidInput, format!("there is no axis `{name}`; {hint}"))
         })

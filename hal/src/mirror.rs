@@ -84,6 +84,14 @@ impl Default for MirrorLayout {
 }
 
 impl MirrorLayout {
+    /// `l` and `s` in the order in which they park and are referenced. They engage in reverse.
+    pub fn parking_order(&self) -> [MirrorAxis; 2] {
+        match self.engage_first {
+            MirrorAxis::S => [MirrorAxis::L, MirrorAxis::S],
+            _ => [MirrorAxis::S, MirrorAxis::L],
+        }
+    }
+
     /// The stage's name for `axis`.
     pub fn axis(&self, axis: MirrorAxis) -> &str {
         &self.axes[axis as usize]

@@ -127,8 +127,7 @@ impl Tmcl {
 
     /// The index and motor number of the axis called `name`.
     fn find(&self, name: &str) -> Result<(usize, u8)> {
-        Axis::find(&self.axes, name)?;
-        let index = self.axes.iter().take_while(|axis| axis.name != name).count();
+        let index = Axis::index(&self.axes, name)?;
         Ok((index, self.config.axes[index].address))
     }
 

@@ -50,8 +50,7 @@ impl Remapped {
     }
 
     fn index(&self, name: &str) -> Result<usize> {
-        Axis::find(&self.axes, name).map_err(|error| error.on_device(self.name()))?;
-        Ok(self.axes.iter().take_while(|axis| axis.name != name).count())
+        Axis::index(&self.axes, name).map_err(|error| error.on_device(self.name()))
     }
 
     fn inner_name(&self, name: &str) -> Result<&str> {

@@ -36,7 +36,7 @@ const STOPPABLE: Duration = Duration::from_millis(150);
 pub async fn check_actuator(device: Arc<dyn Actuator>, options: &Options) -> Report {
     let mut report = Report::default();
     let stage = describe(&device);
-    report.note("describes-axes", device.name(), stage.as_ref().map(drop).map_err(Miss::clone));
+    report.note("describes-axes", label(&*device), stage.as_ref().map(drop).map_err(Miss::clone));
     let Ok(stage) = stage else { return report };
     let bench = Bench { device, stage };
 
@@ -46,7 +46,7 @@ pub async fn check_actuator(device: Arc<dyn Actuator>, options: &Options) -> Rep
         }
     }
     if options.travel.is_some() && report.passed() {
-        report.note("stops-when-idle", bench.device.name(), bench.stops_when_idle().await);
+        report.note("stops-when-idle", label(&*bench.device), bench.stops_when_idle().await);
     }
     let all = || bench.device.axes().iter().map(|axis| axis.name.clone()).collect();
     for name in options.axes.clone().unwrap_or_else(all) {
@@ -65,9 +65,15 @@ pub async fn check_actuator(device: Arc<dyn Actuator>, options: &Options) -> Rep
     report
 }
 
+/// Several devices combined have no name of their own.
+fn label(device: &dyn Actuator) -> &str {
+    Some(device.name()).filter(|name| !name.is_empty()).unwrap_or("all axes")
+}
+
 /// A stage that adds no backlash move, so that the checks go no further than they may.
 fn describe(device: &Arc<dyn Actuator>) -> Trial<Stage> {
-    require(!device.name().is_empty(), || "it has no name for errors to carry".into())?;
+    let is_named = !device.name().is_empty() || device.axes().iter().all(|a| a.name.contains('.'));
+    require(is_named, || "it has no name for errors to carry".into())?;
     require(!device.axes().is_empty(), || "it has no axes".into())?;
     Stage::new(device.clone())?;
     let mut plain = Remapped::new(device.clone());

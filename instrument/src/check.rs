@@ -1,0 +1,46 @@
+//! The conformance suite, on the devices of an instrument.
+
+use parfocal_hal::Error;
+use parfocal_hal::conformance::{self, Report, check_actuator, check_camera};
+
+use crate::Instrument;
+
+/// What [`Instrument::check`] may do beyond reading and taking frames.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Allowed {
+    /// Nothing.
+    Reading,
+    /// Moving each axis by up to this many metres or radians and back, and changing the cameras'
+    /// settings for a moment. Nothing is referenced.
+    Moving(f64),
+}
+
+impl Instrument {
+    /// Checks every device against the contracts of its traits. Moves go through the guards, and
+    /// those that a guard forbids are skipped. The errors are those of unreachable devices, with
+    /// which nothing is moved. Dropping it stops the hardware.
+    pub async fn check(&self, allowed: Allowed) -> (Report, Vec<Error>) {
+        let parts = &self.shared.parts;
+        let options = match allowed {
+            Allowed::Moving(travel) if parts.unreachable.is_empty() => {
+                conformance::Options::new().with_moves(travel).with_settings()
+            }
+            _ => conformance::Options::new(),
+        };
+        let mut report = Report::default();
+        let reachable = || parts.devices.iter().filter(|(name, _)| parts.is_reachable(name));
+        let mut actuators: Vec<_> =
+            reachable().filter_map(|(_, device)| device.actuator.clone()).collect();
+        if parts.unreachable.is_empty() && !actuators.is_empty() {
+            actuators = vec![self.shared.guarded.clone()];
+        }
+        for actuator in actuators {
+            report.merge(check_actuator(actuator, &options).await);
+        }
+        for camera in reachable().filter_map(|(_, device)| device.camera.clone()) {
+            report.merge(check_camera(camera, &options).await);
+        }
+        (report, parts.unreachable.clone())
+    }
+}

@@ -1,0 +1,62 @@
+//! What a driver gives the registry.
+
+use parfocal_hal::{Error, ErrorKind, Result, async_trait};
+use parfocal_link::Link;
+use parfocal_link::emulator::Emulator;
+
+use crate::{Connection, Device, Motors, Table};
+
+/// A kind of device, named by `driver = "…"`.
+pub trait Driver: Send + Sync {
+    /// Its name in files, in lower case.
+    fn name(&self) -> &str;
+
+    /// A complete `[devices.NAME]` table that works as it is, for `parfocal init` and
+    /// `parfocal emulate`.
+    fn example(&self) -> &str;
+
+    /// Reads a device's keys, and touches no hardware. Keys that it leaves unread are refused.
+    fn plan(&self, table: &mut Table<'_>) -> Result<Box<dyn Plan>>;
+}
+
+/// One device of a file, checked and ready to be opened.
+#[async_trait]
+pub trait Plan: Send + Sync {
+    /// Connects to the device. Nothing may move, and dropping it must have no effect.
+    async fn open(&self, context: &Context<'_>) -> Result<Device>;
+
+    /// The line that [`Context::link`] is to be opened on, if the driver uses one.
+    fn connection(&self) -> Option<&Connection> {
+        None
+    }
+
+    /// The device side of the protocol, for `port = "emulated"`.
+    fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
+        let _ = motors;
+        Err(Error::new(ErrorKind::InvalidInput, "this driver has no emulator"))
+    }
+
+    /// Whether it only takes frames, so that commands which need none can leave it closed.
+    fn is_only_camera(&self) -> bool {
+        false
+    }
+}
+
+/// What a [`Plan`] is opened with.
+pub struct Context<'a> {
+    pub(crate) link: Option<Link>,
+    pub(crate) motors: Motors<'a>,
+}
+
+impl Context<'_> {
+    /// The device's name in the file.
+    pub fn name(&self) -> &str {
+        self.motors.device
+    }
+
+    /// The open [`Plan::connection`]. Devices on the same port get the same link.
+    pub fn link(&self) -> Result<Link> {
+        let missing = || Error::new(ErrorKind::InvalidInput, "its driver has named no connection");
+        self.link.clone().ok_or_else(missing)
+    }
+}

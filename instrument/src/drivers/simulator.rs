@@ -1,0 +1,115 @@
+//! `driver = "simulator"`: the simulated SPARC's camera, or with `axes` its motors and beam.
+
+use std::sync::Arc;
+
+use parfocal_hal::{Actuator, Axis, Beam, Position, Result, Status, async_trait};
+use parfocal_link::AxisSpec;
+use parfocal_link::emulator::Motor;
+use parfocal_simulator::Sparc;
+
+use crate::{Context, Device, Driver, Plan, Table};
+
+pub(super) struct Entry;
+
+impl Driver for Entry {
+    fn name(&self) -> &str {
+        "simulator"
+    }
+
+    fn example(&self) -> &str {
+        r#"[devices.ccd]
+driver = "simulator"   # for a real camera: driver = "gige", with its host
+"#
+    }
+
+    fn plan(&self, table: &mut Table<'_>) -> Result<Box<dyn Plan>> {
+        Ok(Box::new(Planned(table.axes(|_, _| Ok(()))?)))
+    }
+}
+
+struct Planned(Vec<AxisSpec<()>>);
+
+#[async_trait]
+impl Plan for Planned {
+    async fn open(&self, context: &Context<'_>) -> Result<Device> {
+        let sparc = context.motors.sparc()?.clone();
+        if self.is_only_camera() {
+            return Ok(Device::new().with_camera(sparc.camera()));
+        }
+        let (mut axes, mut motors) = (Vec::new(), Vec::new());
+        for spec in &self.0 {
+            let (motor, step) =
+                (context.motors.motor(&spec.name, 1.0)?, context.motors.step(&spec.name)?);
+            axes.push(spec.resolve(Some(motor.range()), Some(step), Some(motor.speed()))?);
+            motors.push(motor);
+        }
+        let device = Arc::new(Simulated { name: context.name().into(), axes, motors, sparc });
+        Ok(Device::new().with_actuator(device.clone()).with_beam(device))
+    }
+
+    fn is_only_camera(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+/// Simulated motors under the file's names.
+struct Simulated {
+    name: String,
+    axes: Vec<Axis>,
+    motors: Vec<Motor>,
+    sparc: Sparc,
+}
+
+impl Simulated {
+    fn motor(&self, name: &str) -> Result<&Motor> {
+        Ok(&self.motors[Axis::index(&self.axes, name)?])
+    }
+}
+
+#[async_trait]
+impl Actuator for Simulated {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+
+    async fn start_move(&self, target: &Position) -> Result<()> {
+        for (name, value) in target.iter() {
+            self.motor(name)?.start_move(value).await?;
+        }
+        Ok(())
+    }
+
+    async fn start_reference(&self, axis: &str) -> Result<()> {
+        self.motor(axis)?.start_reference().await
+    }
+
+    async fn status(&self, axes: &[String]) -> Result<Status> {
+        let mut status = Status::default();
+        for name in axes {
+            status.extend([(name, self.motor(name)?.status().await?)]);
+        }
+        Ok(status)
+    }
+
+    async fn stop(&self) -> Result<()> {
+        futures_util::future::join_all(self.motors.iter().map(Motor::stop))
+            .await
+            .into_iter()
+            .collect()
+    }
+}
+
+#[async_trait]
+impl Beam for Simulated {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    async fn is_on(&self) -> Result<bool> {
+        Ok(self.sparc.beam_on())
+    }
+}

@@ -1,0 +1,68 @@
+//! `driver = "zeiss-remcon"`.
+
+use std::sync::Arc;
+
+use parfocal_hal::units::Length;
+use parfocal_hal::{Result, async_trait};
+use parfocal_link::Parity;
+use parfocal_link::emulator::Emulator;
+use parfocal_zeiss_remcon::{Config, Remcon, RemconEmulator, StageAxis};
+
+use crate::{Connection, Context, Device, Driver, Motors, Plan, Table};
+
+pub(super) struct Entry;
+
+impl Driver for Entry {
+    fn name(&self) -> &str {
+        "zeiss-remcon"
+    }
+
+    fn example(&self) -> &str {
+        r#"[devices.sem]
+driver = "zeiss-remcon"
+port = "emulated"   # such as "/dev/ttyUSB0"
+axes.x = { range = ["5 mm", "152 mm"] }
+axes.y = { range = ["5 mm", "152 mm"] }
+axes.z = { range = ["5 mm", "40 mm"] }   # z must rise towards the mirror; else add invert = true
+"#
+    }
+
+    fn plan(&self, table: &mut Table<'_>) -> Result<Box<dyn Plan>> {
+        let connection = table.connection(9600, Parity::None, None)?;
+        let mut config = Config::new(table.axes(|name, axis| {
+            axis.require_keys(&["range"])?;
+            let by_name = StageAxis::ALL.into_iter().find(|(letter, _)| *letter == name);
+            let chosen = axis.choice("channel", &StageAxis::ALL)?.or(by_name.map(|(_, axis)| axis));
+            chosen.ok_or_else(|| {
+                axis.error(
+                    "channel",
+                    "call the axis x, y, z, t, r or m, or give that as its `channel`",
+                )
+            })
+        })?);
+        config.bare_cr =
+            table.choice("line_ending", &[("crlf", false), ("cr", true)])?.unwrap_or(false);
+        config.field_constant = table.get("field_constant")?.map(|Length(metres)| metres);
+        Ok(Box::new(Planned(connection, config)))
+    }
+}
+
+struct Planned(Connection, Config);
+
+#[async_trait]
+impl Plan for Planned {
+    async fn open(&self, context: &Context<'_>) -> Result<Device> {
+        let sem = Arc::new(Remcon::connect(context.name(), context.link()?, self.1.clone()).await?);
+        Ok(Device::new().with_actuator(sem.clone()).with_beam(sem))
+    }
+
+    fn connection(&self) -> Option<&Connection> {
+        Some(&self.0)
+    }
+
+    fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
+        let wired =
+            self.1.axes.iter().map(|a| Ok((a.address, motors.motor(&a.name, a.address.unit())?)));
+        Ok(Box::new(RemconEmulator::new(wired.collect::<Result<Vec<_>>>()?)))
+    }
+}

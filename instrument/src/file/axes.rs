@@ -1,0 +1,193 @@
+//! The keys that every axis has, whatever its driver.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parfocal_hal::adapters::Remapped;
+use parfocal_hal::units::{Dimension, Length, Time};
+use parfocal_hal::{Actuator, Error, ErrorKind, Result};
+use parfocal_link::AxisSpec;
+use toml::de::DeValue;
+
+use super::Table;
+
+/// Characters in the name of a device or axis.
+const LONGEST_NAME: usize = 64;
+/// The longest settling time or reply time that can be meant, in seconds.
+const LONGEST_WAIT: f64 = 600.0;
+
+/// One axis as the file describes it, in the user's direction.
+#[derive(Debug, Clone)]
+pub(crate) struct AxisKeys {
+    pub(crate) name: String,
+    pub(crate) dimension: Dimension,
+    pub(crate) range: Option<RangeInclusive<f64>>,
+    pub(crate) step: Option<f64>,
+    pub(crate) speed: Option<f64>,
+    pub(crate) invert: bool,
+    backlash: Option<f64>,
+    tolerance: Option<f64>,
+    settle: Option<Duration>,
+    require_reference: Option<bool>,
+}
+
+impl<'a> Table<'a> {
+    /// Reads the `axes` of a device. The common keys are taken care of; `address` is given each
+    /// axis' name and table, and reads what the protocol calls it by.
+    pub fn axes<A>(
+        &mut self,
+        mut address: impl FnMut(&str, &mut Table<'a>) -> Result<A>,
+    ) -> Result<Vec<AxisSpec<A>>> {
+        let mut read = |name: &str, table: &mut Table<'a>| {
+            let keys = AxisKeys::read(name, table)?;
+            let mut spec = AxisSpec::new(name, address(name, table)?);
+            let flip = |range: RangeInclusive<f64>| {
+                if keys.invert { -range.end()..=-range.start() } else { range }
+            };
+            (spec.range, spec.step, spec.speed) =
+                (keys.range.clone().map(flip), keys.step, keys.speed);
+            Ok((keys, spec))
+        };
+        let all = self.table("axes", |axes| axes.named(&mut read))?.unwrap_or_default();
+        let (keys, specs) = all.into_iter().unzip();
+        self.axes = keys;
+        Ok(specs)
+    }
+
+    /// Runs `read` on every entry, each of which is a table under a name that users type.
+    pub(super) fn named<T>(
+        &mut self,
+        mut read: impl FnMut(&str, &mut Table<'a>) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut all = Vec::new();
+        for name in self.keys() {
+            let is_awkward = |c: char| ".=,".contains(c) || c.is_control();
+            if name.contains(is_awkward) || !(1..=LONGEST_NAME).contains(&name.chars().count()) {
+                let rule =
+                    format!("give it 1 to {LONGEST_NAME} characters, without `.`, `=` or `,`");
+                return Err(self.error(&name, format!("{name:?} cannot be a name; {rule}")));
+            }
+            all.extend(self.table(&name, |table| read(&name, table))?);
+        }
+        Ok(all)
+    }
+
+    /// A time from 0 to 10 minutes.
+    pub fn duration(&mut self, key: &str) -> Result<Option<Duration>> {
+        match self.get::<Time>(key)? {
+            Some(Time(seconds)) if !(0.0..=LONGEST_WAIT).contains(&seconds) => {
+                Err(self.error(key, format!("`{key}` must be from 0 s to {LONGEST_WAIT} s")))
+            }
+            time => Ok(time.map(|time| Duration::from_secs_f64(time.0))),
+        }
+    }
+
+    /// A length or an angle.
+    pub(super) fn quantity(&mut self, key: &str, dimension: Dimension) -> Result<Option<f64>> {
+        match dimension {
+            Dimension::Angle => {
+                Ok(self.get::<parfocal_hal::units::Angle>(key)?.map(|angle| angle.0))
+            }
+            _ => Ok(self.get::<Length>(key)?.map(|length| length.0)),
+        }
+    }
+
+    /// A quantity above zero.
+    pub(super) fn size(&mut self, key: &str, dimension: Dimension) -> Result<Option<f64>> {
+        match self.quantity(key, dimension)? {
+            Some(size) if size <= 0.0 => {
+                Err(self.error(key, format!("`{key}` must be greater than zero")))
+            }
+            size => Ok(size),
+        }
+    }
+
+    /// Two lengths or angles, the lower first.
+    pub(super) fn range(
+        &mut self,
+        key: &str,
+        dimension: Dimension,
+    ) -> Result<Option<RangeInclusive<f64>>> {
+        let ends = match dimension {
+            Dimension::Angle => {
+                self.get::<[parfocal_hal::units::Angle; 2]>(key)?.map(|ends| ends.map(|end| end.0))
+            }
+            _ => self.get::<[Length; 2]>(key)?.map(|ends| ends.map(|end| end.0)),
+        };
+        let count =
+            self.ask(key).and_then(|value| value.get_ref().as_array()).map_or(2, |all| all.len());
+        match ends {
+            Some([low, high]) if low >= high || count != 2 => {
+                Err(self.error(key, format!("`{key}` must be two ends, the lower first")))
+            }
+            ends => Ok(ends.map(|[low, high]| low..=high)),
+        }
+    }
+}
+
+impl AxisKeys {
+    fn read(name: &str, table: &mut Table<'_>) -> Result<Self> {
+        // An axis turns if its range or step is given as an angle.
+        let is_angle = |value: &DeValue<'_>| {
+            let first =
+                value.as_array().and_then(|ends| ends.first()).map_or(value, |end| end.get_ref());
+            first.as_str().is_some_and(|text| Dimension::Angle.parse(text).is_ok())
+        };
+        let turns = ["range", "step"]
+            .into_iter()
+            .filter_map(|key| table.ask(key))
+            .any(|v| is_angle(v.get_ref()));
+        let dimension = if turns { Dimension::Angle } else { Dimension::Length };
+        let speed = match dimension {
+            Dimension::Angle => table.get::<String>("speed")?.map(|text| {
+                text.trim()
+                    .strip_suffix("/s")
+                    .and_then(|angle| dimension.parse(angle).ok())
+                    .unwrap_or(f64::NAN)
+            }),
+            _ => table.get::<parfocal_hal::units::Speed>("speed")?.map(|speed| speed.0),
+        };
+        if speed.is_some_and(|speed| speed.is_nan() || speed <= 0.0) {
+            return Err(
+                table.error("speed", "`speed` must be above zero, like \"1 mm/s\" or \"5 deg/s\"")
+            );
+        }
+        Ok(Self {
+            name: name.into(),
+            dimension,
+            range: table.range("range", dimension)?,
+            step: table.size("step", dimension)?,
+            speed,
+            invert: table.get("invert")?.unwrap_or(false),
+            backlash: table.quantity("backlash", dimension)?,
+            tolerance: table.size("tolerance", dimension)?,
+            settle: table.duration("settle")?,
+            require_reference: table.get("require_reference")?,
+        })
+    }
+}
+
+/// `actuator` as the file describes its axes.
+pub(crate) fn apply(keys: &[AxisKeys], actuator: Arc<dyn Actuator>) -> Result<Arc<dyn Actuator>> {
+    let mut remapped = Remapped::new(actuator.clone());
+    for keys in keys {
+        let is_angle =
+            parfocal_hal::Axis::find(actuator.axes(), &keys.name)?.dimension == Dimension::Angle;
+        if is_angle && keys.dimension != Dimension::Angle && keys.range.is_some() {
+            let message = "it turns; give its range as angles, like \"90 deg\"";
+            return Err(Error::new(ErrorKind::InvalidInput, message).on_axis(&keys.name));
+        }
+        if keys.invert {
+            remapped = remapped.invert(&keys.name)?;
+        }
+        remapped = remapped.adjust(&keys.name, |axis| {
+            axis.dimension = if is_angle { Dimension::Angle } else { keys.dimension };
+            axis.backlash = keys.backlash.unwrap_or(axis.backlash);
+            axis.tolerance = keys.tolerance.unwrap_or(axis.tolerance);
+            axis.settle = keys.settle.unwrap_or(axis.settle);
+            axis.require_reference = keys.require_reference.unwrap_or(axis.require_reference);
+        })?;
+    }
+    Ok(Arc::new(remapped))
+}

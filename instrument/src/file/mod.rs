@@ -1,0 +1,160 @@
+//! The instrument file, read and checked.
+
+pub(crate) mod axes;
+mod connection;
+mod guards;
+mod mirror;
+mod table;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use parfocal_hal::config::Document;
+use parfocal_hal::{MirrorAxis, Result, suggest};
+use serde::de::IgnoredAny;
+use toml::de::DeTable;
+
+pub(crate) use axes::AxisKeys;
+pub use connection::Connection;
+pub(crate) use guards::GuardKeys;
+pub(crate) use mirror::MirrorKeys;
+pub use table::Table;
+
+use crate::{Plan, Registry, registry};
+
+const FORMAT: u32 = 1;
+/// The most devices, and the most axes of each.
+const MOST: usize = 64;
+const SIMULATED: &str = r#"format = 1
+[devices]
+mirror = { driver = "simulator", axes = { l = {}, s = {} } }
+sem = { driver = "simulator", axes = { z = {} } }
+ccd = { driver = "simulator" }
+"#;
+
+/// An instrument file in which nothing is wrong that can be told without hardware.
+#[derive(Clone)]
+pub struct InstrumentFile {
+    pub(crate) path: Option<PathBuf>,
+    pub(crate) devices: Vec<DeviceKeys>,
+    pub(crate) mirror: Option<MirrorKeys>,
+    pub(crate) guards: GuardKeys,
+    pub(crate) simulator: parfocal_simulator::Config,
+}
+
+#[derive(Clone)]
+pub(crate) struct DeviceKeys {
+    pub(crate) name: String,
+    pub(crate) driver: String,
+    pub(crate) plan: Arc<dyn Plan>,
+    pub(crate) axes: Vec<AxisKeys>,
+}
+
+impl InstrumentFile {
+    /// Reads a file of at most 1 MiB. Errors point at their line.
+    pub fn read(path: &Path, registry: &Registry) -> Result<Self> {
+        Ok(Self { path: Some(path.into()), ..Self::check(&Document::read(path)?, registry)? })
+    }
+
+    /// Reads the text of a file.
+    pub fn parse(text: &str, registry: &Registry) -> Result<Self> {
+        Self::check(&Document::new("the instrument file", text), registry)
+    }
+
+    /// The simulated SPARC: devices `mirror`, `sem` and `ccd`.
+    pub fn simulated() -> Result<Self> {
+        Self::parse(&format!("{SIMULATED}{}", registry::MIRROR), &Registry::built_in())
+    }
+
+    /// The file at `path` with the built-in drivers, or without one the simulated SPARC.
+    pub fn read_or_simulated(path: Option<&Path>) -> Result<Self> {
+        path.map_or_else(Self::simulated, |path| Self::read(path, &Registry::built_in()))
+    }
+
+    /// Where it was read from.
+    pub fn path(&self) -> Option<&Path> {
+        self.path.as_deref()
+    }
+
+    /// The axes that `[mirror]` names.
+    pub fn mirror_axes(&self) -> &[MirrorAxis] {
+        self.mirror.as_ref().map_or(&[], |mirror| &mirror.axes)
+    }
+
+    /// Whether any device is neither simulated nor emulated.
+    pub fn has_hardware(&self) -> bool {
+        !self.devices.iter().all(DeviceKeys::is_simulated)
+    }
+
+    fn check(document: &Document, registry: &Registry) -> Result<Self> {
+        document.parse::<IgnoredAny>(FORMAT)?;
+        let root = DeTable::parse(document.text()).map_err(|error| document.explain(&error))?;
+        Table::read(document, root.get_ref(), 0..0, |table| {
+            table.get::<u32>("format")?;
+            let devices = table.table("devices", |all| {
+                all.named(|name, table| DeviceKeys::read(name, table, registry))
+            })?;
+            let devices =
+                devices.filter(|all| !all.is_empty()).ok_or_else(|| table.missing("devices"))?;
+            if devices.len() > MOST || devices.iter().any(|device| device.axes.len() > MOST) {
+                return Err(
+                    table.error("devices", format!("the limit is {MOST} devices of {MOST} axes"))
+                );
+            }
+            let mirror = table.table("mirror", |table| MirrorKeys::read(table, &devices))?;
+            let guards =
+                table.table("guards", |table| GuardKeys::read(table, &devices, mirror.as_ref()))?;
+            let guards = guards.unwrap_or_else(|| GuardKeys::standard(mirror.as_ref()));
+            let simulator: parfocal_simulator::Config = table.get("simulator")?.unwrap_or_default();
+            simulator.validate().map_err(|error| table.error("simulator", error))?;
+            Ok(Self { path: None, devices, mirror, guards, simulator })
+        })
+    }
+}
+
+impl std::fmt::Debug for InstrumentFile {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("InstrumentFile").field("path", &self.path).finish_non_exhaustive()
+    }
+}
+
+impl DeviceKeys {
+    fn read(name: &str, table: &mut Table<'_>, registry: &Registry) -> Result<Self> {
+        let driver = registry.get(&table.require::<String>("driver")?);
+        let driver = driver.map_err(|error| table.error("driver", error))?;
+        let plan = driver.plan(table)?.into();
+        Ok(Self {
+            name: name.into(),
+            driver: driver.name().into(),
+            plan,
+            axes: std::mem::take(&mut table.axes),
+        })
+    }
+
+    pub(crate) fn is_simulated(&self) -> bool {
+        self.driver == "simulator" || self.plan.connection().is_some_and(|line| line.port.is_none())
+    }
+}
+
+/// The axis called `device.axis`, or why there is none.
+pub(crate) fn find_axis<'a>(devices: &'a [DeviceKeys], name: &str) -> Result<&'a AxisKeys, String> {
+    let all = || {
+        devices
+            .iter()
+            .flat_map(|d| d.axes.iter().map(move |a| (format!("{}.{}", d.name, a.name), a)))
+    };
+    let hint =
+        || format!("there is no axis `{name}`; {}", suggest(name, all().map(|(name, _)| name)));
+    all().find(|(known, _)| known == name).map(|(_, axis)| axis).ok_or_else(hint)
+}
+
+/// The name of a device under `key`.
+fn find_device(table: &mut Table<'_>, key: &str, devices: &[DeviceKeys]) -> Result<Option<String>> {
+    match table.get::<String>(key)? {
+        Some(name) if !devices.iter().any(|device| device.name == name) => {
+            let hint = suggest(&name, devices.iter().map(|device| &device.name));
+            Err(table.error(key, format!("there is no device `{name}`; {hint}")))
+        }
+        name => Ok(name),
+    }
+}

@@ -1,0 +1,255 @@
+//! The opened devices of one instrument.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use futures_util::FutureExt;
+use futures_util::future::join_all;
+use parfocal_hal::adapters::Combined;
+use parfocal_hal::guards::{Guarded, Interlock};
+use parfocal_hal::{
+    Actuator, Beam, CancellationToken, Error, ErrorKind, Imager, Mirror, MirrorAxis, Position,
+    Result, Stage, Status, suggest,
+};
+use parfocal_link::emulator::{Faults, Server};
+use parfocal_simulator::Sparc;
+
+use crate::lock::Claim;
+use crate::{Device, InstrumentFile};
+
+/// The devices as they were opened, before any guard.
+#[derive(Default)]
+pub(crate) struct Parts {
+    pub(crate) devices: Vec<(String, Device)>,
+    pub(crate) unreachable: Vec<Error>,
+    pub(crate) servers: BTreeMap<String, Server>,
+    pub(crate) sparc: Option<Sparc>,
+}
+
+impl Parts {
+    pub(crate) fn is_reachable(&self, name: &str) -> bool {
+        !self.unreachable.iter().any(|error| error.device() == Some(name))
+    }
+
+    /// Stops each device on its own. One with axes that could not be reached is an error.
+    pub(crate) async fn stop(&self) -> Result<()> {
+        let stops = self.devices.iter().map(async |(name, device)| {
+            let Some(actuator) = device.actuator.clone() else { return Ok(()) };
+            match self.unreachable.iter().find(|error| error.device() == Some(name)) {
+                Some(error) => Err(error
+                    .clone()
+                    .with_note("IT WAS NOT STOPPED; every other device was told to")),
+                None => Stage::new(actuator)?.stop().await,
+            }
+        });
+        join_all(stops).await.into_iter().collect()
+    }
+}
+
+/// An open instrument. Clones are the same one; it stays claimed until the last is dropped.
+#[derive(Clone)]
+pub struct Instrument {
+    pub(crate) shared: Arc<Shared>,
+    _claim: Arc<Claim>,
+}
+
+pub(crate) struct Shared {
+    pub(crate) file: InstrumentFile,
+    pub(crate) parts: Parts,
+    /// What `stage` is built on.
+    pub(crate) guarded: Arc<dyn Actuator>,
+    stage: Stage,
+    imagers: BTreeMap<String, Imager>,
+    interlock: Option<Interlock>,
+    stops: Mutex<CancellationToken>,
+}
+
+impl Instrument {
+    pub(crate) fn assemble(file: &InstrumentFile, parts: Parts, mut claim: Claim) -> Result<Self> {
+        let actuators = parts.devices.iter().filter_map(|(_, device)| device.actuator.clone());
+        let all = Guarded::new(actuators.fold(Combined::new(), Combined::with_prefixed));
+        let mut guarded = file.guards.rules.iter().cloned().try_fold(all, Guarded::with)?;
+        let mut interlock = None;
+        if let Some((keys, mirror)) = file.guards.interlock.as_ref().zip(file.mirror.as_ref()) {
+            let inputs =
+                offered(&parts, "device with inputs", &keys.device, |_, d| d.inputs.clone())?;
+            let made = Interlock::new(inputs(keys.input), keys.trips_when_high);
+            let parked: Position = mirror.layout.axes.iter().zip(mirror.layout.parked).collect();
+            guarded = guarded.with_interlock(interlock.insert(made).clone(), parked)?;
+        }
+        let guarded: Arc<dyn Actuator> = Arc::new(guarded);
+        let cameras =
+            parts.devices.iter().filter_map(|(name, d)| Some((name.clone(), d.camera.clone()?)));
+        let shared = Arc::new(Shared {
+            imagers: cameras.map(|(name, camera)| (name, Imager::new(camera))).collect(),
+            stage: Stage::new(guarded.clone())?,
+            file: file.clone(),
+            stops: Mutex::default(),
+            guarded,
+            parts,
+            interlock,
+        });
+
+        let (runtime, weak) = (tokio::runtime::Handle::current(), Arc::downgrade(&shared));
+        claim.watch(move || {
+            let (told, stopped) = std::sync::mpsc::channel();
+            if let Some(shared) = weak.upgrade() {
+                runtime.spawn(async move { told.send(shared.stop().await.is_ok()) });
+            }
+            stopped
+        });
+        Ok(Self { shared, _claim: Arc::new(claim) })
+    }
+
+    /// The file that it was opened from.
+    pub fn file(&self) -> &InstrumentFile {
+        &self.shared.file
+    }
+
+    /// Every axis, named `device.axis`, behind the file's guards.
+    pub fn stage(&self) -> &Stage {
+        &self.shared.stage
+    }
+
+    /// The names of the cameras that are open.
+    pub fn cameras(&self) -> Vec<&str> {
+        self.shared.imagers.keys().map(String::as_str).collect()
+    }
+
+    /// The camera called `name`.
+    pub fn imager(&self, name: &str) -> Result<Imager> {
+        offered(&self.shared.parts, "camera", name, |name, _| {
+            self.shared.imagers.get(name).cloned()
+        })
+    }
+
+    /// The mirror's camera, or else the first of the file.
+    pub fn main_imager(&self) -> Result<Imager> {
+        let file = self.file();
+        let named = file.mirror.as_ref().and_then(|mirror| mirror.camera.as_ref());
+        let is_camera = |d: &&crate::file::DeviceKeys| {
+            d.plan.is_only_camera() || self.shared.imagers.contains_key(&d.name)
+        };
+        let name = named.or(file.devices.iter().find(is_camera).map(|device| &device.name));
+        self.imager(
+            name.ok_or_else(|| invalid("the instrument has no camera; add one to its file"))?,
+        )
+    }
+
+    /// The beam of the device called `name`.
+    pub fn beam(&self, name: &str) -> Result<Arc<dyn Beam>> {
+        offered(&self.shared.parts, "beam", name, |_, device| device.beam.clone())
+    }
+
+    /// The mirror of `[mirror]`. It lacks its camera if that is not open.
+    pub fn mirror(&self) -> Result<Mirror> {
+        let missing =
+            || invalid("the instrument file has no [mirror] table; `parfocal init` shows one");
+        let keys = self.file().mirror.as_ref().ok_or_else(missing)?;
+        let mut mirror = match self.main_imager() {
+            Ok(imager) => Mirror::new(self.stage().clone(), imager),
+            Err(_) => Mirror::without_camera(self.stage().clone()),
+        };
+        // Unless it is named, the beam is that of the microscope whose stage holds the sample.
+        let microscope = keys.layout.axis(MirrorAxis::Z).split('.').next().unwrap_or_default();
+        let beam = keys.beam.as_deref().map(|name| self.beam(name)).transpose()?;
+        mirror =
+            beam.or_else(|| self.beam(microscope).ok()).into_iter().fold(mirror, Mirror::with_beam);
+        mirror = self.shared.interlock.clone().into_iter().fold(mirror, Mirror::with_interlock);
+        Ok(mirror.with_layout(keys.layout.clone()))
+    }
+
+    /// References `axes`, or without any, every axis that needs it. The mirror's come first, in
+    /// the order in which it parks, and the others in the order of the file.
+    /// Dropping it stops the hardware.
+    pub async fn reference(&self, axes: &[String], cancel: &CancellationToken) -> Result<Position> {
+        let mut axes = axes.to_vec();
+        if axes.is_empty() {
+            let status = self.stage().status().await?;
+            axes.extend(
+                status.iter().filter(|(_, now)| !now.referenced).map(|(name, _)| name.to_owned()),
+            );
+        }
+        let mirror = self
+            .file()
+            .mirror
+            .iter()
+            .flat_map(|keys| keys.layout.parking_order().map(|a| keys.layout.axis(a)));
+        let order: Vec<&str> =
+            mirror.chain(self.stage().axes().iter().map(|axis| axis.name.as_str())).collect();
+        axes.sort_by_key(|name| order.iter().position(|known| known == name));
+        axes.dedup();
+        self.stage().reference(&axes, cancel).await
+    }
+
+    /// Where every axis is that can be read. Dropping it has no effect.
+    pub async fn status(&self) -> Result<Status> {
+        let is_reachable = |name: &String| {
+            name.split('.').next().is_some_and(|d| self.shared.parts.is_reachable(d))
+        };
+        let names = self.stage().axes().iter().map(|axis| axis.name.clone());
+        self.stage().status_of(&names.filter(is_reachable).collect::<Vec<_>>()).await
+    }
+
+    /// Why each device that could not be opened could not.
+    pub fn unreachable(&self) -> &[Error] {
+        &self.shared.parts.unreachable
+    }
+
+    /// The simulator behind its simulated and emulated devices, if it has any.
+    pub fn sparc(&self) -> Option<&Sparc> {
+        self.shared.parts.sparc.as_ref()
+    }
+
+    /// The fault switches of the emulator behind the device called `name`.
+    pub fn emulator_faults(&self, name: &str) -> Option<&Faults> {
+        self.shared.parts.servers.get(name).map(Server::faults)
+    }
+
+    /// A token for the next piece of work. [`stop`](Self::stop) cancels it, and so does
+    /// `parfocal stop` in another process, so that the work ends even between two moves.
+    pub fn next_stop(&self) -> CancellationToken {
+        self.shared.stops.lock().unwrap_or_else(PoisonError::into_inner).child_token()
+    }
+
+    /// Ends all work, stops every axis and waits until they are at rest. If dropped, moves that
+    /// were started through [`stage`](Self::stage) still stop.
+    pub async fn stop(&self) -> Result<()> {
+        self.shared.stop().await
+    }
+}
+
+impl Shared {
+    async fn stop(&self) -> Result<()> {
+        std::mem::take(&mut *self.stops.lock().unwrap_or_else(PoisonError::into_inner)).cancel();
+        // Its first step ends the queued moves. Waiting for it would mean waiting for every device.
+        self.stage.stop().now_or_never();
+        self.parts.stop().await
+    }
+}
+
+impl std::fmt::Debug for Instrument {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Instrument").field("file", self.file()).finish_non_exhaustive()
+    }
+}
+
+fn invalid(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::InvalidInput, message)
+}
+
+/// What `pick` finds in the device called `name`, or why it finds nothing.
+fn offered<T>(
+    parts: &Parts,
+    what: &str,
+    name: &str,
+    pick: impl Fn(&str, &Device) -> Option<T>,
+) -> Result<T> {
+    let all =
+        || parts.devices.iter().filter_map(|(name, device)| Some((name, pick(name, device)?)));
+    all().find(|(known, _)| *known == name).map(|(_, found)| found).ok_or_else(|| {
+        let failed = parts.unreachable.iter().find(|error| error.device() == Some(name)).cloned();
+        let hint = suggest(name, all().map(|(name, _)| name));
+        failed.unwrap_or_else(|| invalid(format!("there is no {what} `{name}`; {hint}")))
+    })
+}

@@ -1,0 +1,41 @@
+//! From an instrument file to guarded devices.
+//!
+//! An [`InstrumentFile`] is checked as a whole before any port is opened. Opening it gives an
+//! [`Instrument`]: one stage over every axis, the cameras, the beams and the mirror. A [`Registry`]
+//! holds the drivers, to which a program can add its own [`Driver`].
+//!
+//! ```
+//! use parfocal_hal::Position;
+//! use parfocal_instrument::{InstrumentFile, Options};
+//!
+//! # #[tokio::main(flavor = "current_thread", start_paused = true)]
+//! # async fn main() -> parfocal_hal::Result<()> {
+//! // Or InstrumentFile::read("sparc.toml".as_ref(), &Registry::built_in())
+//! let instrument = InstrumentFile::simulated()?.open(&Options::new()).await?;
+//! instrument.stage().move_by(Position::from([("sem.z", -5e-6)])).await?;
+//! let frame = instrument.imager("ccd")?.acquire().await?;
+//! assert_eq!(frame.width(), 1024);
+//! # Ok(())
+//! # }
+//! ```
+
+mod check;
+mod device;
+mod driver;
+mod drivers;
+mod file;
+mod instrument;
+mod lock;
+mod offline;
+mod open;
+mod registry;
+mod simulation;
+
+pub use check::Allowed;
+pub use device::Device;
+pub use driver::{Context, Driver, Plan};
+pub use file::{Connection, InstrumentFile, Table};
+pub use instrument::Instrument;
+pub use open::Options;
+pub use registry::Registry;
+pub use simulation::Motors;

@@ -1,0 +1,136 @@
+//! One process to an instrument, and a way for any other to make it stop.
+//!
+//! All of it is done with locks on empty files in the temporary folder. The system lets go of them
+//! however a process ends, and they work between users, since locking needs no right to write.
+//!
+//! | file | locked by | means |
+//! |---|---|---|
+//! | `owner` | the driving process | the instrument is taken |
+//! | `stop` | another process | stop, please |
+//! | `busy` | the driving process, except just after such a stop | not stopped yet |
+
+use std::fs::{File, TryLockError};
+use std::io;
+use std::sync::mpsc;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use parfocal_hal::{Error, ErrorKind, Result};
+
+/// How often the driving process looks for a request.
+const POLL: Duration = Duration::from_millis(4);
+/// How long a request waits for the driving process, before the hardware is told directly.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+/// The file `role` for the instrument file or port called `key`.
+fn file(key: &str, role: &str) -> io::Result<File> {
+    // FNV-1a, so that every build of Parfocal picks the same name.
+    let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+    let hash = key.bytes().fold(0xcbf2_9ce4_8422_2325, mix);
+    let path = std::env::temp_dir().join(format!("parfocal-{hash:016x}.{role}"));
+    File::open(&path).or_else(|_| File::create_new(&path)).or_else(|_| File::open(&path))
+}
+
+fn is_free(file: &File) -> bool {
+    file.try_lock_shared().and_then(|()| file.unlock().map_err(TryLockError::Error)).is_ok()
+}
+
+/// The claim on an instrument. It ends when this is dropped.
+pub(crate) struct Claim {
+    _owned: Vec<File>,
+    /// For each key, the files `stop` and `busy`, until the watch begins.
+    signals: Vec<(File, File)>,
+    watcher: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+}
+
+impl Claim {
+    /// Claims every one of `keys`, or fails.
+    pub(crate) fn take(keys: &[String]) -> Result<Self> {
+        let (mut owned, mut signals) = (Vec::new(), Vec::new());
+        for key in keys {
+            let unusable = |error| {
+                let message =
+                    format!("cannot make a lock file ({error}); check the temporary folder");
+                Error::new(ErrorKind::Device, message)
+            };
+            let open = |role| file(key, role).map_err(unusable);
+            let (owner, busy) = (open("owner")?, open("busy")?);
+            // A process that only looks whether it is taken holds it for an instant.
+            let retry = |_| {
+                std::thread::sleep(POLL);
+                owner.try_lock()
+            };
+            if owner.try_lock().or_else(retry).is_err() {
+                let advice = "wait for it to finish, or end its work with `parfocal stop`";
+                return Err(Error::new(
+                    ErrorKind::Busy,
+                    format!("another process is using {key}; {advice}"),
+                ));
+            }
+            busy.lock().map_err(unusable)?;
+            owned.push(owner);
+            signals.push((open("stop")?, busy));
+        }
+        Ok(Self { _owned: owned, signals, watcher: None })
+    }
+
+    /// From now on calls `stop` on a thread of its own whenever another process asks. What `stop`
+    /// returns is told whether the hardware came to rest.
+    pub(crate) fn watch(&mut self, stop: impl Fn() -> mpsc::Receiver<bool> + Send + 'static) {
+        let (signals, (alive, ended)) = (std::mem::take(&mut self.signals), mpsc::channel());
+        if signals.is_empty() {
+            return;
+        }
+        let watch = move || {
+            let goes_on = || ended.recv_timeout(POLL) == Err(mpsc::RecvTimeoutError::Timeout);
+            let is_asked = || signals.iter().any(|(asked, _)| !is_free(asked));
+            while goes_on() {
+                if !is_asked() {
+                    continue;
+                }
+                let stopped = stop();
+                while is_asked() && goes_on() {
+                    if stopped.try_recv() == Ok(true) {
+                        signals.iter().for_each(|(_, busy)| _ = busy.unlock());
+                    }
+                }
+                signals.iter().for_each(|(_, busy)| _ = busy.lock());
+            }
+        };
+        self.watcher = std::thread::Builder::new().spawn(watch).ok().map(|thread| (alive, thread));
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        if let Some((alive, thread)) = self.watcher.take() {
+            drop(alive);
+            thread.join().ok();
+        }
+    }
+}
+
+/// Asks whoever has claimed any of `keys` to stop, and waits for that. True only if one live
+/// process has all of them, and has brought the hardware to rest.
+pub(crate) fn request_stop(keys: &[String]) -> bool {
+    let open = |key: &String| {
+        Some((file(key, "owner").ok()?, file(key, "stop").ok()?, file(key, "busy").ok()?))
+    };
+    let taken: Vec<_> =
+        keys.iter().filter_map(open).filter(|(owner, ..)| !is_free(owner)).collect();
+    let deadline = Instant::now() + PATIENCE;
+    // Locking may fail while the watcher looks, so it is tried until it has worked.
+    let mut is_asking = vec![false; taken.len()];
+    while !taken.iter().all(|(_, _, busy)| is_free(busy)) {
+        if Instant::now() > deadline {
+            return false;
+        }
+        for ((_, stop, _), is_asking) in taken.iter().zip(&mut is_asking) {
+            *is_asking = *is_asking || stop.try_lock().is_ok();
+        }
+        std::thread::sleep(POLL / 4);
+    }
+    !taken.is_empty()
+        && taken.len() == keys.len()
+        && taken.iter().all(|(owner, ..)| !is_free(owner))
+}

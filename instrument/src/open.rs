@@ -1,0 +1,219 @@
+//! Opening the devices of a file.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use parfocal_hal::{Error, ErrorKind, MirrorAxis, Result, suggest};
+use parfocal_link::Link;
+use parfocal_link::emulator::{Medium, Server};
+use parfocal_simulator::Config;
+
+use crate::file::{DeviceKeys, axes};
+use crate::instrument::Parts;
+use crate::lock::{Claim, request_stop};
+use crate::offline::Offline;
+use crate::simulation::Simulation;
+use crate::{Context, Device, Instrument, InstrumentFile, Motors};
+
+/// How to open an instrument.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Options {
+    pub(crate) seed: u64,
+    pub(crate) misaligned: Vec<MirrorAxis>,
+    pub(crate) simulator: Option<(Config, [f64; 3])>,
+    cameras: bool,
+    in_memory: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            seed: 0,
+            misaligned: MirrorAxis::ALL.into(),
+            simulator: None,
+            cameras: true,
+            in_memory: false,
+        }
+    }
+}
+
+impl Options {
+    /// Every device, with seed 0.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Decides the simulator's noise, and its misalignment of up to 30 µm on each axis.
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Misaligns the simulator on these axes alone.
+    pub fn with_misaligned(self, axes: &[MirrorAxis]) -> Self {
+        Self { misaligned: axes.into(), ..self }
+    }
+
+    /// Replaces the file's `[simulator]` table and the seed's misalignment.
+    pub fn with_simulator(self, config: Config, misalignment: [f64; 3]) -> Self {
+        Self { simulator: Some((config, misalignment)), ..self }
+    }
+
+    /// Whether to open devices that only take frames. Default: yes.
+    pub fn with_cameras(self, cameras: bool) -> Self {
+        Self { cameras, ..self }
+    }
+
+    /// Whether emulators are reached through memory instead of ptys and sockets, so that they work
+    /// on a paused clock. A file with real hardware is then refused.
+    pub fn in_memory(self, in_memory: bool) -> Self {
+        Self { in_memory, ..self }
+    }
+}
+
+impl InstrumentFile {
+    /// Claims the instrument for this process, and connects to its devices. Nothing moves, and
+    /// dropping it has no effect.
+    ///
+    /// A device that cannot be reached does not fail it, since the mirror must still park when the
+    /// microscope is off: using that device gives the error, as does [`Instrument::unreachable`].
+    pub async fn open(&self, options: &Options) -> Result<Instrument> {
+        if options.in_memory && self.has_hardware() {
+            let message =
+                "real hardware cannot skip its waits; that is for simulated and emulated devices";
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
+        let claim = Claim::take(&if options.in_memory { Vec::new() } else { self.claims() })?;
+        let parts = self.connect(options).await?;
+        let misconfigured =
+            parts.unreachable.iter().find(|error| error.kind() == ErrorKind::InvalidInput);
+        misconfigured.cloned().map_or_else(|| Instrument::assemble(self, parts, claim), Err)
+    }
+
+    /// Stops every axis, and waits until they are at rest. If another process is driving the
+    /// instrument, it is asked to stop and to end its work; if it does not within 3 s, the devices
+    /// are told directly. Every device that can be reached is stopped, even if it fails.
+    /// If dropped, some may not have been.
+    pub async fn stop(&self) -> Result<()> {
+        let claims = self.claims();
+        if tokio::task::spawn_blocking(move || request_stop(&claims)).await.unwrap_or(false) {
+            return Ok(());
+        }
+        // Each on its own, so that one device's slow failure cannot delay another's stop.
+        let stops = self.lines().into_iter().map(async |devices| {
+            let line = Self { devices, mirror: None, ..self.clone() };
+            line.connect(&Options::new().with_cameras(false)).await?.stop().await
+        });
+        join_all(stops).await.into_iter().collect()
+    }
+
+    /// Serves the emulator of the file's first device with that `driver`, for other programs.
+    pub async fn emulate(&self, driver: &str, medium: Medium, options: &Options) -> Result<Server> {
+        let Some(device) =
+            self.devices.iter().find(|d| d.driver.eq_ignore_ascii_case(driver.trim()))
+        else {
+            let hint = suggest(driver, self.devices.iter().map(|device| &device.driver));
+            return Err(Error::new(
+                ErrorKind::InvalidInput,
+                format!("no device uses `{driver}`; {hint}"),
+            ));
+        };
+        let simulation = Simulation::new(self, options)?;
+        let is_tcp = matches!(medium, Medium::Tcp(_));
+        let motors = Motors { device: &device.name, simulation: Some(&simulation), is_tcp };
+        Server::start(device.plan.emulator(&motors)?, medium).await
+    }
+
+    /// What no other process may use meanwhile: the file, and its real ports.
+    fn claims(&self) -> Vec<String> {
+        let ports = self.devices.iter().filter_map(DeviceKeys::port_name);
+        let file = self.path.iter().map(|path| path.to_string_lossy().into_owned());
+        let whole = |name: String| {
+            std::fs::canonicalize(&name).map_or(name, |p| p.to_string_lossy().into())
+        };
+        let mut claims: Vec<String> = file.chain(ports).map(whole).collect();
+        claims.sort();
+        claims.dedup();
+        claims
+    }
+
+    /// The devices, with those that share a port together.
+    fn lines(&self) -> Vec<Vec<DeviceKeys>> {
+        let mut lines = BTreeMap::<_, Vec<_>>::new();
+        for device in &self.devices {
+            let key = device.port_name().ok_or(&device.name);
+            lines.entry(key).or_default().push(device.clone());
+        }
+        lines.into_values().collect()
+    }
+
+    async fn connect(&self, options: &Options) -> Result<Parts> {
+        let is_simulated = self.devices.iter().any(DeviceKeys::is_simulated);
+        let simulation = is_simulated.then(|| Simulation::new(self, options)).transpose()?;
+        let (mut parts, mut links) = (Parts::default(), Vec::new());
+        for keys in self.devices.iter().filter(|d| options.cameras || !d.plan.is_only_camera()) {
+            let is_tcp = keys.plan.connection().is_some_and(|line| line.is_tcp);
+            let motors = Motors { device: &keys.name, simulation: simulation.as_ref(), is_tcp };
+            let opened = async {
+                let link = link(keys, &motors, options, &mut links, &mut parts.servers).await?;
+                let mut device = keys.plan.open(&Context { link, motors }).await?;
+                device.actuator =
+                    device.actuator.map(|inner| axes::apply(&keys.axes, inner)).transpose()?;
+                Ok(device)
+            };
+            let device = opened.await.unwrap_or_else(|error: Error| {
+                let error = error.on_device(&keys.name);
+                parts.unreachable.push(error.clone());
+                let offline = Arc::new(Offline::new(keys, error));
+                let device =
+                    Device::new().with_actuator(offline.clone()).with_beam(offline.clone());
+                device.with_inputs(move |_| offline.clone())
+            });
+            parts.devices.push((keys.name.clone(), device));
+        }
+        parts.sparc = simulation.map(|simulation| simulation.sparc);
+        Ok(parts)
+    }
+}
+
+impl DeviceKeys {
+    fn port_name(&self) -> Option<String> {
+        Some(self.plan.connection()?.port.as_ref()?.to_string())
+    }
+}
+
+/// The device's link: to its emulator, or to its port, which an earlier device may have opened.
+async fn link(
+    keys: &DeviceKeys,
+    motors: &Motors<'_>,
+    options: &Options,
+    links: &mut Vec<Link>,
+    servers: &mut BTreeMap<String, Server>,
+) -> Result<Option<Link>> {
+    let Some(connection) = keys.plan.connection() else { return Ok(None) };
+    let Some(port) = &connection.port else {
+        let medium = match connection.is_tcp {
+            false if cfg!(unix) && !options.in_memory => Medium::Pty,
+            true if !options.in_memory => Medium::Tcp(0),
+            _ => Medium::Memory,
+        };
+        let server = Server::start(keys.plan.emulator(motors)?, medium).await?;
+        let link = Link::open(server.port()).await?;
+        servers.insert(keys.name.clone(), server);
+        return Ok(Some(link));
+    };
+    match links.iter().find(|link| link.port().to_string() == port.to_string()) {
+        Some(link) if link.port().is_same(port) => Ok(Some(link.clone())),
+        Some(_) => {
+            let message = format!(
+                "another device uses {port} with another baud rate or parity; make them agree"
+            );
+            Err(Error::new(ErrorKind::InvalidInput, message))
+        }
+        None => {
+            links.push(Link::open(port.clone()).await?);
+            Ok(links.last().cloned())
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! The simulated hardware behind simulated and emulated devices.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use parfocal_hal::units::{Dimension, Length, Speed};
+use parfocal_hal::{Actuator, Axis, Error, ErrorKind, MirrorAxis, Result};
+use parfocal_link::emulator::Motor;
+use parfocal_simulator::config::AxisConfig;
+use parfocal_simulator::{Config, Sparc};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::file::{AxisKeys, find_axis};
+use crate::{InstrumentFile, Options};
+
+/// Metres by which the seed misaligns each axis, at most.
+const MISALIGNMENT: f64 = 30e-6;
+/// Metres of travel of a simulated axis whose range is not given.
+const TRAVEL: f64 = 25e-3;
+/// The simulator's axes are linear. One that turns is simulated at this many metres per radian.
+const RADIUS: f64 = 10e-3;
+
+pub(crate) struct Simulation {
+    pub(crate) sparc: Sparc,
+    /// By `device.axis`.
+    wires: BTreeMap<String, Wire>,
+}
+
+/// Where an axis of the file ends in the simulator.
+struct Wire {
+    actuator: Arc<dyn Actuator>,
+    axis: &'static str,
+    /// Simulated metres for each SI unit in the device's own direction.
+    scale: f64,
+}
+
+impl Simulation {
+    /// The axes of `[mirror]` move the simulated SPARC. Any other gets a simulated axis of its own.
+    pub(crate) fn new(file: &InstrumentFile, options: &Options) -> Result<Self> {
+        let (mut config, misalignment) = options.simulator.clone().unwrap_or_else(|| {
+            let mut rng = ChaCha8Rng::seed_from_u64(options.seed);
+            let mut draw = |axis| {
+                let is_off =
+                    options.misaligned.contains(&axis) && file.mirror_axes().contains(&axis);
+                rng.random_range(-MISALIGNMENT..MISALIGNMENT) * f64::from(is_off)
+            };
+            (file.simulator.clone(), MirrorAxis::ALL.map(&mut draw))
+        });
+        let mut roles = BTreeMap::new();
+        if let Some(mirror) = &file.mirror {
+            let mechanics = &mut config.mechanics;
+            let simulated = [&mut mechanics.l, &mut mechanics.s, &mut mechanics.z];
+            for (role, simulated) in MirrorAxis::ALL.into_iter().zip(simulated) {
+                let Ok(keys) = find_axis(&file.devices, mirror.layout.axis(role)) else { continue };
+                let engaged = mirror.layout.engaged.and_then(|at| at.get(role as usize).copied());
+                adopt(simulated, keys, 1.0, engaged);
+                roles.insert(mirror.layout.axis(role), role);
+            }
+        }
+        let sparc = Sparc::new(config, options.seed, misalignment)?;
+
+        let mut wires = BTreeMap::new();
+        for (device, keys) in file.devices.iter().flat_map(|d| d.axes.iter().map(move |a| (d, a))) {
+            let name = format!("{}.{}", device.name, keys.name);
+            let mut wire = match roles.get(name.as_str()) {
+                Some(MirrorAxis::Z) => Wire { actuator: sparc.stage(), axis: "z", scale: 1.0 },
+                Some(role) => Wire { actuator: sparc.mirror(), axis: role.name(), scale: 1.0 },
+                None => free_standing(keys, options.seed).map_err(|error| error.on_axis(&name))?,
+            };
+            wire.scale *= if keys.invert { -1.0 } else { 1.0 };
+            wires.insert(name, wire);
+        }
+        Ok(Self { sparc, wires })
+    }
+}
+
+/// Makes a simulated axis reach as far, and step as finely, as the file says.
+fn adopt(simulated: &mut AxisConfig, keys: &AxisKeys, scale: f64, engaged: Option<f64>) {
+    if let Some(range) = &keys.range {
+        let (low, high) = (range.start() * scale, range.end() * scale);
+        simulated.range =
+            [Length(low.min(simulated.range[0].0)), Length(high.max(simulated.range[1].0))];
+        if !(low..=high).contains(&simulated.engaged.0) {
+            simulated.engaged = Length((low + high) / 2.0);
+        }
+    }
+    simulated.engaged = engaged.map_or(simulated.engaged, Length);
+    simulated.step = keys.step.map_or(simulated.step, |step| Length(step * scale));
+    simulated.speed = keys.speed.map_or(simulated.speed, |speed| Speed(speed * scale));
+}
+
+/// An axis that starts referenced, at 0 if its range allows, where it has its reference switch.
+fn free_standing(keys: &AxisKeys, seed: u64) -> Result<Wire> {
+    let scale = if keys.dimension == Dimension::Angle { RADIUS } else { 1.0 };
+    let mut config = Config::default();
+    let l = &mut config.mechanics.l;
+    let reach = keys.range.as_ref().map_or(TRAVEL, |range| (range.end() * scale).max(0.0));
+    (l.range, l.engaged, l.step) = ([Length(0.0), Length(reach)], Length(0.0), Length(1e-9));
+    adopt(l, keys, scale, None);
+    Ok(Wire { actuator: Sparc::new(config, seed, [0.0; 3])?.mirror(), axis: "l", scale })
+}
+
+/// The simulated hardware behind one device.
+pub struct Motors<'a> {
+    pub(crate) device: &'a str,
+    pub(crate) simulation: Option<&'a Simulation>,
+    pub(crate) is_tcp: bool,
+}
+
+impl Motors<'_> {
+    /// The motor behind `axis`, counting in `unit`: the metres or radians in one count.
+    pub fn motor(&self, axis: &str, unit: f64) -> Result<Motor> {
+        let wire = self.wire(axis)?;
+        Motor::new(wire.actuator.clone(), wire.axis, unit * wire.scale)
+    }
+
+    /// Whether the emulator is served over TCP, for protocols that are framed differently there.
+    pub fn is_tcp(&self) -> bool {
+        self.is_tcp
+    }
+
+    /// The simulated SPARC.
+    pub fn sparc(&self) -> Result<&Sparc> {
+        Ok(&self.simulation()?.sparc)
+    }
+
+    /// The smallest move of the motor behind `axis`, in SI units.
+    pub(crate) fn step(&self, axis: &str) -> Result<f64> {
+        let wire = self.wire(axis)?;
+        Ok(Axis::find(wire.actuator.axes(), wire.axis)?.step / wire.scale.abs())
+    }
+
+    fn simulation(&self) -> Result<&Simulation> {
+        self.simulation
+            .ok_or_else(|| Error::new(ErrorKind::InvalidInput, "the device is not simulated"))
+    }
+
+    fn wire(&self, axis: &str) -> Result<&Wire> {
+        let wire = self.simulation()?.wires.get(&format!("{}.{axis}", self.device));
+        wire.ok_or_else(|| {
+            Error::new(ErrorKind::InvalidInput, "the file does not list it").on_axis(axis)
+        })
+    }
+}
