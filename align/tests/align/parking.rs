@@ -163,3 +163,13 @@ async fn preflight_wants_the_mirror_engaged_the_beam_on_and_the_height_right() {
     assert!(check(Start::Engaged, true, true, 13e-3).await.contains("blanked"));
     assert!(check(Start::Parked, true, false, 13e-3).await.contains("engage it first"));
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_mirror_parks_while_the_microscope_hangs() {
+    use parfocal_simulator::{Device, Fault, Injection};
+
+    let rig = Rig::new(Start::Engaged, MirrorAxis::L);
+    rig.sparc.faults().inject(Injection::new(Device::Stage, Fault::Hang)).unwrap();
+    rig.parking.park(&rig.cancel).await.unwrap();
+    assert_eq!(rig.parking.state().await.unwrap(), MirrorState::Parked);
+}

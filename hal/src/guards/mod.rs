@@ -21,6 +21,7 @@ mod interlock;
 mod rule;
 
 use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
 use async_trait::async_trait;
 
@@ -28,7 +29,12 @@ pub use interlock::Interlock;
 pub use rule::Rule;
 use rule::{Leg, Place};
 
+use crate::deadline::within;
 use crate::{Actuator, Axis, Error, ErrorKind, Position, Result, Status};
+
+/// How long to wait for axes that a move does not name. It leaves over half of the time that a
+/// command gets, so that a hung microscope cannot make a retreat of the mirror time out.
+const BYSTANDERS: Duration = Duration::from_secs(5);
 
 /// An actuator that refuses what its rules forbid. Stopping and reading are never refused.
 pub struct Guarded {
@@ -71,7 +77,11 @@ impl Guarded {
         let mut names: Vec<String> = related.chain(moved.iter().cloned()).collect();
         names.sort();
         names.dedup();
-        let status = self.inner.status(&names).await;
+        let status = self.inner.status(&names);
+        let status = match names.len() > moved.len() {
+            true => within(BYSTANDERS, "no answer came", status).await,
+            false => status.await,
+        };
         Place::of(
             &self.axes,
             &names,
