@@ -10,6 +10,12 @@ import pytest
 REPOSITORY = Path(__file__).resolve().parent.parent
 
 
+@pytest.fixture(scope="session", autouse=True)
+def data_folder(tmp_path_factory):
+    """Keeps run records and saved state out of the user's own data directory."""
+    os.environ["PARFOCAL_DATA"] = str(tmp_path_factory.mktemp("data"))
+
+
 @pytest.fixture(scope="session")
 def binary():
     """The program named by $PARFOCAL, or else the one that `cargo build` makes."""

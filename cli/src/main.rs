@@ -5,7 +5,6 @@ mod devices;
 mod interrupt;
 mod output;
 mod progress;
-mod record;
 
 use std::process::ExitCode;
 
@@ -13,7 +12,7 @@ use clap::Parser;
 
 use crate::commands::Command;
 
-/// Aligns a cathodoluminescence mirror, and benches alignment strategies on a simulator.
+/// Aligns a cathodoluminescence mirror, drives microscopes, and benches algorithms on a simulator.
 #[derive(Parser)]
 #[command(
     name = "parfocal",
@@ -35,7 +34,7 @@ struct Arguments {
 
 fn main() -> ExitCode {
     match Arguments::try_parse() {
-        Ok(Arguments { command, json }) => output::print(command.run(), json),
+        Ok(Arguments { command, json }) => output::print(command.run(json), json),
         Err(error) => output::usage(&error, std::env::args_os().any(|word| word == "--json")),
     }
 }

@@ -23,12 +23,37 @@ pub(crate) struct Answer {
     pub(crate) exit: Exit,
 }
 
+impl Answer {
+    pub(crate) fn done(text: impl Into<String>, json: Value) -> Self {
+        Self { text: text.into(), json, exit: Exit::Done }
+    }
+
+    /// The answer of a command that has printed its own, with [`announce`].
+    pub(crate) fn given() -> Self {
+        Self::done("", Value::Null)
+    }
+}
+
+/// Prints one line at once, for a command that goes on running.
+pub(crate) fn announce(line: impl Display) {
+    let _ = writeln!(std::io::stdout(), "{line}");
+}
+
 pub(crate) fn to_json(value: &impl Serialize) -> Result<Value> {
     serde_json::to_value(value).map_err(|error| Error::wrap(ErrorKind::Device, error))
 }
 
 pub(crate) fn bad_input(message: impl Display) -> Error {
     Error::new(ErrorKind::InvalidInput, message.to_string())
+}
+
+/// Writes a file that must not exist yet.
+pub(crate) fn create_file(path: &std::path::Path, text: &str) -> Result<()> {
+    std::fs::File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes())).map_err(
+        |error| {
+            bad_input(format!("cannot create {}: {error}; choose another name", path.display()))
+        },
+    )
 }
 
 /// Writes a line to stderr. Unlike `eprintln!`, it does not panic when nobody listens.
@@ -38,6 +63,7 @@ pub(crate) fn note(line: impl Display) {
 
 pub(crate) fn print(answer: Result<Answer>, json: bool) -> ExitCode {
     match answer {
+        Ok(answer) if answer.json.is_null() => ExitCode::from(answer.exit as u8),
         Ok(answer) if json => finish(format_args!("{:#}", answer.json), answer.exit),
         Ok(answer) => finish(answer.text.trim_end(), answer.exit),
         Err(error) => {

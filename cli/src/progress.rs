@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use parfocal_align::Event;
+use parfocal_align::{Event, Step};
 use parfocal_testbench::Trial;
 
 use crate::output::note;
@@ -37,6 +37,21 @@ pub(crate) fn of_alignment() -> impl Fn(&Event) + Send + Sync {
         }
         Event::Finished(_) => bar.finish_and_clear(),
         _ => {}
+    }
+}
+
+/// A listener for parking or engaging.
+pub(crate) fn of_parking() -> impl Fn(&Step) + Send + Sync {
+    const LENGTH: u64 = 1000;
+    let bar = bar(LENGTH, "[{bar:24}] {prefix}, {wide_msg}");
+    move |step| {
+        let left = format!("{:.0} s left", step.remaining_seconds);
+        if bar.is_hidden() && bar.prefix() != step.phase && step.done < 1.0 {
+            note(format_args!("{}, {left}", step.phase));
+        }
+        bar.set_prefix(step.phase.clone());
+        bar.set_message(left);
+        bar.set_position((step.done * LENGTH as f64) as u64);
     }
 }
 

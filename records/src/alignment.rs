@@ -96,7 +96,7 @@ impl RecordedAlignment {
         self
     }
 
-    /// Runs `strategy`. It fails only before anything has moved: when the mirror is not ready, the
+    /// Runs `strategy`. It fails only before the search has begun: when the mirror is not ready, the
     /// settings are bad, or the record cannot be started. Dropping it stops the hardware.
     pub async fn run(
         &self,
@@ -110,9 +110,14 @@ impl RecordedAlignment {
             (None, Some(state)) => state.calibration(strategy.name(), &settings.axes)?,
             (given, _) => given.clone(),
         };
-        let prepared = cancel.run_until_cancelled(self.prepare(strategy, &settings, &calibration));
-        let cancelled = || Err(Error::new(ErrorKind::Cancelled, "cancelled before anything moved"));
-        let header = prepared.await.unwrap_or_else(cancelled)?;
+        let prepare = async |token: CancellationToken| {
+            let prepared =
+                token.run_until_cancelled(self.prepare(strategy, &settings, &calibration));
+            let cancelled =
+                || Err(Error::new(ErrorKind::Cancelled, "cancelled before anything moved"));
+            prepared.await.unwrap_or_else(cancelled)
+        };
+        let header = supervise(&self.mirror, cancel, prepare).await.into_result()?;
         let recorder = Recorder::create(self.folder.as_deref(), &header)?;
 
         let (log, listeners) = (recorder.clone(), self.listeners.clone());
@@ -125,6 +130,7 @@ impl RecordedAlignment {
             });
         let work = async |token: CancellationToken| alignment.run(strategy, &token).await;
         let ended = supervise(&self.mirror, cancel, work).await;
+        let trip = ended.trip();
         let mut outcome = match ended.result {
             Ok(outcome) => outcome,
             Err(error) => {
@@ -134,13 +140,8 @@ impl RecordedAlignment {
                 return Err(error);
             }
         };
-        if let Some(why) = ended.tripped {
-            (outcome.status, outcome.uncertainty) = (Verdict::Failed, None);
-            outcome.reason = match ended.parked {
-                Some(Ok(_)) => format!("{why}. The mirror was parked"),
-                Some(Err(error)) => format!("{why}. THE MIRROR COULD NOT BE PARKED: {error}"),
-                None => why,
-            };
+        if let Some(trip) = trip {
+            (outcome.status, outcome.uncertainty, outcome.reason) = (Verdict::Failed, None, trip);
         }
 
         let folder = recorder.folder().to_owned();
@@ -163,7 +164,9 @@ impl RecordedAlignment {
         let exposures = self.mirror.imager()?.sensor().exposure.clone();
         if let Some(objection) = preflight(&self.mirror).await?.filter(|_| !self.is_confirmed) {
             let error = Error::new(ErrorKind::Refused, objection.message);
-            return Err(error.with_note("or confirm that you want to align anyway"));
+            return Err(
+                error.with_note("or confirm that you mean it, with --yes on the command line")
+            );
         }
         let mut described = AlignSettings {
             strategy: strategy.name().into(),

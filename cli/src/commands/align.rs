@@ -1,20 +1,19 @@
 //! `parfocal align`.
 
+use std::io::IsTerminal;
 use std::path::PathBuf;
 
-use parfocal_align::{Alignment, MirrorAxis, Outcome, Settings, Verdict};
+use parfocal_align::{Mirror, MirrorAxis, Outcome, Settings, Verdict, preflight};
+use parfocal_hal::Result;
 use parfocal_hal::units::Length;
-use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
-use parfocal_simulator::Truth;
+use parfocal_instrument::Options;
+use parfocal_records::RecordedAlignment;
 
-use crate::output::{Answer, Exit, note, to_json};
-use crate::record::Record;
-use crate::{devices, interrupt, progress};
+use crate::devices::{Devices, Session};
+use crate::output::{Answer, Exit, note};
+use crate::progress;
 
-/// The version of the JSON, which `--out` stores.
-const FORMAT: u32 = 1;
-
-/// Align the mirror of a simulated SPARC. Ctrl-C stops the axes
+/// Align the mirror, and keep a record of the run. Ctrl-C stops the axes
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -24,74 +23,92 @@ pub(crate) struct Align {
     /// The algorithm: fit or simplex
     #[arg(long, default_value = "fit")]
     strategy: String,
-    /// The axes to search; the others never move
-    #[arg(long, value_delimiter = ',', default_value = "l,s,z")]
-    axes: Vec<MirrorAxis>,
+    /// The axes to search, of l,s,z; the others never move [default: all that the mirror has]
+    #[arg(long, value_delimiter = ',')]
+    axes: Option<Vec<MirrorAxis>>,
     /// How far each axis may go from its start, either way, up to 1mm
     #[arg(long, value_name = "LENGTH", default_value = "50um", allow_hyphen_values = true)]
     range: Length,
     /// The most exposures to take, up to 10000 [default: the strategy's own]
     #[arg(long, value_name = "N")]
     max_frames: Option<usize>,
-    /// Decides the misalignment (up to 30um on each axis searched) and the noise
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u64,
-    /// Do not wait for simulated moves and exposures
-    #[arg(long)]
-    instant: bool,
-    /// Write result.json and before-after.png to this folder
+    /// The folder for the run's record [default: a dated one in your data directory]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Align even if the working distance is not the calibrated one
+    #[arg(long)]
+    yes: bool,
+    #[command(flatten)]
+    devices: Devices,
 }
 
 impl Align {
     pub(crate) fn run(self) -> Result<Answer> {
-        let cancel = interrupt::listen()?;
-        tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .start_paused(self.instant)
-            .build()
-            .map_err(|error| Error::wrap(ErrorKind::Device, error))?
-            .block_on(self.align(cancel))
-    }
-
-    async fn align(self, cancel: CancellationToken) -> Result<Answer> {
-        let strategy = parfocal_align::built_in(&self.strategy)?;
+        let (strategy, file) = (parfocal_align::built_in(&self.strategy)?, self.devices.file()?);
         let mut settings = Settings::default();
-        (settings.axes, settings.range) = (self.axes, self.range.0);
-        (settings.max_frames, settings.seed) = (self.max_frames, self.seed);
-        settings.validate()?;
-        let devices = devices::open(self.seed, &settings.axes)?;
-        let record = self.out.as_deref().map(Record::create).transpose()?;
+        let all = Some(file.mirror_axes().to_vec()).filter(|axes| !axes.is_empty());
+        settings.axes = self.axes.clone().or(all).unwrap_or(settings.axes);
+        (settings.range, settings.max_frames) = (self.range.0, self.max_frames);
+        settings.seed = self.devices.seed;
 
-        let outcome = Alignment::new(devices.mirror)
-            .with_settings(settings)
-            .on_event(progress::of_alignment())
-            .run(strategy.as_ref(), &cancel)
-            .await?;
+        let options = Options::new().with_misaligned(&settings.axes);
+        self.devices.open(&file, options, async |session| {
+            let mirror = session.mirror()?;
+            session.instrument.main_imager()?;
+            settings.min_step = mirror.layout().min_step;
+            settings.validate()?;
+            let recorded = RecordedAlignment::new(mirror.clone())
+                .with_settings(settings)
+                .with_folder(self.out.as_deref())
+                .with_instrument(file.path())
+                .with_state(session.state.clone())
+                .confirmed(self.yes || ask(&mirror, session).await)
+                .on_event(progress::of_alignment())
+                .run(strategy.as_ref(), &session.cancel)
+                .await?;
 
-        let true_error = devices.truth.as_ref().map(Truth::error);
-        let mut json = to_json(&outcome)?;
-        (json["format"], json["seed"]) = (FORMAT.into(), self.seed.into());
-        if let Some(error) = true_error {
-            json["true_error"] = error.into();
-        }
-        let mut exit = match outcome.status {
-            Verdict::Aligned => Exit::Done,
-            Verdict::Cancelled => Exit::Cancelled,
-            Verdict::NotAligned | Verdict::Failed => Exit::NotAchieved,
-        };
-        // The operator must learn where the mirror is, even when the disk is full.
-        match record.map(|record| record.save(&outcome, &json)) {
-            Some(Ok(folder)) => note(format_args!("saved in {}", folder.display())),
-            Some(Err(error)) => {
-                note(format_args!("error: {error}"));
-                (json["error"], exit) = (error.to_string().into(), Exit::NotAchieved);
+            let true_error = session.instrument.sparc().filter(|_| !file.has_hardware());
+            let mut answer =
+                answer(&recorded.outcome, true_error.map(|sparc| sparc.truth().error()));
+            answer.json["seed"] = self.devices.seed.into();
+            answer.json["record"] = recorded.folder.to_string_lossy().into();
+            answer.text += &format!("\nrecord: {}", recorded.folder.display());
+            // The operator must learn where the mirror is, even when the disk is full.
+            recorded.problems.iter().for_each(|problem| note(format_args!("error: {problem}")));
+            if !recorded.problems.is_empty() && matches!(answer.exit, Exit::Done) {
+                answer.exit = Exit::NotAchieved;
             }
-            None => {}
-        }
-        Ok(Answer { text: describe(&outcome, true_error), json, exit })
+            answer.json["problems"] = recorded.problems.into();
+            Ok(answer)
+        })
     }
+}
+
+/// Whether the operator, if there is one to ask, overrules an objection to aligning.
+async fn ask(mirror: &Mirror, session: &Session) -> bool {
+    if !(std::io::stdin().is_terminal() && std::io::stderr().is_terminal()) {
+        return false;
+    }
+    let question = async {
+        let Ok(Some(objection)) = preflight(mirror).await else { return false };
+        note(format_args!("{}.\nAlign anyway? [y/N]", objection.message));
+        let reply = tokio::task::spawn_blocking(|| std::io::stdin().lines().next()).await;
+        matches!(reply, Ok(Some(Ok(reply))) if matches!(reply.trim().to_lowercase().as_str(), "y" | "yes"))
+    };
+    session.cancel.run_until_cancelled(question).await.unwrap_or(false)
+}
+
+pub(super) fn answer(outcome: &Outcome, true_error: Option<f64>) -> Answer {
+    let mut json = serde_json::json!(outcome);
+    if let Some(error) = true_error {
+        json["true_error"] = error.into();
+    }
+    let exit = match outcome.status {
+        Verdict::Aligned => Exit::Done,
+        Verdict::Cancelled => Exit::Cancelled,
+        Verdict::NotAligned | Verdict::Failed => Exit::NotAchieved,
+    };
+    Answer { text: describe(outcome, true_error), json, exit }
 }
 
 fn describe(outcome: &Outcome, true_error: Option<f64>) -> String {

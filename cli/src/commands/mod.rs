@@ -1,10 +1,19 @@
-//! The commands, one to a file.
+//! The commands.
 
 mod align;
 mod bench;
+mod check;
+mod emulate;
+mod history;
+mod init;
 mod merge;
+mod motion;
+mod parking;
+mod places;
+mod records;
 mod render;
 mod scenarios;
+mod snap;
 mod spot;
 
 use parfocal_hal::Result;
@@ -14,6 +23,21 @@ use crate::output::Answer;
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Align(align::Align),
+    Park(parking::Park),
+    Engage(parking::Engage),
+    Position(motion::Position),
+    Move(motion::Move),
+    Reference(motion::Reference),
+    Stop(motion::Stop),
+    Snap(snap::Snap),
+    Places(places::Places),
+    History(history::History),
+    Report(records::Report),
+    Undo(records::Undo),
+    Replay(records::Replay),
+    Init(init::Init),
+    Check(check::Check),
+    Emulate(emulate::Emulate),
     Bench(bench::Bench),
     Merge(merge::Merge),
     Scenarios(scenarios::Scenarios),
@@ -22,9 +46,24 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) fn run(self) -> Result<Answer> {
+    pub(crate) fn run(self, json: bool) -> Result<Answer> {
         match self {
             Self::Align(command) => command.run(),
+            Self::Park(command) => command.run(),
+            Self::Engage(command) => command.run(),
+            Self::Position(command) => command.run(),
+            Self::Move(command) => command.run(),
+            Self::Reference(command) => command.run(),
+            Self::Stop(command) => command.run(),
+            Self::Snap(command) => command.run(),
+            Self::Places(command) => command.run(),
+            Self::History(command) => command.run(),
+            Self::Report(command) => command.run(),
+            Self::Undo(command) => command.run(),
+            Self::Replay(command) => command.run(),
+            Self::Init(command) => command.run(),
+            Self::Check(command) => command.run(),
+            Self::Emulate(command) => command.run(json),
             Self::Bench(command) => command.run(),
             Self::Merge(command) => command.run(),
             Self::Scenarios(command) => command.run(),

@@ -17,7 +17,8 @@ fn it_aligns_and_keeps_an_earlier_record() {
 
     shell.json("align --instant --out run", 2);
     let saved = std::fs::read(shell.path("run/result.json")).unwrap();
-    assert_eq!(serde_json::from_slice::<serde_json::Value>(&saved).unwrap(), result);
+    let saved: serde_json::Value = serde_json::from_slice(&saved).unwrap();
+    assert_eq!((&saved["position"], &saved["seed"]), (&result["position"], &4.into()));
 }
 
 #[test]
@@ -25,6 +26,7 @@ fn both_clocks_give_the_same_result() {
     let [real, instant] = ["", "--instant"].map(|clock| {
         let mut result = Shell::new().json(&format!("align --axes z --seed 2 {clock}"), 0);
         result["instrument_seconds"].take();
+        result["record"].take();
         result
     });
     assert_eq!(real, instant);
@@ -41,23 +43,36 @@ fn too_small_a_budget_is_not_achieved() {
 #[cfg(unix)]
 #[test]
 fn a_signal_cancels() {
-    use std::io::{BufRead, BufReader};
-    use std::process::{Command, Stdio};
-
     let shell = Shell::new();
     for signal in ["INT", "TERM"] {
-        let mut command = shell.command("align --strategy simplex --json");
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        let mut progress = BufReader::new(child.stderr.take().unwrap()).lines();
-        assert!(progress.any(|line| line.unwrap().starts_with("frame 1 ")));
-        let kill = format!("kill -{signal} {}", child.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        let running = shell.start("align --strategy simplex", "frame 1 ");
+        running.signal(signal);
+        assert_eq!(running.finish(130)["status"], "cancelled");
+    }
+}
 
-        let output = child.wait_with_output().unwrap();
-        let result: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-        assert_eq!(
-            (output.status.code(), result["status"].as_str()),
-            (Some(130), Some("cancelled"))
+#[test]
+fn the_example_instruments_align_through_their_protocols() {
+    for name in ["sparc-emulated.toml"] {
+        let result =
+            Shell::new().example(name, |text| text).json(&format!("align --instrument {name}"), 0);
+        assert!(
+            number(&result["true_error"]) < 1e-6 && number(&result["frames"]) <= 12.0,
+            "{name}"
         );
     }
+}
+
+#[test]
+fn a_wrong_working_distance_needs_a_yes_and_a_parked_mirror_engaging() {
+    let (shell, align) = (Shell::new(), "align --instant --instrument sparc-emulated.toml");
+    shell.example("sparc-emulated.toml", |text| text.replace("\"13 mm\"", "\"12.7 mm\""));
+    assert!(shell.json(align, 1)["error"].as_str().unwrap().contains("--yes"));
+    assert!(!shell.path("data/runs").exists());
+    shell.json(&format!("{align} --yes"), 0);
+
+    shell.example("sparc-emulated.toml", |text| text + "[simulator]\nmechanics.start = \"parked\"");
+    assert!(
+        shell.json(&format!("{align} --yes"), 1)["error"].as_str().unwrap().contains("engage it")
+    );
 }

@@ -5,6 +5,8 @@
 mod align;
 mod arguments;
 mod bench;
+mod devices;
 mod images;
 mod layers;
+mod records;
 mod shell;

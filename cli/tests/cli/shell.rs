@@ -1,7 +1,8 @@
 //! Runs command lines in a scratch folder.
 
+use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
 
@@ -19,6 +20,7 @@ impl Shell {
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_parfocal"));
         command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
+        command.env("PARFOCAL_DATA", self.path("data"));
         command
     }
 
@@ -29,9 +31,51 @@ impl Shell {
         String::from_utf8(output.stdout).unwrap()
     }
 
+    /// Starts a command under `--json`, and returns once a line on stderr contains `words`.
+    pub(crate) fn start(&self, arguments: &str, words: &str) -> Running {
+        let mut command = self.command(&format!("{arguments} --json"));
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut lines = BufReader::new(child.stderr.take().unwrap()).lines();
+        assert!(lines.any(|line| line.unwrap().contains(words)), "{arguments} never said {words}");
+        std::thread::spawn(move || lines.count());
+        Running(child)
+    }
+
+    /// Copies a file of `examples/` here, since each file is an instrument that one process claims.
+    pub(crate) fn example(&self, name: &str, change: impl FnOnce(String) -> String) -> &Self {
+        let examples = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../examples");
+        let text = std::fs::read_to_string(examples.join(name)).unwrap();
+        std::fs::write(self.path(name), change(text)).unwrap();
+        self
+    }
+
     /// Stdout under `--json`, which must be exactly one document.
     pub(crate) fn json(&self, arguments: &str, code: i32) -> Value {
         serde_json::from_str(&self.text(&format!("{arguments} --json"), code)).unwrap()
+    }
+}
+
+/// A command in the background. It is killed if a test fails before it has ended.
+pub(crate) struct Running(pub(crate) Child);
+
+impl Running {
+    #[cfg(unix)]
+    pub(crate) fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.0.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+
+    /// Its JSON, after checking the exit code.
+    pub(crate) fn finish(mut self, code: i32) -> Value {
+        let json = serde_json::from_reader(self.0.stdout.take().unwrap()).unwrap();
+        assert_eq!(self.0.wait().unwrap().code(), Some(code), "{json}");
+        json
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        _ = (self.0.kill(), self.0.wait());
     }
 }
 

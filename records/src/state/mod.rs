@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parfocal_align::{Calibration, Mirror, MirrorAxis, Outcome, Verdict};
-use parfocal_hal::{Error, ErrorKind, Position, Result, suggest};
+use parfocal_hal::{Error, ErrorKind, Position, Result, Stage, suggest};
 use rusqlite::{Connection, OptionalExtension, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -130,6 +130,20 @@ impl State {
     /// Saves a position, in place of any of that name.
     pub fn save_position(&self, name: &str, position: &Position) -> Result<()> {
         self.put(POSITION, name, position)
+    }
+
+    /// Saves where `stage` is. It is refused while an axis moves or does not know its position.
+    /// Dropping it has no effect.
+    pub async fn save_place(&self, name: &str, stage: &Stage) -> Result<()> {
+        let status = stage.status().await?;
+        for (axis, now) in status.iter() {
+            if now.moving || (!now.referenced && stage.axis(axis)?.require_reference) {
+                let message =
+                    "it is moving or not referenced, so its position is not worth keeping";
+                return Err(Error::new(ErrorKind::Refused, message).on_axis(axis));
+            }
+        }
+        self.save_position(name, &status.position())
     }
 
     /// Deletes a named position.

@@ -1,0 +1,55 @@
+//! `parfocal history`.
+
+use std::path::PathBuf;
+
+use parfocal_align::MirrorAxis;
+use parfocal_hal::Result;
+use parfocal_records::{PastRun, drift_plot};
+use serde_json::json;
+
+use crate::devices::Which;
+use crate::output::{Answer, bad_input, create_file};
+
+/// List past alignments, and plot how the aligned position drifts
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  parfocal history --state sparc.sqlite --last 20")]
+pub(crate) struct History {
+    /// How many of the latest runs
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    last: u32,
+    /// Draw the drift into this new SVG file
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+    #[command(flatten)]
+    which: Which,
+}
+
+impl History {
+    pub(crate) fn run(self) -> Result<Answer> {
+        let runs = self.which.require_state()?.history(self.last)?;
+        let head = format!(
+            "{:20} {:11} {:>6} {:>9} {:>9} {:>9}  record\n",
+            "time", "verdict", "frames", "l, mm", "s, mm", "z, mm"
+        );
+        let mut text = if runs.is_empty() { "no alignment yet\n".into() } else { head };
+        text.extend(runs.iter().map(line));
+        if let Some(path) = &self.plot {
+            create_file(
+                path,
+                &drift_plot(&runs)
+                    .ok_or_else(|| bad_input("no run was aligned, so there is nothing to plot"))?,
+            )?;
+            text += &format!("plot: {}", path.display());
+        }
+        Ok(Answer::done(text, json!({ "runs": runs })))
+    }
+}
+
+fn line(run: &PastRun) -> String {
+    let PastRun { time, record, outcome, .. } = run;
+    let show = |axis: MirrorAxis| {
+        outcome.position.get(axis.name()).map_or("-".into(), |at| format!("{:.5}", at * 1e3))
+    };
+    let [l, s, z] = MirrorAxis::ALL.map(show);
+    format!("{time:20} {:11} {:6} {l:>9} {s:>9} {z:>9}  {record}\n", outcome.status, outcome.frames)
+}

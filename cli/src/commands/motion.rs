@@ -1,0 +1,148 @@
+//! `parfocal position`, `move`, `reference` and `stop`.
+
+use parfocal_hal::{Result, Stage};
+use parfocal_instrument::Options;
+
+use crate::devices::{Devices, no_state};
+use crate::output::{Answer, Exit, bad_input};
+
+/// Show where every axis is
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  parfocal position
+  parfocal position --save loading --state sparc.sqlite")]
+pub(crate) struct Position {
+    /// Also keep it in the saved state, for `move --to NAME`
+    #[arg(long, value_name = "NAME")]
+    save: Option<String>,
+    #[command(flatten)]
+    devices: Devices,
+}
+
+impl Position {
+    pub(crate) fn run(self) -> Result<Answer> {
+        self.devices.motors(async |session| {
+            if let Some(error) = session.instrument.unreachable().first()
+                && (self.save.is_some()
+                    || session.instrument.status().await?.iter().next().is_none())
+            {
+                return Err(error.clone());
+            }
+            if let Some(name) = &self.save {
+                let state = session.state.as_ref().ok_or_else(no_state)?;
+                state.save_place(name, session.instrument.stage()).await?;
+            }
+            let mut answer = session.positions().await?;
+            if !session.instrument.unreachable().is_empty() {
+                answer.exit = Exit::NotAchieved;
+            }
+            Ok(answer)
+        })
+    }
+}
+
+/// Move axes. Ctrl-C stops them
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  parfocal move mirror.l=47.9mm
+  parfocal move sem.z=-20um mirror.s=5um --relative")]
+pub(crate) struct Move {
+    /// Where to, such as mirror.l=1mm
+    #[arg(value_name = "AXIS=VALUE", required_unless_present = "to")]
+    targets: Vec<String>,
+    /// The values are distances from where the axes are
+    #[arg(long)]
+    relative: bool,
+    /// Go to a position kept with `position --save`
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["targets", "relative"])]
+    to: Option<String>,
+    #[command(flatten)]
+    devices: Devices,
+}
+
+impl Move {
+    pub(crate) fn run(self) -> Result<Answer> {
+        self.devices.motors(async |session| {
+            let stage = session.instrument.stage();
+            let request = match &self.to {
+                Some(name) => parfocal_hal::Move::to(
+                    session.state.as_ref().ok_or_else(no_state)?.position(name)?,
+                )
+                .in_steps(),
+                None if self.relative => parfocal_hal::Move::by(self.parse(stage)?),
+                None => parfocal_hal::Move::to(self.parse(stage)?),
+            };
+            session.supervised(async |cancel| stage.perform(request, &cancel).await).await?;
+            session.positions().await
+        })
+    }
+
+    fn parse(&self, stage: &Stage) -> Result<parfocal_hal::Position> {
+        let mut position = parfocal_hal::Position::new();
+        for word in &self.targets {
+            let malformed =
+                || bad_input(format!("`{word}` is not AXIS=VALUE; write it like mirror.l=1mm"));
+            let (name, value) = word.split_once('=').ok_or_else(malformed)?;
+            let axis = stage.axis(name.trim())?;
+            if position.get(&axis.name).is_some() {
+                return Err(bad_input(format!("{name} is named twice; name each axis once")));
+            }
+            position
+                .set(&axis.name, axis.dimension.parse(value).map_err(|e| e.on_axis(&axis.name))?);
+        }
+        Ok(position)
+    }
+}
+
+/// Find the reference switches, in the safe order. Ctrl-C stops the axes
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  parfocal reference
+  parfocal reference mirror.s --instant")]
+pub(crate) struct Reference {
+    /// The axes [default: all that are not referenced]
+    #[arg(value_name = "AXIS")]
+    axes: Vec<String>,
+    #[command(flatten)]
+    devices: Devices,
+}
+
+impl Reference {
+    pub(crate) fn run(self) -> Result<Answer> {
+        self.devices.motors(async |session| {
+            let referenced = session.instrument.reference(&self.axes, &session.cancel).await?;
+            let mut answer = session.positions().await?;
+            if referenced.is_empty() {
+                answer.text +=
+                    "\nevery axis was referenced already; name one to reference it again";
+            }
+            answer.json["referenced"] = referenced.axes().into();
+            Ok(answer)
+        })
+    }
+}
+
+/// Stop every axis, also while another process is driving the instrument
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  parfocal stop")]
+pub(crate) struct Stop {
+    #[command(flatten)]
+    devices: Devices,
+}
+
+impl Stop {
+    pub(crate) fn run(self) -> Result<Answer> {
+        let file = self.devices.file()?;
+        self.devices.block_on(async {
+            file.stop().await?;
+            // Reading is a courtesy: the instrument may well be claimed by the process that moved it.
+            let options = Options::new().with_cameras(false).with_seed(self.devices.seed);
+            let status =
+                async { file.open(&options).await?.status().await }.await.unwrap_or_default();
+            Ok(Answer::done("stopped", serde_json::json!({ "position": status.position() })))
+        })
+    }
+}

@@ -1,0 +1,92 @@
+//! `parfocal snap`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use parfocal_hal::units::Time;
+use parfocal_hal::{CameraSettings, Error, ErrorKind, Frame, Imager, Result, Roi};
+use parfocal_imaging::{Annotations, write_image};
+use parfocal_instrument::Options;
+
+use crate::devices::{Devices, unless};
+use crate::output::{Answer, bad_input};
+
+/// Take one frame, and save it with the axes' positions
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  parfocal snap
+  parfocal snap --exposure 50ms --binning 2 --roi 384,0,256,256 --out spot.png")]
+pub(crate) struct Snap {
+    /// A new .tif (OME-TIFF) or .png file [default: the first free snap-N.ome.tif]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// The camera [default: the mirror's, or the first]
+    #[arg(long, value_name = "DEVICE")]
+    camera: Option<String>,
+    /// The exposure for this frame
+    #[arg(long, value_name = "TIME")]
+    exposure: Option<Time>,
+    /// Sensor pixels per frame pixel, along each side
+    #[arg(long, value_name = "N")]
+    binning: Option<u32>,
+    /// The part of the sensor to read, in unbinned pixels
+    #[arg(long, value_name = "X,Y,WIDTH,HEIGHT", value_delimiter = ',')]
+    roi: Option<Vec<usize>>,
+    #[command(flatten)]
+    devices: Devices,
+}
+
+impl Snap {
+    pub(crate) fn run(self) -> Result<Answer> {
+        let is_free = |path: &PathBuf| path.symlink_metadata().is_err();
+        let numbered = || (1..).map(|n| PathBuf::from(format!("snap-{n}.ome.tif"))).find(is_free);
+        let path = self.out.clone().or_else(numbered).unwrap_or_default();
+        if !is_free(&path) {
+            return Err(bad_input(format!("{} exists; choose another name", path.display())));
+        }
+        self.devices.open(&self.devices.file()?, Options::new(), async |session| {
+            let instrument = &session.instrument;
+            let imager = self
+                .camera
+                .as_ref()
+                .map_or_else(|| instrument.main_imager(), |n| instrument.imager(n))?;
+            let found = imager.settings().await?;
+            let frame = unless(&session.cancel, self.take(&imager, found)).await;
+            imager.configure(&found).await?;
+            let frame = frame?;
+
+            let position = instrument.status().await?.position();
+            let notes =
+                position.iter().fold(Annotations::new(), |all, (n, at)| all.position(n, at));
+            write_image(&path, &frame, &notes)
+                .map_err(|e| Error::wrap(ErrorKind::InvalidInput, e))?;
+            let (width, height, exposure) =
+                (frame.width(), frame.height(), frame.exposure.as_secs_f64());
+            let json = serde_json::json!({
+                "file": path.to_string_lossy(), "width": width, "height": height,
+                "exposure": exposure, "position": position,
+            });
+            Ok(Answer::done(
+                format!("{}: {width} x {height}, {}", path.display(), Time(exposure)),
+                json,
+            ))
+        })
+    }
+
+    async fn take(&self, imager: &Imager, mut settings: CameraSettings) -> Result<Frame> {
+        if let Some(Time(seconds)) = self.exposure {
+            let exposure = Duration::try_from_secs_f64(seconds);
+            settings.exposure =
+                exposure.map_err(|_| bad_input("the exposure must be a time above 0"))?;
+        }
+        settings.binning = self.binning.unwrap_or(settings.binning);
+        match self.roi.as_deref() {
+            None => {}
+            Some(&[x, y, width, height]) => settings.roi = Some(Roi { x, y, width, height }),
+            Some(_) => return Err(bad_input("--roi takes four numbers: X,Y,WIDTH,HEIGHT")),
+        }
+        imager.configure(&settings).await?;
+        imager.acquire().await
+    }
+}

@@ -1,0 +1,118 @@
+//! The commands that move and read devices.
+
+use crate::shell::{Shell, number};
+
+#[test]
+fn a_new_user_gets_from_init_to_a_frame() {
+    let (shell, file) = (Shell::new(), "--instrument instrument.toml");
+    shell.json("init", 0);
+    shell.json("init", 2);
+    assert_eq!(shell.json(&format!("check {file} --moves --instant"), 0)["passed"], true);
+    let moved = shell.json(&format!("move mirror.l=-20um 'sem.z=-5 µm' --relative {file}"), 0);
+    assert!((number(&moved["position"]["mirror.l"]) - 47.98e-3).abs() < 1e-8);
+    assert!((number(&moved["position"]["sem.z"]) - 12.995e-3).abs() < 1e-8);
+
+    for name in ["snap-1.ome.tif", "snap-2.ome.tif"] {
+        let snapped =
+            shell.json(&format!("snap {file} --exposure 50ms --binning 2 --roi 256,0,512,256"), 0);
+        let frame = parfocal_imaging::read_image(shell.path(name)).unwrap();
+        assert_eq!((frame.width(), frame.exposure.as_millis()), (256, 50));
+        assert!(snapped["position"]["mirror.s"].is_f64());
+    }
+}
+
+#[test]
+fn a_bad_move_is_refused_with_its_cause() {
+    let shell = Shell::new();
+    for (target, code, words) in [
+        ("mirror.l=52mm", 2, "out of range"),
+        ("mirror.l=1", 2, "has no unit"),
+        ("l=1mm", 2, "did you mean `mirror.l`"),
+        ("mirror.l", 2, "AXIS=VALUE"),
+        ("sem.z=13mm sem.z=12mm", 2, "named twice"),
+        ("sem.z=14mm", 1, "guard `z_ceiling`"),
+        ("mirror.l=10mm mirror.s=0mm", 1, "guard `s_rule`"),
+    ] {
+        assert!(
+            shell.json(&format!("move {target}"), code)["error"].as_str().unwrap().contains(words),
+            "{target}"
+        );
+    }
+}
+
+#[test]
+fn the_mirror_parks_from_anywhere_and_engages_only_when_referenced() {
+    let (shell, file) = (Shell::new(), "--instant --instrument sparc-emulated.toml");
+    let starting = |state: &str| {
+        shell.example("sparc-emulated.toml", |text| {
+            format!("{text}[simulator]\nmechanics.start = {state:?}")
+        })
+    };
+    for state in ["engaged", "unreferenced"] {
+        let parked = starting(state).json(&format!("park {file}"), 0);
+        assert!(parked["state"] == "parked" && parked["position"]["mirror.l"] == 0.0);
+    }
+    assert_eq!(shell.json(&format!("position {file}"), 0)["axes"]["mirror.l"]["referenced"], false);
+    assert_eq!(shell.json(&format!("engage {file}"), 1)["kind"], "not_referenced");
+    assert_eq!(shell.json(&format!("reference {file}"), 0)["axes"]["mirror.l"]["referenced"], true);
+    assert_eq!(starting("parked").json(&format!("engage {file}"), 0)["state"], "engaged");
+}
+
+/// A board that outlives each command, as a real one does, and the file that leads to it.
+#[cfg(unix)]
+fn board(shell: &Shell, faults: &str, change: fn(String) -> String) -> crate::shell::Running {
+    use std::io::BufRead;
+
+    shell.example("sparc-emulated.toml", change);
+    let mut command =
+        shell.command(&format!("emulate TMCL --instrument sparc-emulated.toml {faults} --json"));
+    let mut child = command.stdout(std::process::Stdio::piped()).spawn().unwrap();
+    let line =
+        std::io::BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    let port = serde_json::from_str::<serde_json::Value>(&line).unwrap()["port"].to_string();
+    shell.example("sparc-emulated.toml", |text| change(text).replacen("\"emulated\"", &port, 1));
+    crate::shell::Running(child)
+}
+
+#[cfg(unix)]
+#[test]
+fn stop_always_works_and_nothing_else_does_beside_another_process() {
+    let (shell, file) = (Shell::new(), "--instrument sparc-emulated.toml");
+    let _board = board(&shell, "", |text| text);
+    let is_moving =
+        || shell.json(&format!("position {file}"), 0)["axes"]["mirror.l"]["moving"] == true;
+    // The board's answer to the command that starts l.
+    let start = || shell.start(&format!("move mirror.l=0mm {file} --log-traffic"), "< 02 04 64 04");
+
+    let running = start();
+    assert_eq!(shell.json(&format!("move mirror.l=1mm {file}"), 1)["kind"], "busy");
+    shell.json(&format!("stop {file}"), 0);
+    running.finish(130);
+    assert!(!is_moving());
+
+    let running = start();
+    running.signal("TERM");
+    running.finish(130);
+    assert!(!is_moving());
+
+    // A process that is killed or frozen cannot stop the board, but the next one can.
+    for signal in ["KILL", "STOP"] {
+        let running = start();
+        running.signal(signal);
+        shell.json(&format!("stop {file}"), 0);
+        drop(running);
+        assert!(!is_moving(), "{signal}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_tripped_interlock_parks_the_mirror_and_keeps_it_there() {
+    let (shell, file) = (Shell::new(), "--instrument sparc-emulated.toml");
+    // A short way out keeps the test quick.
+    let _board = board(&shell, "--fault input-0", |text| text.replace("\"48 mm\"", "\"5 mm\""));
+    let refusal = |command: &str| shell.json(&format!("{command} {file}"), 1)["error"].to_string();
+    assert!(refusal("align").contains("The mirror was parked"));
+    assert!(refusal("engage").contains("guard `interlock`"));
+    shell.json(&format!("move sem.z=12.99mm {file}"), 0);
+}

@@ -1,0 +1,20 @@
+//! Instrument files, from their text to moving devices.
+#![allow(clippy::unwrap_used)]
+
+mod devices;
+mod file;
+mod vendor;
+
+use parfocal_instrument::{Instrument, InstrumentFile, Options, Registry};
+
+fn starter() -> String {
+    Registry::built_in().starter(&[]).unwrap()
+}
+
+fn parse(text: &str) -> parfocal_hal::Result<InstrumentFile> {
+    InstrumentFile::parse(text, &Registry::built_in())
+}
+
+async fn open(text: &str) -> Instrument {
+    parse(text).unwrap().open(&Options::new().with_misaligned(&[]).in_memory(true)).await.unwrap()
+}
