@@ -33,7 +33,7 @@ impl Instrument {
         let mut actuators: Vec<_> =
             reachable().filter_map(|(_, device)| device.actuator.clone()).collect();
         if parts.unreachable.is_empty() && !actuators.is_empty() {
-            actuators = vec![self.shared.guarded.clone()];
+            actuators = vec![self.actuator()];
         }
         for actuator in actuators {
             report.merge(check_actuator(actuator, &options).await);

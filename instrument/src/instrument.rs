@@ -57,7 +57,7 @@ pub(crate) struct Shared {
     pub(crate) file: InstrumentFile,
     pub(crate) parts: Parts,
     /// What `stage` is built on.
-    pub(crate) guarded: Arc<dyn Actuator>,
+    guarded: Arc<dyn Actuator>,
     stage: Stage,
     imagers: BTreeMap<String, Imager>,
     interlock: Option<Interlock>,
@@ -109,6 +109,11 @@ impl Instrument {
     /// Every axis, named `device.axis`, behind the file's guards.
     pub fn stage(&self) -> &Stage {
         &self.shared.stage
+    }
+
+    /// The actuator under [`stage`](Self::stage), guards included, for wrapping it further.
+    pub fn actuator(&self) -> Arc<dyn Actuator> {
+        self.shared.guarded.clone()
     }
 
     /// The names of the cameras that are open.

@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 
 use parfocal_hal::Result;
-use parfocal_testbench::{Report, Results, Scenario, Shard, Trial};
+use parfocal_instrument::{InstrumentFile, Options, Registry};
+use parfocal_simulator::Config;
+use parfocal_testbench::{Clock, Devices, Report, Results, Scenario, Shard, Trial};
 
-use crate::output::{Answer, Exit, note, to_json};
+use crate::output::{Answer, Exit, bad_input, note, to_json};
 use crate::{interrupt, progress};
 
 /// Failed trials shown on the terminal for each row. The report has more.
@@ -42,6 +44,9 @@ pub(crate) struct Bench {
     /// Also report thinking time, which differs from run to run
     #[arg(long)]
     timing: bool,
+    /// Run `faults` through the TMCL and RemCon drivers and their emulators
+    #[arg(long, conflicts_with = "shard")]
+    emulated: bool,
     /// Run only part I of N, counted from 1, and save it in --out for `parfocal merge`
     #[arg(long, value_name = "I/N", value_parser = shard, requires = "out", conflicts_with = "trial")]
     shard: Option<(u64, u64)>,
@@ -58,13 +63,21 @@ impl Bench {
         let usual =
             if scenarios.iter().all(Scenario::is_campaign) { CAMPAIGN_TRIALS } else { TRIALS };
         let trials = self.trials.unwrap_or(usual);
-        let bench = parfocal_testbench::Bench::new(scenarios, strategies)
+        if self.emulated && !scenarios.iter().all(Scenario::is_campaign) {
+            return Err(bad_input("--emulated goes with --scenario faults alone"));
+        }
+        let mut bench = parfocal_testbench::Bench::new(scenarios, strategies)
             .with_trials(self.trial.map(u64::from).map_or(0..trials, |one| one..one + 1))
             .with_seed(self.seed)
             .with_threads(self.threads)
             .with_timing(self.timing)
             .with_replay_command("parfocal bench")
             .with_cancel(interrupt::listen()?);
+        if self.emulated {
+            bench = bench
+                .with_devices(Clock::Paused, emulated)
+                .with_replay_command("parfocal bench --emulated");
+        }
         let total = bench.total_trials()?;
         if let (Some((number, count)), Some(folder)) = (self.shard, &self.out) {
             let range = bench.shard_range(number, count)?;
@@ -99,6 +112,20 @@ impl Bench {
         };
         self.scenario.iter().flat_map(expand).map(Scenario::find).collect()
     }
+}
+
+/// The starter file's SPARC. The campaign brings its own guards.
+async fn emulated(config: Config, seed: u64, misalignment: [f64; 3]) -> Result<Devices> {
+    let registry = Registry::built_in();
+    let starter = registry.starter(&[])?;
+    let unguarded = starter.split("[guards]").next().unwrap_or_default().to_owned()
+        + "[guards]\ns_rule = false";
+    let options =
+        Options::new().with_seed(seed).with_simulator(config, misalignment).in_memory(true);
+    let instrument = InstrumentFile::parse(&unguarded, &registry)?.open(&options).await?;
+    let sparc =
+        instrument.sparc().ok_or_else(|| bad_input("the starter file is not emulated"))?.clone();
+    Ok(Devices::new(sparc.clone(), instrument.actuator(), sparc.camera()).keeping(instrument))
 }
 
 fn shard(text: &str) -> Result<(u64, u64), &'static str> {

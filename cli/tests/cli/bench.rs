@@ -65,3 +65,9 @@ fn merged_shards_give_the_files_of_one_run() {
         assert!(error.contains(why), "{error}");
     }
 }
+
+#[test]
+fn the_fault_campaign_also_runs_through_the_emulators() {
+    let json = Shell::new().json("bench --scenario faults --emulated --trials 6", 0);
+    assert_eq!(json["results"][0]["success_rate"], 1.0, "{json}");
+}
