@@ -40,6 +40,7 @@ fn errors_name_the_line_the_cause_and_the_fix() {
         ("format = 1\n\nrnage = \"1 um\"", "line 3: unknown key `rnage`; did you mean `range`?"),
         ("format = 1\nrange = 50", "line 2: invalid type: integer `50`, expected a length with"),
         ("format = 2\nnovelty = 1", "line 1: format 2 is newer than this program"),
+        ("format = 1\nrange = “1 um”", "curly quotes"),
         ("range = \"1 um\"", "make `format = 1` the first line"),
         ("\u{1}\u{2}\0\0", "not text"),
         (&"#".repeat(2 << 20), "over the limit"),
