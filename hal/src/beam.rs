@@ -4,6 +4,17 @@ use async_trait::async_trait;
 
 use crate::{Error, ErrorKind, Result};
 
+/// What a column's beam is made of.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Particle {
+    /// An electron column.
+    Electron,
+    /// An ion column.
+    Ion,
+}
+
 /// The beam of one column.
 ///
 /// # For users
@@ -34,6 +45,11 @@ use crate::{Error, ErrorKind, Result};
 pub trait Beam: Send + Sync {
     /// The name that errors carry.
     fn name(&self) -> &str;
+
+    /// What the beam is made of.
+    fn particle(&self) -> Particle {
+        Particle::Electron
+    }
 
     /// Whether the high voltage is on.
     async fn is_on(&self) -> Result<bool> {
@@ -83,6 +99,32 @@ pub trait Beam: Send + Sync {
     /// Focuses the beam at this distance from the pole piece.
     async fn set_working_distance(&self, _metres: f64) -> Result<()> {
         unsupported(self.name(), "set its working distance")
+    }
+
+    /// The two stigmators, each from -1 to 1 of its full strength.
+    async fn stigmators(&self) -> Result<[f64; 2]> {
+        unsupported(self.name(), "tell its stigmators")
+    }
+
+    /// Sets both stigmators.
+    async fn set_stigmators(&self, _strengths: [f64; 2]) -> Result<()> {
+        unsupported(self.name(), "set its stigmators")
+    }
+
+    /// How far the scanned field is shifted, in metres along the deflector's own axes.
+    async fn shift(&self) -> Result<[f64; 2]> {
+        unsupported(self.name(), "tell its beam shift")
+    }
+
+    /// Shifts the scanned field.
+    async fn set_shift(&self, _metres: [f64; 2]) -> Result<()> {
+        unsupported(self.name(), "shift its beam")
+    }
+
+    /// Parks the beam on a point, given as shares of the field from its top left corner, or with
+    /// `None` lets it scan again.
+    async fn set_spot(&self, _point: Option<[f64; 2]>) -> Result<()> {
+        unsupported(self.name(), "park its beam on a point")
     }
 }
 

@@ -105,7 +105,8 @@ impl Document {
                 let line = self.text.lines().nth(index).unwrap_or_default().trim();
                 // Word processors and web pages put these in, and they are hard to see.
                 let is_typeset = line.contains(['\u{a0}', '“', '”', '‘', '’']);
-                let hint = if is_typeset { "; retype its no-break space or curly quotes" } else { "" };
+                let hint =
+                    if is_typeset { "; retype its no-break space or curly quotes" } else { "" };
                 let line: String = line.chars().filter(|c| !c.is_control()).take(QUOTED).collect();
                 format!("{name}, line {0}: {message}{hint}\n  {0} | {line}", index + 1)
             }

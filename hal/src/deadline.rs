@@ -28,7 +28,8 @@ pub(crate) async fn within<T>(
     })
 }
 
-/// Runs one command to a device.
-pub(crate) async fn reply<T>(call: impl Future<Output = Result<T>>) -> Result<T> {
+/// Runs one call to a device, which fails if it is not answered within 12 s. [`Stage`](crate::Stage)
+/// and [`Imager`](crate::Imager) do this themselves.
+pub async fn reply<T>(call: impl Future<Output = Result<T>>) -> Result<T> {
     within(REPLY, "no answer came", call).await
 }

@@ -2,7 +2,7 @@
 //!
 //! | to | use |
 //! |---|---|
-//! | write a driver | [`Actuator`], [`Camera`], [`Beam`], [`Input`] |
+//! | write a driver | [`Actuator`], [`Camera`], [`Beam`], [`Vacuum`], [`Controls`], [`Input`] |
 //! | move hardware | [`Stage`], which adds limits, deadlines, waiting, backlash and cancelling |
 //! | take frames | [`Imager`], which adds deadlines and freshness |
 //! | rename, invert, rotate or combine axes | [`adapters`] |
@@ -33,39 +33,50 @@ mod camera;
 pub mod config;
 #[cfg(feature = "conformance")]
 pub mod conformance;
+mod controls;
 mod deadline;
 mod error;
 mod frame;
 pub mod guards;
 mod imager;
 mod input;
+mod microscope;
 mod mirror;
 mod position;
 mod spelling;
 mod stage;
 mod status;
 pub mod units;
+mod vacuum;
 
 pub use actuator::Actuator;
 #[cfg(feature = "mock")]
 pub use actuator::MockActuator;
 pub use async_trait::async_trait;
 pub use axis::Axis;
-pub use beam::Beam;
 #[cfg(feature = "mock")]
 pub use beam::MockBeam;
+pub use beam::{Beam, Particle};
 #[cfg(feature = "mock")]
 pub use camera::MockCamera;
 pub use camera::{Camera, CameraSettings, Roi, Sensor};
+#[cfg(feature = "mock")]
+pub use controls::MockControls;
+pub use controls::{Control, Controls};
+pub use deadline::reply;
 pub use error::{Error, ErrorKind, Result};
 pub use frame::Frame;
 pub use imager::Imager;
 pub use input::Input;
 #[cfg(feature = "mock")]
 pub use input::MockInput;
+pub use microscope::{Microscope, StageRole};
 pub use mirror::{Mirror, MirrorAxis, MirrorLayout};
 pub use position::Position;
 pub use spelling::suggest;
 pub use stage::{Move, Stage};
 pub use status::{AxisStatus, Limit, Status};
 pub use tokio_util::sync::CancellationToken;
+#[cfg(feature = "mock")]
+pub use vacuum::MockVacuum;
+pub use vacuum::{Vacuum, VacuumState};

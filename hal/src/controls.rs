@@ -1,0 +1,98 @@
+//! The trait for a microscope's other knobs.
+
+use std::ops::RangeInclusive;
+
+use async_trait::async_trait;
+use serde::Serialize;
+
+use crate::{Error, ErrorKind, Result, suggest};
+
+/// One knob, such as `gun_tilt_x`, `spot_size` or `mode`.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Control {
+    /// Unique within its device.
+    pub name: String,
+    /// An SI unit such as `m`, `rad` or `A`; empty for a plain number.
+    pub unit: String,
+    /// The values that it takes.
+    pub range: RangeInclusive<f64>,
+    /// For a switch, the names of its positions, whose values are 0, 1, ….
+    pub choices: Vec<String>,
+}
+
+impl Control {
+    /// A knob that takes any value in `range`.
+    pub fn new(name: &str, unit: &str, range: RangeInclusive<f64>) -> Self {
+        Self { name: name.into(), unit: unit.into(), range, choices: Vec::new() }
+    }
+
+    /// A switch.
+    pub fn switch(name: &str, choices: &[&str]) -> Self {
+        let range = 0.0..=choices.len().saturating_sub(1) as f64;
+        Self {
+            choices: choices.iter().map(|choice| (*choice).into()).collect(),
+            ..Self::new(name, "", range)
+        }
+    }
+
+    /// The control called `name`, or an error that suggests the nearest.
+    pub fn find<'a>(controls: &'a [Control], name: &str) -> Result<&'a Control> {
+        controls.iter().find(|control| control.name == name).ok_or_else(|| {
+            let hint = suggest(name, controls.iter().map(|control| &control.name));
+            Error::new(ErrorKind::InvalidInput, format!("there is no control `{name}`; {hint}"))
+        })
+    }
+
+    /// Refuses a value that it does not take.
+    pub fn check(&self, value: f64) -> Result<()> {
+        if self.range.contains(&value) && (self.choices.is_empty() || value.fract() == 0.0) {
+            return Ok(());
+        }
+        let Self { name, unit, range, .. } = self;
+        let message =
+            format!("{name} cannot be {value}; choose {} to {} {unit}", range.start(), range.end());
+        Err(Error::new(ErrorKind::OutOfRange, message.trim_end()))
+    }
+}
+
+/// Named values with a unit and a range, for whatever the other traits do not cover.
+///
+/// # For users
+/// [`controls`](Self::controls) lists them. Presets store and restore them all.
+///
+/// # For implementers
+/// Refuse unknown names with [`Control::find`], and bad values with [`Control::check`]. Dropping a
+/// read has no effect; a dropped write may or may not have been made.
+///
+/// ```
+/// use std::sync::Mutex;
+/// use parfocal_hal::{Control, Controls, Result, async_trait};
+///
+/// struct Lamp([Control; 1], Mutex<f64>);
+///
+/// #[async_trait]
+/// impl Controls for Lamp {
+///     fn controls(&self) -> &[Control] {
+///         &self.0
+///     }
+///     async fn get(&self, name: &str) -> Result<f64> {
+///         Control::find(&self.0, name).map(|_| *self.1.lock().unwrap())
+///     }
+///     async fn set(&self, name: &str, value: f64) -> Result<()> {
+///         Control::find(&self.0, name)?.check(value).map(|()| *self.1.lock().unwrap() = value)
+///     }
+/// }
+/// ```
+#[cfg_attr(feature = "mock", mockall::automock)]
+#[async_trait]
+pub trait Controls: Send + Sync {
+    /// The controls, in the order in which they should be restored. They never change.
+    fn controls(&self) -> &[Control];
+
+    /// Reads one.
+    async fn get(&self, name: &str) -> Result<f64>;
+
+    /// Sets one.
+    async fn set(&self, name: &str, value: f64) -> Result<()>;
+}

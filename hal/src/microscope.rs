@@ -1,0 +1,139 @@
+//! Which devices make up one column and its sample stage.
+
+use std::sync::Arc;
+
+use crate::{Beam, Controls, Error, ErrorKind, Imager, Result, Stage, Vacuum};
+
+/// What an axis of the sample stage does.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum StageRole {
+    /// Sideways.
+    X,
+    /// Sideways.
+    Y,
+    /// Height.
+    Z,
+    /// Tilt about a horizontal axis.
+    Tilt,
+    /// Rotation in the sample's plane.
+    Rotation,
+}
+
+impl StageRole {
+    /// All five.
+    pub const ALL: [Self; 5] = [Self::X, Self::Y, Self::Z, Self::Tilt, Self::Rotation];
+
+    /// `x`, `y`, `z`, `tilt` or `rotation`.
+    pub fn name(self) -> &'static str {
+        ["x", "y", "z", "tilt", "rotation"][self as usize]
+    }
+}
+
+/// The devices that routines work on. Asking for one that it lacks gives an error that says so.
+#[derive(Clone)]
+#[must_use]
+pub struct Microscope {
+    stage: Stage,
+    axes: [String; 5],
+    imager: Option<Imager>,
+    beam: Option<Arc<dyn Beam>>,
+    deflector: Option<Arc<dyn Beam>>,
+    vacuum: Option<Arc<dyn Vacuum>>,
+    controls: Option<Arc<dyn Controls>>,
+}
+
+impl Microscope {
+    /// A stage whose axes are named after their [`StageRole`]. Those never used need not exist.
+    pub fn new(stage: Stage) -> Self {
+        let axes = StageRole::ALL.map(|role| role.name().to_owned());
+        Self {
+            stage,
+            axes,
+            imager: None,
+            beam: None,
+            deflector: None,
+            vacuum: None,
+            controls: None,
+        }
+    }
+
+    /// Gives the stage's name for an axis.
+    pub fn with_axis(mut self, role: StageRole, name: &str) -> Self {
+        self.axes[role as usize] = name.into();
+        self
+    }
+
+    /// Adds the camera or scanned detector.
+    pub fn with_imager(self, imager: Imager) -> Self {
+        Self { imager: Some(imager), ..self }
+    }
+
+    /// Adds the beam that it images with.
+    pub fn with_beam(self, beam: Arc<dyn Beam>) -> Self {
+        Self { beam: Some(beam), ..self }
+    }
+
+    /// Adds a separate device that shifts the beam.
+    pub fn with_deflector(self, deflector: Arc<dyn Beam>) -> Self {
+        Self { deflector: Some(deflector), ..self }
+    }
+
+    /// Adds the vacuum.
+    pub fn with_vacuum(self, vacuum: Arc<dyn Vacuum>) -> Self {
+        Self { vacuum: Some(vacuum), ..self }
+    }
+
+    /// Adds the named controls.
+    pub fn with_controls(self, controls: Arc<dyn Controls>) -> Self {
+        Self { controls: Some(controls), ..self }
+    }
+
+    /// The stage, which may have other axes too.
+    pub fn stage(&self) -> &Stage {
+        &self.stage
+    }
+
+    /// The stage's name for the axis that plays `role`.
+    pub fn axis(&self, role: StageRole) -> Result<&str> {
+        let found = self.stage.axis(&self.axes[role as usize]).ok().map(|axis| axis.name.as_str());
+        found.ok_or_else(|| lacks(&format!("{} axis", role.name())))
+    }
+
+    /// The camera or scanned detector.
+    pub fn imager(&self) -> Result<&Imager> {
+        self.imager.as_ref().ok_or_else(|| lacks("camera"))
+    }
+
+    /// The beam.
+    pub fn beam(&self) -> Result<&Arc<dyn Beam>> {
+        self.beam.as_ref().ok_or_else(|| lacks("beam"))
+    }
+
+    /// What shifts the beam: the separate deflector, or else the beam itself.
+    pub fn deflector(&self) -> Result<&Arc<dyn Beam>> {
+        self.deflector.as_ref().map_or_else(|| self.beam(), Ok)
+    }
+
+    /// The vacuum.
+    pub fn vacuum(&self) -> Result<&Arc<dyn Vacuum>> {
+        self.vacuum.as_ref().ok_or_else(|| lacks("vacuum system"))
+    }
+
+    /// The named controls.
+    pub fn controls(&self) -> Result<&Arc<dyn Controls>> {
+        self.controls.as_ref().ok_or_else(|| lacks("named controls"))
+    }
+}
+
+fn lacks(what: &str) -> Error {
+    Error::new(
+        ErrorKind::Unsupported,
+        format!("the microscope has no {what}; name it under [column]"),
+    )
+}
+
+impl std::fmt::Debug for Microscope {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Microscope").field("axes", &self.axes).finish_non_exhaustive()
+    }
+}
