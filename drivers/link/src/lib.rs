@@ -3,7 +3,8 @@
 //! A [`Link`] is one task that owns a [`Port`] and runs one [`Exchange`] at a time, each to its end.
 //! It never takes one request's answer for another's, repeats only what is safe to repeat,
 //! reconnects, and lets a stop overtake the queue. [`Text`] covers protocols of one line each way,
-//! and [`Modbus`] RTU and TCP. Bytes are logged through `tracing`, under the target `parfocal_link`.
+//! and [`Modbus`] RTU and TCP. [`Drives`] makes one actuator of single-axis drives that share a line.
+//! Bytes are logged through `tracing`, under the target `parfocal_link`.
 //!
 //! ```no_run
 //! use parfocal_hal::Result;
@@ -17,6 +18,7 @@
 //!
 //! The feature `emulator` adds what the device sides of all protocols share.
 
+mod drives;
 #[cfg(feature = "emulator")]
 pub mod emulator;
 mod exchange;
@@ -27,6 +29,7 @@ mod port;
 mod spec;
 mod text;
 
+pub use drives::{Drive, Drives};
 pub use exchange::{Exchange, Kind};
 pub use line::Line;
 pub use link::Link;

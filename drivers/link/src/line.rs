@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use parfocal_hal::{Error, ErrorKind, Result};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::time::{Instant, sleep_until, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use crate::Port;
 use crate::port::Stream;
@@ -108,8 +108,15 @@ impl Line {
 
     /// Waits until `gap` has passed since the last byte either way.
     pub async fn keep_gap(&mut self, gap: Duration) {
-        if self.last_traffic.elapsed() < gap {
-            sleep_until(self.last_traffic + gap).await;
+        let left = gap.saturating_sub(self.last_traffic.elapsed());
+        if left.is_zero() {
+            return;
+        }
+        if self.port.baud().is_some() {
+            // tokio's timers would add a millisecond or more to every frame.
+            tokio::task::spawn_blocking(move || std::thread::sleep(left)).await.ok();
+        } else {
+            sleep(left).await;
         }
     }
 

@@ -1,6 +1,6 @@
 //! The task that owns a port.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -66,20 +66,23 @@ impl Owner {
     ) {
         // An unfinished job keeps its place, but a stop can get in between any two of its steps.
         let mut unfinished = None;
+        // Stops take turns, so that a dead device cannot hold up the stop of its neighbour.
+        let mut stopping = VecDeque::new();
         loop {
             let (mut job, is_urgent) = tokio::select! {
                 biased;
                 Some(job) = urgent.recv() => (job, true),
+                Some(job) = async { stopping.pop_front() } => (job, true),
                 Some(job) = async { unfinished.take() } => (job, false),
                 job = queue.recv() => match job {
                     Some(job) => (job, false),
                     None => return,
                 },
             };
-            if is_urgent {
-                while !job.step(&mut self).await {}
-            } else if !job.step(&mut self).await {
-                unfinished = Some(job);
+            match job.step(&mut self).await {
+                true => {}
+                false if is_urgent => stopping.push_back(job),
+                false => unfinished = Some(job),
             }
         }
     }

@@ -90,6 +90,22 @@ impl Modbus {
         self.call(Kind::Query, count.into(), Request::ReadHoldingRegisters(address, count)).await
     }
 
+    /// Reads one holding register.
+    pub async fn read_one(&self, address: u16) -> Result<u16> {
+        Ok(self.read(address, 1).await?[0])
+    }
+
+    /// Reads a signed value from two holding registers at once, the high word first.
+    pub async fn read_i32(&self, address: u16) -> Result<i32> {
+        let words = self.read(address, 2).await?;
+        Ok(i32::from(words[0]) << 16 | i32::from(words[1]))
+    }
+
+    /// The two registers that hold `value`, the high word first.
+    pub fn words(value: i32) -> [u16; 2] {
+        [(value >> 16) as u16, value as u16]
+    }
+
     /// Reads `count` input registers (function 4).
     pub async fn read_input(&self, address: u16, count: u16) -> Result<Vec<u16>> {
         self.call(Kind::Query, count.into(), Request::ReadInputRegisters(address, count)).await

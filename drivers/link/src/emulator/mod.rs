@@ -6,14 +6,18 @@
 mod faults;
 mod motor;
 mod registers;
+mod rig;
 mod server;
+mod tap;
 
 use parfocal_hal::async_trait;
 
 pub use faults::{Faults, LineFault};
 pub use motor::Motor;
 pub use registers::{Bus, Refusal, Registers};
+pub use rig::Rig;
 pub use server::{Medium, Server};
+pub use tap::{Tap, feed};
 
 /// The device side of a protocol.
 #[async_trait]

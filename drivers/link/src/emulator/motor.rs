@@ -25,6 +25,11 @@ impl Motor {
         a.min(b)..=a.max(b)
     }
 
+    /// Its smallest move.
+    pub fn step(&self) -> f64 {
+        self.axis.step / self.unit.abs()
+    }
+
     /// Counts per second.
     pub fn speed(&self) -> f64 {
         self.axis.speed / self.unit.abs()

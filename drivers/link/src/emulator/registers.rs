@@ -22,6 +22,13 @@ pub enum Refusal {
     Failure = 4,
 }
 
+impl From<parfocal_hal::Error> for Refusal {
+    /// The motor behind the unit has failed.
+    fn from(_: parfocal_hal::Error) -> Self {
+        Self::Failure
+    }
+}
+
 /// The registers of one emulated unit.
 #[async_trait]
 pub trait Registers: Send + 'static {
