@@ -53,7 +53,7 @@ fn a_signal_cancels() {
 
 #[test]
 fn the_example_instruments_align_through_their_protocols() {
-    for name in ["sparc-emulated.toml"] {
+    for name in ["sparc-emulated.toml", "modbus-emulated.toml"] {
         let result =
             Shell::new().example(name, |text| text).json(&format!("align --instrument {name}"), 0);
         assert!(

@@ -1,8 +1,15 @@
 //! The built-in drivers: each file reads one driver's keys.
 
 mod gige;
+mod leadshine;
+mod modbus;
+mod modbus_axis;
+mod oriental_az;
+mod pi_gcs;
 mod simulator;
+mod tfs_beamshift;
 mod tmcl;
+mod zaber;
 mod zeiss_remcon;
 
 use std::sync::Arc;
@@ -12,8 +19,14 @@ use crate::Driver;
 pub(crate) fn all() -> Vec<Arc<dyn Driver>> {
     vec![
         Arc::new(gige::Entry),
+        Arc::new(leadshine::Entry),
+        Arc::new(modbus_axis::Entry),
+        Arc::new(oriental_az::Entry),
+        Arc::new(pi_gcs::Entry),
         Arc::new(simulator::Entry),
+        Arc::new(tfs_beamshift::Entry),
         Arc::new(tmcl::Entry),
+        Arc::new(zaber::Entry),
         Arc::new(zeiss_remcon::Entry),
     ]
 }

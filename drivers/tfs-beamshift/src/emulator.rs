@@ -1,0 +1,53 @@
+//! The coil controller.
+
+use parfocal_hal::async_trait;
+use parfocal_link::emulator::{Faults, Motor, Refusal, Registers};
+
+use crate::Calibration;
+use crate::codec::Coils;
+
+/// One unit for a [`Bus`](parfocal_link::emulator::Bus). It starts with no current.
+#[derive(Debug)]
+pub struct BeamShiftEmulator {
+    coils: Coils,
+    moved: Option<(Calibration, [Motor; 2])>,
+}
+
+impl BeamShiftEmulator {
+    /// `stuck` acknowledges writes and ignores them.
+    pub const FAULTS: &[&str] = &["stuck"];
+
+    /// Also sends `motors`, x then y and counting in metres, to every shift that is written.
+    #[must_use]
+    pub fn with_motors(self, calibration: Calibration, motors: [Motor; 2]) -> Self {
+        Self { moved: Some((calibration, motors)), ..self }
+    }
+}
+
+impl Default for BeamShiftEmulator {
+    fn default() -> Self {
+        Self { coils: [0x8000; 4], moved: None }
+    }
+}
+
+#[async_trait]
+impl Registers for BeamShiftEmulator {
+    async fn read(&mut self, first: u16, count: u16, _: &Faults) -> Result<Vec<u16>, Refusal> {
+        let wanted = usize::from(first)..usize::from(first) + usize::from(count);
+        self.coils.get(wanted).map(Vec::from).ok_or(Refusal::Address)
+    }
+
+    async fn write(&mut self, first: u16, values: &[u16], faults: &Faults) -> Result<(), Refusal> {
+        let coils = Coils::try_from(values).ok().filter(|_| first == 0).ok_or(Refusal::Address)?;
+        if faults.is_set("stuck") {
+            return Ok(());
+        }
+        self.coils = coils;
+        if let Some((calibration, motors)) = &self.moved {
+            for (motor, shift) in motors.iter().zip(calibration.decode(coils)) {
+                motor.start_move(shift).await?;
+            }
+        }
+        Ok(())
+    }
+}
