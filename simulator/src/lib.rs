@@ -3,6 +3,7 @@
 //! | to | use |
 //! |---|---|
 //! | get a mirror, a stage and a camera | [`Sparc`], described by a [`Config`] |
+//! | get a scanning column with a specimen | [`Column`], described by a [`ColumnConfig`] |
 //! | make them misbehave | [`Faults`] |
 //! | judge an alignment | [`Truth`] |
 //! | draw the pattern of one source position | [`Renderer`] |
@@ -27,6 +28,7 @@
 //! # }
 //! ```
 
+mod column;
 pub mod config;
 mod devices;
 mod faults;
@@ -40,6 +42,7 @@ mod sparc;
 mod truth;
 mod world;
 
+pub use column::{Column, ColumnConfig, ColumnTruth};
 pub use config::Config;
 pub use faults::{Device, Fault, Faults, Injection};
 pub use optics::{Moments, ReferenceTracer};

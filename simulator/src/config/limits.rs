@@ -5,7 +5,7 @@ use std::fmt::Display;
 use parfocal_hal::{Error, ErrorKind, Result};
 
 /// Refuses a `value` of `key` that is outside `low..=high`, or not a number.
-pub(super) fn within<T: PartialOrd + Display>(key: &str, value: T, low: T, high: T) -> Result<()> {
+pub(crate) fn within<T: PartialOrd + Display>(key: &str, value: T, low: T, high: T) -> Result<()> {
     if low <= value && value <= high {
         return Ok(());
     }

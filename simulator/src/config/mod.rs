@@ -14,7 +14,7 @@
 //! ```
 
 mod camera;
-mod limits;
+pub(crate) mod limits;
 mod mechanics;
 mod optics;
 

@@ -1,0 +1,114 @@
+//! Settings of the scanning column.
+
+use std::f64::consts::TAU;
+
+use parfocal_hal::Result;
+use parfocal_hal::units::{Angle, Length, Speed};
+use serde::{Deserialize, Serialize};
+
+use crate::config::limits::within;
+
+/// A scanning column, its stage and its specimen. Every key is optional.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ColumnConfig {
+    /// Columns of a scanned image.
+    pub width: usize,
+    /// Rows of a scanned image.
+    pub height: usize,
+    /// The width of the field until another is set.
+    pub field_of_view: Length,
+    /// Electrons that an average pixel detects at the first exposure, of 0.1 s.
+    pub dose: f64,
+    /// Half the angle of the beam's cone. It blurs by this times the defocus.
+    pub aperture: Angle,
+    /// How much longer the first working distance is than the one in focus.
+    pub defocus: Length,
+    /// Half the distance between the two line foci, along the image's axes and its diagonals.
+    pub astigmatism: [Length; 2],
+    /// How far the specimen starts above the tilt axis.
+    pub above_eucentric: Length,
+    /// The turn of the image's axes against the stage's.
+    pub scan_angle: Angle,
+    /// Whether the image is mirrored against the stage.
+    pub flip: bool,
+    /// The true field of view over the stated one.
+    pub scale: f64,
+    /// The turn of the beam shift's axes against the stage's.
+    pub shift_angle: Angle,
+    /// The true beam shift over the stated one.
+    pub shift_gain: f64,
+    /// Travel that `x` and `y` lose on each reversal. The read-back does not show it.
+    pub backlash: Length,
+    /// Standard deviation of where `x` and `y` end a move. The read-back does not show it.
+    pub repeatability: Length,
+    /// Steady creep along each of `x` and `y`, in directions drawn from the seed.
+    pub drift: Speed,
+    /// How far the specimen is mounted off the stage's centre.
+    pub mount_offset: [Length; 2],
+    /// How far it is mounted turned.
+    pub mount_angle: Angle,
+}
+
+impl Default for ColumnConfig {
+    fn default() -> Self {
+        Self {
+            width: 256,
+            height: 256,
+            field_of_view: Length(20e-6),
+            dose: 100.0,
+            aperture: Angle(5e-3),
+            defocus: Length(0.0),
+            astigmatism: [Length(0.0); 2],
+            above_eucentric: Length(0.0),
+            scan_angle: Angle(17f64.to_radians()),
+            flip: false,
+            scale: 1.03,
+            shift_angle: Angle(-40f64.to_radians()),
+            shift_gain: 0.9,
+            backlash: Length(0.3e-6),
+            repeatability: Length(10e-9),
+            drift: Speed(1e-9),
+            mount_offset: [Length(0.0); 2],
+            mount_angle: Angle(0.0),
+        }
+    }
+}
+
+impl ColumnConfig {
+    /// Refuses values that make no instrument, naming the key and the values it can take.
+    pub fn validate(&self) -> Result<()> {
+        let either_way = |key, value, most: f64| within(key, value, Length(-most), Length(most));
+        within("width", self.width, 16, 2048)?;
+        within("height", self.height, 16, 2048)?;
+        let fields = super::FIELDS;
+        within(
+            "field_of_view",
+            self.field_of_view,
+            Length(*fields.start()),
+            Length(*fields.end()),
+        )?;
+        within("dose", self.dose, 0.0, 1e9)?;
+        within("aperture", self.aperture, Angle(1e-4), Angle(0.1))?;
+        either_way("defocus", self.defocus, 5e-3)?;
+        either_way("above_eucentric", self.above_eucentric, 2e-3)?;
+        for index in 0..2 {
+            either_way("astigmatism", self.astigmatism[index], 1e-3)?;
+            either_way("mount_offset", self.mount_offset[index], 20e-3)?;
+        }
+        let angles = [
+            ("scan_angle", self.scan_angle),
+            ("shift_angle", self.shift_angle),
+            ("mount_angle", self.mount_angle),
+        ];
+        angles
+            .into_iter()
+            .try_for_each(|(key, angle)| within(key, angle, Angle(-TAU), Angle(TAU)))?;
+        within("scale", self.scale, 0.5, 2.0)?;
+        within("shift_gain", self.shift_gain, 0.1, 10.0)?;
+        within("backlash", self.backlash, Length(0.0), Length(1e-4))?;
+        within("repeatability", self.repeatability, Length(0.0), Length(1e-4))?;
+        within("drift", self.drift, Speed(0.0), Speed(1e-4))
+    }
+}

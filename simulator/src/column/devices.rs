@@ -1,0 +1,162 @@
+//! The column's stage, detector and beam behind the hal traits.
+
+use std::ops::RangeInclusive;
+
+use parfocal_hal::{
+    Actuator, Axis, Beam, Camera, CameraSettings, Error, ErrorKind, Frame, Position, Result,
+    Sensor, Status, async_trait,
+};
+
+use super::{Column, FIELDS, NAME};
+use crate::seed::Stream;
+
+const VOLTAGES: RangeInclusive<f64> = 200.0..=30e3;
+const WORKING_DISTANCES: RangeInclusive<f64> = 1e-3..=50e-3;
+const SHIFTS: RangeInclusive<f64> = -25e-6..=25e-6;
+
+fn check(what: &str, values: &[f64], range: RangeInclusive<f64>) -> Result<()> {
+    let Some(value) = values.iter().find(|value| !range.contains(value)) else { return Ok(()) };
+    let message =
+        format!("the {what} cannot be {value:e}; choose {:e} to {:e}", range.start(), range.end());
+    Err(Error::new(ErrorKind::OutOfRange, message).on_device(NAME))
+}
+
+#[async_trait]
+impl Actuator for Column {
+    fn name(&self) -> &str {
+        NAME
+    }
+
+    fn axes(&self) -> &[Axis] {
+        &self.0.axes
+    }
+
+    async fn start_move(&self, target: &Position) -> Result<()> {
+        target.iter().try_for_each(|(name, to)| Axis::find(self.axes(), name)?.check_target(to))?;
+        for carriage in &mut self.now().carriages {
+            if let Some(to) = target.get(&carriage.axis().name) {
+                carriage.start_move(to);
+            }
+        }
+        Ok(())
+    }
+
+    async fn status(&self, _axes: &[String]) -> Result<Status> {
+        Ok(self.now().carriages.iter().map(|c| (c.axis().name.clone(), c.status())).collect())
+    }
+
+    async fn stop(&self) -> Result<()> {
+        self.now().carriages.iter_mut().for_each(|carriage| carriage.stop(false));
+        Ok(())
+    }
+}
+
+#[async_trait]
+impl Camera for Column {
+    fn name(&self) -> &str {
+        NAME
+    }
+
+    fn sensor(&self) -> &Sensor {
+        &self.0.sensor
+    }
+
+    async fn settings(&self) -> Result<CameraSettings> {
+        Ok(self.now().camera)
+    }
+
+    async fn configure(&self, settings: &CameraSettings) -> Result<CameraSettings> {
+        self.sensor().check(settings)?;
+        self.now().camera = *settings;
+        Ok(*settings)
+    }
+
+    async fn acquire(&self) -> Result<Frame> {
+        let mut frame = Frame::new(Default::default());
+        let (scan, mut rng) = {
+            let mut state = self.now();
+            let CameraSettings { exposure, binning, roi, .. } = state.camera;
+            (frame.exposure, frame.binning, frame.bit_depth) = (exposure, binning, Some(16));
+            frame.origin = roi.map_or([0; 2], |roi| [roi.x, roi.y]);
+            frame.pixel_size = Some(state.pixel_size() * f64::from(binning));
+            state.exposures += 1;
+            // A remounted specimen is the same one, but its noise is not.
+            let mounting =
+                state.config.mount_angle.0.to_bits() ^ state.config.mount_offset[0].0.to_bits();
+            (state.scan(), Stream::Exposure(state.exposures).of(state.seed ^ mounting))
+        };
+        tokio::time::sleep(frame.exposure).await;
+        frame.pixels = scan.render(&mut rng);
+        Ok(frame)
+    }
+}
+
+#[async_trait]
+impl Beam for Column {
+    fn name(&self) -> &str {
+        NAME
+    }
+
+    async fn is_on(&self) -> Result<bool> {
+        Ok(self.now().is_on)
+    }
+
+    async fn set_on(&self, on: bool) -> Result<()> {
+        self.now().is_on = on;
+        Ok(())
+    }
+
+    async fn is_blanked(&self) -> Result<bool> {
+        Ok(self.now().is_blanked)
+    }
+
+    async fn set_blanked(&self, blanked: bool) -> Result<()> {
+        self.now().is_blanked = blanked;
+        Ok(())
+    }
+
+    async fn voltage(&self) -> Result<f64> {
+        Ok(self.now().voltage)
+    }
+
+    async fn set_voltage(&self, volts: f64) -> Result<()> {
+        check("voltage", &[volts], VOLTAGES).map(|()| self.now().voltage = volts)
+    }
+
+    async fn field_of_view(&self) -> Result<f64> {
+        Ok(self.now().field_of_view)
+    }
+
+    async fn set_field_of_view(&self, metres: f64) -> Result<()> {
+        check("field of view", &[metres], FIELDS).map(|()| self.now().field_of_view = metres)
+    }
+
+    async fn working_distance(&self) -> Result<f64> {
+        Ok(self.now().working_distance)
+    }
+
+    async fn set_working_distance(&self, metres: f64) -> Result<()> {
+        check("working distance", &[metres], WORKING_DISTANCES)
+            .map(|()| self.now().working_distance = metres)
+    }
+
+    async fn stigmators(&self) -> Result<[f64; 2]> {
+        Ok(self.now().stigmators)
+    }
+
+    async fn set_stigmators(&self, strengths: [f64; 2]) -> Result<()> {
+        check("stigmator", &strengths, -1.0..=1.0).map(|()| self.now().stigmators = strengths)
+    }
+
+    async fn shift(&self) -> Result<[f64; 2]> {
+        Ok(self.now().shift)
+    }
+
+    async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
+        check("beam shift", &metres, SHIFTS).map(|()| self.now().shift = metres)
+    }
+
+    async fn set_spot(&self, point: Option<[f64; 2]>) -> Result<()> {
+        check("spot", &point.unwrap_or_default(), 0.0..=1.0).map(|()| self.now().spot = point)
+    }
+}

@@ -1,0 +1,115 @@
+//! A scanning column over a procedural specimen.
+
+mod config;
+mod controls;
+mod devices;
+mod geometry;
+mod scan;
+mod specimen;
+mod state;
+
+use std::ops::RangeInclusive;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use parfocal_hal::units::Dimension;
+use parfocal_hal::{Axis, Imager, Microscope, Result, Sensor, Stage, StageRole};
+
+pub use config::ColumnConfig;
+use state::State;
+
+const NAME: &str = "column";
+/// The fields of view that can be set, in metres.
+const FIELDS: RangeInclusive<f64> = 0.2e-6..=4e-3;
+
+/// A simulated scanning electron microscope. It is an `Actuator` (axes `x`, `y`, `z`, `tilt` and
+/// `rotation`), a `Camera`, a `Beam`, a `Vacuum` and `Controls`. Clones are the same instrument.
+#[derive(Debug, Clone)]
+pub struct Column(Arc<Shared>);
+
+#[derive(Debug)]
+struct Shared {
+    axes: Vec<Axis>,
+    sensor: Sensor,
+    state: Mutex<State>,
+}
+
+impl Column {
+    /// A pumped microscope with its beam on. The seed decides the specimen, the noise and the
+    /// direction of the drift. On a paused clock, call it inside the runtime.
+    pub fn new(config: ColumnConfig, seed: u64) -> Result<Self> {
+        config.validate()?;
+        let mut sensor = Sensor::new(config.width, config.height);
+        sensor.exposure = Some(Duration::from_millis(1)..=Duration::from_secs(60));
+        (sensor.bit_depth, sensor.binnings) = (Some(16), vec![1, 2, 4]);
+        let state = State::new(config, seed);
+        let mut axes: Vec<Axis> =
+            state.carriages.iter().map(|carriage| carriage.axis().clone()).collect();
+        axes[StageRole::Tilt as usize..]
+            .iter_mut()
+            .for_each(|axis| axis.dimension = Dimension::Angle);
+        Ok(Self(Arc::new(Shared { axes, sensor, state: state.into() })))
+    }
+
+    /// All its devices, without guards. Call it once, since each call makes a stage of its own.
+    pub fn microscope(&self) -> Result<Microscope> {
+        let (microscope, this) =
+            (Microscope::new(Stage::new(self.clone())?), Arc::new(self.clone()));
+        let microscope = microscope.with_imager(Imager::new(self.clone())).with_beam(this.clone());
+        Ok(microscope.with_vacuum(this.clone()).with_controls(this))
+    }
+
+    /// A handle on the hidden state, for tests and benches only.
+    pub fn truth(&self) -> ColumnTruth {
+        ColumnTruth(self.clone())
+    }
+
+    fn now(&self) -> MutexGuard<'_, State> {
+        let mut state = self.0.state.lock().unwrap_or_else(PoisonError::into_inner);
+        state.catch_up();
+        state
+    }
+}
+
+/// The column's hidden state, in SI units. Never hand it to a routine.
+#[derive(Debug, Clone)]
+pub struct ColumnTruth(Column);
+
+impl ColumnTruth {
+    /// The place on the specimen that a whole, unbinned image would now show at `pixel`.
+    pub fn place_at(&self, pixel: [f64; 2]) -> [f64; 2] {
+        self.0.now().to_pixels().inverse().apply(pixel)
+    }
+
+    /// The pixel at which such an image would now show that `place`.
+    pub fn pixel_of(&self, place: [f64; 2]) -> [f64; 2] {
+        self.0.now().to_pixels().apply(place)
+    }
+
+    /// How much longer the working distance is than the one in focus.
+    pub fn defocus(&self) -> f64 {
+        self.0.now().defocus()
+    }
+
+    /// Half the distance between the two line foci.
+    pub fn astigmatism(&self) -> f64 {
+        let [a, b] = self.0.now().astigmatism();
+        a.hypot(b)
+    }
+
+    /// The defocus, either way, at which the disc of blur has a radius of one pixel.
+    pub fn depth_of_field(&self) -> f64 {
+        let state = self.0.now();
+        state.pixel_size() / state.config.aperture.0
+    }
+
+    /// How far the specimen is above the tilt axis.
+    pub fn above_eucentric(&self) -> f64 {
+        self.0.now().height()
+    }
+
+    /// How many exposures have begun.
+    pub fn exposures(&self) -> u64 {
+        self.0.now().exposures
+    }
+}

@@ -1,0 +1,225 @@
+//! Everything about the column that changes, and what follows from it.
+
+use std::f64::consts::PI;
+use std::time::Duration;
+
+use parfocal_hal::units::{Length, Speed};
+use parfocal_hal::{CameraSettings, StageRole, VacuumState};
+use tokio::time::Instant;
+
+use super::ColumnConfig;
+use super::geometry::{Affine, Point};
+use super::scan::Scan;
+use crate::config::{AxisConfig, MechanicsConfig, Start};
+use crate::mechanics::Carriage;
+use crate::seed::Stream;
+
+/// Metres from the pole piece to the tilt axis.
+const EUCENTRIC_DISTANCE: f64 = 10e-3;
+/// Metres of astigmatism that a stigmator corrects at full strength.
+const STIGMATOR: f64 = 400e-6;
+/// Standard deviation of the focused probe, in metres, at a spot size of 1.
+const PROBE: f64 = 0.5e-9;
+/// How long pumping and venting take.
+const VACUUM_TIME: Duration = Duration::from_secs(90);
+pub(super) const FIRST_EXPOSURE: Duration = Duration::from_millis(100);
+
+#[derive(Debug)]
+pub(super) struct State {
+    pub(super) config: ColumnConfig,
+    pub(super) seed: u64,
+    /// In the order of [`StageRole::ALL`].
+    pub(super) carriages: [Carriage; 5],
+    updated: Instant,
+    pub(super) is_on: bool,
+    pub(super) is_blanked: bool,
+    pub(super) voltage: f64,
+    pub(super) field_of_view: f64,
+    pub(super) working_distance: f64,
+    pub(super) stigmators: Point,
+    pub(super) shift: Point,
+    pub(super) spot: Option<Point>,
+    /// Whether the pumps run, and since when; `None` is since long ago.
+    pub(super) pumps: (bool, Option<Instant>),
+    /// In the order of [`super::controls::all`].
+    pub(super) controls: Vec<f64>,
+    pub(super) camera: CameraSettings,
+    pub(super) exposures: u64,
+}
+
+impl State {
+    pub(super) fn new(config: ColumnConfig, seed: u64) -> Self {
+        let carriages = StageRole::ALL.map(|role| {
+            let (range, engaged, step, speed) = match role {
+                StageRole::X | StageRole::Y => ([-25e-3, 25e-3], 0.0, 5e-9, 1e-3),
+                StageRole::Z => ([1e-3, 13e-3], 10e-3, 20e-9, 0.5e-3),
+                StageRole::Tilt => ([-PI / 9.0, PI / 3.0], 0.0, 1e-5, 0.1),
+                StageRole::Rotation => ([-2.0 * PI, 2.0 * PI], 0.0, 1e-5, 0.3),
+            };
+            let (range, engaged, step) = (range.map(Length), Length(engaged), Length(step));
+            let mut axis = AxisConfig {
+                range,
+                engaged,
+                step,
+                speed: Speed(speed),
+                ..MechanicsConfig::default().z
+            };
+            axis.acceleration.0 = 20.0 * speed;
+            if matches!(role, StageRole::X | StageRole::Y) {
+                (axis.backlash, axis.repeatability, axis.drift) =
+                    (config.backlash, config.repeatability, config.drift);
+            }
+            Carriage::new(
+                role.name(),
+                &axis,
+                Start::Engaged,
+                0.0,
+                Stream::Axis(8 + role as usize).of(seed),
+            )
+        });
+        Self {
+            seed,
+            carriages,
+            updated: Instant::now(),
+            is_on: true,
+            is_blanked: false,
+            voltage: 10e3,
+            field_of_view: config.field_of_view.0,
+            working_distance: EUCENTRIC_DISTANCE - config.above_eucentric.0 + config.defocus.0,
+            stigmators: [0.0; 2],
+            shift: [0.0; 2],
+            spot: None,
+            pumps: (true, None),
+            controls: super::controls::all().into_iter().map(|(_, first)| first).collect(),
+            camera: CameraSettings::new(FIRST_EXPOSURE),
+            exposures: 0,
+            config,
+        }
+    }
+
+    /// Lets the time since the last look pass.
+    pub(super) fn catch_up(&mut self) {
+        let seconds = std::mem::replace(&mut self.updated, Instant::now()).elapsed().as_secs_f64();
+        for carriage in &mut self.carriages {
+            let mut left = seconds;
+            while left > 0.0 {
+                let piece = carriage.next_change().map_or(left, |change| change.min(left));
+                carriage.run(piece, false);
+                left -= piece;
+            }
+        }
+    }
+
+    pub(super) fn vacuum(&self) -> VacuumState {
+        match (self.pumps.0, self.pumps.1.is_none_or(|since| since.elapsed() >= VACUUM_TIME)) {
+            (true, true) => VacuumState::Ready,
+            (true, false) => VacuumState::Pumping,
+            (false, true) => VacuumState::Vented,
+            (false, false) => VacuumState::Venting,
+        }
+    }
+
+    /// How far the load of an axis is from where it started.
+    fn travel(&self, role: StageRole) -> f64 {
+        self.carriages[role as usize].misalignment()
+    }
+
+    /// The specimen's height above the tilt axis.
+    pub(super) fn height(&self) -> f64 {
+        self.config.above_eucentric.0 + self.travel(StageRole::Z)
+    }
+
+    /// Where the beam's axis is deflected to, in the stage's directions.
+    fn deflection(&self) -> Point {
+        let shift =
+            [0, 1].map(|i| self.shift[i] + self.control(["image_shift_x", "image_shift_y"][i]));
+        Affine::turn(self.config.shift_angle.0)
+            .apply(shift)
+            .map(|value| value * self.config.shift_gain)
+    }
+
+    /// From a place on the specimen to its pixel in a whole, unbinned image. The stage tilts about
+    /// `x`, and carries the other axes with it.
+    pub(super) fn to_pixels(&self) -> Affine {
+        let config = &self.config;
+        let (sin, cos) = self.travel(StageRole::Tilt).sin_cos();
+        let scale = config.width as f64 / (self.field_of_view * config.scale);
+        Affine::turn(config.mount_angle.0)
+            .shifted(config.mount_offset.map(|offset| offset.0))
+            .then(Affine::turn(self.travel(StageRole::Rotation)))
+            .shifted([StageRole::X, StageRole::Y].map(|role| self.travel(role)))
+            .then(Affine::stretch([1.0, cos]).shifted([0.0, self.height() * sin]))
+            .shifted(self.deflection().map(|value| -value))
+            .then(Affine::turn(config.scan_angle.0 + self.control("scan_rotation")))
+            .then(Affine::stretch([
+                if config.flip { -scale } else { scale },
+                scale * self.control("aspect"),
+            ]))
+            .shifted([config.width, config.height].map(|side| (side as f64 - 1.0) / 2.0))
+    }
+
+    /// How much longer the working distance is than the distance to the middle of the field.
+    pub(super) fn defocus(&self) -> f64 {
+        let tilt = self.travel(StageRole::Tilt);
+        let rise = self.height() / tilt.cos() - self.deflection()[1] * tilt.tan();
+        self.working_distance - (EUCENTRIC_DISTANCE - rise)
+    }
+
+    /// What the stigmators leave. Their coils are turned against the image.
+    pub(super) fn astigmatism(&self) -> Point {
+        let corrected = Affine::turn(0.5).apply(self.stigmators);
+        [0, 1].map(|i| self.config.astigmatism[i].0 + STIGMATOR * corrected[i])
+    }
+
+    pub(super) fn pixel_size(&self) -> f64 {
+        self.field_of_view / self.config.width as f64
+    }
+
+    /// The next exposure.
+    pub(super) fn scan(&self) -> Scan {
+        let CameraSettings { exposure, binning, roi, .. } = self.camera;
+        let (origin, size) = roi.map_or(([0; 2], [self.config.width, self.config.height]), |r| {
+            ([r.x, r.y], [r.width, r.height])
+        });
+        let bin = f64::from(binning);
+        let corner = origin.map(|pixels| -(pixels as f64) - (bin - 1.0) / 2.0);
+        let mut to_pixels = self.to_pixels().shifted(corner).then(Affine::stretch([1.0 / bin; 2]));
+        if let Some(spot) = self.spot {
+            // A parked beam sees one point, here drawn so large that it fills the image.
+            let pixel = [spot[0] * self.config.width as f64, spot[1] * self.config.height as f64];
+            let point = self.to_pixels().inverse().apply(pixel);
+            to_pixels = Affine::stretch([1.0; 2])
+                .shifted(point.map(|x| -x))
+                .then(Affine::stretch([1e15; 2]));
+        }
+
+        // A cone of half-angle α makes a disc of radius α·d at a defocus d, with σ half of that.
+        // Astigmatism adds to d along one direction and takes from it along the other.
+        let (d, [a, b]) = (self.defocus(), self.astigmatism());
+        let pixel = self.pixel_size() * bin;
+        let (cone, probe) = (
+            (self.config.aperture.0 / 2.0 / pixel).powi(2),
+            (PROBE * self.control("spot_size") / pixel).powi(2),
+        );
+        let blur = [
+            cone * ((d + a).powi(2) + b * b) + probe,
+            cone * 2.0 * d * b,
+            cone * ((d - a).powi(2) + b * b) + probe,
+        ];
+        let current = (self.control("spot_size") / 3.0).powi(2);
+        Scan {
+            specimen: self.seed,
+            to_pixels,
+            size: size.map(|pixels| pixels / binning as usize),
+            blur,
+            dose: (self.config.dose
+                * current
+                * bin
+                * bin
+                * exposure.div_duration_f64(FIRST_EXPOSURE)) as f32,
+            is_lit: self.is_on && !self.is_blanked,
+            contrast: self.control("contrast") as f32,
+            brightness: self.control("brightness") as f32,
+        }
+    }
+}
