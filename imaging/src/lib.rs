@@ -27,6 +27,9 @@ mod files;
 mod footprint;
 mod moments;
 mod region;
+mod resample;
+mod sharpness;
+mod shift;
 mod signal;
 mod spikes;
 mod spot;
@@ -37,5 +40,8 @@ pub use files::{
     encode_ome_tiff, encode_png, read_image, write_image, write_ome_tiff, write_png,
 };
 pub use region::Region;
+pub use resample::{rotate, sample};
+pub use sharpness::sharpness;
+pub use shift::{Correlation, Shift};
 pub use signal::Signal;
 pub use spot::{Spot, measure_spot};

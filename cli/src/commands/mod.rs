@@ -13,6 +13,7 @@ mod places;
 mod records;
 mod render;
 mod scenarios;
+mod shift;
 mod snap;
 mod spot;
 
@@ -43,6 +44,7 @@ pub(crate) enum Command {
     Scenarios(scenarios::Scenarios),
     Render(render::Render),
     Spot(spot::Spot),
+    Shift(shift::Shift),
 }
 
 impl Command {
@@ -69,6 +71,7 @@ impl Command {
             Self::Scenarios(command) => command.run(),
             Self::Render(command) => command.run(),
             Self::Spot(command) => command.run(),
+            Self::Shift(command) => command.run(),
         }
     }
 }

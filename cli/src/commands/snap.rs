@@ -31,10 +31,18 @@ pub(crate) struct Snap {
     #[arg(long, value_name = "N")]
     binning: Option<u32>,
     /// The part of the sensor to read, in unbinned pixels
-    #[arg(long, value_name = "X,Y,WIDTH,HEIGHT", value_delimiter = ',')]
-    roi: Option<Vec<usize>>,
+    #[arg(long, value_name = "X,Y,WIDTH,HEIGHT", value_parser = roi)]
+    roi: Option<Roi>,
     #[command(flatten)]
     devices: Devices,
+}
+
+pub(super) fn roi(text: &str) -> Result<Roi, &'static str> {
+    match text.split(',').map(|word| word.trim().parse()).collect::<Result<Vec<_>, _>>().as_deref()
+    {
+        Ok(&[x, y, width, height]) => Ok(Roi { x, y, width, height }),
+        _ => Err("write four whole numbers, like 0,0,256,128"),
+    }
 }
 
 impl Snap {
@@ -81,11 +89,7 @@ impl Snap {
                 exposure.map_err(|_| bad_input("the exposure must be a time above 0"))?;
         }
         settings.binning = self.binning.unwrap_or(settings.binning);
-        match self.roi.as_deref() {
-            None => {}
-            Some(&[x, y, width, height]) => settings.roi = Some(Roi { x, y, width, height }),
-            Some(_) => return Err(bad_input("--roi takes four numbers: X,Y,WIDTH,HEIGHT")),
-        }
+        settings.roi = self.roi.or(settings.roi);
         imager.configure(&settings).await?;
         imager.acquire().await
     }
