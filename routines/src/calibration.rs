@@ -1,0 +1,185 @@
+//! How the image follows the stage and the beam shift.
+
+use nalgebra::{DMatrix, Matrix2, Vector2};
+use parfocal_hal::{Result, async_trait};
+use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
+
+use crate::report::{Step, missed};
+use crate::session::{displacement, field, pixel_size};
+use crate::{Routine, Session};
+
+const FORMAT: u32 = 1;
+/// How far the probes go, as a share of the field.
+const REACH: f64 = 0.18;
+/// The probes. Opposite ones follow each other and the last returns, which sets drift apart.
+const PROBES: [[f64; 2]; 5] = [[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0], [0.0, 0.0]];
+/// The residual may be this share of the reach, and the image must move by at least as much.
+const SLOPPY: f64 = 0.05;
+
+/// What moves the image.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Mover {
+    /// The stage's `x` and `y`.
+    #[default]
+    Stage,
+    /// The beam shift.
+    Beam,
+}
+
+impl Mover {
+    pub(crate) async fn read(self, session: &Session) -> Result<Vector2<f64>> {
+        match self {
+            Self::Stage => session.place().await,
+            Self::Beam => Ok(session.call(session.microscope().deflector()?.shift()).await?.into()),
+        }
+    }
+
+    /// Returns the value read back.
+    pub(crate) async fn set(self, session: &Session, value: Vector2<f64>) -> Result<Vector2<f64>> {
+        if self == Self::Stage {
+            return session.go(value).await;
+        }
+        session.call(session.microscope().deflector()?.set_shift(value.into())).await?;
+        self.read(session).await
+    }
+
+    /// [`read`](Self::read), with any play taken up first.
+    pub(crate) async fn begin(self, session: &Session) -> Result<Vector2<f64>> {
+        if self == Self::Stage { session.take_up_play().await } else { self.read(session).await }
+    }
+
+    /// The matrix from metres in the image to the change that moves the content by as much. It is
+    /// measured first if the session lacks it.
+    pub(crate) async fn steering(self, session: &mut Session) -> Step<Matrix2<f64>> {
+        let known = session.calibration.of(self).and_then(Response::steering);
+        match known {
+            Some(steering) => Ok(steering),
+            None => Ok(measure(session, self).await?.1),
+        }
+    }
+}
+
+/// How the image follows one [`Mover`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Response {
+    /// Row by row: times `[x, y]` in pixels, the change in metres that moves the content that far.
+    pub from_pixels: [[f64; 2]; 2],
+    /// The metres in a pixel for which that holds. It scales with the zoom.
+    pub pixel_size: f64,
+    /// Radians from the image's x to the way in which the first axis moves the content.
+    pub angle: f64,
+    /// How far the measurements lie from the fit, in pixels rms.
+    pub residual: f64,
+}
+
+impl Response {
+    fn steering(&self) -> Option<Matrix2<f64>> {
+        let matrix = Matrix2::from(self.from_pixels).transpose() / self.pixel_size;
+        matrix.determinant().is_normal().then_some(matrix)
+    }
+}
+
+/// What is known of how the image moves. Store it as JSON; it holds until the image is turned.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Calibration {
+    /// The version of this layout.
+    pub format: u32,
+    /// For the stage.
+    pub stage: Option<Response>,
+    /// For the beam shift.
+    pub beam: Option<Response>,
+}
+
+impl Default for Calibration {
+    fn default() -> Self {
+        Self { format: FORMAT, stage: None, beam: None }
+    }
+}
+
+impl Calibration {
+    fn of(&self, mover: Mover) -> Option<&Response> {
+        [&self.stage, &self.beam][mover as usize].as_ref().filter(|_| self.format == FORMAT)
+    }
+}
+
+/// Measures the matrix from pixels to stage or beam shift, in six frames, and goes back.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Calibrate {
+    /// What to calibrate. Default: the stage.
+    pub by: Mover,
+}
+
+#[async_trait]
+impl Routine for Calibrate {
+    type Output = Response;
+    const NAME: &'static str = "calibrate";
+
+    async fn run(&self, session: &mut Session) -> Step<(Response, String)> {
+        let (response, _) = measure(session, self.by).await?;
+        let (angle, residual) = (response.angle.to_degrees(), response.residual);
+        Ok((
+            response,
+            format!("x moves the image at {angle:.2}°; the residual is {residual:.2} px"),
+        ))
+    }
+}
+
+async fn measure(session: &mut Session, mover: Mover) -> Step<(Response, Matrix2<f64>)> {
+    session.set_phase("calibrating", 1 + PROBES.len());
+    let home = mover.begin(session).await?;
+    let (reference, began) = (session.snap().await?, Instant::now());
+    let (reach, pixel) = (REACH * field(&reference)?, pixel_size(&reference)?);
+    // Each frame gives the mover's x and y, the time and 1; and the content's x and y.
+    let (mut causes, mut effects) = (vec![0.0, 0.0, 0.0, 1.0], vec![0.0, 0.0]);
+    for probe in PROBES {
+        let at = (mover.set(session, home + Vector2::from(probe) * reach).await? - home) / reach;
+        let moved = match displacement(&reference, &session.snap().await?) {
+            Ok(moved) => moved / reach,
+            Err(halt) => {
+                mover.set(session, home).await?;
+                return Err(halt);
+            }
+        };
+        causes.extend([at.x, at.y, began.elapsed().as_secs_f64(), 1.0]);
+        effects.extend([moved.x, moved.y]);
+    }
+    let rows = 1 + PROBES.len();
+    let (causes, effects) =
+        (DMatrix::from_row_slice(rows, 4, &causes), DMatrix::from_row_slice(rows, 2, &effects));
+    // The small ridge serves cameras whose clock shows no time passing.
+    let normal = causes.tr_mul(&causes) + DMatrix::identity(4, 4) * 1e-12;
+    let fit = normal.cholesky().map(|normal| normal.solve(&causes.tr_mul(&effects)));
+    let fit = fit.unwrap_or_else(|| DMatrix::zeros(4, 2));
+    let residual = (&causes * &fit - effects).norm() / (2.0 * (rows - 4) as f64).sqrt();
+    let matrix: Matrix2<f64> = fit.fixed_view::<2, 2>(0, 0).transpose();
+
+    let Some(steering) = matrix.try_inverse().filter(|_| matrix.determinant().abs() > SLOPPY)
+    else {
+        return missed(
+            "the image hardly moves along one axis; check that both really move, or zoom out",
+        );
+    };
+    if residual > SLOPPY {
+        return missed(
+            "the image does not follow in proportion; check for play and drift, or zoom out",
+        );
+    }
+    let response = Response {
+        from_pixels: (steering * pixel).transpose().into(),
+        pixel_size: pixel,
+        angle: matrix[(1, 0)].atan2(matrix[(0, 0)]),
+        residual: residual * reach / pixel,
+    };
+    if session.calibration.format != FORMAT {
+        session.calibration = Calibration::default();
+    }
+    let Calibration { stage, beam, .. } = &mut session.calibration;
+    *[stage, beam][mover as usize] = Some(response.clone());
+    Ok((response, steering))
+}

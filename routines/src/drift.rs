@@ -1,0 +1,86 @@
+//! Measuring how the image creeps, and bringing it back.
+
+use std::time::Duration;
+
+use nalgebra::Vector2;
+use parfocal_hal::async_trait;
+use serde::{Deserialize, Serialize};
+
+use crate::register::converge;
+use crate::report::{Step, invalid, require};
+use crate::session::displacement;
+use crate::{Mover, Routine, Session};
+
+const MOST_FRAMES: usize = 10_000;
+/// Seconds between frames, at most.
+const LONGEST_INTERVAL: f64 = 3600.0;
+/// Pixels within which a correction counts as done.
+const ACCURACY: f64 = 0.5;
+
+/// Measures the drift over a series of frames.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Drift {
+    /// Frames to take, from 2 to 10,000. Default: 5.
+    pub frames: usize,
+    /// Seconds between them, up to an hour. Default: 2.
+    pub interval: f64,
+    /// What to bring the image back to the first frame with. Default: nothing.
+    pub correct: Option<Mover>,
+}
+
+impl Default for Drift {
+    fn default() -> Self {
+        Self { frames: 5, interval: 2.0, correct: None }
+    }
+}
+
+/// What a [`Drift`] found.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Drifted {
+    /// Metres per second along the image's x and y.
+    pub velocity: [f64; 2],
+    /// Pixels from the first frame after the correction, if there was one.
+    pub error: Option<f64>,
+}
+
+#[async_trait]
+impl Routine for Drift {
+    type Output = Drifted;
+    const NAME: &'static str = "drift";
+
+    async fn run(&self, session: &mut Session) -> Step<(Drifted, String)> {
+        require((2..=MOST_FRAMES).contains(&self.frames), "take from 2 to 10000 frames")?;
+        let interval = Duration::try_from_secs_f64(self.interval)
+            .ok()
+            .filter(|_| self.interval <= LONGEST_INTERVAL);
+        let interval =
+            interval.ok_or_else(|| invalid("the interval must be from 0 s to an hour"))?;
+        session.set_phase("watching", self.frames);
+        let first = session.snap().await?;
+        let mut track = vec![(0.0, Vector2::zeros())];
+        for _ in 1..self.frames {
+            session.wait(interval).await?;
+            let frame = session.snap().await?;
+            track.push((
+                (frame.started - first.started).as_secs_f64(),
+                displacement(&first, &frame)?,
+            ));
+        }
+        let middle = track.iter().map(|(time, _)| time).sum::<f64>() / track.len() as f64;
+        let spread: f64 = track.iter().map(|(time, _)| (time - middle).powi(2)).sum();
+        let velocity = track.iter().map(|(time, at)| at * (time - middle)).sum::<Vector2<f64>>()
+            / spread.max(1e-12);
+
+        let mut reason = format!("the image drifts by {:.2} nm/s", velocity.norm() * 1e9);
+        let mut error = None;
+        if let Some(by) = self.correct {
+            let left =
+                error.insert(converge(session, &first, Vector2::zeros(), by, ACCURACY).await?);
+            reason += &format!(", and is now {left:.2} px from the first frame");
+        }
+        Ok((Drifted { velocity: velocity.into(), error }, reason))
+    }
+}

@@ -1,0 +1,100 @@
+//! Autofocus and stigmation.
+
+use parfocal_hal::async_trait;
+use parfocal_hal::units::Length;
+use serde::{Deserialize, Serialize};
+
+use crate::report::{Step, require};
+use crate::sweep::{FRAMES, Knob};
+use crate::{Routine, Session};
+
+/// The default range, in fields of view. The depth of field shrinks with the field, so this is
+/// about 25 depths of field at any zoom.
+const FIELDS: f64 = 20.0;
+
+/// Sets the working distance at which the image is sharpest, in 15 frames.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Focus {
+    /// Metres to search either way, at most half the working distance. Default: 20 fields of view.
+    pub range: Option<f64>,
+}
+
+/// The settings at which the image is sharpest.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Focused {
+    /// In metres.
+    pub working_distance: f64,
+    /// After a [`Stigmate`].
+    pub stigmators: Option<[f64; 2]>,
+}
+
+#[async_trait]
+impl Routine for Focus {
+    type Output = Focused;
+    const NAME: &'static str = "focus";
+
+    async fn run(&self, session: &mut Session) -> Step<(Focused, String)> {
+        session.set_phase("focusing", FRAMES);
+        let start = Knob::WorkingDistance.read(session).await?;
+        let range = match self.range {
+            Some(range) => range,
+            None => (FIELDS * session.call(session.microscope().beam()?.field_of_view()).await?)
+                .min(start / 2.0),
+        };
+        require(
+            range > 0.0 && range <= start / 2.0,
+            "the range must be above 0, and at most half the working distance",
+        )?;
+        let best = Knob::WorkingDistance.sharpen(session, start - range..=start + range).await?;
+        Ok((
+            Focused { working_distance: best, stigmators: None },
+            format!("in focus at {}", Length(best)),
+        ))
+    }
+}
+
+/// Focuses, sets each stigmator to where the image is sharpest, and focuses again: 60 frames.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Stigmate {
+    /// Share of a stigmator's full strength to search either way. Default: 0.5.
+    pub range: f64,
+}
+
+impl Default for Stigmate {
+    fn default() -> Self {
+        Self { range: 0.5 }
+    }
+}
+
+#[async_trait]
+impl Routine for Stigmate {
+    type Output = Focused;
+    const NAME: &'static str = "stigmate";
+
+    async fn run(&self, session: &mut Session) -> Step<(Focused, String)> {
+        require(self.range > 0.0 && self.range <= 2.0, "the range must be above 0 and at most 2")?;
+        Knob::Stigmator(0).read(session).await?;
+        // Between the two line foci the blur is round, and each stigmator can be set on its own.
+        Focus::default().run(session).await?;
+        let mut stigmators = [0.0; 2];
+        for (index, best) in stigmators.iter_mut().enumerate() {
+            session.set_phase("stigmating", (3 - index) * FRAMES);
+            let (knob, start) =
+                (Knob::Stigmator(index), Knob::Stigmator(index).read(session).await?);
+            *best = knob
+                .sharpen(session, (start - self.range).max(-1.0)..=(start + self.range).min(1.0))
+                .await?;
+        }
+        let (focused, reason) = Focus::default().run(session).await?;
+        let [x, y] = stigmators;
+        Ok((
+            Focused { stigmators: Some(stigmators), ..focused },
+            format!("{reason}, with the stigmators at {x:.3}, {y:.3}"),
+        ))
+    }
+}

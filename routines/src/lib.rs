@@ -1,0 +1,35 @@
+//! Procedures for any electron microscope, on the hal traits alone.
+//!
+//! Each is a [`Routine`]: a struct of settings that [`Session::run`] turns into a [`Report`]. All can
+//! be cancelled, tell their progress, and say whether they worked.
+//!
+//! ```
+//! use parfocal_hal::{CancellationToken, Microscope};
+//! use parfocal_routines::{Focus, Session, Status};
+//!
+//! async fn is_in_focus(microscope: Microscope) -> bool {
+//!     let mut session = Session::new(microscope, CancellationToken::new());
+//!     session.run(&Focus::default()).await.status == Status::Done
+//! }
+//! ```
+
+mod calibration;
+mod drift;
+mod eucentric;
+mod focus;
+mod montage;
+mod region;
+mod register;
+mod report;
+mod session;
+mod sweep;
+
+pub use calibration::{Calibrate, Calibration, Mover, Response};
+pub use drift::{Drift, Drifted};
+pub use eucentric::{Eucentric, Levelled};
+pub use focus::{Focus, Focused, Stigmate};
+pub use montage::{Montage, Stitched};
+pub use region::{FindRegion, Found, SaveRegion, Saved};
+pub use register::{MovePrecisely, Register, Registered};
+pub use report::{Halt, Report, Routine, Status};
+pub use session::{Event, Session};

@@ -1,0 +1,221 @@
+//! The handle through which routines touch the microscope.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use nalgebra::Vector2;
+use parfocal_hal::{
+    CancellationToken, Error, ErrorKind, Frame, Microscope, Move, Position, Result, StageRole,
+    reply,
+};
+use parfocal_imaging::{Correlation, Shift};
+use tokio::time::Instant;
+
+use crate::report::{Step, missed};
+use crate::{Calibration, Halt, Report, Routine, Status};
+
+/// Metres of run-up that end every sideways move of an axis with no backlash of its own.
+const RUN_UP: f64 = 2e-6;
+
+pub(crate) const NO_MATCH: &str = "the images have too little in common; check that the beam is on \
+    and in focus, and choose a part of the sample with more detail";
+
+/// What a routine tells the progress bar and the record.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// A frame was taken, with the stage at this position.
+    Frame(&'a Frame, &'a Position),
+    /// The routine entered a phase, or took a frame.
+    #[non_exhaustive]
+    Progress {
+        /// What it is doing.
+        phase: &'a str,
+        /// Frames taken.
+        frames: usize,
+        /// Frames that it expects to take in all.
+        expected_frames: usize,
+    },
+}
+
+/// A microscope at work. After a cancel every call through it fails, and nothing more is sent.
+#[must_use]
+pub struct Session {
+    microscope: Microscope,
+    cancel: CancellationToken,
+    listeners: Vec<Arc<dyn Fn(&Event<'_>) + Send + Sync>>,
+    pub(crate) calibration: Calibration,
+    phase: String,
+    frames: usize,
+    expected_frames: usize,
+}
+
+impl Session {
+    /// A session with no calibration yet. Routines that need one make it first.
+    pub fn new(microscope: Microscope, cancel: CancellationToken) -> Self {
+        let (listeners, calibration, phase) = Default::default();
+        Self { microscope, cancel, listeners, calibration, phase, frames: 0, expected_frames: 0 }
+    }
+
+    /// Starts from an earlier session's [`calibration`](Self::calibration).
+    pub fn with_calibration(self, calibration: Calibration) -> Self {
+        Self { calibration, ..self }
+    }
+
+    /// Adds a listener. It is called while the stage is at rest, and the routine waits for it.
+    pub fn on_event(mut self, listener: impl Fn(&Event<'_>) + Send + Sync + 'static) -> Self {
+        self.listeners.push(Arc::new(listener));
+        self
+    }
+
+    /// The devices.
+    pub fn microscope(&self) -> &Microscope {
+        &self.microscope
+    }
+
+    /// How the image follows the stage and the beam shift, as far as that is known.
+    pub fn calibration(&self) -> &Calibration {
+        &self.calibration
+    }
+
+    /// Runs `routine` to its end. Dropping it stops the stage.
+    pub async fn run<R: Routine>(&mut self, routine: &R) -> Report<R::Output> {
+        let began = Instant::now();
+        (self.frames, self.expected_frames) = (0, 0);
+        let (mut output, mut failure) = (None, None);
+        let (status, reason) = match routine.run(self).await {
+            Ok((found, reason)) => {
+                output = Some(found);
+                (Status::Done, reason)
+            }
+            Err(Halt::Missed(reason)) => (Status::NotAchieved, reason),
+            Err(Halt::Error(error)) if error.kind() == ErrorKind::Cancelled => {
+                (Status::Cancelled, "it was stopped where it was".into())
+            }
+            Err(Halt::Error(error)) => (Status::Failed, failure.insert(error).to_string()),
+        };
+        let instrument_seconds = began.elapsed().as_secs_f64();
+        Report { status, reason, frames: self.frames, instrument_seconds, output, error: failure }
+    }
+
+    /// Tells the operator what is going on, and how many more frames to expect.
+    pub fn set_phase(&mut self, phase: &str, more_frames: usize) {
+        (self.phase, self.expected_frames) = (phase.into(), self.frames + more_frames);
+        self.report_progress();
+    }
+
+    /// Makes one call to a device, with a deadline, unless the session is cancelled first.
+    pub async fn call<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
+        self.unless_cancelled(reply(call)).await
+    }
+
+    /// Waits for `work`, which must be safe to drop, unless the session is cancelled first.
+    pub async fn unless_cancelled<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let cancelled = || Err(Error::new(ErrorKind::Cancelled, "cancelled"));
+        self.cancel.run_until_cancelled(work).await.unwrap_or_else(cancelled)
+    }
+
+    /// Waits for `time`. Dropping it has no effect.
+    pub async fn wait(&self, time: Duration) -> Result<()> {
+        self.unless_cancelled(async {
+            tokio::time::sleep(time).await;
+            Ok(())
+        })
+        .await
+    }
+
+    /// Where those axes of the sample stage are that it has. Dropping it has no effect.
+    pub async fn position(&self) -> Result<Position> {
+        let axes = StageRole::ALL.into_iter().filter_map(|role| self.microscope.axis(role).ok());
+        let axes: Vec<String> = axes.map(String::from).collect();
+        Ok(self.unless_cancelled(self.microscope.stage().status_of(&axes)).await?.position())
+    }
+
+    /// Moves the stage, ending from one side against backlash. Dropping it stops the stage.
+    pub async fn move_to(&self, target: Position) -> Result<Position> {
+        let request = Move::to(target).with_backlash(RUN_UP).in_steps();
+        self.microscope.stage().perform(request, &self.cancel).await
+    }
+
+    /// Takes a frame. Where the camera does not know its pixel size, the beam's field of view gives
+    /// it. Dropping it abandons the frame.
+    pub async fn snap(&mut self) -> Result<Frame> {
+        let (imager, position) = (self.microscope.imager()?, self.position().await?);
+        let mut frame = self.unless_cancelled(imager.acquire()).await?;
+        if let (None, Ok(beam)) = (frame.pixel_size, self.microscope.beam()) {
+            let field = self.call(beam.field_of_view()).await.ok();
+            frame.pixel_size =
+                field.map(|field| field / imager.sensor().width as f64 * f64::from(frame.binning));
+        }
+        self.frames += 1;
+        self.emit(&Event::Frame(&frame, &position));
+        self.report_progress();
+        Ok(frame)
+    }
+
+    pub(crate) async fn read(&self, role: StageRole) -> Result<f64> {
+        let name = self.microscope.axis(role)?;
+        Ok(self.position().await?[name])
+    }
+
+    pub(crate) async fn move_axis(&self, role: StageRole, target: f64) -> Result<f64> {
+        let name = self.microscope.axis(role)?;
+        Ok(self.move_to(Position::from([(name, target)])).await?[name])
+    }
+
+    /// `x` and `y`.
+    pub(crate) async fn place(&self) -> Result<Vector2<f64>> {
+        Ok(Vector2::new(self.read(StageRole::X).await?, self.read(StageRole::Y).await?))
+    }
+
+    pub(crate) async fn go(&self, place: Vector2<f64>) -> Result<Vector2<f64>> {
+        let names = [self.microscope.axis(StageRole::X)?, self.microscope.axis(StageRole::Y)?];
+        let reached = self.move_to([(names[0], place.x), (names[1], place.y)].into()).await?;
+        Ok(names.map(|name| reached[name]).into())
+    }
+
+    /// Comes back to the present place from one side, so that later moves find no play to take up.
+    pub(crate) async fn take_up_play(&self) -> Result<Vector2<f64>> {
+        let here = self.place().await?;
+        self.go(here.add_scalar(-RUN_UP)).await?;
+        self.go(here).await
+    }
+
+    fn report_progress(&self) {
+        let (frames, expected_frames) = (self.frames, self.expected_frames.max(self.frames));
+        self.emit(&Event::Progress { phase: &self.phase, frames, expected_frames });
+    }
+
+    fn emit(&self, event: &Event<'_>) {
+        self.listeners.iter().for_each(|listener| listener(event));
+    }
+}
+
+/// Metres in a pixel of `frame`.
+pub(crate) fn pixel_size(frame: &Frame) -> Result<f64> {
+    let message = "the images have no scale; give the camera a pixel size, or name the beam";
+    frame
+        .pixel_size
+        .filter(|size| *size > 0.0)
+        .ok_or_else(|| Error::new(ErrorKind::Unsupported, message))
+}
+
+/// Metres across the shorter side of `frame`.
+pub(crate) fn field(frame: &Frame) -> Result<f64> {
+    Ok(pixel_size(frame)? * frame.width().min(frame.height()) as f64)
+}
+
+pub(crate) fn correlate(reference: &Frame, frame: &Frame) -> Result<Shift> {
+    Correlation::new().measure(&reference.pixels.view(), &frame.pixels.view())
+}
+
+/// Metres in the image by which the content moved. Without a confident match it is a miss, so that
+/// nothing moves on a guess.
+pub(crate) fn displacement(reference: &Frame, frame: &Frame) -> Step<Vector2<f64>> {
+    let found = correlate(reference, frame)?;
+    if found.is_confident() {
+        Ok(Vector2::from(found.shift) * pixel_size(frame)?)
+    } else {
+        missed(NO_MATCH)
+    }
+}

@@ -1,0 +1,126 @@
+//! Turning one knob to where the image is sharpest.
+//!
+//! Blur grows alike on both sides of the best setting, and on a specimen with detail of all sizes
+//! so does the reciprocal of the sharpness, nearly as a parabola. So three frames give the next
+//! guess, and two that are equally sharp straddle the answer, whatever the curve's exact shape.
+
+use std::ops::RangeInclusive;
+
+use parfocal_hal::Result;
+use parfocal_imaging::sharpness;
+
+use crate::Session;
+use crate::report::{Step, missed};
+
+/// Frames of the first, even sweep.
+const COARSE: usize = 5;
+/// Pairs of frames that follow, each nearer than the last, with one in the middle.
+const PAIRS: usize = 3;
+pub(crate) const FRAMES: usize = COARSE + 3 * PAIRS + 1;
+/// The best frame must be this many times as sharp as the worst, or the knob does nothing.
+const CONTRAST: f64 = 1.3;
+/// A pair is brought nearer only while its probes stay this much less sharp than its middle.
+const CLEAR: f64 = 1.6;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Knob {
+    WorkingDistance,
+    Stigmator(usize),
+}
+
+impl Knob {
+    pub(crate) async fn read(self, session: &Session) -> Result<f64> {
+        let beam = session.microscope().beam()?;
+        match self {
+            Self::WorkingDistance => session.call(beam.working_distance()).await,
+            Self::Stigmator(index) => Ok(session.call(beam.stigmators()).await?[index]),
+        }
+    }
+
+    pub(crate) async fn set(self, session: &Session, value: f64) -> Result<()> {
+        let beam = session.microscope().beam()?;
+        let Self::Stigmator(index) = self else {
+            return session.call(beam.set_working_distance(value)).await;
+        };
+        let mut both = session.call(beam.stigmators()).await?;
+        both[index] = value;
+        session.call(beam.set_stigmators(both)).await
+    }
+
+    async fn look(self, session: &mut Session, value: f64) -> Result<f64> {
+        self.set(session, value).await?;
+        Ok(sharpness(&session.snap().await?.pixels.view()))
+    }
+
+    /// Leaves the knob at its best within `range`, and returns that. After a miss it is put back.
+    pub(crate) async fn sharpen(
+        self,
+        session: &mut Session,
+        range: RangeInclusive<f64>,
+    ) -> Step<f64> {
+        let found = self.read(session).await?;
+        let result = self.search(session, range).await;
+        // After a cancel nothing more is sent, and the first error is the one to tell.
+        if result.is_err() {
+            self.set(session, found).await.ok();
+        }
+        result
+    }
+
+    async fn search(self, session: &mut Session, range: RangeInclusive<f64>) -> Step<f64> {
+        let (low, high) = range.into_inner();
+        let mut arm = (high - low) / (COARSE - 1) as f64;
+        let mut coarse = Vec::new();
+        for index in 0..COARSE {
+            let value = low + arm * index as f64;
+            coarse.push((value, self.look(session, value).await?));
+        }
+        let best = (0..COARSE).max_by(|a, b| coarse[*a].1.total_cmp(&coarse[*b].1)).unwrap_or(0);
+        let middle = best.clamp(1, COARSE - 2);
+        let mut centre = vertex([coarse[middle - 1], coarse[middle], coarse[middle + 1]])
+            .unwrap_or(coarse[best].0);
+        let mut seen: Vec<f64> = coarse.iter().map(|(_, sharpness)| *sharpness).collect();
+
+        arm /= 2.0;
+        for _ in 0..PAIRS {
+            centre = centre.clamp(low, high);
+            let mut probes = [(centre - arm).max(low), centre, (centre + arm).min(high)]
+                .map(|value| (value, 0.0));
+            for (value, sharpness) in &mut probes {
+                *sharpness = self.look(session, *value).await?;
+            }
+            seen.extend(probes.map(|(_, sharpness)| sharpness));
+            let sharpest =
+                probes.iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(centre, |probe| probe.0);
+            centre = vertex(probes).unwrap_or(sharpest).clamp(centre - arm, centre + arm);
+            if probes[1].1 > CLEAR * probes[0].1.max(probes[2].1) {
+                arm /= 2.0;
+            }
+        }
+        centre = centre.clamp(low, high);
+        let last = self.look(session, centre).await?;
+
+        let (worst, best) =
+            seen.iter().fold((f64::MAX, f64::MIN), |(a, b), s| (a.min(*s), b.max(*s)));
+        // Noise alone scatters about 0, as far below as above, and no second frame repeats its best.
+        if !(worst > -0.05 * last && last > CONTRAST * worst && last > best / CONTRAST) {
+            return missed(
+                "no setting is clearly the sharpest; check that the beam is on and the sample has detail, or zoom in",
+            );
+        }
+        if (centre - low).min(high - centre) < 0.02 * (high - low) {
+            return missed(
+                "the image is sharpest at the end of the range; start nearer, or widen it",
+            );
+        }
+        Ok(centre)
+    }
+}
+
+/// Where the parabola through the reciprocal sharpness of three settings is least.
+fn vertex(probes: [(f64, f64); 3]) -> Option<f64> {
+    let [(a, ya), (b, yb), (c, yc)] = probes.map(|(value, sharpness)| (value, 1.0 / sharpness));
+    let (left, right) = ((yb - ya) / (b - a), (yc - yb) / (c - b));
+    let vertex = (a + b) / 2.0 - left * (c - a) / (2.0 * (right - left));
+    (right > left && ya.min(yb).min(yc) > 0.0 && vertex.is_finite()).then_some(vertex)
+}

@@ -1,0 +1,19 @@
+//! The routines on the simulated column.
+#![allow(clippy::unwrap_used)]
+
+mod misses;
+mod trials;
+
+/// `cargo run --release -p parfocal-routines --example accuracy` runs the full 200.
+#[tokio::test(start_paused = true)]
+async fn every_routine_reaches_its_target_on_a_small_sample() {
+    for (name, unit, limit) in trials::TRIALS {
+        for seed in 0..2 {
+            let result = trials::trial(name, seed).await;
+            assert!(
+                result.as_ref().is_ok_and(|(error, _)| *error <= limit),
+                "{name}, seed {seed}: {result:?} {unit}"
+            );
+        }
+    }
+}

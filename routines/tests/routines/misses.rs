@@ -1,0 +1,95 @@
+//! What the routines do when they cannot work.
+
+use std::time::Duration;
+
+use parfocal_hal::units::Length;
+use parfocal_hal::{Beam, ErrorKind, Position};
+use parfocal_routines::{
+    Calibrate, Drift, Eucentric, Focus, Montage, Register, Routine, SaveRegion, Status, Stigmate,
+};
+use parfocal_simulator::ColumnConfig;
+
+use crate::trials::{Rig, with};
+
+async fn assert_missed(rig: &mut Rig, routine: impl Routine, words: &str) {
+    let before =
+        (rig.session.position().await.unwrap(), rig.column.working_distance().await.unwrap());
+    let report = rig.session.run(&routine).await;
+    assert!(
+        report.status == Status::NotAchieved && report.reason.contains(words),
+        "{}",
+        report.reason
+    );
+    assert_eq!(
+        (rig.session.position().await.unwrap(), rig.column.working_distance().await.unwrap()),
+        before
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn with_the_beam_blanked_nothing_claims_success_or_stays_moved() {
+    let mut rig = Rig::new(&ColumnConfig::default(), 1);
+    rig.column.set_blanked(true).await.unwrap();
+    for _ in 0..4 {
+        assert_missed(&mut rig, Focus::default(), "no setting is clearly").await;
+    }
+    assert_missed(&mut rig, Stigmate::default(), "no setting is clearly").await;
+    assert_missed(&mut rig, Calibrate::default(), "too little in common").await;
+    assert_missed(&mut rig, Eucentric::default(), "too little in common").await;
+    assert_missed(&mut rig, Drift::default(), "too little in common").await;
+    assert_missed(&mut rig, SaveRegion::default(), "too little").await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_unrelated_reference_causes_no_move() {
+    let mut rig = Rig::new(&ColumnConfig::default(), 1);
+    let reference = rig.session.snap().await.unwrap();
+    rig.session.move_to(Position::from([("x", 1e-3)])).await.unwrap();
+    assert_missed(&mut rig, Register::to(reference), "too little in common").await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_goal_outside_the_range_is_named() {
+    let mut rig = Rig::new(
+        &with(|c: &mut ColumnConfig| {
+            (c.defocus, c.above_eucentric) = (Length(60e-6), Length(45e-6))
+        }),
+        1,
+    );
+    assert_missed(&mut rig, with(|r: &mut Focus| r.range = Some(40e-6)), "end of the range").await;
+    assert_missed(
+        &mut rig,
+        with(|r: &mut Eucentric| (r.range, r.tilt) = (30e-6, 0.03)),
+        "widen the range",
+    )
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_cancel_at_any_instant_ends_the_routine_at_rest() {
+    for milliseconds in (0..2000).step_by(330) {
+        let mut rig = Rig::new(&ColumnConfig::default(), 1);
+        let (cancel, montage) = (rig.cancel.clone(), Montage::default());
+        let (report, at) = tokio::join!(rig.session.run(&montage), async {
+            tokio::time::sleep(Duration::from_millis(milliseconds)).await;
+            cancel.cancel();
+            tokio::time::Instant::now()
+        });
+        assert!(report.status == Status::Cancelled && at.elapsed() < Duration::from_millis(100));
+        assert!(!rig.session.microscope().stage().status().await.unwrap().moving());
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn bad_settings_are_refused_before_anything_happens() {
+    let mut rig = Rig::new(&ColumnConfig::default(), 1);
+    let errors = [
+        rig.session.run(&with(|r: &mut Focus| r.range = Some(f64::NAN))).await.error,
+        rig.session.run(&with(|r: &mut Montage| r.columns = usize::MAX)).await.error,
+        rig.session.run(&with(|r: &mut Drift| r.interval = -1.0)).await.error,
+        rig.session.run(&with(|r: &mut Eucentric| r.tilt = 2.0)).await.error,
+        rig.session.run(&Register::default()).await.error,
+    ];
+    assert_eq!(errors.map(|error| error.unwrap().kind()), [ErrorKind::InvalidInput; 5]);
+    assert_eq!(rig.truth.exposures(), 0);
+}
