@@ -1,0 +1,63 @@
+"""Aligns a cathodoluminescence mirror, with your own devices and algorithms. Units are SI.
+
+>>> import parfocal
+>>> with parfocal.open(seed=7, instant=True) as sparc:
+...     print(sparc.align().status)
+aligned
+
+`align` needs only two functions. `open` and `assemble` give an `Instrument`, `bench` compares
+strategies, and `bluesky`, `gymnasium` and `micromanager` are modules for the optional extras.
+"""
+
+from . import guards
+from ._native import Conclusion, __version__
+from .alignment import Alignment, Progress, align
+from .benches import BenchResults, bench
+from .conformance import Check, Conformance, check_actuator, check_camera
+from .devices import Actuator, Axis, AxisStatus, Camera, CameraSettings, MirrorLayout, Sensor
+from .errors import Cancelled, Error, InvalidInput, OutOfRange, Refused, Unsupported
+from .frames import Frame
+from .instrument import AsyncInstrument, Instrument, assemble, open
+from .jobs import Job
+from .operations import Operations, Step
+from .strategies import Observation, Probe, Spot, Strategy
+
+__all__ = [
+    "Actuator",
+    "Alignment",
+    "AsyncInstrument",
+    "Axis",
+    "AxisStatus",
+    "BenchResults",
+    "Camera",
+    "CameraSettings",
+    "Cancelled",
+    "Check",
+    "Conclusion",
+    "Conformance",
+    "Error",
+    "Frame",
+    "Instrument",
+    "InvalidInput",
+    "Job",
+    "MirrorLayout",
+    "Observation",
+    "Operations",
+    "OutOfRange",
+    "Probe",
+    "Progress",
+    "Refused",
+    "Sensor",
+    "Spot",
+    "Step",
+    "Strategy",
+    "Unsupported",
+    "__version__",
+    "align",
+    "assemble",
+    "bench",
+    "check_actuator",
+    "check_camera",
+    "guards",
+    "open",
+]

@@ -1,0 +1,148 @@
+"""Opening an instrument, and the blocking and asyncio forms of its operations."""
+
+import atexit
+import weakref
+from collections.abc import Callable, Coroutine, Sequence
+from dataclasses import asdict
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+
+from . import _native
+from .alignment import AnyPath, Position
+from .devices import Actuator, Axis, Camera, MirrorLayout
+from .guards import Guard
+from .jobs import Job
+from .operations import Operations
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _blocking(
+    operation: Callable[Concatenate[Operations, P], Job[T]],
+) -> Callable[Concatenate["Instrument", P], T]:
+    def method(self: "Instrument", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return operation(self.begin, *args, **kwargs).wait()
+
+    wraps(operation)(method)
+    return method
+
+
+def _coroutine(
+    operation: Callable[Concatenate[Operations, P], Job[T]],
+) -> Callable[Concatenate["AsyncInstrument", P], Coroutine[Any, Any, T]]:
+    async def method(self: "AsyncInstrument", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return await operation(self._begin, *args, **kwargs).wait_async()
+
+    wraps(operation)(method)
+    return method
+
+
+class AsyncInstrument:
+    """`Instrument.aio`: the operations as coroutines. Cancelling a task stops its hardware."""
+
+    def __init__(self, begin: Operations) -> None:
+        self._begin = begin
+
+    status = _coroutine(Operations.status)
+    position = _coroutine(Operations.position)
+    move = _coroutine(Operations.move)
+    reference = _coroutine(Operations.reference)
+    stop = _coroutine(Operations.stop)
+    snap = _coroutine(Operations.snap)
+    mirror_state = _coroutine(Operations.mirror_state)
+    park = _coroutine(Operations.park)
+    engage = _coroutine(Operations.engage)
+    align = _coroutine(Operations.align)
+
+
+class Instrument:
+    """An open instrument, from `open` or `assemble`. Any thread may use it.
+
+    Its methods block, and Ctrl-C stops their hardware. Closing it, which also happens when Python
+    exits, cancels all work and waits until the hardware is at rest.
+    """
+
+    def __init__(self, rig: _native.Rig, opening: _native.Job) -> None:
+        self._rig = rig
+        self.begin = Operations(rig)
+        """The same operations, returning a `Job` at once."""
+        self.aio = AsyncInstrument(self.begin)
+        """The same operations as coroutines."""
+        _OPEN.add(self.begin)
+        Job(opening, lambda _: None).wait()
+        described = [axis | {"range": tuple(axis["range"])} for axis in self._describe()["axes"]]
+        self.axes: dict[str, Axis] = {axis["name"]: Axis(**axis) for axis in described}
+        """Every axis, by `device.axis`."""
+
+    status = _blocking(Operations.status)
+    position = _blocking(Operations.position)
+    move = _blocking(Operations.move)
+    reference = _blocking(Operations.reference)
+    stop = _blocking(Operations.stop)
+    snap = _blocking(Operations.snap)
+    mirror_state = _blocking(Operations.mirror_state)
+    park = _blocking(Operations.park)
+    engage = _blocking(Operations.engage)
+    align = _blocking(Operations.align)
+
+    def misalignment(self) -> Position | None:
+        """How far the simulator's `l`, `s` and `z` truly are past the focus. None on hardware."""
+        truth = self._describe()["misalignment"]
+        return None if truth is None else dict(zip("lsz", truth, strict=True))
+
+    def close(self) -> None:
+        """Cancels all work, waits for the hardware, and lets go of the devices."""
+        self._rig.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _describe(self) -> dict[str, Any]:
+        return Job(_native.describe(self._rig), dict).wait()
+
+
+_OPEN: weakref.WeakSet[Operations] = weakref.WeakSet()
+
+
+@atexit.register
+def _close_all() -> None:
+    """Once the interpreter is gone, nothing could stop a move that is under way."""
+    for operations in list(_OPEN):
+        operations._rig.close()
+
+
+def open(
+    path: AnyPath | None = None,
+    *,
+    camera: Camera | None = None,
+    state: AnyPath | None = None,
+    seed: int = 0,
+    misaligned: Sequence[str] = "lsz",
+    instant: bool = False,
+) -> Instrument:
+    """Opens an instrument file, or without one the simulated SPARC.
+
+    Args:
+        camera: Takes the place of the file's cameras.
+        state: The saved state. By default the command line's, and none without real hardware.
+        seed: Decides the simulator's noise, and its misalignment of up to 30 µm an axis.
+        misaligned: The axes on which the simulator starts misaligned.
+        instant: Skips the waits of simulated moves and exposures.
+    """
+    return Instrument(*_native.open_file(path, seed, instant, list(misaligned), state, camera))
+
+
+def assemble(
+    *actuators: Actuator,
+    camera: Camera | None = None,
+    mirror: MirrorLayout | None = None,
+    guards: Sequence[Guard] = (),
+    state: AnyPath | None = None,
+) -> Instrument:
+    """An instrument of devices written in Python. Its axes are named `device.axis`."""
+    layout = None if mirror is None else asdict(mirror)
+    return Instrument(*_native.open_devices(actuators, camera, layout, list(guards), state))

@@ -1,0 +1,103 @@
+"""What an open instrument can do. Each operation is written here once, as the start of a job."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from . import _native
+from .alignment import Alignment, AnyPath, Position, Progress, Request, alignment_of, floats
+from .devices import AxisStatus
+from .frames import Frame
+from .jobs import Job, reporting
+from .strategies import AnyStrategy, as_strategy
+
+
+@dataclass(frozen=True)
+class Step:
+    """How far parking or engaging has come."""
+
+    phase: str
+    done: float
+    """From 0 to 1."""
+    remaining_seconds: float
+
+
+class Operations:
+    """`Instrument.begin`: each method starts its work at once, and returns the `Job`."""
+
+    def __init__(self, rig: _native.Rig) -> None:
+        self._rig = rig
+
+    def status(self) -> Job[dict[str, AxisStatus]]:
+        """Reads every axis that can be reached."""
+        return Job(
+            _native.status(self._rig),
+            lambda axes: {name: AxisStatus(**now) for name, now in axes.items()},
+        )
+
+    def position(self) -> Job[Position]:
+        """Where every axis is, by `device.axis`."""
+        return Job(
+            _native.status(self._rig),
+            lambda axes: {name: now["position"] for name, now in axes.items()},
+        )
+
+    def move(self, target: Mapping[str, float], *, relative: bool = False) -> Job[Position]:
+        """Moves the named axes, and gives their position as read back."""
+        return Job(_native.move_axes(self._rig, floats(target), relative), dict)
+
+    def reference(self, *axes: str) -> Job[Position]:
+        """References these axes. Without any: all in the instrument file that need it."""
+        return Job(_native.reference(self._rig, axes), dict)
+
+    def stop(self) -> Job[None]:
+        """Ends all work and stops every axis."""
+        return Job(_native.stop(self._rig), lambda _: None)
+
+    def snap(
+        self,
+        camera: str | None = None,
+        *,
+        exposure: float | None = None,
+        binning: int | None = None,
+        roi: tuple[int, int, int, int] | None = None,
+    ) -> Job[Frame]:
+        """Takes a frame, by default with the mirror's camera. Settings hold for this one alone."""
+        return Job(_native.snap(self._rig, camera, exposure, binning, roi), lambda frame: frame)
+
+    def mirror_state(self) -> Job[str]:
+        """Whether the mirror is `parked`, `engaged`, `unreferenced` or somewhere else."""
+        return Job(_native.mirror_state(self._rig), str)
+
+    def park(self, *, progress: Callable[[Step], object] | None = None) -> Job[Position]:
+        """Retracts the mirror and references it."""
+        return Job(_native.park(self._rig), dict, reporting(Step, progress))
+
+    def engage(self, *, progress: Callable[[Step], object] | None = None) -> Job[Position]:
+        """Brings the parked mirror over the sample, to where it was last aligned."""
+        return Job(_native.engage(self._rig), dict, reporting(Step, progress))
+
+    def align(
+        self,
+        strategy: AnyStrategy = "fit",
+        *,
+        axes: Sequence[str] | None = None,
+        search_range: float = 50e-6,
+        max_frames: int | None = None,
+        seed: int = 0,
+        calibration: Mapping[str, Any] | None = None,
+        out: AnyPath | None = None,
+        confirmed: bool = False,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> Job[Alignment]:
+        """Aligns the mirror. `axes` are any of `l`, `s` and `z`, by default all that it has.
+
+        `confirmed` goes on even if the working distance is not the calibrated one. The other
+        arguments are those of `parfocal.align`.
+        """
+        names = None if axes is None else list(axes)
+        request = Request(
+            as_strategy(strategy), names, search_range, max_frames, seed, calibration, out
+        )
+        native = _native.align(self._rig, request, confirmed)
+        return Job(native, alignment_of, reporting(Progress, progress))

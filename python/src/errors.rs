@@ -1,0 +1,74 @@
+//! Errors on their way between the two languages. Each comes back as what it was.
+
+use parfocal_hal::{Error, ErrorKind, Result};
+use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::prelude::*;
+
+use crate::values::Plain;
+
+/// The kinds that Python code can raise and generic code acts on. Any other is a device's fault.
+const KINDS: [ErrorKind; 11] = {
+    use ErrorKind::*;
+    [
+        InvalidInput,
+        OutOfRange,
+        NotReferenced,
+        LimitSwitch,
+        Refused,
+        Busy,
+        Cancelled,
+        Stopped,
+        Timeout,
+        Link,
+        Unsupported,
+    ]
+};
+
+pub(crate) fn invalid(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::InvalidInput, message)
+}
+
+/// The exception behind `error`, or else the `parfocal.Error` of its kind.
+pub(crate) fn to_python(py: Python<'_>, error: &Error) -> PyErr {
+    if let Some(exception) = error.detail::<PyErr>() {
+        // What Rust has added may be the warning that the hardware did not stop.
+        if let Some(remark) = error.message().strip_prefix(&format!("{exception}; ")) {
+            _ = exception.value(py).call_method1("add_note", (remark,));
+        }
+        return exception.clone_ref(py);
+    }
+    let made = py.import("parfocal.errors").and_then(|errors| {
+        errors.call_method1("of_kind", (Plain(error.kind()), error.to_string()))
+    });
+    made.map_or_else(|failed| failed, PyErr::from_value)
+}
+
+/// Wraps an exception so that [`to_python`] gives it back.
+pub(crate) fn to_rust(py: Python<'_>, exception: PyErr) -> Error {
+    if exception.is_instance_of::<PyKeyboardInterrupt>(py) {
+        return Error::wrap(ErrorKind::Cancelled, exception);
+    }
+    let named = py.import("parfocal.errors").and_then(|errors| {
+        errors.call_method1("kind_of", (exception.value(py),))?.extract::<String>()
+    });
+    let named = named.unwrap_or_default();
+    let kind = KINDS.into_iter().find(|kind| serde_json::json!(kind) == *named);
+    Error::wrap(kind.unwrap_or(ErrorKind::Device), exception)
+}
+
+/// Runs Python code from a thread that does not hold the GIL.
+pub(crate) fn call<T>(code: impl FnOnce(Python<'_>) -> PyResult<T>) -> Result<T> {
+    Python::try_attach(|py| code(py).map_err(|exception| to_rust(py, exception)))
+        .unwrap_or_else(|| Err(Error::new(ErrorKind::Link, "Python is shutting down")))
+}
+
+pub(crate) trait Raise<T> {
+    /// Turns the error into its exception.
+    fn raise(self, py: Python<'_>) -> PyResult<T>;
+}
+
+impl<T> Raise<T> for Result<T> {
+    fn raise(self, py: Python<'_>) -> PyResult<T> {
+        self.map_err(|error| to_python(py, &error))
+    }
+}

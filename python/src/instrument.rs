@@ -1,0 +1,182 @@
+//! An open instrument, and the thread whose runtime drives it.
+
+use std::path::PathBuf;
+use std::pin::Pin;
+use std::rc::Rc;
+use std::sync::{Mutex, PoisonError};
+use std::thread::JoinHandle;
+
+use parfocal_hal::{CancellationToken, Imager, Result};
+use parfocal_instrument::Options;
+use pyo3::prelude::*;
+use serde_json::{Value, json};
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio::task::{JoinSet, LocalSet};
+
+use crate::devices::{PyActuator, PyCamera};
+use crate::errors::{Raise, invalid};
+use crate::job::{Job, Reply, Task};
+use crate::session::{Guard, Layout, Session};
+use crate::strategy::STACK;
+use crate::values::Plain;
+
+pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Rig>()?;
+    module.add_function(wrap_pyfunction!(open_file, module)?)?;
+    module.add_function(wrap_pyfunction!(open_devices, module)?)?;
+    module.add_function(wrap_pyfunction!(describe, module)?)
+}
+
+type Order = Box<dyn FnOnce(Rc<Session>) -> Pin<Box<dyn Future<Output = ()>>> + Send>;
+
+/// The handle on that thread. Dropping it cancels all work, as `close` does.
+#[pyclass(frozen, module = "parfocal._native")]
+pub(crate) struct Rig {
+    orders: UnboundedSender<Order>,
+    closed: CancellationToken,
+    thread: Mutex<Option<JoinHandle<()>>>,
+}
+
+impl Rig {
+    /// Opens a session on a new thread, whose clock jumps ahead if `instant`.
+    /// The job tells how that went.
+    fn start(
+        instant: bool,
+        open: impl AsyncFnOnce() -> Result<Session> + Send + 'static,
+    ) -> PyResult<(Self, Job)> {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        let runtime = builder.enable_all().start_paused(instant).build()?;
+        let ((orders, queue), closed) = (unbounded_channel(), CancellationToken::new());
+        let ((job, task), until) = (Job::new(closed.child_token()), closed.clone());
+        let run = move || {
+            LocalSet::new().block_on(&runtime, async {
+                let opened = task.unless_cancelled(open()).await;
+                task.finish(opened.as_ref().map(drop).map_err(Clone::clone));
+                if let Ok(session) = opened {
+                    serve(Rc::new(session), queue, &until).await;
+                }
+            });
+            // A cancelled strategy may still be thinking.
+            runtime.shutdown_background();
+        };
+        let thread = std::thread::Builder::new().stack_size(STACK).spawn(run)?;
+        Ok((Self { orders, closed, thread: Mutex::new(Some(thread)) }, job))
+    }
+
+    /// Starts `work`. Its task is cancelled by Python, by a stop from anywhere, and by closing.
+    pub(crate) fn spawn<T: Reply>(
+        &self,
+        work: impl AsyncFnOnce(&Session, &Task) -> Result<T> + Send + 'static,
+    ) -> Job {
+        let (job, task) = Job::new(self.closed.child_token());
+        if self.closed.is_cancelled() {
+            task.finish(Err::<(), _>(invalid("the instrument is closed; open it again")));
+            return job;
+        }
+        _ = self.orders.send(Box::new(move |session| {
+            let stopped = session.next_stop();
+            Box::pin(async move {
+                let forward = async {
+                    stopped.cancelled().await;
+                    task.cancel.cancel();
+                    std::future::pending().await
+                };
+                task.finish(tokio::select! {
+                    biased;
+                    never = forward => never,
+                    result = work(&session, &task) => result,
+                });
+            })
+        }));
+        job
+    }
+}
+
+/// Runs orders side by side until `closed`, and returns once the hardware is at rest.
+async fn serve(
+    session: Rc<Session>,
+    mut queue: UnboundedReceiver<Order>,
+    closed: &CancellationToken,
+) {
+    let mut running = JoinSet::new();
+    loop {
+        tokio::select! {
+            biased;
+            Some(order) = queue.recv() => drop(running.spawn_local(order(session.clone()))),
+            Some(_) = running.join_next() => {}
+            () = closed.cancelled() => break,
+        }
+    }
+    while running.join_next().await.is_some() {}
+    session.stage.idle().await;
+}
+
+#[pymethods]
+impl Rig {
+    fn close(&self, py: Python<'_>) {
+        self.closed.cancel();
+        py.detach(|| {
+            let mut thread = self.thread.lock().unwrap_or_else(PoisonError::into_inner);
+            drop(thread.take().map(JoinHandle::join));
+        });
+    }
+}
+
+impl Drop for Rig {
+    fn drop(&mut self) {
+        self.closed.cancel();
+    }
+}
+
+fn imager_of(camera: Option<&Bound<'_, PyAny>>) -> PyResult<Option<Imager>> {
+    camera.map(|camera| PyCamera::new(camera).map(Imager::new)).transpose()
+}
+
+#[pyfunction]
+fn open_file(
+    path: Option<PathBuf>,
+    seed: Plain<u64>,
+    instant: bool,
+    misaligned: Plain<Vec<parfocal_hal::MirrorAxis>>,
+    state: Option<PathBuf>,
+    camera: Option<&Bound<'_, PyAny>>,
+) -> PyResult<(Rig, Job)> {
+    if let Some(camera) = camera.filter(|_| instant) {
+        let message = "a camera written in Python takes real time; leave out instant=True";
+        return Err(invalid(message)).raise(camera.py());
+    }
+    let options = Options::new().with_seed(seed.0).with_misaligned(&misaligned.0);
+    let (options, camera) = (options.in_memory(instant), imager_of(camera)?);
+    Rig::start(instant, async move || Session::of_file(path, options, state, camera).await)
+}
+
+#[pyfunction]
+fn open_devices(
+    actuators: Vec<Bound<'_, PyAny>>,
+    camera: Option<&Bound<'_, PyAny>>,
+    mirror: Option<Plain<Layout>>,
+    guards: Plain<Vec<Guard>>,
+    state: Option<PathBuf>,
+) -> PyResult<(Rig, Job)> {
+    let actuators = actuators.iter().map(PyActuator::new).collect::<PyResult<_>>()?;
+    let (camera, mirror) = (imager_of(camera)?, mirror.map(|mirror| mirror.0));
+    Rig::start(false, async move || Session::of_devices(actuators, camera, mirror, guards.0, state))
+}
+
+/// The axes, and the simulator's misalignment if there is one.
+#[pyfunction]
+fn describe(rig: &Rig) -> Job {
+    rig.spawn(async |session, _| {
+        let axes = session.stage.axes().iter().map(|axis| {
+            json!({
+                "name": axis.name, "range": [axis.range.start(), axis.range.end()],
+                "step": axis.step, "speed": axis.speed, "tolerance": axis.tolerance,
+                "settle": axis.settle.as_secs_f64(), "latency": axis.latency.as_secs_f64(),
+                "backlash": axis.backlash, "require_reference": axis.require_reference,
+                "rotary": axis.dimension == parfocal_hal::units::Dimension::Angle,
+            })
+        });
+        let misalignment = session.simulator().map(|sparc| sparc.truth().misalignment());
+        Ok(Plain(json!({ "axes": axes.collect::<Value>(), "misalignment": misalignment })))
+    })
+}

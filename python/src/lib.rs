@@ -1,0 +1,35 @@
+//! The native half of the Python package `parfocal`. It converts values and holds no policy.
+//!
+//! Each topic has one file here, which registers its functions, and one in `package/parfocal`,
+//! which gives them their defaults, types and documentation. `_native.pyi` lists the boundary.
+//! Work on an instrument goes through `Rig::spawn`, and comes back as a `Job`.
+
+mod alignment;
+mod bench;
+mod callbacks;
+mod conformance;
+mod devices;
+mod errors;
+mod frames;
+mod instrument;
+mod job;
+mod motion;
+mod session;
+mod strategy;
+mod values;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<job::Job>()?;
+    alignment::register(module)?;
+    bench::register(module)?;
+    callbacks::register(module)?;
+    conformance::register(module)?;
+    frames::register(module)?;
+    instrument::register(module)?;
+    motion::register(module)?;
+    strategy::register(module)
+}

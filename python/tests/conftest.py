@@ -1,0 +1,59 @@
+"""Fixtures: a data directory of the test's own, and the simulator behind two plain functions."""
+
+import math
+
+import parfocal
+import pytest
+
+NAMES = {"l": "mirror.l", "s": "mirror.s", "z": "sem.z"}
+
+
+@pytest.fixture(autouse=True)
+def data_directory(tmp_path, monkeypatch):
+    monkeypatch.setenv("PARFOCAL_DATA", str(tmp_path / "data"))
+
+
+class HomeBuilt:
+    """What a user with a setup of their own has. It logs every call."""
+
+    def __init__(self, sparc, axes):
+        self.sparc, self.log, self.targets, self.exposure = sparc, [], [], None
+        self.start = {axis: sparc.position()[NAMES[axis]] for axis in axes}
+
+    def move(self, target):
+        self.log.append("move")
+        self.targets.append(target)
+        self.sparc.move({NAMES[axis]: value for axis, value in target.items()})
+
+    def grab(self):
+        self.log.append("grab")
+        return self.sparc.snap(exposure=self.exposure, roi=(384, 0, 256, 256)).pixels
+
+    def stop(self):
+        self.log.append("stop")
+
+    def error(self):
+        return math.hypot(*self.sparc.misalignment().values())
+
+    def align(self, **changes):
+        given = {"move": self.move, "grab": self.grab, "start": self.start, "stop": self.stop}
+        return parfocal.align(**(given | {"pixel_size": 26e-6} | changes))
+
+
+@pytest.fixture
+def home_built():
+    opened = []
+
+    def make(axes="lsz", seed=1):
+        opened.append(parfocal.open(seed=seed, misaligned=axes, instant=True))
+        return HomeBuilt(opened[-1], axes)
+
+    yield make
+    for sparc in opened:
+        sparc.close()
+
+
+@pytest.fixture
+def sparc():
+    with parfocal.open(seed=1, instant=True) as instrument:
+        yield instrument
