@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Actuator, Beam, Camera, Input};
+use parfocal_hal::{Actuator, Beam, Camera, Controls, Input, Vacuum};
 
 type Inputs = Arc<dyn Fn(u8) -> Arc<dyn Input> + Send + Sync>;
 
@@ -13,6 +13,9 @@ pub struct Device {
     pub(crate) actuator: Option<Arc<dyn Actuator>>,
     pub(crate) camera: Option<Arc<dyn Camera>>,
     pub(crate) beam: Option<Arc<dyn Beam>>,
+    pub(crate) deflector: Option<Arc<dyn Beam>>,
+    pub(crate) vacuum: Option<Arc<dyn Vacuum>>,
+    pub(crate) controls: Option<Arc<dyn Controls>>,
     pub(crate) inputs: Option<Inputs>,
 }
 
@@ -35,6 +38,21 @@ impl Device {
     /// It has a beam.
     pub fn with_beam(self, beam: Arc<dyn Beam>) -> Self {
         Self { beam: Some(beam), ..self }
+    }
+
+    /// It shifts another device's beam, and has none of its own.
+    pub fn with_deflector(self, deflector: Arc<dyn Beam>) -> Self {
+        Self { deflector: Some(deflector), ..self }
+    }
+
+    /// It has a vacuum system.
+    pub fn with_vacuum(self, vacuum: Arc<dyn Vacuum>) -> Self {
+        Self { vacuum: Some(vacuum), ..self }
+    }
+
+    /// It has named controls.
+    pub fn with_controls(self, controls: Arc<dyn Controls>) -> Self {
+        Self { controls: Some(controls), ..self }
     }
 
     /// It has digital inputs, by number.

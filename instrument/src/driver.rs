@@ -3,6 +3,7 @@
 use parfocal_hal::{Error, ErrorKind, Result, async_trait};
 use parfocal_link::Link;
 use parfocal_link::emulator::Emulator;
+use parfocal_simulator::ColumnConfig;
 
 use crate::{Connection, Device, Motors, Table};
 
@@ -39,6 +40,18 @@ pub trait Plan: Send + Sync {
     /// Whether it only takes frames, so that commands which need none can leave it closed.
     fn is_only_camera(&self) -> bool {
         false
+    }
+
+    /// Whether it has a beam, so that no other device is taken for the column while it is
+    /// unreachable.
+    fn has_beam(&self) -> bool {
+        false
+    }
+
+    /// The column that [`Motors::column`] is to give, where a whole microscope is simulated.
+    fn simulated_column(&self, seed: u64) -> Option<ColumnConfig> {
+        let _ = seed;
+        None
     }
 }
 

@@ -12,7 +12,7 @@ use parfocal_hal::{
     Result, Stage, Status, suggest,
 };
 use parfocal_link::emulator::{Faults, Server};
-use parfocal_simulator::Sparc;
+use parfocal_simulator::{Column, Sparc};
 
 use crate::lock::Claim;
 use crate::{Device, InstrumentFile};
@@ -24,6 +24,8 @@ pub(crate) struct Parts {
     pub(crate) unreachable: Vec<Error>,
     pub(crate) servers: BTreeMap<String, Server>,
     pub(crate) sparc: Option<Sparc>,
+    /// By device.
+    pub(crate) columns: BTreeMap<String, Column>,
 }
 
 impl Parts {
@@ -59,7 +61,7 @@ pub(crate) struct Shared {
     /// What `stage` is built on.
     guarded: Arc<dyn Actuator>,
     stage: Stage,
-    imagers: BTreeMap<String, Imager>,
+    pub(crate) imagers: BTreeMap<String, Imager>,
     interlock: Option<Interlock>,
     stops: Mutex<CancellationToken>,
 }
@@ -128,10 +130,11 @@ impl Instrument {
         })
     }
 
-    /// The mirror's camera, or else the first of the file.
+    /// The mirror's camera, or the column's, or else the first of the file.
     pub fn main_imager(&self) -> Result<Imager> {
         let file = self.file();
         let named = file.mirror.as_ref().and_then(|mirror| mirror.camera.as_ref());
+        let named = named.or(file.column.camera.as_ref());
         let is_camera = |d: &&crate::file::DeviceKeys| {
             d.plan.is_only_camera() || self.shared.imagers.contains_key(&d.name)
         };
@@ -244,7 +247,7 @@ fn invalid(message: impl Into<String>) -> Error {
 }
 
 /// What `pick` finds in the device called `name`, or why it finds nothing.
-fn offered<T>(
+pub(crate) fn offered<T>(
     parts: &Parts,
     what: &str,
     name: &str,

@@ -20,6 +20,7 @@
 //! ```
 
 mod check;
+mod column;
 mod device;
 mod driver;
 mod drivers;

@@ -148,6 +148,12 @@ impl InstrumentFile {
         lines.into_values().collect()
     }
 
+    /// Whether `[mirror]` or `[column]` takes its beam from the device called `name`.
+    fn names_beam(&self, name: &str) -> bool {
+        let mirror = self.mirror.as_ref().and_then(|mirror| mirror.beam.as_deref());
+        [mirror, self.column.beam.as_deref()].contains(&Some(name))
+    }
+
     async fn connect(&self, options: &Options) -> Result<Parts> {
         let is_simulated = self.devices.iter().any(DeviceKeys::is_simulated);
         let simulation = is_simulated.then(|| Simulation::new(self, options)).transpose()?;
@@ -166,13 +172,17 @@ impl InstrumentFile {
                 let error = error.on_device(&keys.name);
                 parts.unreachable.push(error.clone());
                 let offline = Arc::new(Offline::new(keys, error));
-                let device =
-                    Device::new().with_actuator(offline.clone()).with_beam(offline.clone());
+                let mut device = Device::new().with_actuator(offline.clone());
+                if keys.plan.has_beam() || self.names_beam(&keys.name) {
+                    device = device.with_beam(offline.clone());
+                }
                 device.with_inputs(move |_| offline.clone())
             });
             parts.devices.push((keys.name.clone(), device));
         }
-        parts.sparc = simulation.map(|simulation| simulation.sparc);
+        if let Some(simulation) = simulation {
+            (parts.sparc, parts.columns) = (Some(simulation.sparc), simulation.columns);
+        }
         Ok(parts)
     }
 }

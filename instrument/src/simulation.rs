@@ -7,7 +7,7 @@ use parfocal_hal::units::{Dimension, Length, Speed};
 use parfocal_hal::{Actuator, Axis, Error, ErrorKind, MirrorAxis, Result};
 use parfocal_link::emulator::Motor;
 use parfocal_simulator::config::AxisConfig;
-use parfocal_simulator::{Config, Sparc};
+use parfocal_simulator::{Column, Config, Sparc};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -23,6 +23,8 @@ const RADIUS: f64 = 10e-3;
 
 pub(crate) struct Simulation {
     pub(crate) sparc: Sparc,
+    /// By device.
+    pub(crate) columns: BTreeMap<String, Column>,
     /// By `device.axis`.
     wires: BTreeMap<String, Wire>,
 }
@@ -60,18 +62,29 @@ impl Simulation {
         }
         let sparc = Sparc::new(config, options.seed, misalignment)?;
 
+        let mut columns = BTreeMap::new();
+        for device in file.devices.iter().filter(|device| device.is_simulated()) {
+            if let Some(config) = device.plan.simulated_column(options.seed) {
+                columns.insert(
+                    device.name.clone(),
+                    Column::named(&device.name, config, options.seed)?,
+                );
+            }
+        }
+
         let mut wires = BTreeMap::new();
         for (device, keys) in file.devices.iter().flat_map(|d| d.axes.iter().map(move |a| (d, a))) {
             let name = format!("{}.{}", device.name, keys.name);
             let mut wire = match roles.get(name.as_str()) {
                 Some(MirrorAxis::Z) => Wire { actuator: sparc.stage(), axis: "z", scale: 1.0 },
                 Some(role) => Wire { actuator: sparc.mirror(), axis: role.name(), scale: 1.0 },
+                None if columns.contains_key(&device.name) => continue,
                 None => free_standing(keys, options.seed).map_err(|error| error.on_axis(&name))?,
             };
             wire.scale *= if keys.invert { -1.0 } else { 1.0 };
             wires.insert(name, wire);
         }
-        Ok(Self { sparc, wires })
+        Ok(Self { sparc, columns, wires })
     }
 }
 
@@ -123,6 +136,12 @@ impl Motors<'_> {
     /// The simulated SPARC.
     pub fn sparc(&self) -> Result<&Sparc> {
         Ok(&self.simulation()?.sparc)
+    }
+
+    /// The simulated column that the device's [`Plan`](crate::Plan) has asked for.
+    pub fn column(&self) -> Result<&Column> {
+        let missing = || Error::new(ErrorKind::InvalidInput, "its driver simulates no column");
+        self.simulation()?.columns.get(self.device).ok_or_else(missing)
     }
 
     /// The smallest move of the motor behind `axis`, in SI units.

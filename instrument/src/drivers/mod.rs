@@ -6,6 +6,7 @@ mod modbus;
 mod modbus_axis;
 mod oriental_az;
 mod pi_gcs;
+pub(crate) mod simulated_column;
 mod simulator;
 mod tfs_beamshift;
 mod tmcl;
@@ -23,6 +24,7 @@ pub(crate) fn all() -> Vec<Arc<dyn Driver>> {
         Arc::new(modbus_axis::Entry),
         Arc::new(oriental_az::Entry),
         Arc::new(pi_gcs::Entry),
+        Arc::new(simulated_column::Entry),
         Arc::new(simulator::Entry),
         Arc::new(tfs_beamshift::Entry),
         Arc::new(tmcl::Entry),

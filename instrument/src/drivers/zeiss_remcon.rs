@@ -56,6 +56,10 @@ impl Plan for Planned {
         Ok(Device::new().with_actuator(sem.clone()).with_beam(sem))
     }
 
+    fn has_beam(&self) -> bool {
+        true
+    }
+
     fn connection(&self) -> Option<&Connection> {
         Some(&self.0)
     }

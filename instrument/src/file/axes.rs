@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use parfocal_hal::adapters::Remapped;
 use parfocal_hal::units::{Dimension, Length, Time};
-use parfocal_hal::{Actuator, Error, ErrorKind, Result};
+use parfocal_hal::{Actuator, Axis, Error, ErrorKind, Result};
 use parfocal_link::AxisSpec;
 use toml::de::DeValue;
 
@@ -53,6 +53,23 @@ impl<'a> Table<'a> {
         let (keys, specs) = all.into_iter().unzip();
         self.axes = keys;
         Ok(specs)
+    }
+
+    /// Makes `axes` known to the rest of the file, for a device that has them without being told.
+    pub(crate) fn imply_axes(&mut self, axes: &[Axis]) {
+        let keys = |axis: &Axis| AxisKeys {
+            name: axis.name.clone(),
+            dimension: axis.dimension,
+            range: Some(axis.range.clone()),
+            step: None,
+            speed: None,
+            invert: false,
+            backlash: None,
+            tolerance: None,
+            settle: None,
+            require_reference: None,
+        };
+        self.axes = axes.iter().map(keys).collect();
     }
 
     /// Runs `read` on every entry, each of which is a table under a name that users type.
@@ -172,8 +189,7 @@ impl AxisKeys {
 pub(crate) fn apply(keys: &[AxisKeys], actuator: Arc<dyn Actuator>) -> Result<Arc<dyn Actuator>> {
     let mut remapped = Remapped::new(actuator.clone());
     for keys in keys {
-        let is_angle =
-            parfocal_hal::Axis::find(actuator.axes(), &keys.name)?.dimension == Dimension::Angle;
+        let is_angle = Axis::find(actuator.axes(), &keys.name)?.dimension == Dimension::Angle;
         if is_angle && keys.dimension != Dimension::Angle && keys.range.is_some() {
             let message = "it turns; give its range as angles, like \"90 deg\"";
             return Err(Error::new(ErrorKind::InvalidInput, message).on_axis(&keys.name));

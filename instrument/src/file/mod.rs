@@ -1,6 +1,7 @@
 //! The instrument file, read and checked.
 
 pub(crate) mod axes;
+mod column;
 mod connection;
 mod guards;
 mod mirror;
@@ -15,11 +16,13 @@ use serde::de::IgnoredAny;
 use toml::de::DeTable;
 
 pub(crate) use axes::AxisKeys;
+pub(crate) use column::ColumnKeys;
 pub use connection::Connection;
 pub(crate) use guards::GuardKeys;
 pub(crate) use mirror::MirrorKeys;
 pub use table::Table;
 
+use crate::drivers::simulated_column;
 use crate::{Plan, Registry, registry};
 
 const FORMAT: u32 = 1;
@@ -38,6 +41,7 @@ pub struct InstrumentFile {
     pub(crate) path: Option<PathBuf>,
     pub(crate) devices: Vec<DeviceKeys>,
     pub(crate) mirror: Option<MirrorKeys>,
+    pub(crate) column: ColumnKeys,
     pub(crate) guards: GuardKeys,
     pub(crate) simulator: parfocal_simulator::Config,
 }
@@ -64,6 +68,12 @@ impl InstrumentFile {
     /// The simulated SPARC: devices `mirror`, `sem` and `ccd`.
     pub fn simulated() -> Result<Self> {
         Self::parse(&format!("{SIMULATED}{}", registry::MIRROR), &Registry::built_in())
+    }
+
+    /// The simulated scanning microscope: one device, `column`.
+    pub fn simulated_column() -> Result<Self> {
+        let registry = Registry::built_in();
+        Self::parse(&registry.starter(&[simulated_column::NAME.into()])?, &registry)
     }
 
     /// The file at `path` with the built-in drivers, or without one the simulated SPARC.
@@ -102,12 +112,14 @@ impl InstrumentFile {
                 );
             }
             let mirror = table.table("mirror", |table| MirrorKeys::read(table, &devices))?;
+            let column = table.table("column", |table| ColumnKeys::read(table, &devices))?;
+            let column = column.unwrap_or_default();
             let guards =
                 table.table("guards", |table| GuardKeys::read(table, &devices, mirror.as_ref()))?;
             let guards = guards.unwrap_or_else(|| GuardKeys::standard(mirror.as_ref()));
             let simulator: parfocal_simulator::Config = table.get("simulator")?.unwrap_or_default();
             simulator.validate().map_err(|error| table.error("simulator", error))?;
-            Ok(Self { path: None, devices, mirror, guards, simulator })
+            Ok(Self { path: None, devices, mirror, column, guards, simulator })
         })
     }
 }
@@ -132,7 +144,8 @@ impl DeviceKeys {
     }
 
     pub(crate) fn is_simulated(&self) -> bool {
-        self.driver == "simulator" || self.plan.connection().is_some_and(|line| line.port.is_none())
+        ["simulator", simulated_column::NAME].contains(&self.driver.as_str())
+            || self.plan.connection().is_some_and(|line| line.port.is_none())
     }
 }
 

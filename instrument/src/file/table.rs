@@ -45,6 +45,17 @@ impl<'a> Table<'a> {
         self.ask(key).map(decode).transpose().map_err(|error| self.document.explain(&error))
     }
 
+    /// Every key that has not been asked for so far, as one value.
+    pub(crate) fn rest<T: DeserializeOwned>(&mut self) -> Result<T> {
+        let mut rest = self.entries.clone();
+        for key in &self.asked {
+            rest.remove(key.as_str());
+        }
+        self.asked = self.keys();
+        let rest = Spanned::new(self.span.clone(), DeValue::Table(rest));
+        T::deserialize(ValueDeserializer::from(rest)).map_err(|error| self.document.explain(&error))
+    }
+
     /// The value of `key`, which must be there.
     pub fn require<T: DeserializeOwned>(&mut self, key: &str) -> Result<T> {
         self.get(key)?.ok_or_else(|| self.missing(key))

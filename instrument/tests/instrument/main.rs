@@ -1,6 +1,7 @@
 //! Instrument files, from their text to moving devices.
 #![allow(clippy::unwrap_used)]
 
+mod column;
 mod devices;
 mod file;
 mod vendor;

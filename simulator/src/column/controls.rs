@@ -73,7 +73,7 @@ impl Controls for Column {
 #[async_trait]
 impl Vacuum for Column {
     fn name(&self) -> &str {
-        super::NAME
+        &self.0.name
     }
 
     async fn state(&self) -> Result<VacuumState> {

@@ -7,24 +7,29 @@ use parfocal_hal::{
     Sensor, Status, async_trait,
 };
 
-use super::{Column, FIELDS, NAME};
+use super::{Column, FIELDS};
 use crate::seed::Stream;
 
 const VOLTAGES: RangeInclusive<f64> = 200.0..=30e3;
 const WORKING_DISTANCES: RangeInclusive<f64> = 1e-3..=50e-3;
 const SHIFTS: RangeInclusive<f64> = -25e-6..=25e-6;
 
-fn check(what: &str, values: &[f64], range: RangeInclusive<f64>) -> Result<()> {
-    let Some(value) = values.iter().find(|value| !range.contains(value)) else { return Ok(()) };
-    let message =
-        format!("the {what} cannot be {value:e}; choose {:e} to {:e}", range.start(), range.end());
-    Err(Error::new(ErrorKind::OutOfRange, message).on_device(NAME))
+impl Column {
+    fn check(&self, what: &str, values: &[f64], range: RangeInclusive<f64>) -> Result<()> {
+        let Some(value) = values.iter().find(|value| !range.contains(value)) else { return Ok(()) };
+        let message = format!(
+            "the {what} cannot be {value:e}; choose {:e} to {:e}",
+            range.start(),
+            range.end()
+        );
+        Err(Error::new(ErrorKind::OutOfRange, message).on_device(&self.0.name))
+    }
 }
 
 #[async_trait]
 impl Actuator for Column {
     fn name(&self) -> &str {
-        NAME
+        &self.0.name
     }
 
     fn axes(&self) -> &[Axis] {
@@ -54,7 +59,7 @@ impl Actuator for Column {
 #[async_trait]
 impl Camera for Column {
     fn name(&self) -> &str {
-        NAME
+        &self.0.name
     }
 
     fn sensor(&self) -> &Sensor {
@@ -94,7 +99,7 @@ impl Camera for Column {
 #[async_trait]
 impl Beam for Column {
     fn name(&self) -> &str {
-        NAME
+        &self.0.name
     }
 
     async fn is_on(&self) -> Result<bool> {
@@ -120,7 +125,7 @@ impl Beam for Column {
     }
 
     async fn set_voltage(&self, volts: f64) -> Result<()> {
-        check("voltage", &[volts], VOLTAGES).map(|()| self.now().voltage = volts)
+        self.check("voltage", &[volts], VOLTAGES).map(|()| self.now().voltage = volts)
     }
 
     async fn field_of_view(&self) -> Result<f64> {
@@ -128,7 +133,7 @@ impl Beam for Column {
     }
 
     async fn set_field_of_view(&self, metres: f64) -> Result<()> {
-        check("field of view", &[metres], FIELDS).map(|()| self.now().field_of_view = metres)
+        self.check("field of view", &[metres], FIELDS).map(|()| self.now().field_of_view = metres)
     }
 
     async fn working_distance(&self) -> Result<f64> {
@@ -136,7 +141,7 @@ impl Beam for Column {
     }
 
     async fn set_working_distance(&self, metres: f64) -> Result<()> {
-        check("working distance", &[metres], WORKING_DISTANCES)
+        self.check("working distance", &[metres], WORKING_DISTANCES)
             .map(|()| self.now().working_distance = metres)
     }
 
@@ -145,7 +150,7 @@ impl Beam for Column {
     }
 
     async fn set_stigmators(&self, strengths: [f64; 2]) -> Result<()> {
-        check("stigmator", &strengths, -1.0..=1.0).map(|()| self.now().stigmators = strengths)
+        self.check("stigmator", &strengths, -1.0..=1.0).map(|()| self.now().stigmators = strengths)
     }
 
     async fn shift(&self) -> Result<[f64; 2]> {
@@ -153,10 +158,10 @@ impl Beam for Column {
     }
 
     async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
-        check("beam shift", &metres, SHIFTS).map(|()| self.now().shift = metres)
+        self.check("beam shift", &metres, SHIFTS).map(|()| self.now().shift = metres)
     }
 
     async fn set_spot(&self, point: Option<[f64; 2]>) -> Result<()> {
-        check("spot", &point.unwrap_or_default(), 0.0..=1.0).map(|()| self.now().spot = point)
+        self.check("spot", &point.unwrap_or_default(), 0.0..=1.0).map(|()| self.now().spot = point)
     }
 }

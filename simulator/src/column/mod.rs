@@ -18,7 +18,6 @@ use parfocal_hal::{Axis, Imager, Microscope, Result, Sensor, Stage, StageRole};
 pub use config::ColumnConfig;
 use state::State;
 
-const NAME: &str = "column";
 /// The fields of view that can be set, in metres.
 const FIELDS: RangeInclusive<f64> = 0.2e-6..=4e-3;
 
@@ -29,6 +28,7 @@ pub struct Column(Arc<Shared>);
 
 #[derive(Debug)]
 struct Shared {
+    name: String,
     axes: Vec<Axis>,
     sensor: Sensor,
     state: Mutex<State>,
@@ -38,6 +38,11 @@ impl Column {
     /// A pumped microscope with its beam on. The seed decides the specimen, the noise and the
     /// direction of the drift. On a paused clock, call it inside the runtime.
     pub fn new(config: ColumnConfig, seed: u64) -> Result<Self> {
+        Self::named("column", config, seed)
+    }
+
+    /// [`new`](Self::new), with the name that its errors carry.
+    pub fn named(name: &str, config: ColumnConfig, seed: u64) -> Result<Self> {
         config.validate()?;
         let mut sensor = Sensor::new(config.width, config.height);
         sensor.exposure = Some(Duration::from_millis(1)..=Duration::from_secs(60));
@@ -48,7 +53,7 @@ impl Column {
         axes[StageRole::Tilt as usize..]
             .iter_mut()
             .for_each(|axis| axis.dimension = Dimension::Angle);
-        Ok(Self(Arc::new(Shared { axes, sensor, state: state.into() })))
+        Ok(Self(Arc::new(Shared { name: name.into(), axes, sensor, state: state.into() })))
     }
 
     /// All its devices, without guards. Call it once, since each call makes a stage of its own.

@@ -1,0 +1,86 @@
+//! The microscope of an instrument: what `[column]` names, or else what the beam's device offers.
+
+use parfocal_hal::{Microscope, Result, StageRole};
+use parfocal_simulator::Column;
+
+use crate::instrument::{Parts, offered};
+use crate::{Device, Instrument, InstrumentFile};
+
+/// The devices and axes that play a part in the column.
+pub(crate) struct Cast<'a> {
+    file: &'a InstrumentFile,
+    parts: &'a Parts,
+    /// The device with the beam.
+    pub(crate) main: Option<&'a str>,
+}
+
+impl<'a> Cast<'a> {
+    pub(crate) fn of(file: &'a InstrumentFile, parts: &'a Parts) -> Self {
+        let first = parts.devices.iter().find(|(_, device)| device.beam.is_some());
+        let main = file.column.beam.as_ref().or(first.map(|(name, _)| name));
+        Self { file, parts, main: main.map(String::as_str) }
+    }
+
+    /// The stage's name for the axis that plays `role`. Vendors call the angles `t` and `r`.
+    pub(crate) fn axis(&self, role: StageRole) -> Option<String> {
+        let named = &self.file.column.axes;
+        named[role as usize].clone().or_else(|| {
+            let (name, device) =
+                self.parts.devices.iter().find(|(name, _)| Some(name.as_str()) == self.main)?;
+            let mut axes = device.actuator.as_ref()?.axes().iter().map(|axis| &axis.name);
+            let axis = axes.find(|axis| *axis == role.name() || *axis == &role.name()[..1])?;
+            Some(format!("{name}.{axis}")).filter(|axis| !named.iter().flatten().any(|a| a == axis))
+        })
+    }
+
+    /// What `pick` finds in the `named` device, which must have it, or else in the beam's.
+    pub(crate) fn part<T>(
+        &self,
+        what: &str,
+        named: Option<&String>,
+        pick: impl Fn(&str, &Device) -> Option<T>,
+    ) -> Result<Option<T>> {
+        match named {
+            Some(name) => offered(self.parts, what, name, pick).map(Some),
+            None => Ok(self.main.and_then(|name| offered(self.parts, what, name, pick).ok())),
+        }
+    }
+}
+
+impl Instrument {
+    /// The microscope of `[column]`, behind the file's guards. Whatever the table does not name
+    /// comes from the first device with a beam. It lacks its camera if that is not open.
+    pub fn microscope(&self) -> Result<Microscope> {
+        let (keys, parts) = (&self.file().column, &self.shared.parts);
+        let cast = Cast::of(self.file(), parts);
+        let mut all = Microscope::new(self.stage().clone());
+        for role in StageRole::ALL {
+            all = cast.axis(role).iter().fold(all, |all, name| all.with_axis(role, name));
+        }
+        let is_open = |name: &&String| parts.devices.iter().any(|(open, _)| open == *name);
+        if keys.camera.as_ref().is_none_or(|name| is_open(&name)) {
+            let imager = cast.part("camera", keys.camera.as_ref(), |name, _| {
+                self.shared.imagers.get(name).cloned()
+            });
+            all = imager?.into_iter().fold(all, Microscope::with_imager);
+        }
+        let beam = cast.part("beam", keys.beam.as_ref(), |_, d| d.beam.clone())?;
+        all = beam.into_iter().fold(all, Microscope::with_beam);
+        let deflector = cast.part("deflector", keys.deflector.as_ref(), |_, d| {
+            d.deflector.clone().or(d.beam.clone())
+        })?;
+        all = deflector.into_iter().fold(all, Microscope::with_deflector);
+        let vacuum = cast.part("vacuum system", keys.vacuum.as_ref(), |_, d| d.vacuum.clone())?;
+        all = vacuum.into_iter().fold(all, Microscope::with_vacuum);
+        let controls =
+            cast.part("device with controls", keys.controls.as_ref(), |_, d| d.controls.clone())?;
+        Ok(controls.into_iter().fold(all, Microscope::with_controls))
+    }
+
+    /// The simulated column behind [`microscope`](Self::microscope), if there is one. It is for
+    /// tests and benches, and no guard protects it.
+    pub fn column(&self) -> Option<&Column> {
+        let parts = &self.shared.parts;
+        parts.columns.get(Cast::of(self.file(), parts).main?)
+    }
+}
