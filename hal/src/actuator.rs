@@ -85,6 +85,13 @@ pub trait Actuator: Send + Sync {
         let _ = legs;
         Ok(())
     }
+
+    /// Refuses a relative move before it starts. Drivers keep the default, and whatever wraps an
+    /// actuator passes it on. Dropping it has no effect.
+    async fn check_offset(&self, offset: &Position) -> Result<()> {
+        let _ = offset;
+        Ok(())
+    }
 }
 
 #[async_trait]
@@ -109,5 +116,8 @@ impl<A: Actuator + ?Sized> Actuator for Arc<A> {
     }
     async fn check_path(&self, legs: &[Position]) -> Result<()> {
         (**self).check_path(legs).await
+    }
+    async fn check_offset(&self, offset: &Position) -> Result<()> {
+        (**self).check_offset(offset).await
     }
 }

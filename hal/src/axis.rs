@@ -1,5 +1,6 @@
 //! The description of one axis: everything the move policy needs to know about it.
 
+use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
@@ -19,6 +20,9 @@ pub struct Axis {
     pub dimension: Dimension,
     /// Targets outside this are refused.
     pub range: RangeInclusive<f64>,
+    /// Whether it turns without end. A [`Stage`](crate::Stage) then takes any target modulo a turn,
+    /// and sends the nearest one inside the range, which must span a turn. Default: false.
+    pub wrap: bool,
     /// The smallest move the device makes. Shorter ones are not sent.
     pub step: f64,
     /// Travel per second. Deadlines come from it, so err on the slow side.
@@ -47,6 +51,7 @@ impl Axis {
             name: name.into(),
             dimension: Dimension::Length,
             range,
+            wrap: false,
             step,
             speed,
             tolerance: step,
@@ -81,6 +86,27 @@ impl Axis {
         Ok((target / self.step).round().max(low).min(high) as i64)
     }
 
+    /// `distance`, less whole turns if the axis wraps.
+    pub fn shortest_way(&self, distance: f64) -> f64 {
+        if self.wrap { distance - TAU * (distance / TAU).round() } else { distance }
+    }
+
+    /// `position`, which if the axis wraps is brought into the range by the fewest whole turns.
+    pub fn fold(&self, position: f64) -> f64 {
+        let (low, high) = (*self.range.start(), *self.range.end());
+        match self.wrap && position.is_finite() {
+            true if position < low => (low + (position - low).rem_euclid(TAU)).min(high),
+            true if position > high => (high - (high - position).rem_euclid(TAU)).max(low),
+            _ => position,
+        }
+    }
+
+    /// Whether its range is one of angles, and leaves out no direction.
+    pub fn spans_a_turn(&self) -> bool {
+        self.dimension == Dimension::Angle
+            && self.range.end() - self.range.start() >= TAU - self.step * (1.0 + ROUNDING)
+    }
+
     /// Refuses a target that is not a number or lies outside the range.
     pub fn check_target(&self, target: f64) -> Result<()> {
         if !target.is_finite() {
@@ -111,11 +137,11 @@ impl Axis {
     }
 
     pub(crate) fn is_below_step(&self, distance: f64) -> bool {
-        distance.abs() < self.step * (1.0 - ROUNDING)
+        self.shortest_way(distance).abs() < self.step * (1.0 - ROUNDING)
     }
 
     pub(crate) fn is_within_tolerance(&self, distance: f64) -> bool {
-        distance.abs() <= self.tolerance.max(self.step) * (1.0 + ROUNDING)
+        self.shortest_way(distance).abs() <= self.tolerance.max(self.step) * (1.0 + ROUNDING)
     }
 
     /// Refuses a description from which no deadline or limit can be worked out.
@@ -132,6 +158,8 @@ impl Axis {
             "its tolerance must not be negative"
         } else if !self.largest_step.is_none_or(|largest| largest >= 4.0 * self.step) {
             "its largest step must be at least four of its steps"
+        } else if self.wrap && !self.spans_a_turn() {
+            "to wrap, its range must be angles that span a whole turn"
         } else if !self.backlash.is_finite() {
             "its backlash must be finite"
         } else {

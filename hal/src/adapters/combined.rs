@@ -95,6 +95,15 @@ impl Actuator for Combined {
         join_all(stops).await.into_iter().collect()
     }
 
+    async fn check_offset(&self, offset: &Position) -> Result<()> {
+        for part in &self.parts {
+            if let Some(own) = share(part.as_ref(), offset) {
+                part.check_offset(&own).await.map_err(|error| error.on_device(part.name()))?;
+            }
+        }
+        Ok(())
+    }
+
     async fn check_path(&self, legs: &[Position]) -> Result<()> {
         for part in &self.parts {
             let own: Vec<_> = legs.iter().filter_map(|leg| share(part.as_ref(), leg)).collect();

@@ -107,6 +107,15 @@ impl Actuator for Remapped {
         self.inner.stop().await
     }
 
+    async fn check_offset(&self, offset: &Position) -> Result<()> {
+        let convert = |(name, value): (&str, f64)| {
+            let sign = if self.inverted[self.index(name)?] { -1.0 } else { 1.0 };
+            Ok((self.inner_name(name)?, sign * value))
+        };
+        let offset: Result<Position> = offset.iter().map(convert).collect();
+        self.inner.check_offset(&offset?).await
+    }
+
     async fn check_path(&self, legs: &[Position]) -> Result<()> {
         let legs: Result<Vec<_>> = legs.iter().map(|leg| self.inward(leg)).collect();
         self.inner.check_path(&legs?).await

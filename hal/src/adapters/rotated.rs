@@ -127,6 +127,13 @@ impl Actuator for Rotated {
         self.inner.stop().await
     }
 
+    async fn check_offset(&self, offset: &Position) -> Result<()> {
+        let mut offset = offset.clone();
+        let wanted = self.turned.each_ref().map(|name| offset.remove(name).unwrap_or(0.0));
+        offset.extend(self.real_names().into_iter().zip(turn(wanted, -self.angle)));
+        self.inner.check_offset(&offset).await
+    }
+
     async fn check_path(&self, legs: &[Position]) -> Result<()> {
         self.inner.check_path(&self.inward(legs).await?).await
     }

@@ -12,12 +12,19 @@
 //! ```
 
 mod actuator;
+mod beam;
 mod camera;
+mod controls;
 mod report;
+mod setting;
+mod vacuum;
 
 pub use actuator::check_actuator;
+pub use beam::check_beam;
 pub use camera::check_camera;
+pub use controls::check_controls;
 pub use report::{Check, Report, Verdict};
+pub use vacuum::check_vacuum;
 
 /// What the checks may do. By default they only read, and take frames.
 #[derive(Debug, Clone, Default)]
@@ -46,7 +53,7 @@ impl Options {
         Self { referencing: true, ..self }
     }
 
-    /// Allows changes to settings such as the exposure. They are put back afterwards.
+    /// Allows small changes to settings such as the exposure and the focus. They are put back afterwards.
     pub fn with_settings(self) -> Self {
         Self { settings: true, ..self }
     }

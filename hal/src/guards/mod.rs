@@ -1,8 +1,9 @@
-//! Rules that forbid dangerous moves.
+//! Rules that forbid dangerous moves, and keep the beam from harm and from doing harm.
 //!
 //! [`Guarded`] wraps the device itself, so whatever is built on it (a [`Stage`](crate::Stage), a
 //! strategy, a command) cannot go round the rules. A refusal has the kind
 //! [`Refused`](crate::ErrorKind::Refused), names its rule, and comes before anything moves.
+//! [`GuardedBeam`], [`GuardedVacuum`] and [`Blanking`] do the same for the column.
 //!
 //! ```
 //! use parfocal_hal::guards::{Guarded, Rule};
@@ -17,20 +18,26 @@
 //! }
 //! ```
 
+mod blanking;
+mod chamber;
+mod field;
 mod interlock;
 mod rule;
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use async_trait::async_trait;
 
+pub use blanking::Blanking;
+pub use chamber::{GuardedBeam, GuardedVacuum};
+use field::FieldLimit;
 pub use interlock::Interlock;
 pub use rule::Rule;
 use rule::{Leg, Place};
 
 use crate::deadline::within;
-use crate::{Actuator, Axis, Error, ErrorKind, Position, Result, Status};
+use crate::{Actuator, Axis, Beam, Error, ErrorKind, Position, Result, Status};
 
 /// How long to wait for axes that a move does not name. It leaves over half of the time that a
 /// command gets, so that a hung microscope cannot make a retreat of the mirror time out.
@@ -41,6 +48,7 @@ pub struct Guarded {
     inner: Box<dyn Actuator>,
     axes: Vec<Axis>,
     rules: Vec<Rule>,
+    field: Option<FieldLimit>,
     /// With the safe position, towards which axes may always move.
     interlock: Option<(Interlock, Position)>,
     /// The axes that the latest move takes away from the safe position.
@@ -51,7 +59,14 @@ impl Guarded {
     /// `inner`, with no rules yet.
     pub fn new(inner: impl Actuator + 'static) -> Self {
         let (axes, outbound) = (inner.axes().to_vec(), Mutex::default());
-        Self { inner: Box::new(inner), axes, rules: Vec::new(), interlock: None, outbound }
+        Self {
+            inner: Box::new(inner),
+            axes,
+            rules: Vec::new(),
+            field: None,
+            interlock: None,
+            outbound,
+        }
     }
 
     /// Adds `rule`. Fails if it names an unknown axis or an empty range.
@@ -67,6 +82,23 @@ impl Guarded {
         safe.iter()
             .try_for_each(|(name, value)| Axis::find(&self.axes, name)?.check_target(value))?;
         self.interlock = Some((interlock, safe));
+        Ok(self)
+    }
+
+    /// `field_share`: a relative move of `axes`, taken together, is no longer than `share` times
+    /// the field of view of `beam`. Moves to a position are not limited.
+    pub fn with_field_share(
+        mut self,
+        axes: &[String],
+        beam: Arc<dyn Beam>,
+        share: f64,
+    ) -> Result<Self> {
+        axes.iter().try_for_each(|name| Axis::find(&self.axes, name).map(drop))?;
+        if axes.is_empty() || !(share.is_finite() && share > 0.0) {
+            let message = "guard `field_share`: it needs a sideways axis, and a share above zero";
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
+        self.field = Some(FieldLimit { axes: axes.into(), beam, share });
         Ok(self)
     }
 
@@ -182,10 +214,21 @@ impl Actuator for Guarded {
         self.inner.stop().await
     }
 
+    async fn check_offset(&self, offset: &Position) -> Result<()> {
+        if let Some(field) = &self.field {
+            field.check(offset).await?;
+        }
+        self.inner.check_offset(offset).await
+    }
+
     async fn check_path(&self, legs: &[Position]) -> Result<()> {
         if !legs.is_empty() {
             self.permit(legs, false).await?;
         }
         self.inner.check_path(legs).await
     }
+}
+
+fn refusal(rule: &str, what: &str, why: String) -> Error {
+    Error::new(ErrorKind::Refused, format!("guard `{rule}` refuses {what}: {why}"))
 }

@@ -120,8 +120,7 @@ impl Rule {
             return Ok(());
         };
         let Some(why) = self.objection(leg) else { return Ok(()) };
-        let message = format!("guard `{}` refuses the move: {why}", self.name);
-        Err(Error::new(ErrorKind::Refused, message).on_axis(&moved))
+        Err(super::refusal(&self.name, "the move", why).on_axis(&moved))
     }
 
     fn objection(&self, leg: &Leg<'_>) -> Option<String> {
@@ -131,11 +130,11 @@ impl Rule {
                 let target = leg.target.get(axis)?;
                 let outside = |value: f64| (span.start() - value).max(value - span.end()).max(0.0);
                 let allowed = leg.from.known(axis).map_or(0.0, outside);
-                (outside(target) > allowed)
+                (outside(target) > allowed || leg.crosses_seam(axis))
                     .then(|| format!("it must stay {}", leg.words(axis, span)))
             }
             Kind::Step(axis, most) => {
-                let length = (leg.target.get(axis)? - leg.from.reading(axis)?).abs();
+                let length = leg.way(axis)?.abs();
                 (length > most * (1.0 + 1e-9)).then(|| {
                     let [length, most] = [length, *most].map(|value| leg.show(axis, value));
                     format!("{length} is more than {most}; move in smaller steps")
@@ -208,9 +207,23 @@ pub(super) struct Leg<'a> {
 }
 
 impl Leg<'_> {
+    /// The travel of `axis`, if it moves.
+    fn way(&self, axis: &str) -> Option<f64> {
+        let distance = self.target.get(axis)? - self.from.reading(axis)?;
+        Some(Axis::find(self.axes, axis).ok()?.shortest_way(distance))
+    }
+
+    /// Whether `axis` wraps, and leaves its range at one end to come back at the other.
+    fn crosses_seam(&self, axis: &str) -> bool {
+        let ends = self.from.reading(axis).zip(self.target.get(axis));
+        ends.zip(self.way(axis)).is_some_and(|((from, to), way)| way.abs() < (to - from).abs())
+    }
+
     /// Everywhere that `axis` may be during the leg.
     fn sweep(&self, axis: &str) -> Span {
-        let Some(from) = self.from.known(axis) else { return f64::NEG_INFINITY..=f64::INFINITY };
+        let Some(from) = self.from.known(axis).filter(|_| !self.crosses_seam(axis)) else {
+            return f64::NEG_INFINITY..=f64::INFINITY;
+        };
         let to = self.target.get(axis).unwrap_or(from);
         from.min(to)..=from.max(to)
     }

@@ -167,6 +167,9 @@ impl Shared {
             .race(async {
                 let before = self.read_at_rest(&names).await?;
                 let plan = request.plan(self.actuator.axes(), &before, slack)?;
+                if let Some(offset) = request.offset() {
+                    reply(self.actuator.check_offset(offset)).await?;
+                }
                 reply(self.actuator.check_path(&plan.legs)).await?;
                 Ok((before, plan))
             })

@@ -71,14 +71,23 @@ impl Move {
         self.values.axes()
     }
 
+    /// The offset, if it is a relative move.
+    pub(super) fn offset(&self) -> Option<&Position> {
+        self.relative.then_some(&self.values)
+    }
+
     pub(super) fn plan(&self, axes: &[Axis], before: &Status, slack: &Slack) -> Result<Plan> {
         let (mut overshoot, mut arrival) = (Position::new(), Position::new());
         let mut approach = Position::new();
         for (name, value) in self.values.iter() {
             let (axis, now) = (Axis::find(axes, name)?, before.axis(name)?);
-            let target = if self.relative { now.position + value } else { value };
-            axis.admit(now, target)?;
-            let room = self.room(axis, target)?;
+            let mut target = if self.relative { now.position + value } else { value };
+            if axis.wrap && target.is_finite() {
+                target = now.position + axis.shortest_way(target - now.position);
+            }
+            axis.admit(now, axis.fold(target))?;
+            let room = self.room(axis, axis.fold(target))?;
+            let room = if axis.wrap { f64::NEG_INFINITY..=f64::INFINITY } else { room };
             if axis.is_below_step(target - now.position) {
                 continue;
             }
@@ -113,6 +122,14 @@ impl Move {
             }
             from.extend(leg.iter());
             legs.push(leg);
+        }
+        // Until here, a wrapping axis was planned as if its range had no ends.
+        for axis in axes.iter().filter(|axis| axis.wrap) {
+            for leg in &mut legs {
+                if let Some(target) = leg.get(&axis.name) {
+                    leg.set(&axis.name, axis.fold(target));
+                }
+            }
         }
         Ok(Plan { legs, approach })
     }

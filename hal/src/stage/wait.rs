@@ -40,7 +40,7 @@ impl Shared {
             for axis in &axes {
                 let (now, target) = (status.axis(&axis.name)?, leg[&axis.name]);
                 healthy(axis, now)?;
-                let error = target - now.position;
+                let error = axis.shortest_way(target - now.position);
                 // Within tolerance proves nothing while the device may not have set off yet.
                 let there = error.abs() <= 0.51 * axis.step
                     || (axis.is_within_tolerance(error) && clock.has_started());

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod adapters;
+mod column;
 mod config;
 mod conformance;
 mod guards;
@@ -10,3 +11,4 @@ mod moves;
 mod rig;
 mod stopping;
 mod units;
+mod wrapping;

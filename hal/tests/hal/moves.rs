@@ -14,6 +14,7 @@ async fn a_move_returns_the_position_read_back() {
     let mut device = MockActuator::new();
     device.expect_name().return_const("mock".to_owned());
     device.expect_axes().return_const(vec![Axis::new("x", 0.0..=1.0, UM, 1.0)]);
+    device.expect_check_offset().returning(|_| Ok(()));
     device.expect_check_path().returning(|_| Ok(()));
     device.expect_start_move().once().returning(|_| Ok(()));
     let mut readings = [0.0, 10.3 * UM].into_iter();

@@ -13,6 +13,7 @@ use crate::seed::Stream;
 const VOLTAGES: RangeInclusive<f64> = 200.0..=30e3;
 const WORKING_DISTANCES: RangeInclusive<f64> = 1e-3..=50e-3;
 const SHIFTS: RangeInclusive<f64> = -25e-6..=25e-6;
+const DEFLECTIONS: RangeInclusive<f64> = -5e-3..=5e-3;
 
 impl Column {
     fn check(&self, what: &str, values: &[f64], range: RangeInclusive<f64>) -> Result<()> {
@@ -38,16 +39,27 @@ impl Actuator for Column {
 
     async fn start_move(&self, target: &Position) -> Result<()> {
         target.iter().try_for_each(|(name, to)| Axis::find(self.axes(), name)?.check_target(to))?;
-        for carriage in &mut self.now().carriages {
-            if let Some(to) = target.get(&carriage.axis().name) {
-                carriage.start_move(to);
+        for (carriage, axis) in self.now().carriages.iter_mut().zip(self.axes()) {
+            if let Some(to) = target.get(&axis.name) {
+                let from = carriage.position();
+                carriage.start_move(if axis.wrap {
+                    from + axis.shortest_way(to - from)
+                } else {
+                    to
+                });
             }
         }
         Ok(())
     }
 
     async fn status(&self, _axes: &[String]) -> Result<Status> {
-        Ok(self.now().carriages.iter().map(|c| (c.axis().name.clone(), c.status())).collect())
+        let state = self.now();
+        let all = state.carriages.iter().zip(self.axes()).map(|(carriage, axis)| {
+            let mut status = carriage.status();
+            status.position = axis.fold(status.position);
+            (axis.name.clone(), status)
+        });
+        Ok(all.collect())
     }
 
     async fn stop(&self) -> Result<()> {
@@ -163,5 +175,22 @@ impl Beam for Column {
 
     async fn set_spot(&self, point: Option<[f64; 2]>) -> Result<()> {
         self.check("spot", &point.unwrap_or_default(), 0.0..=1.0).map(|()| self.now().spot = point)
+    }
+}
+
+pub(super) struct Deflector(pub(super) Column);
+
+#[async_trait]
+impl Beam for Deflector {
+    fn name(&self) -> &str {
+        Beam::name(&self.0)
+    }
+
+    async fn shift(&self) -> Result<[f64; 2]> {
+        Ok(self.0.now().deflected)
+    }
+
+    async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
+        self.0.check("deflection", &metres, DEFLECTIONS).map(|()| self.0.now().deflected = metres)
     }
 }

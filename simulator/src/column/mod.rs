@@ -8,12 +8,13 @@ mod scan;
 mod specimen;
 mod state;
 
+use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use parfocal_hal::units::Dimension;
-use parfocal_hal::{Axis, Imager, Microscope, Result, Sensor, Stage, StageRole};
+use parfocal_hal::{Axis, Beam, Imager, Microscope, Result, Sensor, Stage, StageRole};
 
 pub use config::ColumnConfig;
 use state::State;
@@ -53,6 +54,8 @@ impl Column {
         axes[StageRole::Tilt as usize..]
             .iter_mut()
             .for_each(|axis| axis.dimension = Dimension::Angle);
+        let rotation = &mut axes[StageRole::Rotation as usize];
+        (rotation.range, rotation.wrap) = (-PI..=PI, true);
         Ok(Self(Arc::new(Shared { name: name.into(), axes, sensor, state: state.into() })))
     }
 
@@ -62,6 +65,11 @@ impl Column {
             (Microscope::new(Stage::new(self.clone())?), Arc::new(self.clone()));
         let microscope = microscope.with_imager(Imager::new(self.clone())).with_beam(this.clone());
         Ok(microscope.with_vacuum(this.clone()).with_controls(this))
+    }
+
+    /// A separate set of coils, whose shift adds to the beam's own. It offers nothing else.
+    pub fn deflector(&self) -> Arc<dyn Beam> {
+        Arc::new(devices::Deflector(self.clone()))
     }
 
     /// A handle on the hidden state, for tests and benches only.

@@ -20,6 +20,8 @@ const EUCENTRIC_DISTANCE: f64 = 10e-3;
 const STIGMATOR: f64 = 400e-6;
 /// Standard deviation of the focused probe, in metres, at a spot size of 1.
 const PROBE: f64 = 0.5e-9;
+/// Radians that the stage turns either way: more than any session will.
+const ENDLESS: f64 = 1e6;
 /// How long pumping and venting take.
 const VACUUM_TIME: Duration = Duration::from_secs(90);
 pub(super) const FIRST_EXPOSURE: Duration = Duration::from_millis(100);
@@ -38,6 +40,8 @@ pub(super) struct State {
     pub(super) working_distance: f64,
     pub(super) stigmators: Point,
     pub(super) shift: Point,
+    /// The shift by a separate deflector.
+    pub(super) deflected: Point,
     pub(super) spot: Option<Point>,
     /// Whether the pumps run, and since when; `None` is since long ago.
     pub(super) pumps: (bool, Option<Instant>),
@@ -54,7 +58,7 @@ impl State {
                 StageRole::X | StageRole::Y => ([-25e-3, 25e-3], 0.0, 5e-9, 1e-3),
                 StageRole::Z => ([1e-3, 13e-3], 10e-3, 20e-9, 0.5e-3),
                 StageRole::Tilt => ([-PI / 9.0, PI / 3.0], 0.0, 1e-5, 0.1),
-                StageRole::Rotation => ([-2.0 * PI, 2.0 * PI], 0.0, 1e-5, 0.3),
+                StageRole::Rotation => ([-ENDLESS, ENDLESS], 0.0, 1e-5, 0.3),
             };
             let (range, engaged, step) = (range.map(Length), Length(engaged), Length(step));
             let mut axis = AxisConfig {
@@ -88,6 +92,7 @@ impl State {
             working_distance: EUCENTRIC_DISTANCE - config.above_eucentric.0 + config.defocus.0,
             stigmators: [0.0; 2],
             shift: [0.0; 2],
+            deflected: [0.0; 2],
             spot: None,
             pumps: (true, None),
             controls: super::controls::all().into_iter().map(|(_, first)| first).collect(),
@@ -131,8 +136,9 @@ impl State {
 
     /// Where the beam's axis is deflected to, in the stage's directions.
     fn deflection(&self) -> Point {
-        let shift =
-            [0, 1].map(|i| self.shift[i] + self.control(["image_shift_x", "image_shift_y"][i]));
+        let shift = [0, 1].map(|i| {
+            self.shift[i] + self.deflected[i] + self.control(["image_shift_x", "image_shift_y"][i])
+        });
         Affine::turn(self.config.shift_angle.0)
             .apply(shift)
             .map(|value| value * self.config.shift_gain)
