@@ -41,6 +41,18 @@ pub async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
     Drives::connect(name, &config.axes, |spec| Unit::open(spec, &link, &config)).await
 }
 
+/// Tells every axis to stop without asking anything first, so that a dead one cannot keep its
+/// neighbours running. If dropped, stops that are queued still go out.
+pub async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
+    Drives::stop_each(name, &config.axes, |spec| async move {
+        let bus = Modbus::new(link.clone(), config.framing, spec.address)?;
+        bus.with_timeout(config.timeout)
+            .write_one(Kind::Stop, register::TRIGGER, trigger::STOP)
+            .await
+    })
+    .await
+}
+
 struct Unit {
     bus: Modbus,
     rpm: u16,

@@ -21,6 +21,6 @@ mod driver;
 #[cfg(feature = "emulator")]
 mod emulator;
 
-pub use driver::{Config, connect};
+pub use driver::{Config, connect, stop};
 #[cfg(feature = "emulator")]
 pub use emulator::LeadshineEmulator;

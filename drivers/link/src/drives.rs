@@ -3,6 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use futures_util::TryFutureExt;
 use futures_util::future::join_all;
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Status, async_trait,
@@ -86,6 +87,24 @@ impl Drives {
             drives.members.push(Member { drive: Box::new(drive), search: Search::Over.into() });
         }
         Ok(drives)
+    }
+
+    /// Calls `stop` for all of `specs` at once, whatever becomes of the others. It is for stopping
+    /// without [`connect`](Self::connect), which one dead drive fails. If dropped, stops that are
+    /// queued still go out.
+    pub async fn stop_each<'a, A, F>(
+        name: &str,
+        specs: &'a [AxisSpec<A>],
+        stop: impl Fn(&'a AxisSpec<A>) -> F,
+    ) -> Result<()>
+    where
+        F: Future<Output = Result<()>>,
+    {
+        let mut stops = Vec::new();
+        for spec in specs {
+            stops.push(stop(spec).map_err(|error| error.on_device(name).on_axis(&spec.name)));
+        }
+        join_all(stops).await.into_iter().collect()
     }
 
     fn find(&self, name: &str) -> Result<(&Axis, &Member)> {

@@ -4,6 +4,7 @@
 //! It never takes one request's answer for another's, repeats only what is safe to repeat,
 //! reconnects, and lets a stop overtake the queue. [`Text`] covers protocols of one line each way,
 //! and [`Modbus`] RTU and TCP. [`Drives`] makes one actuator of single-axis drives that share a line.
+//! [`Beside`] opens a device's second connection, for images.
 //! Bytes are logged through `tracing`, under the target `parfocal_link`.
 //!
 //! ```no_run
@@ -18,6 +19,7 @@
 //!
 //! The feature `emulator` adds what the device sides of all protocols share.
 
+mod beside;
 mod drives;
 #[cfg(feature = "emulator")]
 pub mod emulator;
@@ -29,6 +31,7 @@ mod port;
 mod spec;
 mod text;
 
+pub use beside::Beside;
 pub use drives::{Drive, Drives};
 pub use exchange::{Exchange, Kind};
 pub use line::Line;

@@ -30,8 +30,12 @@ pub struct Line {
 
 impl Line {
     pub(crate) async fn open(port: Port) -> Result<Self> {
-        let stream = Some(port.connect().await?);
-        Ok(Self { port, stream, received: Vec::new(), last_traffic: Instant::now() })
+        let stream = port.connect().await?;
+        Ok(Self::on(port, stream))
+    }
+
+    pub(crate) fn on(port: Port, stream: Stream) -> Self {
+        Self { port, stream: Some(stream), received: Vec::new(), last_traffic: Instant::now() }
     }
 
     pub(crate) fn is_broken(&self) -> bool {

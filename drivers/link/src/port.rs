@@ -10,11 +10,12 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 
 /// How long a host gets to accept a connection.
-const CONNECT: Duration = Duration::from_secs(2);
+pub(crate) const CONNECT: Duration = Duration::from_secs(2);
 
 pub(crate) trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
 pub(crate) type Stream = Box<dyn Duplex>;
+pub(crate) type Connector = Arc<dyn Fn() -> io::Result<Stream> + Send + Sync>;
 
 /// The parity bit of a serial line.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -31,10 +32,10 @@ pub enum Parity {
 /// A serial port or a TCP address.
 #[derive(Clone)]
 #[must_use]
-pub struct Port(Place);
+pub struct Port(pub(crate) Place);
 
 #[derive(Clone)]
-enum Place {
+pub(crate) enum Place {
     Serial {
         path: String,
         baud: u32,
@@ -42,7 +43,10 @@ enum Place {
     },
     Tcp(String),
     #[cfg_attr(not(feature = "emulator"), expect(dead_code))]
-    Memory(Arc<dyn Fn() -> io::Result<Stream> + Send + Sync>),
+    Memory {
+        connect: Connector,
+        beside: Connector,
+    },
 }
 
 impl Port {
@@ -65,8 +69,8 @@ impl Port {
     }
 
     #[cfg(feature = "emulator")]
-    pub(crate) fn memory(connect: impl Fn() -> io::Result<Stream> + Send + Sync + 'static) -> Self {
-        Self(Place::Memory(Arc::new(connect)))
+    pub(crate) fn memory(connect: Connector, beside: Connector) -> Self {
+        Self(Place::Memory { connect, beside })
     }
 
     /// The baud rate of a serial port.
@@ -85,7 +89,9 @@ impl Port {
                 Place::Serial { path: p, baud: b, parity: q },
             ) => (path, baud, parity) == (p, b, q),
             (Place::Tcp(a), Place::Tcp(b)) => a == b,
-            (Place::Memory(a), Place::Memory(b)) => Arc::ptr_eq(a, b),
+            (Place::Memory { connect: a, .. }, Place::Memory { connect: b, .. }) => {
+                Arc::ptr_eq(a, b)
+            }
             _ => false,
         }
     }
@@ -116,7 +122,9 @@ impl Port {
                 let stream = stream.and_then(|stream| stream.set_nodelay(true).map(|()| stream));
                 Ok(Box::new(stream.map_err(|e| failed(ErrorKind::Link, format!("{e}; {advice}")))?))
             }
-            Place::Memory(connect) => connect().map_err(|e| failed(ErrorKind::Link, e.to_string())),
+            Place::Memory { connect, .. } => {
+                connect().map_err(|e| failed(ErrorKind::Link, e.to_string()))
+            }
         }
     }
 
@@ -154,7 +162,7 @@ impl fmt::Display for Port {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Place::Serial { path: name, .. } | Place::Tcp(name) => f.pad(name),
-            Place::Memory(_) => f.pad("the emulator"),
+            Place::Memory { .. } => f.pad("the emulator"),
         }
     }
 }

@@ -40,6 +40,15 @@ pub async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
     Drives::connect(name, &config.axes, |spec| Unit::open(spec, &link, &config)).await
 }
 
+/// Tells every axis to stop without asking anything first, so that a dead one cannot keep its
+/// neighbours running. If dropped, stops that are queued still go out.
+pub async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
+    Drives::stop_each(name, &config.axes, |spec| async move {
+        Unit::new(spec, link, config)?.1.stop().await
+    })
+    .await
+}
+
 struct Unit {
     bus: Modbus,
     map: RegisterMap,
@@ -48,6 +57,11 @@ struct Unit {
 
 impl Unit {
     async fn open(spec: AxisSpec<u8>, link: &Link, config: &Config) -> Result<(Axis, Self)> {
+        let (axis, unit) = Self::new(&spec, link, config)?;
+        unit.status().await.map(|_| (axis, unit))
+    }
+
+    fn new(spec: &AxisSpec<u8>, link: &Link, config: &Config) -> Result<(Axis, Self)> {
         let (axis, map) = (spec.resolve(None, None, None)?, config.map.clone());
         let speed = map.speed.map(|number| number.holding(axis.speed / axis.step));
         for end in [axis.range.start(), axis.range.end()] {
@@ -66,7 +80,7 @@ impl Unit {
         }
         let bus = Modbus::new(link.clone(), config.framing, spec.address)?;
         let unit = Self { bus: bus.with_timeout(config.timeout).with_gap(config.gap), map, speed };
-        unit.status().await.map(|_| (axis, unit))
+        Ok((axis, unit))
     }
 
     async fn read(&self, input: bool, address: u16, count: u16) -> Result<Vec<u16>> {

@@ -25,7 +25,7 @@ mod emulator;
 mod map;
 
 pub use codec::Format;
-pub use driver::{Config, connect};
+pub use driver::{Config, connect, stop};
 #[cfg(feature = "emulator")]
 pub use emulator::MappedEmulator;
 pub use map::{Flag, Number, RegisterMap, Write};

@@ -46,6 +46,15 @@ pub async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
     Drives::connect(name, &config.axes, |spec| Unit::open(spec, &link, &config)).await
 }
 
+/// Tells every axis to stop without asking anything first, so that a dead one cannot keep its
+/// neighbours running. If dropped, stops that are queued still go out.
+pub async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
+    Drives::stop_each(name, &config.axes, |spec| async move {
+        Unit::new(spec, link, config)?.1.stop().await
+    })
+    .await
+}
+
 struct Unit {
     bus: Modbus,
     speed: i32,
@@ -57,6 +66,11 @@ struct Unit {
 
 impl Unit {
     async fn open(spec: AxisSpec<u8>, link: &Link, config: &Config) -> Result<(Axis, Self)> {
+        let (axis, unit) = Self::new(&spec, link, config)?;
+        unit.outputs().await.map(|_| (axis, unit))
+    }
+
+    fn new(spec: &AxisSpec<u8>, link: &Link, config: &Config) -> Result<(Axis, Self)> {
         let mut axis = spec.resolve(None, None, None)?;
         let speed = (axis.speed / axis.step).round();
         let refuse = |why: &str| Err(Error::new(ErrorKind::InvalidInput, why));
@@ -76,7 +90,7 @@ impl Unit {
             current: (config.current * 1000.0).round() as i32,
             is_homing: AtomicBool::new(false),
         };
-        unit.outputs().await.map(|_| (axis, unit))
+        Ok((axis, unit))
     }
 
     /// The output bits, and the alarm if there is one.

@@ -22,6 +22,6 @@ mod driver;
 #[cfg(feature = "emulator")]
 mod emulator;
 
-pub use driver::{Config, connect};
+pub use driver::{Config, connect, stop};
 #[cfg(feature = "emulator")]
 pub use emulator::AzEmulator;

@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use parfocal_hal::{
-    Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Status, async_trait,
+    Actuator, Axis, AxisStatus, Beam, Error, ErrorKind, Position, Result, Status, async_trait,
 };
 use parfocal_link::{AxisSpec, Framing, Kind, Link, Modbus};
 
@@ -46,7 +46,7 @@ impl Config {
 }
 
 /// The beam shift, with axes `x` and `y`. Each has the range that it reaches alone; a pair that
-/// would overdrive a coil is refused.
+/// would overdrive a coil is refused. As a [`Beam`] it offers the shift alone.
 #[derive(Debug)]
 pub struct BeamShift {
     name: String,
@@ -134,5 +134,21 @@ impl Actuator for BeamShift {
 
     async fn check_path(&self, legs: &[Position]) -> Result<()> {
         self.follow(legs).await.map(drop)
+    }
+}
+
+#[async_trait]
+impl Beam for BeamShift {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    async fn shift(&self) -> Result<[f64; 2]> {
+        Ok(self.calibration.decode(self.coils().await.map_err(|e| e.on_device(&self.name))?))
+    }
+
+    async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
+        let target = AXES.into_iter().zip(metres).collect();
+        self.start_move(&target).await.map_err(|error| error.on_device(&self.name))
     }
 }

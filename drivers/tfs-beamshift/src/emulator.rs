@@ -1,16 +1,18 @@
 //! The coil controller.
 
-use parfocal_hal::async_trait;
+use std::sync::Arc;
+
+use parfocal_hal::{Beam, async_trait};
 use parfocal_link::emulator::{Faults, Motor, Refusal, Registers};
 
 use crate::Calibration;
 use crate::codec::Coils;
 
 /// One unit for a [`Bus`](parfocal_link::emulator::Bus). It starts with no current.
-#[derive(Debug)]
 pub struct BeamShiftEmulator {
     coils: Coils,
     moved: Option<(Calibration, [Motor; 2])>,
+    shifted: Option<(Calibration, Arc<dyn Beam>)>,
 }
 
 impl BeamShiftEmulator {
@@ -22,11 +24,23 @@ impl BeamShiftEmulator {
     pub fn with_motors(self, calibration: Calibration, motors: [Motor; 2]) -> Self {
         Self { moved: Some((calibration, motors)), ..self }
     }
+
+    /// Also gives `beam` every shift that is written.
+    #[must_use]
+    pub fn with_beam(self, calibration: Calibration, beam: Arc<dyn Beam>) -> Self {
+        Self { shifted: Some((calibration, beam)), ..self }
+    }
+}
+
+impl std::fmt::Debug for BeamShiftEmulator {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "BeamShiftEmulator({:?})", self.coils)
+    }
 }
 
 impl Default for BeamShiftEmulator {
     fn default() -> Self {
-        Self { coils: [0x8000; 4], moved: None }
+        Self { coils: [0x8000; 4], moved: None, shifted: None }
     }
 }
 
@@ -43,6 +57,9 @@ impl Registers for BeamShiftEmulator {
             return Ok(());
         }
         self.coils = coils;
+        if let Some((calibration, beam)) = &self.shifted {
+            beam.set_shift(calibration.decode(coils)).await?;
+        }
         if let Some((calibration, motors)) = &self.moved {
             for (motor, shift) in motors.iter().zip(calibration.decode(coils)) {
                 motor.start_move(shift).await?;

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::conformance::{Options, check_actuator};
+use parfocal_hal::conformance::{Options, check_actuator, check_beam};
 use parfocal_hal::{ErrorKind, Position, Stage};
 use parfocal_link::Framing;
 use parfocal_link::emulator::{Bus, Motor, Rig};
@@ -33,8 +33,10 @@ async fn it_conforms_even_on_a_bad_line() {
         [(Framing::Tcp, &[][..]), (Framing::Rtu, &["split", "garbled", "late", "missing"])]
     {
         let (_rig, shift) = connect(BeamShiftEmulator::default(), framing, faults).await;
-        let options = Options::new().with_moves(50e-6).with_referencing();
-        check_actuator(Arc::new(shift), &options).await.assert_passed();
+        let options = Options::new().with_moves(50e-6).with_referencing().with_settings();
+        let shift = Arc::new(shift);
+        check_beam(shift.clone(), &options).await.assert_passed();
+        check_actuator(shift, &options).await.assert_passed();
     }
 }
 

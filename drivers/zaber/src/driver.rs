@@ -31,6 +31,16 @@ pub async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
     Drives::connect(name, &config.axes, |spec| Peripheral::open(spec, chain.clone())).await
 }
 
+/// Tells every axis to stop without asking anything first, so that a dead one cannot keep its
+/// neighbours running. If dropped, stops that are queued still go out.
+pub async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
+    let chain = &Chain { link: link.clone(), timeout: config.timeout, sent: Default::default() };
+    Drives::stop_each(name, &config.axes, |spec| async move {
+        chain.ask(Kind::Stop, spec.address, "stop").await.map(drop)
+    })
+    .await
+}
+
 struct Peripheral {
     chain: Chain,
     address: Address,

@@ -22,6 +22,6 @@ mod driver;
 mod emulator;
 
 pub use codec::Address;
-pub use driver::{Config, connect};
+pub use driver::{Config, connect, stop};
 #[cfg(feature = "emulator")]
 pub use emulator::ZaberEmulator;

@@ -29,21 +29,26 @@ pub struct Config {
     pub bare_cr: bool,
     /// The field of view in metres at a magnification of 1. Default: from the pixel size.
     pub field_constant: Option<f64>,
+    /// Metres of beam shift at full deflection. Default: unknown, so that it is not offered.
+    pub beam_shift: Option<f64>,
 }
 
 impl Config {
     /// The defaults, with these axes.
     pub fn new(axes: Vec<AxisSpec<StageAxis>>) -> Self {
-        Self { axes, bare_cr: false, field_constant: None }
+        Self { axes, bare_cr: false, field_constant: None, beam_shift: None }
     }
 }
 
-/// A microscope behind RemCon32: an [`Actuator`] and a [`Beam`](parfocal_hal::Beam).
+/// A microscope behind RemCon32: an [`Actuator`], a [`Beam`](parfocal_hal::Beam) and
+/// [`Controls`](parfocal_hal::Controls).
 #[derive(Debug)]
 pub struct Remcon {
     pub(crate) name: String,
     pub(crate) console: Console,
     pub(crate) config: Config,
+    /// The beam shift that was last set.
+    pub(crate) shift: tokio::sync::Mutex<[f64; 2]>,
     axes: Vec<Axis>,
     is_initialised: AtomicBool,
 }
@@ -59,13 +64,20 @@ impl Remcon {
             if spec.address.is_angle() {
                 axis.dimension = Dimension::Angle;
             }
+            axis.wrap = spec.address == StageAxis::R && axis.spans_a_turn();
             Ok(axis)
         };
         let axes = config.axes.iter().map(describe).collect::<Result<_>>();
         let axes = axes.map_err(|error| error.on_device(name))?;
         let console = Console { link, ending: if config.bare_cr { "\r" } else { "\r\n" } };
-        let driver =
-            Self { name: name.into(), console, config, axes, is_initialised: false.into() };
+        let driver = Self {
+            name: name.into(),
+            console,
+            config,
+            shift: Default::default(),
+            axes,
+            is_initialised: false.into(),
+        };
         driver.check_initialised().await.map_err(|error| error.on_device(name))?;
         Ok(driver)
     }

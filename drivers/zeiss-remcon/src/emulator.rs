@@ -36,6 +36,10 @@ pub struct RemconEmulator {
     is_blanked: bool,
     is_on: bool,
     kilovolts: f64,
+    stigmators: [f64; 2],
+    aperture: f64,
+    external_scan: f64,
+    scan_rotation: f64,
     /// When the voltage was last told to change, and where it stood.
     ramp: (Instant, f64),
 }
@@ -51,6 +55,10 @@ impl RemconEmulator {
             is_blanked: false,
             is_on: true,
             kilovolts: 10.0,
+            stigmators: [0.0; 2],
+            aperture: 1.0,
+            external_scan: 0.0,
+            scan_rotation: 0.0,
             ramp: (Instant::now(), 10.0),
         }
     }
@@ -70,6 +78,10 @@ impl RemconEmulator {
     ) -> Result<Vec<f64>, u16> {
         let within = |low: f64, high: f64| {
             Some(values[0]).filter(|x| (low..=high).contains(x)).ok_or(OUT_OF_RANGE)
+        };
+        let pair = |low: f64, high: [f64; 2]| {
+            let is_inside = (0..2).all(|i| (low..=high[i]).contains(&values[i]));
+            is_inside.then(|| [values[0], values[1]]).ok_or(OUT_OF_RANGE)
         };
         let ramp = (Instant::now(), self.actual_kilovolts());
         match (word, values.len()) {
@@ -96,8 +108,22 @@ impl RemconEmulator {
             ("BBLK", 1) => self.is_blanked = within(0.0, 1.0)? == 1.0,
             ("EHT", 1) => (self.kilovolts, self.ramp) = (within(0.0, 40.0)?, ramp),
             ("BMON", 1) => (self.is_on, self.ramp) = (within(1.0, 2.0)? == 1.0, ramp),
-            ("SCM", 1) => _ = within(0.0, 1.0)?,
-            ("STG" | "C95" | "FOCS" | "MAG" | "BBLK" | "EHT" | "BMON" | "SCM", _) => {
+            ("STI?", 0) => return Ok(self.stigmators.into()),
+            ("APR?", 0) => return Ok(vec![self.aperture]),
+            ("EXS?", 0) => return Ok(vec![self.external_scan]),
+            ("SRO?", 0) => return Ok(vec![self.scan_rotation]),
+            ("STIM", 2) => self.stigmators = pair(-100.0, [100.0; 2])?,
+            ("APER", 1) => self.aperture = within(1.0, 6.0)?,
+            ("EDX", 1) => self.external_scan = within(0.0, 1.0)?,
+            ("SRO", 1) => self.scan_rotation = within(0.0, 360.0)?,
+            ("BEAM", 2) => _ = pair(-1.0, [1.0; 2])?,
+            ("SPOT", 2) => _ = pair(0.0, [1023.0, 767.0])?,
+            ("NORM", 0) => {}
+            ("STIM" | "APER" | "EDX" | "SRO" | "BEAM" | "SPOT" | "NORM", _) => {
+                return Err(ARGUMENT_COUNT);
+            }
+            ("SCM" | "SRON", 1) => _ = within(0.0, 1.0)?,
+            ("STG" | "C95" | "FOCS" | "MAG" | "BBLK" | "EHT" | "BMON" | "SCM" | "SRON", _) => {
                 return Err(ARGUMENT_COUNT);
             }
             _ => return Err(NO_SUCH_COMMAND),

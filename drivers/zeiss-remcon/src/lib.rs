@@ -1,5 +1,4 @@
-//! Zeiss SEMs through RemCon32: the stage, and the beam's working distance, blanking, high voltage
-//! and magnification.
+//! Zeiss SEMs through RemCon32: the stage, the beam, and a few named controls.
 //!
 //! It is written from two independent public drivers, not from the vendor's manual, and is tested
 //! against its own emulator only. It has not met a real microscope.
@@ -19,6 +18,7 @@
 mod beam;
 mod codec;
 mod console;
+mod controls;
 mod driver;
 #[cfg(feature = "emulator")]
 mod emulator;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parfocal_hal::adapters::Remapped;
-use parfocal_hal::conformance::{Options, check_actuator};
-use parfocal_hal::{Beam, ErrorKind, Position, Stage};
-use parfocal_link::emulator::{Medium, Motor, Server};
+use parfocal_hal::conformance::{Options, check_actuator, check_beam, check_controls};
+use parfocal_hal::{Beam, Controls, ErrorKind, Position, Stage};
+use parfocal_link::emulator::{Medium, Motor, Rig, Server};
 use parfocal_link::{AxisSpec, Link};
 use parfocal_simulator::Sparc;
 use parfocal_zeiss_remcon::{Config, Remcon, RemconEmulator, StageAxis};
@@ -35,10 +35,16 @@ fn z(value: f64) -> Position {
 async fn it_conforms_in_every_dialect() {
     let six: fn(&mut Config) =
         |c| c.axes.push(AxisSpec::new("t", StageAxis::T).with_travel(0.0..=1.0, 1e-5));
-    let options = Options::new().with_moves(400e-6).with_referencing().with_axes(&["z".into()]);
+    let options = Options::new()
+        .with_moves(400e-6)
+        .with_referencing()
+        .with_settings()
+        .with_axes(&["z".into()]);
     let dialects = [(&[][..], six), (&["terse"], |c| c.bare_cr = true), (&["split"], |_| {})];
     for (faults, change) in dialects {
         let (_sparc, _server, driver) = rig(faults, change).await;
+        check_beam(driver.clone(), &options).await.assert_passed();
+        check_controls("sem", driver.clone(), &options).await.assert_passed();
         check_actuator(driver, &options).await.assert_passed();
     }
 }
@@ -102,4 +108,46 @@ async fn the_beam_takes_si_values_and_refuses_others() {
     for refused in [sem.set_voltage(f64::NAN).await, sem.set_working_distance(0.2).await] {
         assert_eq!(refused.unwrap_err().kind(), ErrorKind::OutOfRange);
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn stigmators_shift_spot_and_controls_go_out_in_the_protocols_units() {
+    let rig = Rig::start(RemconEmulator::new([]), &[]).await.unwrap();
+    let mut config = Config::new(Vec::new());
+    let plain = Remcon::connect("sem", rig.link.clone(), config.clone()).await.unwrap();
+    assert_eq!(plain.set_shift([0.0; 2]).await.unwrap_err().kind(), ErrorKind::Unsupported);
+    config.beam_shift = Some(10e-6);
+    let sem = Remcon::connect("sem", rig.link.clone(), config).await.unwrap();
+    rig.tap.take_requests();
+
+    sem.set_stigmators([0.25, -1.0]).await.unwrap();
+    sem.set_shift([5e-6, -1e-6]).await.unwrap();
+    sem.set_spot(Some([0.5, 1.0])).await.unwrap();
+    sem.set_spot(None).await.unwrap();
+    sem.set("aperture", 2.0).await.unwrap();
+    sem.set("scan_rotation", 90f64.to_radians()).await.unwrap();
+    sem.set_scan_rotation_on(true).await.unwrap();
+    for refused in [
+        sem.set_shift([11e-6, 0.0]).await,
+        sem.set_stigmators([0.0, f64::NAN]).await,
+        sem.set("aperture", 6.0).await,
+    ] {
+        assert_eq!(refused.unwrap_err().kind(), ErrorKind::OutOfRange);
+    }
+    assert_eq!(
+        rig.tap.take_requests().iter().map(|line| line.trim()).collect::<Vec<_>>(),
+        [
+            "STIM 25.0 -100.0",
+            "BEAM 0.5 -0.1",
+            "SPOT 512 767",
+            "NORM",
+            "APER 3",
+            "SRO 90.0",
+            "SRON 1"
+        ]
+    );
+    assert_eq!(
+        (sem.shift().await.unwrap(), sem.get("aperture").await.unwrap()),
+        ([5e-6, -1e-6], 2.0)
+    );
 }

@@ -5,6 +5,7 @@
 
 mod faults;
 mod motor;
+mod outlet;
 mod registers;
 mod rig;
 mod server;
@@ -14,6 +15,7 @@ use parfocal_hal::async_trait;
 
 pub use faults::{Faults, LineFault};
 pub use motor::Motor;
+pub use outlet::Outlet;
 pub use registers::{Bus, Refusal, Registers};
 pub use rig::Rig;
 pub use server::{Medium, Server};
@@ -29,6 +31,11 @@ pub trait Emulator: Send + 'static {
     /// The names of the device's own faults, which [`Faults::is_set`] tells.
     fn faults(&self) -> &'static [&'static str] {
         &[]
+    }
+
+    /// What it sends on a second connection, which is served at the next TCP port.
+    fn outlet(&self) -> Option<Outlet> {
+        None
     }
 }
 

@@ -10,12 +10,14 @@ use tokio::net::TcpListener;
 use tokio::sync::Mutex;
 use tokio::time::sleep;
 
-use super::{Emulator, Faults, LineFault};
+use super::{Emulator, Faults, LineFault, Outlet};
 use crate::Port;
-use crate::port::Duplex;
+use crate::port::{Duplex, Stream};
 
 /// Bytes that may pile up without making a request, before they are thrown away.
 const LONGEST_REQUEST: usize = 1 << 16;
+/// Free TCP ports to try, in search of one whose neighbour is free too.
+const PAIRS: usize = 50;
 
 /// Where a [`Server`] listens.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,6 +42,7 @@ pub struct Server {
 #[derive(Clone)]
 struct Host {
     emulator: Arc<Mutex<Box<dyn Emulator>>>,
+    outlet: Option<Outlet>,
     faults: Faults,
     ended: CancellationToken,
 }
@@ -49,6 +52,7 @@ impl Server {
     pub async fn start(emulator: Box<dyn Emulator>, medium: Medium) -> Result<Self> {
         let (faults, ended) = (Faults::new(emulator.faults()), CancellationToken::new());
         let host = Host {
+            outlet: emulator.outlet(),
             emulator: Arc::new(emulator.into()),
             faults: faults.clone(),
             ended: ended.clone(),
@@ -91,18 +95,55 @@ impl Host {
     }
 
     fn in_memory(self) -> Port {
-        Port::memory(move || {
+        let host = self.clone();
+        let beside = move || {
+            let (near, far) = tokio::io::duplex(LONGEST_REQUEST);
+            host.accept_beside(far, 0);
+            Ok(Box::new(near) as Stream)
+        };
+        let connect = move || {
             if self.faults.is_unplugged() || self.ended.is_cancelled() {
                 return Err(io::Error::other("it is unplugged"));
             }
             let (near, far) = tokio::io::duplex(LONGEST_REQUEST);
             self.accept(far);
-            Ok(Box::new(near))
-        })
+            Ok(Box::new(near) as Stream)
+        };
+        Port::memory(Arc::new(connect), Arc::new(beside))
+    }
+
+    fn accept_beside(&self, stream: impl Duplex + 'static, from: u16) {
+        let Some(outlet) = &self.outlet else { return };
+        let (serving, faults) = (outlet.serve(stream, from), self.faults.clone());
+        self.spawn(async move {
+            tokio::select! { biased; () = faults.until_unplugged_is(true) => {}, () = serving => {} }
+        });
+    }
+
+    /// Listens at `port`, and if the emulator has an outlet, serves that at the next one.
+    async fn listen(&self, port: u16) -> io::Result<TcpListener> {
+        let listener = TcpListener::bind(("127.0.0.1", port)).await?;
+        if self.outlet.is_some() {
+            let next = listener.local_addr()?.port().checked_add(1);
+            let next = next.ok_or(io::ErrorKind::AddrNotAvailable)?;
+            let (beside, host) = (TcpListener::bind(("127.0.0.1", next)).await?, self.clone());
+            self.spawn(async move {
+                while let Ok((stream, from)) = beside.accept().await {
+                    host.accept_beside(stream, from.port());
+                }
+            });
+        }
+        Ok(listener)
     }
 
     async fn on_tcp(self, port: u16) -> io::Result<Port> {
-        let listener = TcpListener::bind(("127.0.0.1", port)).await?;
+        let mut listener = self.listen(port).await;
+        for _ in 0..PAIRS {
+            if port == 0 && listener.is_err() {
+                listener = self.listen(port).await;
+            }
+        }
+        let listener = listener?;
         let (address, host) = (listener.local_addr()?, self.clone());
         self.spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use parfocal_hal::async_trait;
 
-use super::{Emulator, Faults};
+use super::{Emulator, Faults, Outlet};
 
 /// Records requests and their answers. It keeps them all, so it is for tests only.
 #[derive(Debug, Clone, Default)]
@@ -49,6 +49,10 @@ impl Emulator for Tapped {
 
     fn faults(&self) -> &'static [&'static str] {
         self.1.faults()
+    }
+
+    fn outlet(&self) -> Option<Outlet> {
+        self.1.outlet()
     }
 }
 

@@ -1,0 +1,96 @@
+//! What the user says about the microscope.
+
+use std::time::Duration;
+
+use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_link::AxisSpec;
+
+/// Pixels along each side of the largest image.
+pub(crate) const LARGEST_SIDE: usize = 8192;
+
+/// An axis of the stage, in the protocol's order.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum StageAxis {
+    /// Sideways.
+    X,
+    /// Sideways.
+    Y,
+    /// Height, in the microscope's own direction.
+    Z,
+    /// Rotation.
+    Rotation,
+    /// Tilt.
+    Tilt,
+}
+
+impl StageAxis {
+    /// All five, with their names.
+    pub const ALL: [(&str, Self); 5] = [
+        ("x", Self::X),
+        ("y", Self::Y),
+        ("z", Self::Z),
+        ("rotation", Self::Rotation),
+        ("tilt", Self::Tilt),
+    ];
+
+    /// Whether it turns.
+    pub fn is_angle(self) -> bool {
+        self > Self::Z
+    }
+
+    /// The metres or radians in the protocol's unit, which is a millimetre or a degree.
+    pub fn unit(self) -> f64 {
+        if self.is_angle() { 1f64.to_radians() } else { 1e-3 }
+    }
+}
+
+/// What blanks the beam.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Blanker {
+    /// The electrostatic blanker, which is an option.
+    Electrostatic = 0,
+    /// The gun's. Even when blanked, it lets the beam through during a scan.
+    Gun = 1,
+}
+
+/// The microscope's axes and detector. Start from [`Config::new`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// The axes to offer. There may be none. From protocol 2.0.22 on, ranges may be left out.
+    pub axes: Vec<AxisSpec<StageAxis>>,
+    /// Columns and rows of a whole image. Default: 512 by 512.
+    pub size: [usize; 2],
+    /// The microscope's number for the detector. Default: 0.
+    pub detector: u8,
+    /// The video channel to put it on. Default: 0.
+    pub channel: u8,
+    /// Default: the electrostatic one.
+    pub blanker: Blanker,
+    /// How long a reply may take. Default: 2 s.
+    pub timeout: Duration,
+}
+
+impl Config {
+    /// The defaults, with these axes.
+    pub fn new(axes: Vec<AxisSpec<StageAxis>>) -> Self {
+        Self {
+            axes,
+            size: [512; 2],
+            detector: 0,
+            channel: 0,
+            blanker: Blanker::Electrostatic,
+            timeout: Duration::from_secs(2),
+        }
+    }
+
+    /// Refuses an image size that cannot be scanned.
+    pub fn validate(&self) -> Result<()> {
+        if self.size.iter().all(|side| (16..=LARGEST_SIDE).contains(side)) {
+            return Ok(());
+        }
+        let message = format!("`width` and `height` must be from 16 to {LARGEST_SIDE}");
+        Err(Error::new(ErrorKind::InvalidInput, message))
+    }
+}

@@ -1,0 +1,89 @@
+//! One call on the control connection, told from all others by its id.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Duration;
+
+use parfocal_hal::{Error, ErrorKind, Result, async_trait};
+use parfocal_link::{Exchange, Kind, Line, Link};
+
+use crate::codec::{self, ALWAYS_REPLY, Fields, LONGEST_CALL, Message};
+
+/// Silence that shows that the rest of a broken message has passed.
+const QUIET: Duration = Duration::from_millis(5);
+
+#[derive(Debug, Clone)]
+pub(crate) struct Control {
+    pub(crate) name: Arc<str>,
+    pub(crate) link: Link,
+    pub(crate) timeout: Duration,
+    pub(crate) sent: Arc<AtomicU32>,
+}
+
+impl Control {
+    /// Calls `function`, and gives what `read` makes of the reply.
+    pub(crate) async fn call<T: Send + 'static>(
+        &self,
+        kind: Kind,
+        function: &'static str,
+        body: Vec<u8>,
+        read: fn(&mut Fields<'_>) -> Option<T>,
+    ) -> Result<T> {
+        let call = Call { control: self.clone(), function, body, read };
+        self.link.ask(kind, call).await.map_err(|error| error.on_device(&self.name))
+    }
+
+    /// Calls a function without outputs that does no harm if it arrives twice.
+    pub(crate) async fn tell(&self, function: &'static str, body: Vec<u8>) -> Result<()> {
+        self.call(Kind::Query, function, body, |_| Some(())).await
+    }
+
+    pub(crate) async fn int(&self, function: &'static str, arguments: &[i32]) -> Result<i32> {
+        self.call(Kind::Query, function, codec::ints(arguments), |reply| reply.int()).await
+    }
+
+    pub(crate) async fn float(&self, function: &'static str, arguments: &[i32]) -> Result<f64> {
+        self.call(Kind::Query, function, codec::ints(arguments), |reply| reply.float()).await
+    }
+
+    pub(crate) fn error(&self, kind: ErrorKind, message: impl Into<String>) -> Error {
+        Error::new(kind, message).on_device(&self.name)
+    }
+}
+
+struct Call<T> {
+    control: Control,
+    function: &'static str,
+    body: Vec<u8>,
+    read: fn(&mut Fields<'_>) -> Option<T>,
+}
+
+#[async_trait]
+impl<T: Send + 'static> Exchange for Call<T> {
+    type Output = T;
+
+    async fn run(&self, line: &mut Line) -> Result<T> {
+        let (name, id) = (self.function, self.control.sent.fetch_add(1, Ordering::Relaxed));
+        let request =
+            Message { name: name.into(), id, flags: ALWAYS_REPLY, body: self.body.clone() };
+        line.write(&request.encode()).await?;
+        let ours = |bytes: &mut Vec<u8>| {
+            std::iter::from_fn(|| Message::take(bytes, LONGEST_CALL)).find(|taken| {
+                taken.as_ref().map_or(true, |reply| reply.id == id && reply.name == name)
+            })
+        };
+        let reply =
+            line.read(self.control.timeout, ours).await.map_err(|error| match error.kind() {
+                ErrorKind::Timeout => {
+                    error.with_note(format!("it is also silent if it lacks {name}"))
+                }
+                _ => error,
+            })?;
+        let value = reply.ok().and_then(|reply| (self.read)(&mut Fields(&reply.body)));
+        value.ok_or_else(|| line.garbled(format_args!("to {name}")))
+    }
+
+    async fn resynchronise(&self, line: &mut Line) -> Result<()> {
+        line.drain(QUIET).await
+    }
+}

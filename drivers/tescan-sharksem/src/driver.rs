@@ -1,0 +1,155 @@
+//! The stage behind the hal trait.
+
+use std::time::Duration;
+
+use parfocal_hal::units::Dimension;
+use parfocal_hal::{
+    Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Status, async_trait,
+};
+use parfocal_link::{AxisSpec, Kind, Link};
+
+use crate::codec;
+use crate::control::Control;
+use crate::scan::Scanner;
+use crate::{Config, StageAxis};
+
+/// The step, tolerance and speed per second to assume, in millimetres and in degrees. The protocol
+/// tells none of them.
+const LINEAR: [f64; 3] = [1e-5, 1e-3, 0.5];
+const ANGULAR: [f64; 3] = [0.05, 0.25, 2.0];
+/// The stage may claim to be idle after taking a move, and its position is up to 500 ms old.
+const LATENCY: Duration = Duration::from_secs(1);
+const POLL: Duration = Duration::from_millis(20);
+/// The first protocol with `StgGetLimits`, and its argument for the soft limits.
+const TELLS_LIMITS: [u32; 3] = [2, 0, 22];
+const SOFT_LIMITS: i32 = 1;
+
+/// A microscope behind SharkSEM: an [`Actuator`], a [`Beam`](parfocal_hal::Beam), a
+/// [`Vacuum`](parfocal_hal::Vacuum) and a [`Camera`](parfocal_hal::Camera).
+///
+/// It offers no reference search: the microscope's moves every axis at once, which no guard can judge.
+pub struct SharkSem {
+    pub(crate) control: Control,
+    pub(crate) config: Config,
+    pub(crate) scanner: Scanner,
+    axes: Vec<Axis>,
+}
+
+impl SharkSem {
+    /// Reads the protocol's version and the stage's limits. Nothing moves, and dropping it has no
+    /// effect.
+    pub async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
+        let blame = |error: Error| error.on_device(name);
+        config.validate().map_err(blame)?;
+        let control =
+            Control { name: name.into(), link, timeout: config.timeout, sent: Default::default() };
+        let version = control.call(Kind::Query, "TcpGetVersion", Vec::new(), |reply| {
+            Some(
+                reply
+                    .text()?
+                    .split('.')
+                    .map_while(|part| part.trim().parse().ok())
+                    .collect::<Vec<u32>>(),
+            )
+        });
+        let mut limits = None;
+        if version.await?[..] >= TELLS_LIMITS[..] && !config.axes.is_empty() {
+            let soft = codec::ints(&[SOFT_LIMITS]);
+            limits = Some(
+                control.call(Kind::Query, "StgGetLimits", soft, |reply| reply.floats()).await?,
+            );
+        }
+        let axes = config.axes.iter().map(|spec| describe(spec, limits)).collect::<Result<_>>();
+        Ok(Self { axes: axes.map_err(blame)?, scanner: Scanner::new(config.size), control, config })
+    }
+
+    /// Whether it is calibrated, whether it is busy, and every coordinate. The flags come first, so
+    /// that the position of a stage at rest is final.
+    async fn read(&self) -> Result<(bool, bool, [f64; 5])> {
+        Ok((
+            self.control.int("StgIsCalibrated", &[]).await? == 1,
+            self.control.int("StgIsBusy", &[]).await? != 0,
+            self.control
+                .call(Kind::Query, "StgGetPosition", Vec::new(), |reply| reply.floats())
+                .await?,
+        ))
+    }
+}
+
+fn describe(spec: &AxisSpec<StageAxis>, limits: Option<[f64; 10]>) -> Result<Axis> {
+    let (index, unit) = (2 * spec.address as usize, spec.address.unit());
+    let range = limits.map(|limits| limits[index] * unit..=limits[index + 1] * unit);
+    if range == Some(0.0..=0.0) {
+        let message = "the microscope has no motor on this axis; leave it out";
+        return Err(Error::new(ErrorKind::InvalidInput, message).on_axis(&spec.name));
+    }
+    let usual = if spec.address.is_angle() { ANGULAR } else { LINEAR };
+    let [step, tolerance, speed] = usual.map(|value| value * unit);
+    let mut axis = spec.resolve(range, Some(step), Some(speed))?;
+    (axis.tolerance, axis.latency, axis.poll) = (tolerance, LATENCY, POLL);
+    if spec.address.is_angle() {
+        axis.dimension = Dimension::Angle;
+    }
+    axis.wrap = spec.address == StageAxis::Rotation && axis.spans_a_turn();
+    Ok(axis)
+}
+
+#[async_trait]
+impl Actuator for SharkSem {
+    fn name(&self) -> &str {
+        &self.control.name
+    }
+
+    fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+
+    async fn start_move(&self, target: &Position) -> Result<()> {
+        // The microscope would clip a target, or ignore the move, and say nothing.
+        let (is_calibrated, is_busy, mut values) = self.read().await?;
+        if !is_calibrated {
+            let message = "the stage is not calibrated; do that at the microscope's console";
+            return Err(self.control.error(ErrorKind::NotReferenced, message));
+        }
+        if is_busy {
+            let message = "the stage is moving; wait for it, or stop it";
+            return Err(self.control.error(ErrorKind::Busy, message));
+        }
+        // An axis that is sent its own position may still move, so the list ends as early as it can.
+        let mut count = 0;
+        for (name, value) in target.iter() {
+            let index = Axis::index(&self.axes, name)?;
+            self.axes[index].check_target(value)?;
+            let address = self.config.axes[index].address;
+            values[address as usize] = value / address.unit();
+            count = count.max(address as usize + 1);
+        }
+        if count == 0 {
+            return Ok(());
+        }
+        self.control
+            .call(Kind::Motion, "StgMoveTo", codec::floats(&values[..count]), |_| Some(()))
+            .await
+    }
+
+    async fn status(&self, _axes: &[String]) -> Result<Status> {
+        let (is_calibrated, is_busy, values) = self.read().await?;
+        let status = |spec: &AxisSpec<StageAxis>| {
+            let position = values[spec.address as usize] * spec.address.unit();
+            let mut status = AxisStatus::new(position, is_busy);
+            status.referenced = is_calibrated;
+            (spec.name.clone(), status)
+        };
+        Ok(self.config.axes.iter().map(status).collect())
+    }
+
+    async fn stop(&self) -> Result<()> {
+        self.control.call(Kind::Stop, "StgStop", Vec::new(), |_| Some(())).await
+    }
+}
+
+impl std::fmt::Debug for SharkSem {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "SharkSem({})", self.control.name)
+    }
+}

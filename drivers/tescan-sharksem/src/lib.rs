@@ -1,0 +1,32 @@
+//! Tescan SEMs through SharkSEM: the stage, the beam, the vacuum and scanned images.
+//!
+//! It is written for protocol 2.0.x, and is tested against its own emulator only. It has not met a
+//! real microscope.
+//!
+//! ```no_run
+//! use parfocal_hal::{Frame, Imager, Result};
+//! use parfocal_link::{AxisSpec, Link, Port};
+//! use parfocal_tescan_sharksem::{Config, SharkSem, StageAxis};
+//!
+//! async fn scan() -> Result<Frame> {
+//!     let config = Config::new(vec![AxisSpec::new("x", StageAxis::X)]);
+//!     let link = Link::open(Port::tcp("sem.example:8300")).await?;
+//!     Imager::new(SharkSem::connect("sem", link, config).await?).acquire().await
+//! }
+//! ```
+
+mod beam;
+mod codec;
+mod config;
+mod control;
+mod driver;
+#[cfg(feature = "emulator")]
+mod emulator;
+mod picture;
+mod scan;
+mod vacuum;
+
+pub use config::{Blanker, Config, StageAxis};
+pub use driver::SharkSem;
+#[cfg(feature = "emulator")]
+pub use emulator::SharkSemEmulator;

@@ -1,0 +1,191 @@
+//! Scanned images behind the hal trait.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use ndarray::Array2;
+use parfocal_hal::{
+    Beam, Camera, CameraSettings, CancellationToken, Error, ErrorKind, Frame, Result, Roi, Sensor,
+    async_trait,
+};
+use parfocal_link::{Beside, Line};
+
+use crate::SharkSem;
+use crate::codec::{LONGEST_DATA, Message, ints};
+use crate::control::Control;
+use crate::picture::{BITS, Picture};
+
+/// How long the beam stays on one pixel: at least, at first, and at most.
+const DWELLS: [Duration; 3] =
+    [Duration::from_nanos(100), Duration::from_micros(1), Duration::from_millis(10)];
+/// A frame gets twice its exposure, for the flyback, and this long for its last piece.
+const MARGIN: Duration = Duration::from_secs(5);
+
+pub(crate) struct Scanner {
+    sensor: Sensor,
+    settings: Mutex<CameraSettings>,
+    /// Held until a scan has been stopped, so that a late stop cannot end the next.
+    feed: Arc<tokio::sync::Mutex<Feed>>,
+}
+
+#[derive(Default)]
+struct Feed {
+    /// The data connection, with the bytes that make no message yet. It is only kept after a whole
+    /// frame, since the microscope drops a client that leaves data unread.
+    open: Option<(Line, Vec<u8>)>,
+    frame: i32,
+}
+
+/// One exposure.
+struct Scan {
+    control: Control,
+    channel: i32,
+    detector: i32,
+    whole: [usize; 2],
+    roi: Roi,
+    exposure: Duration,
+}
+
+impl Scanner {
+    pub(crate) fn new([width, height]: [usize; 2]) -> Self {
+        let [least, first, most] = DWELLS.map(|dwell| dwell * (width * height) as u32);
+        let mut sensor = Sensor::new(width, height);
+        (sensor.bit_depth, sensor.exposure) = (Some(BITS), Some(least..=most));
+        Self { sensor, settings: CameraSettings::new(first).into(), feed: Arc::default() }
+    }
+
+    fn settings(&self) -> MutexGuard<'_, CameraSettings> {
+        self.settings.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn roi(&self, settings: &CameraSettings) -> Roi {
+        let Sensor { width, height, .. } = self.sensor;
+        settings.roi.unwrap_or(Roi { x: 0, y: 0, width, height })
+    }
+}
+
+fn pixels(roi: Roi) -> u32 {
+    (roi.width * roi.height) as u32
+}
+
+impl Scan {
+    async fn open(&self) -> Result<(Line, Vec<u8>)> {
+        let beside = Beside::bind(self.control.link.port()).await?;
+        // A connection that comes before its port is registered gets no images.
+        match self.control.int("TcpRegDataPort", &[beside.local_port().into()]).await? {
+            0 => Ok((beside.connect().await?, Vec::new())),
+            code => {
+                Err(Error::new(ErrorKind::Device, format!("it refuses a data connection ({code})")))
+            }
+        }
+    }
+
+    async fn run(&self, feed: &mut Feed) -> Result<Vec<f32>> {
+        let Self { control, channel, roi, .. } = self;
+        let mut kept = feed.open.take();
+        // Reading finds out whether the microscope has closed it since the last frame.
+        if let Some((line, received)) = &mut kept {
+            let idle = line.read(Duration::from_millis(1), |bytes| {
+                received.append(bytes);
+                None::<()>
+            });
+            if idle.await.is_err_and(|error| error.kind() != ErrorKind::Timeout) {
+                kept = None;
+            }
+        }
+        let (mut line, mut received) = match kept {
+            Some(open) => open,
+            None => self.open().await?,
+        };
+        feed.frame = feed.frame % i32::MAX + 1;
+        control.tell("GUISetScanning", ints(&[0])).await?;
+        control.tell("DtSelect", ints(&[*channel, self.detector])).await?;
+        control.tell("DtEnable", ints(&[*channel, 1, BITS.into()])).await?;
+        let dwell = (self.exposure / pixels(*roi)).as_nanos() as usize;
+        let (right, bottom) = (roi.x + roi.width - 1, roi.y + roi.height - 1);
+        let scan = [
+            feed.frame as usize,
+            self.whole[0],
+            self.whole[1],
+            roi.x,
+            roi.y,
+            right,
+            bottom,
+            1,
+            dwell,
+        ];
+        if control.int("ScScanXY", &scan.map(|value| value as i32)).await? < 0 {
+            let message = "the microscope refuses the scan; try another size or exposure";
+            return Err(Error::new(ErrorKind::Device, message));
+        }
+
+        let mut picture = Picture::new(feed.frame, *channel, pixels(*roi) as usize);
+        let fill = |bytes: &mut Vec<u8>| {
+            received.append(bytes);
+            while !picture.is_whole() {
+                let message = Message::take(&mut received, LONGEST_DATA)?;
+                if message.and_then(|message| picture.add(&message)).is_err() {
+                    return Some(false);
+                }
+            }
+            Some(true)
+        };
+        let is_whole = line.read(2 * self.exposure + MARGIN, fill).await;
+        if !is_whole.map_err(|error| error.with_note("the image did not come in full"))? {
+            return Err(line.garbled("a piece does not fit the image"));
+        }
+        feed.open = Some((line, received));
+        Ok(picture.pixels)
+    }
+}
+
+#[async_trait]
+impl Camera for SharkSem {
+    fn name(&self) -> &str {
+        &self.control.name
+    }
+
+    fn sensor(&self) -> &Sensor {
+        &self.scanner.sensor
+    }
+
+    async fn settings(&self) -> Result<CameraSettings> {
+        Ok(*self.scanner.settings())
+    }
+
+    /// The exposure is the time for the whole region, rounded to whole nanoseconds on each pixel.
+    async fn configure(&self, settings: &CameraSettings) -> Result<CameraSettings> {
+        self.sensor().check(settings)?;
+        let (mut settings, pixels) = (*settings, pixels(self.scanner.roi(settings)));
+        settings.exposure = (settings.exposure / pixels).min(DWELLS[2]) * pixels;
+        *self.scanner.settings() = settings;
+        Ok(settings)
+    }
+
+    async fn acquire(&self) -> Result<Frame> {
+        let mut feed = self.scanner.feed.clone().lock_owned().await;
+        let (settings, whole) = (*self.scanner.settings(), self.config.size);
+        let (roi, exposure) = (self.scanner.roi(&settings), settings.exposure);
+        let mut frame = Frame::new(Array2::default((0, 0)));
+        (frame.exposure, frame.origin, frame.bit_depth) = (exposure, [roi.x, roi.y], Some(BITS));
+        frame.pixel_size = Some(self.field_of_view().await? / whole[0] as f64);
+
+        let [channel, detector] = [self.config.channel, self.config.detector].map(i32::from);
+        let scan = Scan { control: self.control.clone(), channel, detector, whole, roi, exposure };
+        let abandoned = CancellationToken::new();
+        let _cancel_when_dropped = abandoned.clone().drop_guard();
+        // A task of its own outlives a caller that is dropped, and so can still end the scan.
+        let task = tokio::spawn(async move {
+            let pixels = abandoned.run_until_cancelled(scan.run(&mut feed)).await;
+            let stopped = scan.control.tell("ScStopScan", Vec::new()).await;
+            let pixels =
+                pixels.unwrap_or_else(|| Err(Error::new(ErrorKind::Cancelled, "cancelled")))?;
+            stopped.map(|()| pixels)
+        });
+        let pixels = task.await.unwrap_or_else(|ended| Err(Error::wrap(ErrorKind::Device, ended)));
+        let pixels = pixels.map_err(|error| error.on_device(&self.control.name))?;
+        frame.pixels = Array2::from_shape_vec((roi.height, roi.width), pixels)
+            .map_err(|error| Error::wrap(ErrorKind::Device, error))?;
+        Ok(frame)
+    }
+}
