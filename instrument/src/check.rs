@@ -1,7 +1,9 @@
 //! The conformance suite, on the devices of an instrument.
 
 use parfocal_hal::Error;
-use parfocal_hal::conformance::{self, Report, check_actuator, check_camera};
+use parfocal_hal::conformance::{
+    self, Report, check_actuator, check_beam, check_camera, check_controls, check_vacuum,
+};
 
 use crate::Instrument;
 
@@ -11,8 +13,9 @@ use crate::Instrument;
 pub enum Allowed {
     /// Nothing.
     Reading,
-    /// Moving each axis by up to this many metres or radians and back, and changing the cameras'
-    /// settings for a moment. Nothing is referenced.
+    /// Moving each axis by up to this many metres or radians and back, and changing the
+    /// settings of cameras and beams a little for a moment. Nothing is referenced, switched on or
+    /// vented.
     Moving(f64),
 }
 
@@ -40,6 +43,17 @@ impl Instrument {
         }
         for camera in reachable().filter_map(|(_, device)| device.camera.clone()) {
             report.merge(check_camera(camera, &options).await);
+        }
+        for (name, device) in reachable() {
+            for beam in device.beam.iter().chain(&device.deflector) {
+                report.merge(check_beam(beam.clone(), &options).await);
+            }
+            if let Some(vacuum) = &device.vacuum {
+                report.merge(check_vacuum(vacuum.clone(), &options).await);
+            }
+            if let Some(controls) = &device.controls {
+                report.merge(check_controls(name, controls.clone(), &options).await);
+            }
         }
         (report, parts.unreachable.clone())
     }

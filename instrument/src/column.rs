@@ -1,6 +1,8 @@
 //! The microscope of an instrument: what `[column]` names, or else what the beam's device offers.
 
-use parfocal_hal::{Microscope, Result, StageRole};
+use std::sync::Arc;
+
+use parfocal_hal::{Beam, Microscope, Result, StageRole};
 use parfocal_simulator::Column;
 
 use crate::instrument::{Parts, offered};
@@ -33,6 +35,10 @@ impl<'a> Cast<'a> {
         })
     }
 
+    pub(crate) fn beam(&self) -> Result<Option<Arc<dyn Beam>>> {
+        self.part("beam", self.file.column.beam.as_ref(), |_, device| device.beam.clone())
+    }
+
     /// What `pick` finds in the `named` device, which must have it, or else in the beam's.
     pub(crate) fn part<T>(
         &self,
@@ -50,6 +56,8 @@ impl<'a> Cast<'a> {
 impl Instrument {
     /// The microscope of `[column]`, behind the file's guards. Whatever the table does not name
     /// comes from the first device with a beam. It lacks its camera if that is not open.
+    ///
+    /// Keep the instrument while using it: the claim and any emulators end with the instrument.
     pub fn microscope(&self) -> Result<Microscope> {
         let (keys, parts) = (&self.file().column, &self.shared.parts);
         let cast = Cast::of(self.file(), parts);
@@ -64,8 +72,7 @@ impl Instrument {
             });
             all = imager?.into_iter().fold(all, Microscope::with_imager);
         }
-        let beam = cast.part("beam", keys.beam.as_ref(), |_, d| d.beam.clone())?;
-        all = beam.into_iter().fold(all, Microscope::with_beam);
+        all = cast.beam()?.into_iter().fold(all, Microscope::with_beam);
         let deflector = cast.part("deflector", keys.deflector.as_ref(), |_, d| {
             d.deflector.clone().or(d.beam.clone())
         })?;

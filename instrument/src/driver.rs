@@ -26,6 +26,13 @@ pub trait Plan: Send + Sync {
     /// Connects to the device. Nothing may move, and dropping it must have no effect.
     async fn open(&self, context: &Context<'_>) -> Result<Device>;
 
+    /// Tells the device to stop before it is opened. It is for several units on one line, where
+    /// one that is dead fails [`open`](Self::open). If dropped, some may not have been told.
+    async fn stop_unopened(&self, context: &Context<'_>) -> Result<()> {
+        let _ = context;
+        Ok(())
+    }
+
     /// The line that [`Context::link`] is to be opened on, if the driver uses one.
     fn connection(&self) -> Option<&Connection> {
         None
@@ -45,6 +52,11 @@ pub trait Plan: Send + Sync {
     /// Whether it has a beam, so that no other device is taken for the column while it is
     /// unreachable.
     fn has_beam(&self) -> bool {
+        false
+    }
+
+    /// Whether it has a vacuum system, so that no beam comes on while that cannot be read.
+    fn has_vacuum(&self) -> bool {
         false
     }
 

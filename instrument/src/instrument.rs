@@ -5,8 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use futures_util::FutureExt;
 use futures_util::future::join_all;
-use parfocal_hal::adapters::Combined;
-use parfocal_hal::guards::{Guarded, Interlock};
+use parfocal_hal::guards::{Blanking, Interlock};
 use parfocal_hal::{
     Actuator, Beam, CancellationToken, Error, ErrorKind, Imager, Mirror, MirrorAxis, Position,
     Result, Stage, Status, suggest,
@@ -17,7 +16,7 @@ use parfocal_simulator::{Column, Sparc};
 use crate::lock::Claim;
 use crate::{Device, InstrumentFile};
 
-/// The devices as they were opened, before any guard.
+/// The devices as they were opened. Assembling them guards all but their actuators.
 #[derive(Default)]
 pub(crate) struct Parts {
     pub(crate) devices: Vec<(String, Device)>,
@@ -40,7 +39,7 @@ impl Parts {
             match self.unreachable.iter().find(|error| error.device() == Some(name)) {
                 Some(error) => Err(error
                     .clone()
-                    .with_note("IT WAS NOT STOPPED; every other device was told to")),
+                    .with_note("IT WAS NOT STOPPED; every other device and unit was told to")),
                 None => Stage::new(actuator)?.stop().await,
             }
         });
@@ -63,28 +62,28 @@ pub(crate) struct Shared {
     stage: Stage,
     pub(crate) imagers: BTreeMap<String, Imager>,
     interlock: Option<Interlock>,
+    blanking: Option<Blanking>,
     stops: Mutex<CancellationToken>,
 }
 
 impl Instrument {
-    pub(crate) fn assemble(file: &InstrumentFile, parts: Parts, mut claim: Claim) -> Result<Self> {
-        let actuators = parts.devices.iter().filter_map(|(_, device)| device.actuator.clone());
-        let all = Guarded::new(actuators.fold(Combined::new(), Combined::with_prefixed));
-        let mut guarded = file.guards.rules.iter().cloned().try_fold(all, Guarded::with)?;
-        let mut interlock = None;
-        if let Some((keys, mirror)) = file.guards.interlock.as_ref().zip(file.mirror.as_ref()) {
-            let inputs =
-                offered(&parts, "device with inputs", &keys.device, |_, d| d.inputs.clone())?;
-            let made = Interlock::new(inputs(keys.input), keys.trips_when_high);
-            let parked: Position = mirror.layout.axes.iter().zip(mirror.layout.parked).collect();
-            guarded = guarded.with_interlock(interlock.insert(made).clone(), parked)?;
-        }
+    pub(crate) fn assemble(
+        file: &InstrumentFile,
+        mut parts: Parts,
+        mut claim: Claim,
+    ) -> Result<Self> {
+        parts.guard_chambers(file);
+        let blanking = parts.guard_exposures(file)?;
+        let (guarded, interlock) = parts.guard_axes(file)?;
         let guarded: Arc<dyn Actuator> = Arc::new(guarded);
+        let stage = Stage::new(guarded.clone())?;
+        parts.guard_deflectors(&stage);
         let cameras =
             parts.devices.iter().filter_map(|(name, d)| Some((name.clone(), d.camera.clone()?)));
         let shared = Arc::new(Shared {
             imagers: cameras.map(|(name, camera)| (name, Imager::new(camera))).collect(),
-            stage: Stage::new(guarded.clone())?,
+            stage,
+            blanking,
             file: file.clone(),
             stops: Mutex::default(),
             guarded,
@@ -218,6 +217,15 @@ impl Instrument {
     /// `parfocal stop` in another process, so that the work ends even between two moves.
     pub fn next_stop(&self) -> CancellationToken {
         self.shared.stops.lock().unwrap_or_else(PoisonError::into_inner).child_token()
+    }
+
+    /// Waits until dropped moves have stopped, and dropped exposures have blanked the beam again.
+    /// Await it before leaving `main`. Dropping it has no effect.
+    pub async fn idle(&self) {
+        self.stage().idle().await;
+        if let Some(blanking) = &self.shared.blanking {
+            blanking.idle().await;
+        }
     }
 
     /// Ends all work, stops every axis and waits until they are at rest. If dropped, moves that

@@ -25,6 +25,7 @@ mod device;
 mod driver;
 mod drivers;
 mod file;
+mod guarding;
 mod instrument;
 mod lock;
 mod offline;

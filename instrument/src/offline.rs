@@ -1,6 +1,8 @@
 //! A stand-in for a device that could not be opened, so that the others can still be used.
 
-use parfocal_hal::{Actuator, Axis, Beam, Error, Input, Position, Result, Status, async_trait};
+use parfocal_hal::{
+    Actuator, Axis, Beam, Error, Input, Position, Result, Status, Vacuum, VacuumState, async_trait,
+};
 
 use crate::file::DeviceKeys;
 
@@ -63,6 +65,21 @@ impl Beam for Offline {
     }
 
     async fn is_on(&self) -> Result<bool> {
+        self.fail()
+    }
+
+    async fn field_of_view(&self) -> Result<f64> {
+        self.fail()
+    }
+}
+
+#[async_trait]
+impl Vacuum for Offline {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    async fn state(&self) -> Result<VacuumState> {
         self.fail()
     }
 }

@@ -25,6 +25,8 @@ pub struct Options {
     pub(crate) simulator: Option<(Config, [f64; 3])>,
     cameras: bool,
     in_memory: bool,
+    /// Whether the devices are opened only to be stopped.
+    is_stopping: bool,
 }
 
 impl Default for Options {
@@ -35,6 +37,7 @@ impl Default for Options {
             simulator: None,
             cameras: true,
             in_memory: false,
+            is_stopping: false,
         }
     }
 }
@@ -103,7 +106,10 @@ impl InstrumentFile {
         // Each on its own, so that one device's slow failure cannot delay another's stop.
         let stops = self.lines().into_iter().map(async |devices| {
             let line = Self { devices, mirror: None, ..self.clone() };
-            line.connect(&Options::new().with_cameras(false)).await?.stop().await
+            line.connect(&Options { is_stopping: true, ..Options::new().with_cameras(false) })
+                .await?
+                .stop()
+                .await
         });
         join_all(stops).await.into_iter().collect()
     }
@@ -157,13 +163,23 @@ impl InstrumentFile {
     async fn connect(&self, options: &Options) -> Result<Parts> {
         let is_simulated = self.devices.iter().any(DeviceKeys::is_simulated);
         let simulation = is_simulated.then(|| Simulation::new(self, options)).transpose()?;
-        let (mut parts, mut links) = (Parts::default(), Vec::new());
+        let (mut parts, mut links, mut lines) = (Parts::default(), Vec::new(), Vec::new());
         for keys in self.devices.iter().filter(|d| options.cameras || !d.plan.is_only_camera()) {
             let is_tcp = keys.plan.connection().is_some_and(|line| line.is_tcp);
             let motors = Motors { device: &keys.name, simulation: simulation.as_ref(), is_tcp };
+            let link = link(keys, &motors, options, &mut links, &mut parts.servers).await;
+            lines.push((keys, link.map(|link| Context { link, motors })));
+        }
+        if options.is_stopping {
+            // Whatever fails here fails again below, and is reported there.
+            let stops = lines.iter().filter_map(|(keys, context)| {
+                Some(keys.plan.stop_unopened(context.as_ref().ok()?))
+            });
+            join_all(stops).await;
+        }
+        for (keys, context) in lines {
             let opened = async {
-                let link = link(keys, &motors, options, &mut links, &mut parts.servers).await?;
-                let mut device = keys.plan.open(&Context { link, motors }).await?;
+                let mut device = keys.plan.open(&context?).await?;
                 device.actuator =
                     device.actuator.map(|inner| axes::apply(&keys.axes, inner)).transpose()?;
                 Ok(device)
@@ -176,12 +192,18 @@ impl InstrumentFile {
                 if keys.plan.has_beam() || self.names_beam(&keys.name) {
                     device = device.with_beam(offline.clone());
                 }
+                if keys.plan.has_vacuum() || self.column.vacuum.as_ref() == Some(&keys.name) {
+                    device = device.with_vacuum(offline.clone());
+                }
                 device.with_inputs(move |_| offline.clone())
             });
             parts.devices.push((keys.name.clone(), device));
         }
         if let Some(simulation) = simulation {
             (parts.sparc, parts.columns) = (Some(simulation.sparc), simulation.columns);
+            parts
+                .columns
+                .retain(|name, _| self.devices.iter().any(|d| d.name == *name && d.is_simulated()));
         }
         Ok(parts)
     }

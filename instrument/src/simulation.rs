@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parfocal_hal::units::{Dimension, Length, Speed};
-use parfocal_hal::{Actuator, Axis, Error, ErrorKind, MirrorAxis, Result};
+use parfocal_hal::{Actuator, Axis, Error, ErrorKind, MirrorAxis, Result, StageRole};
 use parfocal_link::emulator::Motor;
 use parfocal_simulator::config::AxisConfig;
 use parfocal_simulator::{Column, Config, Sparc};
@@ -25,6 +25,8 @@ pub(crate) struct Simulation {
     pub(crate) sparc: Sparc,
     /// By device.
     pub(crate) columns: BTreeMap<String, Column>,
+    /// The device that is `[column]`'s deflector, and the column that it shifts.
+    deflector: Option<(String, Column)>,
     /// By `device.axis`.
     wires: BTreeMap<String, Wire>,
 }
@@ -38,7 +40,8 @@ struct Wire {
 }
 
 impl Simulation {
-    /// The axes of `[mirror]` move the simulated SPARC. Any other gets a simulated axis of its own.
+    /// The axes of `[mirror]` move the simulated SPARC. Any other moves its device's simulated
+    /// column, or else gets a simulated axis of its own.
     pub(crate) fn new(file: &InstrumentFile, options: &Options) -> Result<Self> {
         let (mut config, misalignment) = options.simulator.clone().unwrap_or_else(|| {
             let mut rng = ChaCha8Rng::seed_from_u64(options.seed);
@@ -63,7 +66,7 @@ impl Simulation {
         let sparc = Sparc::new(config, options.seed, misalignment)?;
 
         let mut columns = BTreeMap::new();
-        for device in file.devices.iter().filter(|device| device.is_simulated()) {
+        for device in file.devices.iter() {
             if let Some(config) = device.plan.simulated_column(options.seed) {
                 columns.insert(
                     device.name.clone(),
@@ -72,19 +75,28 @@ impl Simulation {
             }
         }
 
+        let first = file.devices.iter().find_map(|device| columns.get(&device.name));
+        let main = file.column.beam.as_ref().map_or(first, |name| columns.get(name));
+        let deflector = file.column.deflector.clone().zip(main.cloned());
+
         let mut wires = BTreeMap::new();
         for (device, keys) in file.devices.iter().flat_map(|d| d.axes.iter().map(move |a| (d, a))) {
             let name = format!("{}.{}", device.name, keys.name);
+            let column = columns
+                .get(&device.name)
+                .zip(StageRole::ALL.into_iter().find(|role| role.name() == keys.name));
             let mut wire = match roles.get(name.as_str()) {
                 Some(MirrorAxis::Z) => Wire { actuator: sparc.stage(), axis: "z", scale: 1.0 },
                 Some(role) => Wire { actuator: sparc.mirror(), axis: role.name(), scale: 1.0 },
-                None if columns.contains_key(&device.name) => continue,
+                None if let Some((column, role)) = column => {
+                    Wire { actuator: Arc::new(column.clone()), axis: role.name(), scale: 1.0 }
+                }
                 None => free_standing(keys, options.seed).map_err(|error| error.on_axis(&name))?,
             };
             wire.scale *= if keys.invert { -1.0 } else { 1.0 };
             wires.insert(name, wire);
         }
-        Ok(Self { sparc, columns, wires })
+        Ok(Self { sparc, columns, deflector, wires })
     }
 }
 
@@ -142,6 +154,12 @@ impl Motors<'_> {
     pub fn column(&self) -> Result<&Column> {
         let missing = || Error::new(ErrorKind::InvalidInput, "its driver simulates no column");
         self.simulation()?.columns.get(self.device).ok_or_else(missing)
+    }
+
+    /// The simulated column that the device shifts, if `[column]` names it as the deflector.
+    pub(crate) fn deflected(&self) -> Option<&Column> {
+        let (name, column) = self.simulation?.deflector.as_ref()?;
+        (name == self.device).then_some(column)
     }
 
     /// The smallest move of the motor behind `axis`, in SI units.

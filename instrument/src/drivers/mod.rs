@@ -8,6 +8,7 @@ mod oriental_az;
 mod pi_gcs;
 pub(crate) mod simulated_column;
 mod simulator;
+mod tescan_sharksem;
 mod tfs_beamshift;
 mod tmcl;
 mod zaber;
@@ -26,6 +27,7 @@ pub(crate) fn all() -> Vec<Arc<dyn Driver>> {
         Arc::new(pi_gcs::Entry),
         Arc::new(simulated_column::Entry),
         Arc::new(simulator::Entry),
+        Arc::new(tescan_sharksem::Entry),
         Arc::new(tfs_beamshift::Entry),
         Arc::new(tmcl::Entry),
         Arc::new(zaber::Entry),

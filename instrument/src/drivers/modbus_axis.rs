@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parfocal_hal::{Result, async_trait};
 use parfocal_link::Parity;
 use parfocal_link::emulator::Emulator;
-use parfocal_modbus_axis::{Config, MappedEmulator, RegisterMap, connect};
+use parfocal_modbus_axis::{Config, MappedEmulator, RegisterMap, connect, stop};
 
 use super::modbus;
 use crate::{Connection, Context, Device, Driver, Motors, Plan, Table};
@@ -56,6 +56,10 @@ impl Plan for Planned {
     async fn open(&self, context: &Context<'_>) -> Result<Device> {
         let actuator = connect(context.name(), context.link()?, self.1.clone()).await?;
         Ok(Device::new().with_actuator(Arc::new(actuator)))
+    }
+
+    async fn stop_unopened(&self, context: &Context<'_>) -> Result<()> {
+        stop(context.name(), &context.link()?, &self.1).await
     }
 
     fn connection(&self) -> Option<&Connection> {

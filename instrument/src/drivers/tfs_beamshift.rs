@@ -63,8 +63,9 @@ struct Planned(Connection, Config);
 #[async_trait]
 impl Plan for Planned {
     async fn open(&self, context: &Context<'_>) -> Result<Device> {
-        let actuator = BeamShift::connect(context.name(), context.link()?, self.1.clone()).await?;
-        Ok(Device::new().with_actuator(Arc::new(actuator)))
+        let shift = BeamShift::connect(context.name(), context.link()?, self.1.clone()).await?;
+        let shift = Arc::new(shift);
+        Ok(Device::new().with_actuator(shift.clone()).with_deflector(shift))
     }
 
     fn connection(&self) -> Option<&Connection> {
@@ -74,6 +75,10 @@ impl Plan for Planned {
     fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
         let bus =
             Bus::new(modbus::served(&self.0, self.1.framing, motors), BeamShiftEmulator::FAULTS);
-        Ok(Box::new(bus.with(self.1.unit, BeamShiftEmulator::default())))
+        let mut unit = BeamShiftEmulator::default();
+        if let Some(column) = motors.deflected() {
+            unit = unit.with_beam(self.1.calibration.clone(), column.deflector());
+        }
+        Ok(Box::new(bus.with(self.1.unit, unit)))
     }
 }

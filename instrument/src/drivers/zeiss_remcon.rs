@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::units::Length;
+use parfocal_hal::units::{Dimension, Length};
 use parfocal_hal::{Result, async_trait};
 use parfocal_link::Parity;
 use parfocal_link::emulator::Emulator;
@@ -43,6 +43,7 @@ axes.z = { range = ["5 mm", "40 mm"] }   # z must rise towards the mirror; else 
         config.bare_cr =
             table.choice("line_ending", &[("crlf", false), ("cr", true)])?.unwrap_or(false);
         config.field_constant = table.get("field_constant")?.map(|Length(metres)| metres);
+        config.beam_shift = table.size("beam_shift", Dimension::Length)?;
         Ok(Box::new(Planned(connection, config)))
     }
 }
@@ -53,7 +54,7 @@ struct Planned(Connection, Config);
 impl Plan for Planned {
     async fn open(&self, context: &Context<'_>) -> Result<Device> {
         let sem = Arc::new(Remcon::connect(context.name(), context.link()?, self.1.clone()).await?);
-        Ok(Device::new().with_actuator(sem.clone()).with_beam(sem))
+        Ok(Device::new().with_actuator(sem.clone()).with_beam(sem.clone()).with_controls(sem))
     }
 
     fn has_beam(&self) -> bool {

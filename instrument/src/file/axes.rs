@@ -26,6 +26,7 @@ pub(crate) struct AxisKeys {
     pub(crate) step: Option<f64>,
     pub(crate) speed: Option<f64>,
     pub(crate) invert: bool,
+    wrap: Option<bool>,
     backlash: Option<f64>,
     tolerance: Option<f64>,
     settle: Option<Duration>,
@@ -40,8 +41,8 @@ impl<'a> Table<'a> {
         mut address: impl FnMut(&str, &mut Table<'a>) -> Result<A>,
     ) -> Result<Vec<AxisSpec<A>>> {
         let mut read = |name: &str, table: &mut Table<'a>| {
-            let keys = AxisKeys::read(name, table)?;
             let mut spec = AxisSpec::new(name, address(name, table)?);
+            let keys = AxisKeys::read(name, table)?;
             let flip = |range: RangeInclusive<f64>| {
                 if keys.invert { -range.end()..=-range.start() } else { range }
             };
@@ -55,6 +56,11 @@ impl<'a> Table<'a> {
         Ok(specs)
     }
 
+    /// Says, while an axis' address is read, whether it turns, where the protocol decides that.
+    pub fn set_turns(&mut self, turns: bool) {
+        self.turns = Some(turns);
+    }
+
     /// Makes `axes` known to the rest of the file, for a device that has them without being told.
     pub(crate) fn imply_axes(&mut self, axes: &[Axis]) {
         let keys = |axis: &Axis| AxisKeys {
@@ -64,6 +70,7 @@ impl<'a> Table<'a> {
             step: None,
             speed: None,
             invert: false,
+            wrap: None,
             backlash: None,
             tolerance: None,
             settle: None,
@@ -111,7 +118,7 @@ impl<'a> Table<'a> {
     }
 
     /// A quantity above zero.
-    pub(super) fn size(&mut self, key: &str, dimension: Dimension) -> Result<Option<f64>> {
+    pub(crate) fn size(&mut self, key: &str, dimension: Dimension) -> Result<Option<f64>> {
         match self.quantity(key, dimension)? {
             Some(size) if size <= 0.0 => {
                 Err(self.error(key, format!("`{key}` must be greater than zero")))
@@ -155,7 +162,8 @@ impl AxisKeys {
             .into_iter()
             .filter_map(|key| table.ask(key))
             .any(|v| is_angle(v.get_ref()));
-        let dimension = if turns { Dimension::Angle } else { Dimension::Length };
+        let dimension =
+            if table.turns.unwrap_or(turns) { Dimension::Angle } else { Dimension::Length };
         let speed = match dimension {
             Dimension::Angle => table.get::<String>("speed")?.map(|text| {
                 text.trim()
@@ -170,6 +178,12 @@ impl AxisKeys {
                 table.error("speed", "`speed` must be above zero, like \"1 mm/s\" or \"5 deg/s\"")
             );
         }
+        let wrap = table.get("wrap")?;
+        if wrap == Some(true) && dimension != Dimension::Angle {
+            return Err(
+                table.error("wrap", "to wrap, its range must be angles that span a whole turn")
+            );
+        }
         Ok(Self {
             name: name.into(),
             dimension,
@@ -177,6 +191,7 @@ impl AxisKeys {
             step: table.size("step", dimension)?,
             speed,
             invert: table.get("invert")?.unwrap_or(false),
+            wrap,
             backlash: table.quantity("backlash", dimension)?,
             tolerance: table.size("tolerance", dimension)?,
             settle: table.duration("settle")?,
@@ -199,6 +214,7 @@ pub(crate) fn apply(keys: &[AxisKeys], actuator: Arc<dyn Actuator>) -> Result<Ar
         }
         remapped = remapped.adjust(&keys.name, |axis| {
             axis.dimension = if is_angle { Dimension::Angle } else { keys.dimension };
+            axis.wrap = keys.wrap.unwrap_or(axis.wrap);
             axis.backlash = keys.backlash.unwrap_or(axis.backlash);
             axis.tolerance = keys.tolerance.unwrap_or(axis.tolerance);
             axis.settle = keys.settle.unwrap_or(axis.settle);

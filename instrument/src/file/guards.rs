@@ -8,10 +8,14 @@ use parfocal_hal::{MirrorAxis, Result};
 
 use super::{DeviceKeys, MirrorKeys, Table, find_device};
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 pub(crate) struct GuardKeys {
     pub(crate) rules: Vec<Rule>,
     pub(crate) interlock: Option<InterlockKeys>,
+    pub(crate) beam_needs_vacuum: bool,
+    pub(crate) vent_needs_beam_off: bool,
+    pub(crate) blank_between_exposures: bool,
+    pub(crate) field_share: Option<f64>,
 }
 
 #[derive(Debug, Clone)]
@@ -27,6 +31,10 @@ impl GuardKeys {
         Self {
             rules: mirror.and_then(|m| Rule::s_rule(&m.layout)).into_iter().collect(),
             interlock: None,
+            beam_needs_vacuum: true,
+            vent_needs_beam_off: true,
+            blank_between_exposures: false,
+            field_share: None,
         }
     }
 
@@ -38,6 +46,17 @@ impl GuardKeys {
         let mut guards = Self::standard(mirror);
         if table.get("s_rule")? == Some(false) {
             guards.rules.clear();
+        }
+        for (key, is_on) in [
+            ("beam_needs_vacuum", &mut guards.beam_needs_vacuum),
+            ("vent_needs_beam_off", &mut guards.vent_needs_beam_off),
+            ("blank_between_exposures", &mut guards.blank_between_exposures),
+        ] {
+            *is_on = table.get(key)?.unwrap_or(*is_on);
+        }
+        guards.field_share = table.get("field_share")?;
+        if guards.field_share.is_some_and(|share| !(share.is_finite() && share > 0.0)) {
+            return Err(table.error("field_share", "`field_share` must be above zero, like 0.5"));
         }
         if let Some(Length(ceiling)) = table.get("z_ceiling")? {
             let mirror = mirror.filter(|mirror| mirror.axes.contains(&MirrorAxis::Z));

@@ -20,6 +20,8 @@ pub struct Table<'a> {
     asked: Vec<String>,
     /// What [`axes`](Self::axes) has read.
     pub(super) axes: Vec<AxisKeys>,
+    /// What [`set_turns`](Self::set_turns) has said.
+    pub(super) turns: Option<bool>,
 }
 
 impl<'a> Table<'a> {
@@ -30,7 +32,8 @@ impl<'a> Table<'a> {
         span: Range<usize>,
         read: impl FnOnce(&mut Table<'a>) -> Result<T>,
     ) -> Result<T> {
-        let mut table = Self { document, entries, span, asked: Vec::new(), axes: Vec::new() };
+        let mut table =
+            Self { document, entries, span, asked: Vec::new(), axes: Vec::new(), turns: None };
         let value = read(&mut table)?;
         match table.keys().into_iter().find(|key| !table.asked.contains(key)) {
             Some(key) => Err(table.unknown(&key, &table.asked)),

@@ -4,6 +4,7 @@
 mod column;
 mod devices;
 mod file;
+mod stopping;
 mod vendor;
 
 use parfocal_instrument::{Instrument, InstrumentFile, Options, Registry};

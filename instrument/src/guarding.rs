@@ -1,0 +1,123 @@
+//! Putting the file's guards round the devices, before anything else can get at them.
+
+use std::sync::Arc;
+
+use parfocal_hal::adapters::Combined;
+use parfocal_hal::guards::{Blanking, Guarded, GuardedBeam, GuardedVacuum, Interlock};
+use parfocal_hal::{Beam, Error, ErrorKind, Position, Result, Stage, StageRole, async_trait};
+
+use crate::InstrumentFile;
+use crate::column::Cast;
+use crate::instrument::{Parts, offered};
+
+impl Parts {
+    /// Every axis behind its rules, and the interlock if there is one.
+    pub(crate) fn guard_axes(&self, file: &InstrumentFile) -> Result<(Guarded, Option<Interlock>)> {
+        let actuators = self.devices.iter().filter_map(|(_, device)| device.actuator.clone());
+        let all = Guarded::new(actuators.fold(Combined::new(), Combined::with_prefixed));
+        let mut guarded = file.guards.rules.iter().cloned().try_fold(all, Guarded::with)?;
+        if let Some(share) = file.guards.field_share {
+            let cast = Cast::of(file, self);
+            let axes: Vec<_> = [StageRole::X, StageRole::Y]
+                .into_iter()
+                .filter_map(|role| cast.axis(role))
+                .collect();
+            let beam = cast.beam()?.ok_or_else(|| needs("field_share", "a beam"))?;
+            guarded = guarded.with_field_share(&axes, beam, share)?;
+        }
+        let Some((keys, mirror)) = file.guards.interlock.as_ref().zip(file.mirror.as_ref()) else {
+            return Ok((guarded, None));
+        };
+        let inputs = offered(self, "device with inputs", &keys.device, |_, d| d.inputs.clone())?;
+        let interlock = Interlock::new(inputs(keys.input), keys.trips_when_high);
+        let parked: Position = mirror.layout.axes.iter().zip(mirror.layout.parked).collect();
+        Ok((guarded.with_interlock(interlock.clone(), parked)?, Some(interlock)))
+    }
+
+    /// Ties each vacuum system to the beams that shine into it: the column's to all of them, and
+    /// any other to its own device's.
+    pub(crate) fn guard_chambers(&mut self, file: &InstrumentFile) {
+        let main = Cast::of(file, self).main.map(String::from);
+        let shared = file.column.vacuum.clone().or(main);
+        for index in 0..self.devices.len() {
+            let (owner, device) = &self.devices[index];
+            let (owner, Some(vacuum)) = (owner.clone(), device.vacuum.clone()) else { continue };
+            let is_inside = |name: &String| *name == owner || shared.as_ref() == Some(&owner);
+            let inside = self
+                .devices
+                .iter()
+                .filter(|(name, _)| file.guards.vent_needs_beam_off && is_inside(name));
+            let vacuum = GuardedVacuum::new(
+                vacuum,
+                inside.filter_map(|(_, device)| device.beam.clone()).collect(),
+            );
+            for (_, device) in self.devices.iter_mut().filter(|(name, _)| is_inside(name)) {
+                device.beam = device.beam.take().map(|beam| {
+                    let beam = GuardedBeam::new(beam, &vacuum);
+                    Arc::new(beam.needing_vacuum(file.guards.beam_needs_vacuum)) as _
+                });
+            }
+            self.devices[index].1.vacuum = Some(Arc::new(vacuum));
+        }
+    }
+
+    /// Makes the column's camera blank its beam, if the file asks for that and the camera is open.
+    pub(crate) fn guard_exposures(&mut self, file: &InstrumentFile) -> Result<Option<Blanking>> {
+        const RULE: &str = "blank_between_exposures";
+        if !file.guards.blank_between_exposures {
+            return Ok(None);
+        }
+        let cast = Cast::of(file, self);
+        let beam = cast.beam()?.ok_or_else(|| needs(RULE, "a beam"))?;
+        let wanted = file.column.camera.as_deref().or(cast.main);
+        let is_open = |name: &str| Some(name) == wanted && self.is_reachable(name);
+        let Some(index) = self.devices.iter().position(|(name, _)| is_open(name)) else {
+            return Ok(None);
+        };
+        let camera = &mut self.devices[index].1.camera;
+        let blanking = Blanking::new(camera.take().ok_or_else(|| needs(RULE, "a camera"))?, beam);
+        *camera = Some(Arc::new(blanking.clone()));
+        Ok(Some(blanking))
+    }
+
+    /// Sends the shifts of a deflector that is also the axes `x` and `y` through `stage`, so that
+    /// the keys and guards of those axes hold for it too.
+    pub(crate) fn guard_deflectors(&mut self, stage: &Stage) {
+        for (name, device) in &mut self.devices {
+            let axes = ["x", "y"].map(|axis| format!("{name}.{axis}"));
+            if device.deflector.is_some() && axes.iter().all(|axis| stage.axis(axis).is_ok()) {
+                device.deflector =
+                    Some(Arc::new(Deflector { name: name.clone(), stage: stage.clone(), axes }));
+            }
+        }
+    }
+}
+
+fn needs(rule: &str, what: &str) -> Error {
+    Error::new(
+        ErrorKind::InvalidInput,
+        format!("guard `{rule}` needs {what}; name it under [column]"),
+    )
+}
+
+struct Deflector {
+    name: String,
+    stage: Stage,
+    axes: [String; 2],
+}
+
+#[async_trait]
+impl Beam for Deflector {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    async fn shift(&self) -> Result<[f64; 2]> {
+        let position = self.stage.status_of(&self.axes).await?.position();
+        Ok(self.axes.each_ref().map(|axis| position[axis.as_str()]))
+    }
+
+    async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
+        self.stage.move_to(self.axes.iter().zip(metres).collect()).await.map(drop)
+    }
+}
