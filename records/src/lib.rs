@@ -5,6 +5,7 @@
 //! | align with all checks, a record and saved state | [`RecordedAlignment`] |
 //! | record any other procedure | [`Recorder`] |
 //! | open a record, report on it, replay it | [`Record`] |
+//! | collect frames labelled with their offsets | [`Dataset`] |
 //! | keep positions, calibrations and the history of runs | [`State`] |
 //!
 //! ```
@@ -20,6 +21,7 @@
 //! ```
 
 mod alignment;
+mod dataset;
 mod files;
 mod folders;
 mod format;
@@ -30,6 +32,7 @@ mod report;
 mod state;
 
 pub use alignment::{Recorded, RecordedAlignment};
+pub use dataset::{Collected, Dataset, DatasetPlan, DatasetStatus, Sampling, Source};
 pub use folders::{data_folder, state_file};
 pub use format::{FrameEntry, Header};
 pub use record::Record;

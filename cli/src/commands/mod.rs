@@ -3,6 +3,7 @@
 mod align;
 mod bench;
 mod check;
+mod dataset;
 mod emulate;
 mod history;
 mod init;
@@ -41,6 +42,7 @@ pub(crate) enum Command {
     Emulate(emulate::Emulate),
     Bench(bench::Bench),
     Merge(merge::Merge),
+    Dataset(dataset::Dataset),
     Scenarios(scenarios::Scenarios),
     Render(render::Render),
     Spot(spot::Spot),
@@ -68,6 +70,7 @@ impl Command {
             Self::Emulate(command) => command.run(json),
             Self::Bench(command) => command.run(),
             Self::Merge(command) => command.run(),
+            Self::Dataset(command) => command.run(),
             Self::Scenarios(command) => command.run(),
             Self::Render(command) => command.run(),
             Self::Spot(command) => command.run(),

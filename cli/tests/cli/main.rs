@@ -5,6 +5,7 @@
 mod align;
 mod arguments;
 mod bench;
+mod dataset;
 mod devices;
 mod images;
 mod layers;

@@ -1,6 +1,7 @@
 //! Records and saved state, written by real alignments of the simulator.
 #![allow(clippy::unwrap_used)]
 
+mod datasets;
 mod records;
 mod state;
 
