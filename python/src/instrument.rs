@@ -52,6 +52,8 @@ impl Rig {
             LocalSet::new().block_on(&runtime, async {
                 let opened = task.unless_cancelled(open()).await;
                 task.finish(opened.as_ref().map(drop).map_err(Clone::clone));
+                // A waiter whom Ctrl-C robbed of the result learns of the end by this.
+                drop(task);
                 if let Ok(session) = opened {
                     serve(Rc::new(session), queue, &until).await;
                 }

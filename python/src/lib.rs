@@ -8,6 +8,7 @@ mod alignment;
 mod bench;
 mod callbacks;
 mod conformance;
+mod dataset;
 mod devices;
 mod errors;
 mod frames;
@@ -28,6 +29,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     bench::register(module)?;
     callbacks::register(module)?;
     conformance::register(module)?;
+    dataset::register(module)?;
     frames::register(module)?;
     instrument::register(module)?;
     motion::register(module)?;

@@ -6,7 +6,8 @@
 aligned
 
 `align` needs only two functions. `open` and `assemble` give an `Instrument`, `bench` compares
-strategies, and `bluesky`, `gymnasium` and `micromanager` are modules for the optional extras.
+strategies, and `dataset` collects labelled frames. The modules `bluesky`, `gymnasium` and
+`micromanager` need their extras.
 """
 
 from . import guards
@@ -14,6 +15,7 @@ from ._native import Conclusion, __version__
 from .alignment import Alignment, Progress, align
 from .benches import BenchResults, bench
 from .conformance import Check, Conformance, check_actuator, check_camera
+from .datasets import Dataset, DatasetPlan, dataset, pause_dataset
 from .devices import Actuator, Axis, AxisStatus, Camera, CameraSettings, MirrorLayout, Sensor
 from .errors import Cancelled, Error, InvalidInput, OutOfRange, Refused, Unsupported
 from .frames import Frame
@@ -35,6 +37,8 @@ __all__ = [
     "Check",
     "Conclusion",
     "Conformance",
+    "Dataset",
+    "DatasetPlan",
     "Error",
     "Frame",
     "Instrument",
@@ -58,6 +62,8 @@ __all__ = [
     "bench",
     "check_actuator",
     "check_camera",
+    "dataset",
     "guards",
     "open",
+    "pause_dataset",
 ]

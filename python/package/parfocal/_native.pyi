@@ -1,7 +1,8 @@
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal, Self, final
 
 from .alignment import AnyPath, Callbacks, Position, Request
+from .datasets import Point
 from .devices import Actuator, Camera
 from .frames import Frame
 from .guards import Guard
@@ -111,3 +112,17 @@ class Bench:
     def run_shard(self, start: int, stop: int) -> str: ...
     @staticmethod
     def merge(shards: Iterator[str], out: AnyPath | None) -> tuple[str, dict[str, Any]]: ...
+
+# dataset.rs
+def collect_dataset(
+    rig: Rig, out: AnyPath, plan: dict[str, Any], pause_after: int | None, confirmed: bool
+) -> Job: ...
+def fill_dataset(
+    out: AnyPath,
+    plan: dict[str, Any],
+    scenario_text: str,
+    pause_after: int | None,
+    frames: Callable[[list[Point]], Iterator[Frame]],
+) -> dict[str, Any]: ...
+def simulate_frame(scenario: tuple[str, str], plan: dict[str, Any], point: Point) -> Frame: ...
+def pause_dataset(folder: AnyPath) -> None: ...

@@ -54,6 +54,7 @@ class AsyncInstrument:
     park = _coroutine(Operations.park)
     engage = _coroutine(Operations.engage)
     align = _coroutine(Operations.align)
+    dataset = _coroutine(Operations.dataset)
 
 
 class Instrument:
@@ -85,6 +86,7 @@ class Instrument:
     park = _blocking(Operations.park)
     engage = _blocking(Operations.engage)
     align = _blocking(Operations.align)
+    dataset = _blocking(Operations.dataset)
 
     def misalignment(self) -> Position | None:
         """How far the simulator's `l`, `s` and `z` truly are past the focus. None on hardware."""

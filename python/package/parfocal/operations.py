@@ -6,6 +6,7 @@ from typing import Any
 
 from . import _native
 from .alignment import Alignment, AnyPath, Position, Progress, Request, alignment_of, floats
+from .datasets import Dataset, DatasetPlan, dataset_of
 from .devices import AxisStatus
 from .frames import Frame
 from .jobs import Job, reporting
@@ -101,3 +102,19 @@ class Operations:
         )
         native = _native.align(self._rig, request, confirmed)
         return Job(native, alignment_of, reporting(Progress, progress))
+
+    def dataset(
+        self,
+        out: AnyPath,
+        plan: DatasetPlan,
+        *,
+        pause_after: int | None = None,
+        confirmed: bool = False,
+        progress: Callable[[int, int], object] | None = None,
+    ) -> Job[Dataset]:
+        """Fills the folder `out`, or resumes it, moving outward from where the axes stand.
+
+        Align first. `confirmed` is as for `align`, and the rest as for `parfocal.dataset`.
+        """
+        native = _native.collect_dataset(self._rig, out, plan._fields(), pause_after, confirmed)
+        return Job(native, dataset_of, lambda told: progress and progress(*told))
