@@ -110,7 +110,7 @@ async fn serve(
         }
     }
     while running.join_next().await.is_some() {}
-    session.stage.idle().await;
+    session.idle().await;
 }
 
 #[pymethods]

@@ -149,6 +149,14 @@ impl Session {
         }
     }
 
+    /// Waits until dropped work has left the hardware safe.
+    pub(crate) async fn idle(&self) {
+        match &self.instrument {
+            Some(instrument) => instrument.idle().await,
+            None => self.stage.idle().await,
+        }
+    }
+
     /// Runs `work` under the mirror's interlock, if there is one.
     pub(crate) async fn supervised<T>(
         &self,
