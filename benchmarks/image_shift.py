@@ -45,7 +45,9 @@ def pair(rng: np.random.Generator, kind: str) -> tuple[Image, Image, NDArray[np.
     return crop(0, 0), crop(*shift), shift
 
 
-def ours(binary: str, folder: Path, reference: Image, image: Image) -> tuple[list[float], bool, float]:
+def ours(
+    binary: str, folder: Path, reference: Image, image: Image
+) -> tuple[list[float], bool, float]:
     """The shift, whether it is confident, and the seconds that the measurement alone took."""
     for name, pixels in [("a.tif", reference), ("b.tif", image)]:
         tifffile.imwrite(folder / name, pixels)
@@ -92,5 +94,7 @@ def compare(binary: str, kind: str, count: int) -> dict[str, float]:
 if __name__ == "__main__":
     pairs = int(sys.argv[2]) if len(sys.argv) > 2 else 200
     for each in KINDS:
-        figures = compare(str(Path(sys.argv[1]).resolve()), each, pairs // 10 if each == "large" else pairs)
+        figures = compare(
+            str(Path(sys.argv[1]).resolve()), each, pairs // 10 if each == "large" else pairs
+        )
         print(f"{each:9}", ", ".join(f"{key} {value:.3f}" for key, value in figures.items()))

@@ -22,25 +22,29 @@
 mod background;
 mod blocks;
 mod components;
+mod display;
 mod error;
 mod files;
 mod footprint;
 mod moments;
 mod region;
 mod resample;
+mod scale;
 mod sharpness;
 mod shift;
 mod signal;
 mod spikes;
 mod spot;
 
+pub use display::{clahe, gamma};
 pub use error::{ImageError, ImageErrorKind};
 pub use files::{
-    Annotations, Contrast, MAX_FILE_BYTES, MAX_PIXELS, Panel, Picture, decode_image,
+    Annotations, Contrast, MAX_FILE_BYTES, MAX_PIXELS, Panel, Picture, decode_image, encode_mrc,
     encode_ome_tiff, encode_png, read_image, write_image, write_ome_tiff, write_png,
 };
 pub use region::Region;
 pub use resample::{rotate, sample};
+pub use scale::{to_metres, to_pixels};
 pub use sharpness::sharpness;
 pub use shift::{Correlation, Shift};
 pub use signal::Signal;

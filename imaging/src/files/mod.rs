@@ -1,5 +1,6 @@
 //! Image files: telling formats apart, size limits, and saving without losing anything.
 
+mod mrc;
 mod odemis;
 mod ome;
 mod picture;
@@ -14,6 +15,7 @@ use std::time::{Duration, SystemTime};
 use ndarray::Array2;
 use parfocal_hal::Frame;
 
+pub use self::mrc::encode_mrc;
 pub use self::ome::Annotations;
 pub use self::picture::{Contrast, Panel, Picture};
 pub use self::png::encode_png;
@@ -25,11 +27,11 @@ pub const MAX_PIXELS: u64 = 1 << 26;
 /// Most bytes in a file that is read, and in its decompressed samples.
 pub const MAX_FILE_BYTES: u64 = 1 << 30;
 /// Enough of a file's start to tell its format.
-const SIGNATURE_BYTES: u64 = 8;
+const SIGNATURE_BYTES: u64 = 216;
 
 type Decoder = fn(&[u8]) -> Result<Frame, ImageError>;
 
-/// Reads the first image of a TIFF, PNG or Odemis HDF5 file, told apart by content.
+/// Reads the first image of a TIFF, PNG, MRC or Odemis HDF5 file, told apart by content.
 ///
 /// Exposure, binning, pixel size, bit depth and time come from the file where it has them.
 pub fn read_image(path: impl AsRef<Path>) -> Result<Frame, ImageError> {
@@ -45,7 +47,7 @@ pub fn decode_image(bytes: &[u8]) -> Result<Frame, ImageError> {
         .unwrap_or_else(|_| Err(ImageError::damaged(format, "its structure is inconsistent")))
 }
 
-/// Writes [`encode_ome_tiff`] or [`encode_png`], as the extension says. PNG holds only the pixels.
+/// Writes [`encode_ome_tiff`], [`encode_mrc`] or [`encode_png`], as the extension says. PNG holds only the pixels.
 pub fn write_image(
     path: impl AsRef<Path>,
     frame: &Frame,
@@ -54,8 +56,9 @@ pub fn write_image(
     let path = path.as_ref();
     match path.extension().map(|e| e.to_string_lossy().to_ascii_lowercase()).as_deref() {
         Some("tif" | "tiff") => write_ome_tiff(path, frame, annotations),
+        Some("mrc") => save(path, encode_mrc(frame, annotations)),
         Some("png") => write_png(path, frame),
-        _ => Err(ImageError::unwritable("the name must end in .tif, .tiff or .png").at(path)),
+        _ => Err(ImageError::unwritable("the name must end in .tif, .tiff, .mrc or .png").at(path)),
     }
 }
 
@@ -78,8 +81,9 @@ fn identify(bytes: &[u8]) -> Result<(&'static str, Decoder), ImageError> {
         [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Ok(("TIFF", tiff::decode)),
         [0x89, b'P', b'N', b'G', ..] => Ok(("PNG", png::decode)),
         [0x89, b'H', b'D', b'F', ..] => Ok(("HDF5", odemis::decode)),
+        _ if mrc::is_ours(bytes) => Ok(("MRC", mrc::decode)),
         [] => Err(ImageError::new(ImageErrorKind::Damaged, "the file is empty; export it again")),
-        _ => Err(ImageError::unsupported("this is not a TIFF, PNG or Odemis HDF5 file")),
+        _ => Err(ImageError::unsupported("this is not a TIFF, PNG, MRC or Odemis HDF5 file")),
     }
 }
 

@@ -19,7 +19,7 @@ const MAX_XML_BYTES: usize = 1 << 20;
 /// Seconds from 1970 to the year 10000, where four-digit dates end.
 const LAST_DATE: Duration = Duration::from_secs(253_402_300_800);
 
-/// What to record in an OME-TIFF besides the frame.
+/// What to record in an OME-TIFF or MRC file besides the frame.
 ///
 /// ```
 /// use parfocal_imaging::Annotations;
@@ -28,8 +28,8 @@ const LAST_DATE: Duration = Duration::from_secs(253_402_300_800);
 /// ```
 #[derive(Debug, Clone, Default)]
 pub struct Annotations {
-    positions: Vec<(String, String)>,
-    notes: Vec<(String, String)>,
+    pub(super) positions: Vec<(String, String)>,
+    pub(super) notes: Vec<(String, String)>,
 }
 
 impl Annotations {

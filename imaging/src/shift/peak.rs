@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use rustfft::num_complex::Complex32;
 
+use super::STRAY;
 use super::spectrum::{RINGS, Spectra};
 
 /// Power below this share of the strongest ring's is leakage from the window, or rounding.
@@ -12,6 +13,8 @@ const DYNAMIC_RANGE: f64 = 1e-5;
 const NOISE_RINGS: usize = 8;
 /// Share of the noise's power that still counts as signal, for images that are all fine grain.
 const BENEFIT_OF_DOUBT: f64 = 0.02;
+/// A summit near the highest is a rival only if the way there sinks below this share of its height.
+const VALLEY: f32 = 0.8;
 
 /// The highest point of the surface, and how far it stands above the next highest summit.
 pub(super) struct Peak {
@@ -46,16 +49,29 @@ pub(super) fn highest(surface: &[f32], [width, height]: [usize; 2]) -> Option<Pe
     let top = surface.iter().copied().fold(0.0, f32::max);
     let index =
         surface.iter().position(|value| *value == top).filter(|_| top > 0.0 && top.is_finite())?;
+    let (x, y) = (index % width, index / width);
+    // Noise splits a broad peak into several summits, with no real valley between them.
+    let is_on_peak = |other: usize| {
+        let apart = |to: usize, from: usize, side: usize| {
+            ((to + side + side / 2 - from) % side) as f64 - (side / 2) as f64
+        };
+        let (dx, dy) = (apart(other % width, x, width), apart(other / width, y, height));
+        let along = |from: usize, side: usize, way: f64, step: u8| {
+            ((from + side) as f64 + way * f64::from(step) / STRAY).round() as usize
+        };
+        let height_at = |step| at(along(x, width, dx, step), along(y, height, dy, step));
+        dx.hypot(dy) <= STRAY
+            && (0..STRAY as u8).all(|step| height_at(step) > VALLEY * surface[other])
+    };
     let mut runner_up = 0.0;
     for (other, value) in surface.iter().enumerate() {
         if *value > runner_up && other != index {
             let (x, y) = (other % width + width - 1, other / width + height - 1);
-            if (0..9).all(|k| at(x + k % 3, y + k / 3) <= *value) {
+            if (0..9).all(|k| at(x + k % 3, y + k / 3) <= *value) && !is_on_peak(other) {
                 runner_up = *value;
             }
         }
     }
-    let (x, y) = (index % width, index / width);
     let place = |index: usize, length: usize, before: f32, after: f32| {
         let fraction = f64::from(0.5 * (after - before) / (2.0 * top - before - after));
         let whole = if 2 * index > length { index as f64 - length as f64 } else { index as f64 };

@@ -78,7 +78,7 @@ fn a_cut_file_never_gives_wrong_pixels() {
 fn errors_name_the_file_and_the_cause() {
     for (name, kind, cause) in [
         ("absent.tif", Io, "cannot read"),
-        ("generate.py", Unsupported, "not a TIFF, PNG or Odemis HDF5"),
+        ("generate.py", Unsupported, "not a TIFF, PNG, MRC or Odemis HDF5"),
         ("foreign.h5", Unsupported, "not from Odemis"),
     ] {
         let error = read_image(fixture(name)).unwrap_err();

@@ -1,7 +1,9 @@
 //! The crate's behaviour, on synthetic frames and on files written by other programs.
 #![allow(clippy::unwrap_used)]
 
+mod display;
 mod files;
 mod pictures;
 mod scenes;
+mod shifts;
 mod spots;
