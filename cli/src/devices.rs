@@ -17,7 +17,7 @@ use crate::output::{Answer, Exit, bad_input, note};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Instrument")]
 pub(crate) struct Which {
-    /// The instrument file [default: the simulated SPARC]
+    /// The instrument file [default: the simulated SPARC; for a routine, the simulated column]
     #[arg(long, value_name = "FILE")]
     pub(crate) instrument: Option<PathBuf>,
     /// The saved state [default: one in your data directory; none without real hardware]
@@ -72,6 +72,15 @@ pub(crate) fn no_state() -> Error {
 impl Devices {
     pub(crate) fn file(&self) -> Result<InstrumentFile> {
         self.which.file()
+    }
+
+    /// The file of a routine, which is the simulated column unless one is named.
+    pub(crate) fn column(&self) -> Result<InstrumentFile> {
+        if self.which.instrument.is_some() {
+            self.file()
+        } else {
+            InstrumentFile::simulated_column()
+        }
     }
 
     /// Runs `work` on the instrument, whose cameras stay closed.

@@ -16,6 +16,16 @@ pub(crate) enum Exit {
     Cancelled = 130,
 }
 
+impl Exit {
+    pub(crate) fn of(error: &Error) -> Self {
+        match error.kind() {
+            ErrorKind::InvalidInput | ErrorKind::OutOfRange => Self::BadInput,
+            ErrorKind::Cancelled => Self::Cancelled,
+            _ => Self::NotAchieved,
+        }
+    }
+}
+
 /// A command's answer, for people and for programs.
 pub(crate) struct Answer {
     pub(crate) text: String,
@@ -85,11 +95,7 @@ pub(crate) fn usage(error: &clap::Error, json: bool) -> ExitCode {
 }
 
 fn fail(error: &Error, json: bool) -> ExitCode {
-    let exit = match error.kind() {
-        ErrorKind::InvalidInput | ErrorKind::OutOfRange => Exit::BadInput,
-        ErrorKind::Cancelled => Exit::Cancelled,
-        _ => Exit::NotAchieved,
-    };
+    let exit = Exit::of(error);
     if !json {
         return ExitCode::from(exit as u8);
     }

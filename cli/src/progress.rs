@@ -40,6 +40,23 @@ pub(crate) fn of_alignment() -> impl Fn(&Event) + Send + Sync {
     }
 }
 
+/// A listener for a routine.
+pub(crate) fn of_routine() -> impl Fn(&parfocal_routines::Event<'_>) + Send + Sync {
+    let bar = bar(1, "[{bar:24}] frame {pos} of about {len}, {eta} left: {wide_msg}");
+    move |event| {
+        let parfocal_routines::Event::Progress { phase, frames, expected_frames, .. } = event
+        else {
+            return;
+        };
+        if bar.is_hidden() && bar.message() != *phase {
+            note(format_args!("{phase}: frame {frames} of about {expected_frames}"));
+        }
+        bar.set_length(*expected_frames as u64);
+        bar.set_position(*frames as u64);
+        bar.set_message(phase.to_string());
+    }
+}
+
 /// A listener for parking or engaging.
 pub(crate) fn of_parking() -> impl Fn(&Step) + Send + Sync {
     const LENGTH: u64 = 1000;

@@ -23,7 +23,7 @@ pub struct RecordedAlignment {
     mirror: Mirror,
     settings: Settings,
     folder: Option<PathBuf>,
-    instrument: Option<String>,
+    instrument: Option<PathBuf>,
     state: Option<State>,
     calibration: Option<Calibration>,
     is_confirmed: bool,
@@ -71,8 +71,7 @@ impl RecordedAlignment {
 
     /// Notes the instrument file in the record, so that `undo` finds the same devices.
     pub fn with_instrument(self, file: Option<&Path>) -> Self {
-        let whole = |file: &Path| std::path::absolute(file).unwrap_or_else(|_| file.into());
-        Self { instrument: file.map(|file| whole(file).to_string_lossy().into()), ..self }
+        Self { instrument: file.map(Into::into), ..self }
     }
 
     /// Takes the calibration from `state`, and keeps the result there.
@@ -184,9 +183,7 @@ impl RecordedAlignment {
         }
         let names: Vec<String> = described.stage.values().map(|axis| axis.name.clone()).collect();
         let start = self.mirror.stage().status_of(&names).await?.position();
-        let mut header = Header::new(ALIGN, start, json!(described));
-        header.instrument.clone_from(&self.instrument);
-        Ok(header)
+        Ok(Header::new(ALIGN, start, json!(described)).of_instrument(self.instrument.as_deref()))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The files of a run record, format 1.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use parfocal_align::{Calibration, Settings};
 use parfocal_hal::Position;
@@ -49,6 +50,13 @@ impl Header {
             start,
             settings,
         }
+    }
+
+    /// Notes the instrument file, so that `undo` finds the same devices from any folder.
+    #[must_use]
+    pub fn of_instrument(self, file: Option<&Path>) -> Self {
+        let whole = |file: &Path| std::path::absolute(file).unwrap_or_else(|_| file.into());
+        Self { instrument: file.map(|file| whole(file).to_string_lossy().into()), ..self }
     }
 }
 

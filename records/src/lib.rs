@@ -3,6 +3,7 @@
 //! | to | use |
 //! |---|---|
 //! | align with all checks, a record and saved state | [`RecordedAlignment`] |
+//! | run a routine with a record and saved state | [`RecordedRoutine`] |
 //! | record any other procedure | [`Recorder`] |
 //! | open a record, report on it, replay it | [`Record`] |
 //! | collect frames labelled with their offsets | [`Dataset`] |
@@ -29,6 +30,8 @@ mod record;
 mod recorder;
 mod replay;
 mod report;
+mod routine;
+mod shelf;
 mod state;
 
 pub use alignment::{Recorded, RecordedAlignment};
@@ -38,4 +41,6 @@ pub use format::{FrameEntry, Header};
 pub use record::Record;
 pub use recorder::Recorder;
 pub use report::drift_plot;
+pub use routine::{Finished, RecordedRoutine};
+pub use shelf::ImageFormat;
 pub use state::{PastRun, State};

@@ -4,13 +4,17 @@ use parfocal_hal::async_trait;
 use parfocal_hal::units::Length;
 use serde::{Deserialize, Serialize};
 
-use crate::report::{Step, require};
+use crate::report::{Step, missed, require};
 use crate::sweep::{FRAMES, Knob};
 use crate::{Routine, Session};
 
 /// The default range, in fields of view. The depth of field shrinks with the field, so this is
 /// about 25 depths of field at any zoom.
 const FIELDS: f64 = 20.0;
+
+/// Rounds of stigmation, and the share of the range by which the last may still change it.
+const MOST_ROUNDS: usize = 4;
+const SETTLED: f64 = 0.04;
 
 /// Sets the working distance at which the image is sharpest, in 15 frames.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -56,7 +60,8 @@ impl Routine for Focus {
     }
 }
 
-/// Focuses, sets each stigmator to where the image is sharpest, and focuses again: 60 frames.
+/// Focuses and sets each stigmator to where the image is sharpest, in rounds of 45 frames, until a
+/// round changes next to nothing. A strongly astigmatic beam first focuses on one of its two lines.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -79,22 +84,29 @@ impl Routine for Stigmate {
     async fn run(&self, session: &mut Session) -> Step<(Focused, String)> {
         require(self.range > 0.0 && self.range <= 2.0, "the range must be above 0 and at most 2")?;
         Knob::Stigmator(0).read(session).await?;
-        // Between the two line foci the blur is round, and each stigmator can be set on its own.
-        Focus::default().run(session).await?;
         let mut stigmators = [0.0; 2];
-        for (index, best) in stigmators.iter_mut().enumerate() {
-            session.set_phase("stigmating", (3 - index) * FRAMES);
-            let (knob, start) =
-                (Knob::Stigmator(index), Knob::Stigmator(index).read(session).await?);
-            *best = knob
-                .sharpen(session, (start - self.range).max(-1.0)..=(start + self.range).min(1.0))
-                .await?;
+        let mut focus = Focus::default().run(session).await?;
+        for _ in 0..MOST_ROUNDS {
+            let mut change = 0.0_f64;
+            for (index, best) in stigmators.iter_mut().enumerate() {
+                session.set_phase("stigmating", (3 - index) * FRAMES);
+                let (knob, start) =
+                    (Knob::Stigmator(index), Knob::Stigmator(index).read(session).await?);
+                *best = knob
+                    .sharpen(
+                        session,
+                        (start - self.range).max(-1.0)..=(start + self.range).min(1.0),
+                    )
+                    .await?;
+                change = change.hypot(*best - start);
+            }
+            if change <= SETTLED * self.range {
+                let ((focused, reason), [x, y]) = (focus, stigmators);
+                let reason = format!("{reason}, with the stigmators at {x:.3}, {y:.3}");
+                return Ok((Focused { stigmators: Some(stigmators), ..focused }, reason));
+            }
+            focus = Focus::default().run(session).await?;
         }
-        let (focused, reason) = Focus::default().run(session).await?;
-        let [x, y] = stigmators;
-        Ok((
-            Focused { stigmators: Some(stigmators), ..focused },
-            format!("{reason}, with the stigmators at {x:.3}, {y:.3}"),
-        ))
+        missed("the stigmators do not settle; choose a part of the sample with round detail")
     }
 }

@@ -61,6 +61,10 @@ impl Routine for Montage {
     type Output = Stitched;
     const NAME: &'static str = "montage";
 
+    fn image(output: &Stitched) -> Option<&Frame> {
+        Some(&output.image)
+    }
+
     async fn run(&self, session: &mut Session) -> Step<(Stitched, String)> {
         let count = self.columns.saturating_mul(self.rows);
         require((1..=MOST_TILES).contains(&count), "a montage has from 1 to 1024 tiles")?;
@@ -100,11 +104,13 @@ impl Routine for Montage {
             .map(|tile| [tile, tile + 1]);
         let pairs: Vec<_> =
             right.chain((self.columns..count).map(|tile| [tile - self.columns, tile])).collect();
-        let mut seams = Vec::new();
+        // In a grid every seam lies on a loop, which a false match would not close.
+        let (mut seams, is_grid) = (Vec::new(), self.columns.min(self.rows) > 1);
         for [a, b] in pairs {
-            let Some(offset) = matched(&tiles[a], &tiles[b], planned(b) - planned(a))? else {
+            let Some(offset) = matched(&tiles[a], &tiles[b], planned(b) - planned(a), is_grid)?
+            else {
                 return missed(format!(
-                    "tiles {a} and {b} do not match; raise the overlap, or calibrate again"
+                    "tiles {a} and {b} do not match; focus, raise the overlap, or calibrate again"
                 ));
             };
             seams.push(Seam { tiles: [a, b], offset });
@@ -115,7 +121,7 @@ impl Routine for Montage {
         let worst_seam = seams.iter().map(error).fold(0.0, f64::max);
         if worst_seam > SEAM {
             return missed(format!(
-                "a seam is {worst_seam:.1} px off; the images are distorted, or drift is fast"
+                "a seam is {worst_seam:.1} px off; the images are blurred or distorted, or drift is fast"
             ));
         }
         let mut image = first;
@@ -133,12 +139,18 @@ impl Routine for Montage {
 }
 
 /// The offset from tile `a` to tile `b`, which lies right of it or below by about `planned`.
-fn matched(a: &Frame, b: &Frame, planned: Vector2<f64>) -> Step<Option<Vector2<f64>>> {
+fn matched(
+    a: &Frame,
+    b: &Frame,
+    planned: Vector2<f64>,
+    may_be_weak: bool,
+) -> Step<Option<Vector2<f64>>> {
     let (x, y) = (planned.x as usize, planned.y as usize);
     let (ours, theirs) =
         (a.pixels.slice(s![y.., x..]), b.pixels.slice(s![..b.height() - y, ..b.width() - x]));
     let found = Correlation::new().measure(&ours, &theirs)?;
-    Ok(found.is_confident().then(|| planned - Vector2::from(found.shift)))
+    let is_usable = found.is_confident() || may_be_weak && found.confidence > 0.0;
+    Ok(is_usable.then(|| planned - Vector2::from(found.shift)))
 }
 
 /// The places that agree best with all seams, the least of them at 0.

@@ -1,6 +1,6 @@
 //! What a routine is, and how it ends.
 
-use parfocal_hal::{Error, ErrorKind, async_trait};
+use parfocal_hal::{Error, ErrorKind, Frame, async_trait};
 use serde::Serialize;
 
 use crate::Session;
@@ -13,6 +13,11 @@ pub trait Routine: Serialize + Send + Sync {
 
     /// The name of its command and its records, such as `focus`.
     const NAME: &'static str;
+
+    /// An image that it has made, to be kept with its record.
+    fn image(_output: &Self::Output) -> Option<&Frame> {
+        None
+    }
 
     /// Does the work through `session`, and says in a few words what came of it.
     /// Dropping it stops the stage, and leaves everything else as it then is.

@@ -42,7 +42,7 @@ pub enum Event<'a> {
 #[must_use]
 pub struct Session {
     microscope: Microscope,
-    cancel: CancellationToken,
+    pub(crate) cancel: CancellationToken,
     listeners: Vec<Arc<dyn Fn(&Event<'_>) + Send + Sync>>,
     pub(crate) calibration: Calibration,
     phase: String,

@@ -1,5 +1,6 @@
 //! The commands.
 
+mod acquire;
 mod align;
 mod bench;
 mod check;
@@ -13,6 +14,7 @@ mod parking;
 mod places;
 mod records;
 mod render;
+mod routines;
 mod scenarios;
 mod shift;
 mod snap;
@@ -32,6 +34,9 @@ pub(crate) enum Command {
     Reference(motion::Reference),
     Stop(motion::Stop),
     Snap(snap::Snap),
+    #[command(flatten)]
+    Routine(routines::Routines),
+    Acquire(acquire::Acquire),
     Places(places::Places),
     History(history::History),
     Report(records::Report),
@@ -60,6 +65,8 @@ impl Command {
             Self::Reference(command) => command.run(),
             Self::Stop(command) => command.run(),
             Self::Snap(command) => command.run(),
+            Self::Routine(command) => command.run(),
+            Self::Acquire(command) => command.run(),
             Self::Places(command) => command.run(),
             Self::History(command) => command.run(),
             Self::Report(command) => command.run(),

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use parfocal_hal::Result;
 use parfocal_hal::units::Length;
-use parfocal_records::Record;
+use parfocal_instrument::Options;
+use parfocal_records::{Record, RecordedRoutine};
 use serde_json::json;
 
 use crate::devices::{Devices, block_on};
@@ -23,12 +24,20 @@ impl Report {
     pub(crate) fn run(self) -> Result<Answer> {
         let record = Record::open(&self.folder)?;
         let (header, status, frames) = (record.header(), record.status(), record.frames().len());
+        // Other runs have angles too, and a record does not say which axes those are.
+        let show = |at| {
+            if record.strategy().is_some() {
+                Length(at).to_string()
+            } else {
+                format!("{at} (m or rad)")
+            }
+        };
         let mut lines =
             vec![format!("{} at {}: {status}, {frames} frames", header.kind, header.time)];
         lines
             .extend(record.result().and_then(|result| result["reason"].as_str()).map(String::from));
         lines.extend(
-            header.start.iter().map(|(axis, at)| format!("  {axis} started at {}", Length(at))),
+            header.start.iter().map(|(axis, at)| format!("  {axis} started at {}", show(at))),
         );
         let folder = self.folder.to_string_lossy();
         let undo = format!("parfocal undo {}", shlex::try_quote(&folder).unwrap_or(folder.clone()));
@@ -64,7 +73,9 @@ impl Undo {
     pub(crate) fn run(mut self) -> Result<Answer> {
         let (record, given) = (Record::open(&self.folder)?, &mut self.devices.which.instrument);
         *given = given.take().or(record.header().instrument.as_ref().map(PathBuf::from));
-        self.devices.motors(async |session| {
+        let is_routine = RecordedRoutine::NAMES.contains(&record.header().kind.as_str());
+        let file = if is_routine { self.devices.column()? } else { self.devices.file()? };
+        self.devices.open(&file, Options::new().with_cameras(false), async |session| {
             session
                 .supervised(async |cancel| record.undo(session.instrument.stage(), &cancel).await)
                 .await?;

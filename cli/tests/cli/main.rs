@@ -10,4 +10,5 @@ mod devices;
 mod images;
 mod layers;
 mod records;
+mod routines;
 mod shell;

@@ -97,6 +97,7 @@ fn positions(record: &Record) -> Markup {
                     }
                 }
             }
+            @if record.header().kind != ALIGN { p.note { "Angles are in mrad, and their changes in µrad." } }
             p.note { "To go back to the start, run " code { "parfocal undo" } " on this record's folder." }
         }
     }

@@ -42,7 +42,7 @@ fn draw(
     let area = SVGBackend::with_string(svg, SIZE).into_drawing_area();
     area.fill(&WHITE)?;
     let mut builder = ChartBuilder::on(&area);
-    builder.margin(14).margin_right(84).x_label_area_size(42).y_label_area_size(58);
+    builder.margin(14).margin_right(120).x_label_area_size(42).y_label_area_size(58);
     let mut chart = builder.build_cartesian_2d(across, up)?;
     let short = |value: &f64| format!("{}", (value * 1e3).round() / 1e3 + 0.0);
     let mut mesh = chart.configure_mesh();

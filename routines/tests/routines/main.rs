@@ -1,6 +1,8 @@
 //! The routines on the simulated column.
 #![allow(clippy::unwrap_used)]
 
+mod acquiring;
+mod lists;
 mod misses;
 mod trials;
 

@@ -1,0 +1,133 @@
+//! The folder that a list of targets is acquired into.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use parfocal_hal::{Error, ErrorKind, Frame, Result};
+use parfocal_imaging::{Annotations, encode_mrc, encode_ome_tiff, read_image};
+use parfocal_routines::{Acquire, Preset, Shelf, Slot, Target};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::files::{bad_file, cannot_write, read_if_present, too_new, write_whole};
+
+const FORMAT: u32 = 1;
+const PLAN: &str = "plan.json";
+/// Bytes of plan that are read: several times the longest list.
+const LARGEST_PLAN: u64 = 256 << 20;
+/// Characters of a target's name that go into its files' names.
+const LONGEST_NAME: usize = 40;
+
+/// How acquired images are stored.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ImageFormat {
+    /// OME-TIFF.
+    #[default]
+    Tiff,
+    /// MRC2014.
+    Mrc,
+}
+
+/// A [`Shelf`] on disk. Files appear whole or not at all, so they are their own journal.
+pub(crate) struct Folder {
+    path: PathBuf,
+    format: ImageFormat,
+    _claim: File,
+}
+
+impl Folder {
+    /// Starts `acquire` in `path`, or takes it up there. A folder of another plan is refused.
+    pub(crate) fn open(path: &Path, acquire: &Acquire, format: ImageFormat) -> Result<Self> {
+        let unusable = |error| cannot_write(path, &error);
+        for part in ["images", "visits"] {
+            std::fs::create_dir_all(path.join(part)).map_err(unusable)?;
+        }
+        let claim = File::create(path.join("visits/lock")).map_err(unusable)?;
+        claim.try_lock().map_err(|_| bad_file(path, "another process is acquiring into it"))?;
+        // Waits and the number of rounds may change between attempts; what an image shows may not.
+        let Acquire { targets, presets, library, .. } = acquire;
+        let plan = json!({ "format": FORMAT, "images": format, "targets": targets, "presets": presets, "library": library });
+        let file = path.join(PLAN);
+        let earlier = read_if_present(&file, LARGEST_PLAN)?
+            .map(|bytes| serde_json::from_slice::<Value>(&bytes));
+        match earlier.transpose().map_err(|error| bad_file(&file, error))? {
+            None => write_whole(&file, format!("{plan:#}\n").as_bytes()).map_err(unusable)?,
+            Some(earlier) if earlier == plan => {}
+            Some(earlier) => {
+                let newer = earlier["format"].as_u64().filter(|found| *found > FORMAT.into());
+                let other = || {
+                    bad_file(
+                        path,
+                        "it holds other targets or presets, or another image format; choose another folder",
+                    )
+                };
+                return Err(newer.map_or_else(other, |found| too_new(&file, found, FORMAT)));
+            }
+        }
+        Ok(Self { path: path.into(), format, _claim: claim })
+    }
+
+    fn file(&self, slot: Slot, target: &Target, extension: &str) -> PathBuf {
+        let plain = |c: char| if c.is_alphanumeric() || c == '-' { c } else { '_' };
+        let name: String = target.name.chars().take(LONGEST_NAME).map(plain).collect();
+        let [target, round, image] = [slot.target, slot.round, slot.image].map(|index| index + 1);
+        self.path.join(format!("images/{target:05}-{name}-round{round}-{image}.{extension}"))
+    }
+
+    fn image(&self, slot: Slot, target: &Target) -> PathBuf {
+        self.file(slot, target, ["ome.tif", "mrc"][self.format as usize])
+    }
+
+    fn marker(&self, slot: Slot) -> PathBuf {
+        self.path.join(format!("visits/{:05}-round{}", slot.target + 1, slot.round + 1))
+    }
+}
+
+fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_whole(path, bytes).map_err(|error| cannot_write(path, &error))
+}
+
+impl Shelf for Folder {
+    fn keep(&self, slot: Slot, target: &Target, frame: &Frame, state: &Preset) -> Result<()> {
+        let mut notes =
+            state.stage.iter().fold(Annotations::new(), |all, (n, at)| all.position(n, at));
+        let mut values: Vec<_> = state.values().into_iter().collect();
+        // An MRC header has little room, so what is zero goes last.
+        values.sort_by_key(|(_, value)| *value == 0.0);
+        notes = values
+            .into_iter()
+            .fold(notes.note("target", &target.name), |all, (n, v)| all.note(n, format!("{v:e}")));
+        let bytes = match self.format {
+            ImageFormat::Tiff => encode_ome_tiff(frame, &notes),
+            ImageFormat::Mrc => {
+                write(
+                    &self.file(slot, target, "json"),
+                    format!("{:#}\n", json!(state)).as_bytes(),
+                )?;
+                encode_mrc(frame, &notes)
+            }
+        };
+        write(
+            &self.image(slot, target),
+            &bytes.map_err(|error| Error::wrap(ErrorKind::Device, error))?,
+        )
+    }
+
+    fn has(&self, slot: Slot, target: &Target) -> bool {
+        self.image(slot, target).is_file()
+    }
+
+    fn fetch(&self, slot: Slot, target: &Target) -> Result<Frame> {
+        read_image(self.image(slot, target)).map_err(|error| Error::wrap(ErrorKind::Device, error))
+    }
+
+    fn close(&self, slot: Slot) -> Result<()> {
+        write(&self.marker(slot), b"")
+    }
+
+    fn is_closed(&self, slot: Slot) -> bool {
+        self.marker(slot).is_file()
+    }
+}

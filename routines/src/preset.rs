@@ -1,0 +1,275 @@
+//! The state of the microscope, stored and restored whole or in part.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use parfocal_hal::{Control, ErrorKind, Position, Result, async_trait};
+use serde::{Deserialize, Serialize};
+
+use crate::report::{Step, invalid, missed, require};
+use crate::{Routine, Session};
+
+const FORMAT: u32 = 1;
+/// Share by which a value may read back differently, since devices round.
+const ROUNDING: f64 = 0.01;
+/// How long a restored value gets to read back. High voltage takes seconds to follow.
+const PATIENCE: Duration = Duration::from_secs(20);
+const POLL: Duration = Duration::from_millis(200);
+
+/// A part of the microscope's state.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Part {
+    /// The accelerating voltage.
+    Voltage,
+    /// The named controls.
+    Controls,
+    /// The field of view.
+    Zoom,
+    /// The working distance and the stigmators.
+    Focus,
+    /// The beam shift.
+    Shift,
+    /// Exposure and binning.
+    Camera,
+    /// The sample stage. It is left out unless it is asked for.
+    Stage,
+}
+
+impl Part {
+    /// Every part but the stage.
+    pub fn usual() -> Vec<Self> {
+        vec![Self::Voltage, Self::Controls, Self::Zoom, Self::Focus, Self::Shift, Self::Camera]
+    }
+}
+
+/// Some of the microscope's settings, in SI units. Whether the beam is on is never one of them.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each is the hal setting of that name")]
+pub struct Preset {
+    /// The version of this layout.
+    pub format: u32,
+    pub voltage: Option<f64>,
+    pub controls: BTreeMap<String, f64>,
+    pub field_of_view: Option<f64>,
+    pub working_distance: Option<f64>,
+    pub stigmators: Option<[f64; 2]>,
+    pub shift: Option<[f64; 2]>,
+    pub exposure: Option<f64>,
+    pub binning: Option<u32>,
+    pub stage: Position,
+}
+
+/// `None` if it is not `wanted`, or the microscope cannot tell.
+async fn offered<T>(wanted: bool, read: impl Future<Output = Result<T>>) -> Result<Option<T>> {
+    match if wanted { read.await.map(Some) } else { Ok(None) } {
+        Err(error) if error.kind() == ErrorKind::Unsupported => Ok(None),
+        result => result,
+    }
+}
+
+impl Preset {
+    /// Reads as much of `parts` as the microscope tells. Dropping it has no effect.
+    pub async fn read(session: &Session, parts: &[Part]) -> Result<Self> {
+        let (microscope, has) = (session.microscope(), |part| parts.contains(&part));
+        let camera =
+            offered(has(Part::Camera), async { microscope.imager()?.settings().await }).await?;
+        let mut preset = Self {
+            format: FORMAT,
+            voltage: offered(has(Part::Voltage), async {
+                session.call(microscope.beam()?.voltage()).await
+            })
+            .await?,
+            controls: BTreeMap::new(),
+            field_of_view: offered(has(Part::Zoom), async {
+                session.call(microscope.beam()?.field_of_view()).await
+            })
+            .await?,
+            working_distance: offered(has(Part::Focus), async {
+                session.call(microscope.beam()?.working_distance()).await
+            })
+            .await?,
+            stigmators: offered(has(Part::Focus), async {
+                session.call(microscope.beam()?.stigmators()).await
+            })
+            .await?,
+            shift: offered(has(Part::Shift), async {
+                session.call(microscope.deflector()?.shift()).await
+            })
+            .await?,
+            exposure: camera.map(|camera| camera.exposure.as_secs_f64()),
+            binning: camera.map(|camera| camera.binning),
+            stage: offered(has(Part::Stage), session.position()).await?.unwrap_or_default(),
+        };
+        for controls in microscope.controls().into_iter().filter(|_| has(Part::Controls)) {
+            for Control { name, .. } in controls.controls() {
+                let value = offered(true, session.call(controls.get(name))).await?;
+                preset.controls.extend(value.map(|value| (name.clone(), value)));
+            }
+        }
+        Ok(preset)
+    }
+
+    /// Every number that it holds but the stage's, by name.
+    pub fn values(&self) -> BTreeMap<String, f64> {
+        let pair = |name: &str, both: Option<[f64; 2]>| {
+            [0, 1].map(|i| (format!("{name}_{}", ["x", "y"][i]), both.map(|both| both[i])))
+        };
+        let singles = [
+            ("voltage", self.voltage),
+            ("field_of_view", self.field_of_view),
+            ("working_distance", self.working_distance),
+            ("exposure", self.exposure),
+            ("binning", self.binning.map(f64::from)),
+        ];
+        let all = singles.map(|(name, value)| (name.to_owned(), value)).into_iter();
+        let all = all.chain(pair("stigmator", self.stigmators)).chain(pair("shift", self.shift));
+        all.filter_map(|(name, value)| Some((name, value?))).chain(self.controls.clone()).collect()
+    }
+
+    fn only(&self, parts: &[Part]) -> Self {
+        let has = |part| parts.contains(&part);
+        Self {
+            format: self.format,
+            voltage: self.voltage.filter(|_| has(Part::Voltage)),
+            controls: if has(Part::Controls) { self.controls.clone() } else { BTreeMap::new() },
+            field_of_view: self.field_of_view.filter(|_| has(Part::Zoom)),
+            working_distance: self.working_distance.filter(|_| has(Part::Focus)),
+            stigmators: self.stigmators.filter(|_| has(Part::Focus)),
+            shift: self.shift.filter(|_| has(Part::Shift)),
+            exposure: self.exposure.filter(|_| has(Part::Camera)),
+            binning: self.binning.filter(|_| has(Part::Camera)),
+            stage: if has(Part::Stage) { self.stage.clone() } else { Position::new() },
+        }
+    }
+
+    /// Voltage and mode first, since microscopes reset the lenses with them.
+    async fn write(&self, session: &Session) -> Step<()> {
+        let microscope = session.microscope();
+        for (name, value) in &self.controls {
+            Control::find(microscope.controls()?.controls(), name)?.check(*value)?;
+        }
+        if let Some(volts) = self.voltage {
+            session.call(microscope.beam()?.set_voltage(volts)).await?;
+        }
+        for controls in microscope.controls().into_iter() {
+            for Control { name, .. } in controls.controls() {
+                let Some(value) = self.controls.get(name) else { continue };
+                session.call(controls.set(name, *value)).await?;
+            }
+        }
+        if let Some(metres) = self.field_of_view {
+            session.call(microscope.beam()?.set_field_of_view(metres)).await?;
+        }
+        if let Some(metres) = self.working_distance {
+            session.call(microscope.beam()?.set_working_distance(metres)).await?;
+        }
+        if let Some(strengths) = self.stigmators {
+            session.call(microscope.beam()?.set_stigmators(strengths)).await?;
+        }
+        if let Some(metres) = self.shift {
+            session.call(microscope.deflector()?.set_shift(metres)).await?;
+        }
+        if self.exposure.is_some() || self.binning.is_some() {
+            let mut settings = session.call(microscope.imager()?.settings()).await?;
+            let exposure = self.exposure.map_or(Ok(settings.exposure), Duration::try_from_secs_f64);
+            settings.exposure =
+                exposure.map_err(|_| invalid("the preset's exposure is no time"))?;
+            settings.binning = self.binning.unwrap_or(settings.binning);
+            session.call(microscope.imager()?.configure(&settings)).await?;
+        }
+        if !self.stage.is_empty() {
+            session.move_to(self.stage.clone()).await?;
+        }
+        Ok(())
+    }
+
+    /// Sets those of `parts` that it holds, and waits until they read back.
+    pub(crate) async fn restore(&self, session: &Session, parts: &[Part]) -> Step<usize> {
+        require(self.format <= FORMAT, "the preset is of a newer format; update Parfocal")?;
+        let (wanted, began) = (self.only(parts), tokio::time::Instant::now());
+        wanted.write(session).await?;
+        loop {
+            let now = Self::read(session, parts).await?.values();
+            let differs = |(name, value): &(String, f64)| {
+                now.get(name).is_some_and(|now| (now - value).abs() > ROUNDING * value.abs() + 1e-9)
+            };
+            match wanted.values().into_iter().find(differs) {
+                None => return Ok(wanted.values().len() + wanted.stage.iter().count()),
+                Some((name, value)) if began.elapsed() > PATIENCE => {
+                    return missed(format!(
+                        "{name} reads {}, not {value}; the microscope did not take it",
+                        now[&name]
+                    ));
+                }
+                Some(_) => session.wait(POLL).await?,
+            }
+        }
+    }
+}
+
+/// Reads the microscope's state into a [`Preset`].
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Capture {
+    /// What to read. Default: all but the stage.
+    pub parts: Vec<Part>,
+}
+
+impl Default for Capture {
+    fn default() -> Self {
+        Self { parts: Part::usual() }
+    }
+}
+
+#[async_trait]
+impl Routine for Capture {
+    type Output = Preset;
+    const NAME: &'static str = "save-preset";
+
+    async fn run(&self, session: &mut Session) -> Step<(Preset, String)> {
+        let preset = Preset::read(session, &self.parts).await?;
+        match preset.values().len() + preset.stage.iter().count() {
+            0 => missed("the microscope tells none of those parts"),
+            count => Ok((preset, format!("{count} values were read"))),
+        }
+    }
+}
+
+/// Sets the microscope as a [`Preset`] has it, and checks that it took.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Restore {
+    /// The state.
+    pub preset: Preset,
+    /// What to set, of what it holds. Default: all but the stage.
+    pub parts: Vec<Part>,
+}
+
+impl Default for Restore {
+    fn default() -> Self {
+        Self { preset: Preset::default(), parts: Part::usual() }
+    }
+}
+
+#[async_trait]
+impl Routine for Restore {
+    type Output = Preset;
+    const NAME: &'static str = "restore-preset";
+
+    async fn run(&self, session: &mut Session) -> Step<(Preset, String)> {
+        session.set_phase("restoring", 0);
+        match self.preset.restore(session, &self.parts).await? {
+            0 => missed("the preset holds none of those parts"),
+            count => Ok((
+                self.preset.only(&self.parts),
+                format!("{count} values were set, and read back"),
+            )),
+        }
+    }
+}

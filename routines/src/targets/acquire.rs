@@ -1,0 +1,323 @@
+//! Visiting every target, in a way that a later run can take up.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use nalgebra::Vector2;
+use parfocal_hal::{
+    Error, ErrorKind, Frame, Microscope, Position, Result, StageRole, async_trait, suggest,
+};
+use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
+
+use super::{Remote, Target};
+use crate::register::converge;
+use crate::report::{Step, invalid};
+use crate::{Halt, Mover, Part, Preset, Routine, Session};
+
+const MOST_ROUNDS: usize = 100_000;
+/// The longest wait, in seconds: a day.
+const LONGEST_WAIT: f64 = 86_400.0;
+/// Pixels within which drift counts as corrected.
+const ACCURACY: f64 = 1.0;
+
+/// Which image: all count from 0.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Slot {
+    /// The round of a time series.
+    pub round: usize,
+    /// The target's place in the list.
+    pub target: usize,
+    /// The preset's place in the target's list.
+    pub image: usize,
+}
+
+/// Where images are kept. What it says is done is never done again, which is how a run resumes.
+pub trait Shelf: Send + Sync {
+    /// Keeps an image with the `state` that it was taken in. It must be safe when this returns,
+    /// and whole or absent after a crash.
+    fn keep(&self, slot: Slot, target: &Target, frame: &Frame, state: &Preset) -> Result<()>;
+
+    /// Whether that image was kept.
+    fn has(&self, slot: Slot, target: &Target) -> bool;
+
+    /// Reads it back.
+    fn fetch(&self, slot: Slot, target: &Target) -> Result<Frame>;
+
+    /// Notes that the visit to the slot's target in its round is over.
+    fn close(&self, slot: Slot) -> Result<()>;
+
+    /// Whether it is.
+    fn is_closed(&self, slot: Slot) -> bool;
+}
+
+/// The caller's own steps at each target. An error ends the run. After a crash, those of the
+/// target that was under way run again.
+#[async_trait]
+pub trait Hooks: Send + Sync {
+    /// Once the stage has settled there.
+    async fn before(&self, _target: &Target, _round: usize) -> Result<()> {
+        Ok(())
+    }
+
+    /// Once its last image is kept.
+    async fn after(&self, _target: &Target, _round: usize) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Takes images at a list of targets.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Acquire {
+    /// The places, in order.
+    pub targets: Vec<Target>,
+    /// The presets for targets that name none. If empty, one image is taken as the microscope is.
+    pub presets: Vec<String>,
+    /// Every preset that is named. Their stage positions are never used.
+    pub library: BTreeMap<String, Preset>,
+    /// Seconds to wait after each move. Default: 0.
+    pub settle: f64,
+    /// How often to go through the list. Default: once.
+    pub rounds: usize,
+    /// Seconds from the start of one round to that of the next, at least. Default: 0.
+    pub interval: f64,
+    /// Whether to align each later visit to the target's first image, by the stage. Default: no.
+    pub correct_drift: bool,
+    /// Whether to wait at each target until the operator resumes. Default: no.
+    pub wait_for_operator: bool,
+    /// Where the images go. It must be set.
+    #[serde(skip)]
+    pub shelf: Option<Arc<dyn Shelf>>,
+    /// The caller's own steps.
+    #[serde(skip)]
+    pub hooks: Option<Arc<dyn Hooks>>,
+    /// Keep a clone of it to pause, resume and skip.
+    #[serde(skip)]
+    pub remote: Remote,
+}
+
+impl Default for Acquire {
+    fn default() -> Self {
+        Self {
+            targets: Vec::new(),
+            presets: Vec::new(),
+            library: BTreeMap::new(),
+            settle: 0.0,
+            rounds: 1,
+            interval: 0.0,
+            correct_drift: false,
+            wait_for_operator: false,
+            shelf: None,
+            hooks: None,
+            remote: Remote::default(),
+        }
+    }
+}
+
+/// What an [`Acquire`] did.
+#[derive(Debug, Clone, Default, Serialize)]
+#[non_exhaustive]
+pub struct Acquired {
+    /// Images kept by this run.
+    pub images: usize,
+    /// Visits that an earlier run had finished.
+    pub already_done: usize,
+    /// Targets that the operator skipped, once for each visit.
+    pub skipped: Vec<String>,
+    /// Targets whose drift could not be measured, and which were imaged where the stage put them.
+    pub uncorrected: Vec<String>,
+}
+
+#[async_trait]
+impl Routine for Acquire {
+    type Output = Acquired;
+    const NAME: &'static str = "acquire";
+
+    async fn run(&self, session: &mut Session) -> Step<(Acquired, String)> {
+        let shelf =
+            self.shelf.as_deref().ok_or_else(|| invalid("there is nowhere to keep the images"))?;
+        self.check(session.microscope())?;
+        let (mut tally, mut next_round) = (Acquired::default(), Instant::now());
+        for round in 0..self.rounds {
+            let slot = |target| Slot { round, target, image: 0 };
+            let open: Vec<usize> =
+                (0..self.targets.len()).filter(|t| !shelf.is_closed(slot(*t))).collect();
+            tally.already_done += self.targets.len() - open.len();
+            if !open.is_empty() {
+                session.wait(next_round.saturating_duration_since(Instant::now())).await?;
+                next_round = Instant::now() + Duration::from_secs_f64(self.interval);
+            }
+            for index in open {
+                // A skip ends this visit as a cancel would, and leaves the session's own token alone.
+                let visit = session.cancel.child_token();
+                self.remote.begin(visit.clone());
+                let whole = std::mem::replace(&mut session.cancel, visit);
+                let visited = self.visit(session, shelf, slot(index), &mut tally).await;
+                session.cancel = whole;
+                match visited {
+                    Err(Halt::Error(error))
+                        if error.kind() == ErrorKind::Cancelled
+                            && !session.cancel.is_cancelled() =>
+                    {
+                        tally.skipped.push(self.targets[index].name.clone());
+                    }
+                    visited => visited?,
+                }
+                shelf.close(slot(index))?;
+            }
+        }
+        let Acquired { images, already_done, skipped, uncorrected } = &tally;
+        let counts = [
+            (*already_done, "visits were done before"),
+            (skipped.len(), "skipped"),
+            (uncorrected.len(), "not corrected for drift"),
+        ];
+        let remarks = counts
+            .into_iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, what)| format!("; {count} {what}"));
+        let reason = format!("{images} images were taken{}", remarks.collect::<String>());
+        Ok((tally, reason))
+    }
+}
+
+impl Acquire {
+    /// Refuses now what would otherwise end the run half way: a target out of range, or an unknown
+    /// preset. Every run begins with it.
+    pub fn check(&self, microscope: &Microscope) -> Result<()> {
+        let refuse = |message: String| Err(Error::new(ErrorKind::InvalidInput, message));
+        if self.targets.is_empty() || !(1..=MOST_ROUNDS).contains(&self.rounds) {
+            return refuse(format!("give targets, and from 1 to {MOST_ROUNDS} rounds"));
+        }
+        if ![self.settle, self.interval].iter().all(|wait| (0.0..=LONGEST_WAIT).contains(wait)) {
+            return refuse("waits must be from 0 s to a day".into());
+        }
+        for target in &self.targets {
+            let blame =
+                |error: Error| error.with_note(format_args!("it is in target `{}`", target.name));
+            for (name, value) in place(microscope, target)?.iter() {
+                microscope.stage().axis(name)?.check_target(value).map_err(blame)?;
+            }
+            if let Some(name) =
+                self.presets_of(target).iter().find(|name| !self.library.contains_key(*name))
+            {
+                return refuse(format!(
+                    "there is no preset `{name}`; {}",
+                    suggest(name, self.library.keys())
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn presets_of<'a>(&'a self, target: &'a Target) -> &'a [String] {
+        if target.presets.is_empty() { &self.presets } else { &target.presets }
+    }
+
+    async fn hold(&self, session: &mut Session, phase: &str, left: usize) -> Result<()> {
+        if self.remote.is_paused() {
+            session.set_phase(&format!("{phase}: waiting for the operator"), left);
+        }
+        let resumed = async {
+            self.remote.until_resumed().await;
+            Ok(())
+        };
+        session.unless_cancelled(resumed).await?;
+        session.set_phase(phase, left);
+        Ok(())
+    }
+
+    async fn visit(
+        &self,
+        session: &mut Session,
+        shelf: &dyn Shelf,
+        first: Slot,
+        tally: &mut Acquired,
+    ) -> Step<()> {
+        let target = &self.targets[first.target];
+        let presets: Vec<Option<&Preset>> = match self.presets_of(target) {
+            [] => vec![None],
+            names => names.iter().map(|name| self.library.get(name)).collect(),
+        };
+        let phase = format!("target {}", target.name);
+        let left =
+            ((self.rounds - first.round) * self.targets.len() - first.target) * presets.len();
+        self.hold(session, &phase, left).await?;
+        session.move_to(place(session.microscope(), target)?).await?;
+        session.wait(Duration::from_secs_f64(self.settle)).await?;
+        if self.correct_drift
+            && first.round > 0
+            && !self.realign(session, shelf, first, presets[0]).await?
+        {
+            tally.uncorrected.push(target.name.clone());
+        }
+        if let Some(hooks) = &self.hooks {
+            session.unless_cancelled(hooks.before(target, first.round)).await?;
+        }
+        if self.wait_for_operator {
+            self.remote.pause();
+        }
+        for (image, preset) in presets.into_iter().enumerate() {
+            let slot = Slot { image, ..first };
+            if shelf.has(slot, target) {
+                continue;
+            }
+            self.hold(session, &phase, left - image).await?;
+            if let Some(preset) = preset {
+                preset.restore(session, &Part::usual()).await?;
+            }
+            let state = Preset::read(session, &[Part::usual(), vec![Part::Stage]].concat()).await?;
+            shelf.keep(slot, target, &session.snap().await?, &state)?;
+            tally.images += 1;
+        }
+        if let Some(hooks) = &self.hooks {
+            session.unless_cancelled(hooks.after(target, first.round)).await?;
+        }
+        Ok(())
+    }
+
+    /// Brings the target back to where its first image has it. False if that cannot be done.
+    async fn realign(
+        &self,
+        session: &mut Session,
+        shelf: &dyn Shelf,
+        slot: Slot,
+        preset: Option<&Preset>,
+    ) -> Step<bool> {
+        let (earliest, target) = (Slot { round: 0, ..slot }, &self.targets[slot.target]);
+        if !shelf.has(earliest, target) {
+            return Ok(false);
+        }
+        if let Some(preset) = preset {
+            preset.restore(session, &Part::usual()).await?;
+        }
+        match converge(
+            session,
+            &shelf.fetch(earliest, target)?,
+            Vector2::zeros(),
+            Mover::Stage,
+            ACCURACY,
+        )
+        .await
+        {
+            Err(Halt::Missed(_)) => Ok(false),
+            result => result.map(|_| true),
+        }
+    }
+}
+
+/// The target by the stage's names.
+fn place(microscope: &Microscope, target: &Target) -> Result<Position> {
+    let named = |(key, value): (&String, &f64)| {
+        let role = StageRole::ALL.into_iter().find(|role| role.name() == key);
+        let role = role.ok_or_else(|| {
+            Error::new(ErrorKind::InvalidInput, format!("a target has no axis `{key}`"))
+        })?;
+        Ok((microscope.axis(role)?, *value))
+    };
+    target.position.iter().map(named).collect()
+}

@@ -1,0 +1,80 @@
+//! Target lists, as people and programs write them.
+
+use parfocal_routines::TargetList;
+use proptest::prelude::*;
+
+const CLEAN: &str = "name,x (um),y (um),presets\nA,1.5,-20,wide+close\nB,1200.25,0,\n";
+
+#[test]
+fn a_spreadsheets_csv_reads_like_the_clean_file() {
+    let clean = TargetList::parse(CLEAN).unwrap();
+    let first = &clean.targets[0];
+    assert!((first.position["x"] - 1.5e-6).abs() < 1e-18 && first.position["y"] < 0.0);
+    assert!(first.presets == ["wide", "close"] && clean.targets[1].presets.is_empty());
+    let german = "Probe 7;;;\r\n;;;\r\nName;X [µm];Y [µm];Presets\r\nA;1,5;-20;wide+close\r\nB;1200,25;0;\r\n;;;\r\n";
+    let utf16 = [0xFF, 0xFE].into_iter().chain(german.encode_utf16().flat_map(u16::to_le_bytes));
+    let files: [Vec<u8>; 5] = [
+        german.into(),
+        utf16.collect(),
+        german.chars().map(|latin| latin as u8).collect(),
+        format!("\u{feff}{}", CLEAN.replace(',', "\t")).into(),
+        "y,x,label,preset\n-20 um,\"1,5 um\",A,\"wide, close\"\n0 mm,\"1200,25um\",B\n".into(),
+    ];
+    let path = tempfile::NamedTempFile::new().unwrap();
+    for bytes in files {
+        std::fs::write(&path, &bytes).unwrap();
+        assert_eq!(TargetList::read(path.path()).unwrap(), clean, "{}", bytes.escape_ascii());
+    }
+}
+
+#[test]
+fn what_could_be_misread_is_refused_with_its_line() {
+    for (text, words) in [
+        ("x,y\n1,2\n", "line 2: x: `1` has no unit"),
+        ("x (um),y (um)\n1,5,2,5\n", "line 2 has more cells"),
+        ("x (um),y (um)\n\"1,200\",3\n", "line 2: x"),
+        ("x (um);y (um)\n1,5;2\n1.200;2\n", "line 3: x: `1.200` has a point"),
+        ("x (um),y (um)\n1,\n", "y is empty"),
+        ("x (um),x (mm),y (um)\n1,2,3\n", "two columns"),
+        ("x (um),y (um)\n", "0 targets"),
+        ("name,x um,y um\na,1,2\nTotal,1,2\n", "line 3: `Total` looks like a summary"),
+        ("[Item = 1]\nStageXYZ = 1 2\n", "line 2: StageXYZ"),
+        (
+            "[Item = 1]\nRegis = 1\nStageXYZ = 1 2 3\n[Item = 2]\nRegis = 2\nStageXYZ = 1 2 3",
+            "line 4",
+        ),
+    ] {
+        let error = TargetList::parse(text).unwrap_err().to_string();
+        assert!(error.contains(words), "{error}");
+    }
+    assert_eq!(TargetList::parse("x um,y um,tlit\n1,2,3").unwrap().ignored, ["tlit"]);
+}
+
+#[test]
+fn a_navigator_gives_its_marked_items_or_else_its_points() {
+    let text = "AdocVersion = 2.00\n[Item = map]\nType = 2\nStageXYZ = 0 0 0\n\n\
+        [Item = a]\nType = 0\nStageXYZ = 1 2 3\n\n[Item = b]\nType = 0\nStageXYZ = 4 -5 6\n";
+    let names = |text: &str| -> Vec<String> {
+        TargetList::parse(text).unwrap().targets.into_iter().map(|target| target.name).collect()
+    };
+    assert_eq!(names(text), ["a", "b"]);
+    assert_eq!(names(&format!("{text}Acquire = 1\n")), ["b"]);
+    assert!((TargetList::parse(text).unwrap().targets[1].position["y"] + 5e-6).abs() < 1e-18);
+}
+
+proptest! {
+    #[test]
+    fn numbers_survive_either_decimal_mark(x in -1e5..1e5_f64, y in -1e5..1e5_f64) {
+        let plain = format!("x (um),y (mm)\n{x},{y}\n");
+        let list = TargetList::parse(&plain).unwrap();
+        prop_assert!((list.targets[0].position["x"] - x * 1e-6).abs() < 1e-15);
+        prop_assert_eq!(list, TargetList::parse(&plain.replace(',', ";").replace('.', ",")).unwrap());
+    }
+
+    #[test]
+    fn any_rows_give_finite_targets_or_an_error(rows in "[-0-9,;.eumnaif\" \n\\[\\]=µ]{0,40}") {
+        for list in TargetList::parse(&format!("x (um),y (um)\n{rows}")).iter() {
+            prop_assert!(list.targets.iter().flat_map(|t| t.position.values()).all(|v| v.is_finite()));
+        }
+    }
+}
