@@ -142,6 +142,7 @@ fn open_file(
     misaligned: Plain<Vec<parfocal_hal::MirrorAxis>>,
     state: Option<PathBuf>,
     camera: Option<&Bound<'_, PyAny>>,
+    column: bool,
 ) -> PyResult<(Rig, Job)> {
     if let Some(camera) = camera.filter(|_| instant) {
         let message = "a camera written in Python takes real time; leave out instant=True";
@@ -149,7 +150,7 @@ fn open_file(
     }
     let options = Options::new().with_seed(seed.0).with_misaligned(&misaligned.0);
     let (options, camera) = (options.in_memory(instant), imager_of(camera)?);
-    Rig::start(instant, async move || Session::of_file(path, options, state, camera).await)
+    Rig::start(instant, async move || Session::of_file(path, column, options, state, camera).await)
 }
 
 #[pyfunction]

@@ -15,6 +15,7 @@ mod frames;
 mod instrument;
 mod job;
 mod motion;
+mod routine;
 mod session;
 mod strategy;
 mod values;
@@ -33,5 +34,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     frames::register(module)?;
     instrument::register(module)?;
     motion::register(module)?;
+    routine::register(module)?;
     strategy::register(module)
 }

@@ -64,11 +64,15 @@ impl Guard {
 impl Session {
     pub(crate) async fn of_file(
         path: Option<PathBuf>,
+        column: bool,
         options: Options,
         state: Option<PathBuf>,
         camera: Option<Imager>,
     ) -> Result<Self> {
-        let file = InstrumentFile::read_or_simulated(path.as_deref())?;
+        let file = match path {
+            None if column => InstrumentFile::simulated_column()?,
+            path => InstrumentFile::read_or_simulated(path.as_deref())?,
+        };
         let usual = || file.path().filter(|_| file.has_hardware()).map(state_file);
         let state = state.map(Ok).or_else(usual).map(|path| State::open(path?)).transpose()?;
         let instrument = file.open(&options.with_cameras(camera.is_none())).await?;

@@ -11,7 +11,7 @@ strategies, and `dataset` collects labelled frames. The modules `bluesky`, `gymn
 """
 
 from . import guards
-from ._native import Conclusion, __version__
+from ._native import Conclusion, Remote, __version__
 from .alignment import Alignment, Progress, align
 from .benches import BenchResults, bench
 from .conformance import Check, Conformance, check_actuator, check_camera
@@ -22,6 +22,7 @@ from .frames import Frame
 from .instrument import AsyncInstrument, Instrument, assemble, open
 from .jobs import Job
 from .operations import Operations, Step
+from .routines import RoutineProgress, RoutineResult
 from .strategies import Observation, Probe, Spot, Strategy
 
 __all__ = [
@@ -51,6 +52,9 @@ __all__ = [
     "Probe",
     "Progress",
     "Refused",
+    "Remote",
+    "RoutineProgress",
+    "RoutineResult",
     "Sensor",
     "Spot",
     "Step",

@@ -8,6 +8,40 @@ from .frames import Frame
 from .guards import Guard
 from .strategies import Strategy
 
+__all__ = [
+    "__version__",
+    "Job",
+    "align",
+    "Bench",
+    "find_scenario",
+    "align_with_callbacks",
+    "conform_actuator",
+    "conform_camera",
+    "collect_dataset",
+    "fill_dataset",
+    "simulate_frame",
+    "pause_dataset",
+    "snap",
+    "Rig",
+    "open_file",
+    "open_devices",
+    "describe",
+    "status",
+    "move_axes",
+    "reference",
+    "stop",
+    "park",
+    "engage",
+    "mirror_state",
+    "Remote",
+    "Receipt",
+    "run_routine",
+    "check_strategy",
+    "Probe",
+    "Observation",
+    "Conclusion",
+]
+
 __version__: str
 
 @final
@@ -27,6 +61,7 @@ def open_file(
     misaligned: list[str],
     state: AnyPath | None,
     camera: Camera | None,
+    column: bool,
 ) -> tuple[Rig, Job]: ...
 def open_devices(
     actuators: Sequence[Actuator],
@@ -62,6 +97,26 @@ def align_with_callbacks(callbacks: Callbacks, request: Request) -> dict[str, An
 # conformance.rs
 def conform_actuator(device: Actuator, travel: float | None, referencing: bool) -> Job: ...
 def conform_camera(device: Camera, settings: bool) -> Job: ...
+
+# routine.rs
+@final
+class Remote:
+    def pause(self) -> None: ...
+    def resume(self) -> None: ...
+    def skip(self) -> None: ...
+
+@final
+class Receipt:
+    def sign(self, number: int) -> None: ...
+
+def run_routine(
+    rig: Rig,
+    name: str,
+    settings: dict[str, Any],
+    out: AnyPath | None,
+    remote: Remote | None,
+    receipt: Receipt | None,
+) -> Job: ...
 
 # strategy.rs
 def check_strategy(name: str) -> None: ...

@@ -54,6 +54,7 @@ class AsyncInstrument:
     park = _coroutine(Operations.park)
     engage = _coroutine(Operations.engage)
     align = _coroutine(Operations.align)
+    routine = _coroutine(Operations.routine)
     dataset = _coroutine(Operations.dataset)
 
 
@@ -86,6 +87,7 @@ class Instrument:
     park = _blocking(Operations.park)
     engage = _blocking(Operations.engage)
     align = _blocking(Operations.align)
+    routine = _blocking(Operations.routine)
     dataset = _blocking(Operations.dataset)
 
     def misalignment(self) -> Position | None:
@@ -125,6 +127,7 @@ def open(
     seed: int = 0,
     misaligned: Sequence[str] = "lsz",
     instant: bool = False,
+    column: bool = False,
 ) -> Instrument:
     """Opens an instrument file, or without one the simulated SPARC.
 
@@ -134,8 +137,11 @@ def open(
         seed: Decides the simulator's noise, and its misalignment of up to 30 µm an axis.
         misaligned: The axes on which the simulator starts misaligned.
         instant: Skips the waits of simulated moves and exposures.
+        column: Without a file, opens the simulated column instead of the SPARC.
     """
-    return Instrument(*_native.open_file(path, seed, instant, list(misaligned), state, camera))
+    return Instrument(
+        *_native.open_file(path, seed, instant, list(misaligned), state, camera, column)
+    )
 
 
 def assemble(

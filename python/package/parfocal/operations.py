@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from . import _native
+from . import _native, routines
 from .alignment import Alignment, AnyPath, Position, Progress, Request, alignment_of, floats
 from .datasets import Dataset, DatasetPlan, dataset_of
 from .devices import AxisStatus
 from .frames import Frame
 from .jobs import Job, reporting
+from .routines import Hook, RoutineProgress, RoutineResult
 from .strategies import AnyStrategy, as_strategy
 
 
@@ -118,3 +119,22 @@ class Operations:
         """
         native = _native.collect_dataset(self._rig, out, plan._fields(), pause_after, confirmed)
         return Job(native, dataset_of, lambda told: progress and progress(*told))
+
+    def routine(
+        self,
+        name: str,
+        /,
+        *,
+        out: AnyPath | None = None,
+        progress: Callable[[RoutineProgress], object] | None = None,
+        before: Hook | None = None,
+        after: Hook | None = None,
+        remote: _native.Remote | None = None,
+        **settings: Any,
+    ) -> Job[RoutineResult]:
+        """Runs the routine that has this `name` as a command, such as `focus` or `montage`.
+
+        Its `settings` are in SI units. `before`, `after` and `remote` are for `acquire`.
+        """
+        hooks = {"before": before, "after": after}
+        return routines.begin(self._rig, name, settings, out, progress, remote, hooks)

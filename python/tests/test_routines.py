@@ -1,0 +1,48 @@
+"""Routines on the simulated column."""
+
+import parfocal
+import pytest
+
+
+@pytest.fixture
+def column():
+    with parfocal.open(column=True, instant=True) as instrument:
+        yield instrument
+
+
+def test_a_routine_reports_progress_and_says_whether_it_worked(column, tmp_path):
+    seen = []
+    result = column.routine("focus", out=tmp_path / "run", progress=seen.append)
+    assert result and result.values["working_distance"] > 0
+    assert seen[-1].frames == len(list(result.record.glob("frames/*"))) == 15
+    with pytest.raises(parfocal.InvalidInput, match="rnage"):
+        column.routine("focus", rnage=1e-4)
+
+
+def test_a_hook_that_raises_ends_the_list_and_the_next_call_resumes(column, tmp_path):
+    (tmp_path / "list.csv").write_text("name,x um,y um\na,10,0\nb,20,0\nc,30,0\n")
+    files, visited = {"list": tmp_path / "list.csv", "folder": tmp_path / "images"}, []
+
+    def before(target, _round):
+        visited.append((target, round(column.position()["column.x"] * 1e6)))
+        if len(visited) == 2:
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        column.routine("acquire", before=before, **files)
+    result = column.routine("acquire", before=before, **files)
+    assert visited == [("a", 10), ("b", 20), ("b", 20), ("c", 30)]
+    assert (result.values["already_done"], result.values["images"]) == (1, 2)
+
+
+def test_the_remote_skips_a_target(column, tmp_path):
+    (tmp_path / "list.csv").write_text("name,x um,y um\na,10,0\nb,20,0\n")
+    remote = parfocal.Remote()
+    result = column.routine(
+        "acquire",
+        list=tmp_path / "list.csv",
+        folder=tmp_path / "images",
+        remote=remote,
+        before=lambda target, _: target == "a" and remote.skip(),
+    )
+    assert (result.values["skipped"], result.values["images"]) == (["a"], 1)
