@@ -109,7 +109,7 @@ impl Devices {
                 std::future::pending().await
             };
             let answer = tokio::select! { biased; never = forward => never, answer = work(&session) => answer };
-            session.instrument.stage().idle().await;
+            session.instrument.idle().await;
             answer
         })
     }

@@ -12,7 +12,7 @@ async fn main() {
     let number =
         |index, usual| std::env::args().nth(index).map_or(usual, |word| word.parse().unwrap());
     let (count, first, only): (u64, u64, _) =
-        (number(1, 200), number(2, 1000), std::env::args().nth(3).unwrap_or_default());
+        (number(1, 200), number(2, 2000), std::env::args().nth(3).unwrap_or_default());
     for (name, unit, limit) in trials::TRIALS.into_iter().filter(|(name, ..)| name.contains(&only))
     {
         let mut results = Vec::new();

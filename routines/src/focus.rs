@@ -13,7 +13,7 @@ use crate::{Routine, Session};
 const FIELDS: f64 = 20.0;
 
 /// Rounds of stigmation, and the share of the range by which the last may still change it.
-const MOST_ROUNDS: usize = 4;
+const MOST_ROUNDS: usize = 5;
 const SETTLED: f64 = 0.04;
 
 /// Sets the working distance at which the image is sharpest, in 15 frames.
@@ -35,12 +35,8 @@ pub struct Focused {
     pub stigmators: Option<[f64; 2]>,
 }
 
-#[async_trait]
-impl Routine for Focus {
-    type Output = Focused;
-    const NAME: &'static str = "focus";
-
-    async fn run(&self, session: &mut Session) -> Step<(Focused, String)> {
+impl Focus {
+    async fn search(&self, session: &mut Session, is_astigmatic: bool) -> Step<(f64, bool)> {
         session.set_phase("focusing", FRAMES);
         let start = Knob::WorkingDistance.read(session).await?;
         let range = match self.range {
@@ -52,7 +48,17 @@ impl Routine for Focus {
             range > 0.0 && range <= start / 2.0,
             "the range must be above 0, and at most half the working distance",
         )?;
-        let best = Knob::WorkingDistance.sharpen(session, start - range..=start + range).await?;
+        Knob::WorkingDistance.sharpen(session, start - range..=start + range, is_astigmatic).await
+    }
+}
+
+#[async_trait]
+impl Routine for Focus {
+    type Output = Focused;
+    const NAME: &'static str = "focus";
+
+    async fn run(&self, session: &mut Session) -> Step<(Focused, String)> {
+        let (best, _) = self.search(session, false).await?;
         Ok((
             Focused { working_distance: best, stigmators: None },
             format!("in focus at {}", Length(best)),
@@ -85,27 +91,23 @@ impl Routine for Stigmate {
         require(self.range > 0.0 && self.range <= 2.0, "the range must be above 0 and at most 2")?;
         Knob::Stigmator(0).read(session).await?;
         let mut stigmators = [0.0; 2];
-        let mut focus = Focus::default().run(session).await?;
         for _ in 0..MOST_ROUNDS {
+            let (working_distance, mut is_sharp) = Focus::default().search(session, true).await?;
             let mut change = 0.0_f64;
             for (index, best) in stigmators.iter_mut().enumerate() {
                 session.set_phase("stigmating", (3 - index) * FRAMES);
-                let (knob, start) =
-                    (Knob::Stigmator(index), Knob::Stigmator(index).read(session).await?);
-                *best = knob
-                    .sharpen(
-                        session,
-                        (start - self.range).max(-1.0)..=(start + self.range).min(1.0),
-                    )
-                    .await?;
-                change = change.hypot(*best - start);
+                let knob = Knob::Stigmator(index);
+                let start = knob.read(session).await?;
+                let range = (start - self.range).max(-1.0)..=(start + self.range).min(1.0);
+                let (found, is_peak) = knob.sharpen(session, range, true).await?;
+                (*best, change) = (found, change.hypot(found - start));
+                is_sharp &= is_peak;
             }
-            if change <= SETTLED * self.range {
-                let ((focused, reason), [x, y]) = (focus, stigmators);
-                let reason = format!("{reason}, with the stigmators at {x:.3}, {y:.3}");
-                return Ok((Focused { stigmators: Some(stigmators), ..focused }, reason));
+            if is_sharp && change <= SETTLED * self.range {
+                let ([x, y], focus) = (stigmators, Length(working_distance));
+                let reason = format!("in focus at {focus}, with the stigmators at {x:.3}, {y:.3}");
+                return Ok((Focused { working_distance, stigmators: Some(stigmators) }, reason));
             }
-            focus = Focus::default().run(session).await?;
         }
         missed("the stigmators do not settle; choose a part of the sample with round detail")
     }

@@ -38,12 +38,14 @@ pub enum Event<'a> {
     },
 }
 
+type Listener = Arc<dyn Fn(&Event<'_>) + Send + Sync>;
+
 /// A microscope at work. After a cancel every call through it fails, and nothing more is sent.
 #[must_use]
 pub struct Session {
     microscope: Microscope,
     pub(crate) cancel: CancellationToken,
-    listeners: Vec<Arc<dyn Fn(&Event<'_>) + Send + Sync>>,
+    listeners: Vec<Listener>,
     pub(crate) calibration: Calibration,
     phase: String,
     frames: usize,

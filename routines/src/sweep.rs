@@ -6,6 +6,7 @@
 
 use std::ops::RangeInclusive;
 
+use ndarray::Zip;
 use parfocal_hal::Result;
 use parfocal_imaging::sharpness;
 
@@ -21,6 +22,8 @@ pub(crate) const FRAMES: usize = COARSE + 3 * PAIRS + 1;
 const CONTRAST: f64 = 1.3;
 /// A pair is brought nearer only while its probes stay this much less sharp than its middle.
 const CLEAR: f64 = 1.6;
+/// Pixels that are summed, each way, to measure coarse detail.
+const BIN: usize = 3;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Knob {
@@ -47,19 +50,27 @@ impl Knob {
         session.call(beam.set_stigmators(both)).await
     }
 
-    async fn look(self, session: &mut Session, value: f64) -> Result<f64> {
+    /// An astigmatic beam leaves little fine detail above the noise, so coarser detail counts too.
+    async fn look(self, session: &mut Session, value: f64, is_astigmatic: bool) -> Result<f64> {
         self.set(session, value).await?;
-        Ok(sharpness(&session.snap().await?.pixels.view()))
+        let pixels = session.snap().await?.pixels;
+        let binned = || Zip::from(pixels.exact_chunks((BIN, BIN))).map_collect(|block| block.sum());
+        Ok(sharpness(&pixels.view())
+            + if is_astigmatic { sharpness(&binned().view()) } else { 0.0 })
     }
 
     /// Leaves the knob at its best within `range`, and returns that. After a miss it is put back.
+    ///
+    /// An astigmatic beam has two peaks, with the answer in the dip between them. That is
+    /// accepted if it `is_astigmatic`; the flag returned says whether it ended on a peak.
     pub(crate) async fn sharpen(
         self,
         session: &mut Session,
         range: RangeInclusive<f64>,
-    ) -> Step<f64> {
+        is_astigmatic: bool,
+    ) -> Step<(f64, bool)> {
         let found = self.read(session).await?;
-        let result = self.search(session, range).await;
+        let result = self.search(session, range, is_astigmatic).await;
         // After a cancel nothing more is sent, and the first error is the one to tell.
         if result.is_err() {
             self.set(session, found).await.ok();
@@ -67,13 +78,18 @@ impl Knob {
         result
     }
 
-    async fn search(self, session: &mut Session, range: RangeInclusive<f64>) -> Step<f64> {
+    async fn search(
+        self,
+        session: &mut Session,
+        range: RangeInclusive<f64>,
+        is_astigmatic: bool,
+    ) -> Step<(f64, bool)> {
         let (low, high) = range.into_inner();
         let mut arm = (high - low) / (COARSE - 1) as f64;
         let mut coarse = Vec::new();
         for index in 0..COARSE {
             let value = low + arm * index as f64;
-            coarse.push((value, self.look(session, value).await?));
+            coarse.push((value, self.look(session, value, is_astigmatic).await?));
         }
         let best = (0..COARSE).max_by(|a, b| coarse[*a].1.total_cmp(&coarse[*b].1)).unwrap_or(0);
         let middle = best.clamp(1, COARSE - 2);
@@ -87,7 +103,7 @@ impl Knob {
             let mut probes = [(centre - arm).max(low), centre, (centre + arm).min(high)]
                 .map(|value| (value, 0.0));
             for (value, sharpness) in &mut probes {
-                *sharpness = self.look(session, *value).await?;
+                *sharpness = self.look(session, *value, is_astigmatic).await?;
             }
             seen.extend(probes.map(|(_, sharpness)| sharpness));
             let sharpest =
@@ -98,12 +114,13 @@ impl Knob {
             }
         }
         centre = centre.clamp(low, high);
-        let last = self.look(session, centre).await?;
+        let last = self.look(session, centre, is_astigmatic).await?;
 
         let (worst, best) =
             seen.iter().fold((f64::MAX, f64::MIN), |(a, b), s| (a.min(*s), b.max(*s)));
         // Noise alone scatters about 0, as far below as above, and no second frame repeats its best.
-        if !(worst > -0.05 * last && last > CONTRAST * worst && last > best / CONTRAST) {
+        let (is_peak, top) = (last > best / CONTRAST, if is_astigmatic { best } else { last });
+        if !(worst > -0.05 * top && top > CONTRAST * worst && (is_peak || is_astigmatic)) {
             return missed(
                 "no setting is clearly the sharpest; check that the beam is on and the sample has detail, or zoom in",
             );
@@ -113,7 +130,7 @@ impl Knob {
                 "the image is sharpest at the end of the range; start nearer, or widen it",
             );
         }
-        Ok(centre)
+        Ok((centre, is_peak))
     }
 }
 
