@@ -214,7 +214,13 @@ pub(crate) fn correlate(reference: &Frame, frame: &Frame) -> Result<Shift> {
 /// Metres in the image by which the content moved. Without a confident match it is a miss, so that
 /// nothing moves on a guess.
 pub(crate) fn displacement(reference: &Frame, frame: &Frame) -> Step<Vector2<f64>> {
-    let found = correlate(reference, frame)?;
+    /// Pixels. Finer periods in a blurred image are only noise, which splits the peak.
+    const COARSE: f64 = 8.0;
+    let mut found = correlate(reference, frame)?;
+    if !found.is_confident() {
+        let coarse = Correlation::new().with_band(COARSE, f64::INFINITY);
+        found = coarse.measure(&reference.pixels.view(), &frame.pixels.view())?;
+    }
     if found.is_confident() {
         Ok(Vector2::from(found.shift) * pixel_size(frame)?)
     } else {

@@ -97,7 +97,7 @@ async fn bad_settings_are_refused_before_anything_happens() {
 #[tokio::test(start_paused = true)]
 async fn a_blurred_noisy_image_is_no_miss() {
     let config = with(|c: &mut ColumnConfig| c.defocus = Length(180e-6));
-    for seed in 0..6 {
+    for seed in 0..10 {
         let report = Rig::new(&config, seed).session.run(&Calibrate::default()).await;
         assert_eq!(report.status, Status::Done, "seed {seed}: {}", report.reason);
     }
