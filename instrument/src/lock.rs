@@ -119,6 +119,13 @@ pub(crate) fn request_stop(keys: &[String]) -> bool {
     let taken: Vec<_> =
         keys.iter().filter_map(open).filter(|(owner, ..)| !is_free(owner)).collect();
     let deadline = Instant::now() + PATIENCE;
+    // The answer to an earlier request stands for a moment, though a new move may have begun.
+    while taken.iter().any(|(owner, _, busy)| is_free(busy) && !is_free(owner)) {
+        if Instant::now() > deadline {
+            return false;
+        }
+        std::thread::sleep(POLL / 4);
+    }
     // Locking may fail while the watcher looks, so it is tried until it has worked.
     let mut is_asking = vec![false; taken.len()];
     while !taken.iter().all(|(_, _, busy)| is_free(busy)) {

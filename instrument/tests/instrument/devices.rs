@@ -111,7 +111,7 @@ async fn an_instrument_has_one_owner_whom_anyone_can_stop() {
     let owner = file.open(&Options::new()).await.unwrap();
     assert_eq!(file.open(&Options::new()).await.unwrap_err().kind(), ErrorKind::Busy);
 
-    for _ in 0..2 {
+    for _ in 0..10 {
         let (work, truth) = (owner.next_stop(), owner.sparc().unwrap().truth());
         let (moved, stopped) = tokio::join!(owner.stage().move_to(at("mirror.l", 0.0)), async {
             let mut readings = owner.stage().watch();
