@@ -8,40 +8,6 @@ from .frames import Frame
 from .guards import Guard
 from .strategies import Strategy
 
-__all__ = [
-    "__version__",
-    "Job",
-    "align",
-    "Bench",
-    "find_scenario",
-    "align_with_callbacks",
-    "conform_actuator",
-    "conform_camera",
-    "collect_dataset",
-    "fill_dataset",
-    "simulate_frame",
-    "pause_dataset",
-    "snap",
-    "Rig",
-    "open_file",
-    "open_devices",
-    "describe",
-    "status",
-    "move_axes",
-    "reference",
-    "stop",
-    "park",
-    "engage",
-    "mirror_state",
-    "Remote",
-    "Receipt",
-    "run_routine",
-    "check_strategy",
-    "Probe",
-    "Observation",
-    "Conclusion",
-]
-
 __version__: str
 
 @final
