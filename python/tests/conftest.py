@@ -1,6 +1,7 @@
 """Fixtures: a data directory of the test's own, and the simulator behind two plain functions."""
 
 import math
+import signal
 
 import parfocal
 import pytest
@@ -57,3 +58,9 @@ def home_built():
 def sparc():
     with parfocal.open(seed=1, instant=True) as instrument:
         yield instrument
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_works():
+    """A shell's background job ignores SIGINT, which would hang the tests that send it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
