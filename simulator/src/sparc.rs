@@ -65,6 +65,14 @@ impl Sparc {
         self.world.now().beam_on()
     }
 
+    /// Shifts the focus, as a new sample would, so that `l`, `s` and `z` are `misalignment` past it
+    /// where they stand. No motor turns, so the positions give nothing away.
+    pub fn misalign(&self, misalignment: [f64; 3]) -> Result<()> {
+        check_offset("misalignment", misalignment)?;
+        self.world.now().misalign(misalignment);
+        Ok(())
+    }
+
     /// A handle that injects faults.
     pub fn faults(&self) -> Faults {
         Faults(self.world.clone())

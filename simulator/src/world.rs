@@ -96,6 +96,11 @@ impl World {
         [0, 1, 2].map(|i| self.carriages[i].misalignment())
     }
 
+    pub(crate) fn misalign(&mut self, misalignment: [f64; 3]) {
+        self.carriages.iter_mut().zip(misalignment).for_each(|(axis, off)| axis.misalign(off));
+        self.feel_for_contact();
+    }
+
     /// The source as the mirror sees it. Moving the mirror moves the source the other way.
     pub(crate) fn source(&self) -> [f64; 3] {
         let [l, s, z] = [0, 1, 2].map(|i| self.carriages[i].displacement());

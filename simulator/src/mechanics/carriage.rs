@@ -87,7 +87,12 @@ impl Carriage {
         self.load - self.focus + self.scatter + self.drift
     }
 
-    /// The same in the direction of the optics, which a reversed axis runs against.
+    /// Shifts the focus so that the load is `misalignment` past it.
+    pub(crate) fn misalign(&mut self, misalignment: f64) {
+        self.focus += self.misalignment() - misalignment;
+    }
+
+    /// The misalignment in the direction of the optics, which a reversed axis runs against.
     pub(crate) fn displacement(&self) -> f64 {
         if self.config.reversed { -self.misalignment() } else { self.misalignment() }
     }

@@ -204,3 +204,16 @@ async fn a_collision_counts_even_if_nobody_was_looking() {
     sleep(Duration::from_secs(100)).await;
     assert_eq!(sparc.truth().collisions(), 1);
 }
+
+#[tokio::test(start_paused = true)]
+async fn misaligning_shifts_the_focus_and_no_motor() {
+    let (sparc, mirror, _) = instrument("", [5.0 * UM, 0.0, -8.0 * UM]);
+    mirror.move_by(at("l", 20.0 * UM)).await.unwrap();
+    let (before, wanted) = (sparc.truth().position(), [-3.0 * UM, 12.0 * UM, 7.0 * UM]);
+    sparc.misalign(wanted).unwrap();
+    for (got, wanted) in sparc.truth().misalignment().into_iter().zip(wanted) {
+        assert_near(got, wanted, 1e-12);
+    }
+    assert_eq!(sparc.truth().position(), before);
+    assert_eq!(sparc.misalign([f64::NAN; 3]).unwrap_err().kind(), ErrorKind::InvalidInput);
+}
