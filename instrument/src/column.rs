@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Beam, Microscope, Result, StageRole};
+use parfocal_hal::{Beam, Microscope, MirrorAxis, Result, StageRole};
 use parfocal_simulator::Column;
 
 use crate::instrument::{Parts, offered};
@@ -18,8 +18,12 @@ pub(crate) struct Cast<'a> {
 
 impl<'a> Cast<'a> {
     pub(crate) fn of(file: &'a InstrumentFile, parts: &'a Parts) -> Self {
-        let first = parts.devices.iter().find(|(_, device)| device.beam.is_some());
-        let main = file.column.beam.as_ref().or(first.map(|(name, _)| name));
+        let beams = || parts.devices.iter().filter(|(_, d)| d.beam.is_some()).map(|(name, _)| name);
+        // Under a mirror, the microscope is the device that holds the sample.
+        let z =
+            file.mirror.as_ref().and_then(|keys| keys.layout.axis(MirrorAxis::Z).split_once('.'));
+        let holder = beams().find(|name| z.is_some_and(|(device, _)| device == *name));
+        let main = file.column.beam.as_ref().or(holder).or(beams().next());
         Self { file, parts, main: main.map(String::as_str) }
     }
 
@@ -55,7 +59,8 @@ impl<'a> Cast<'a> {
 
 impl Instrument {
     /// The microscope of `[column]`, behind the file's guards. Whatever the table does not name
-    /// comes from the first device with a beam. It lacks its camera if that is not open.
+    /// comes from the device with the beam: that of the mirror's `z`, or else the first. It lacks its
+    /// camera if that is not open.
     ///
     /// Keep the instrument while using it: the claim and any emulators end with the instrument.
     pub fn microscope(&self) -> Result<Microscope> {
@@ -70,7 +75,9 @@ impl Instrument {
             let imager = cast.part("camera", keys.camera.as_ref(), |name, _| {
                 self.shared.imagers.get(name).cloned()
             });
-            all = imager?.into_iter().fold(all, Microscope::with_imager);
+            // A microscope that takes no images itself looks through its mirror's camera.
+            let imager = imager?.or_else(|| self.mirror().ok()?.imager().ok().cloned());
+            all = imager.into_iter().fold(all, Microscope::with_imager);
         }
         all = cast.beam()?.into_iter().fold(all, Microscope::with_beam);
         let deflector = cast.part("deflector", keys.deflector.as_ref(), |_, d| {

@@ -1,15 +1,19 @@
 //! The table `[mirror]`.
 
-use parfocal_hal::units::{Dimension, Length};
+use parfocal_hal::units::{Angle, Dimension, Length};
 use parfocal_hal::{MirrorAxis, MirrorLayout, Result};
 
 use super::{DeviceKeys, Table, find_axis, find_device};
+
+/// Radians from the microscope's X to `l` on a SPARC.
+const SPARC_ANGLE: f64 = 136_f64.to_radians();
 
 #[derive(Debug, Clone)]
 pub(crate) struct MirrorKeys {
     pub(crate) layout: MirrorLayout,
     /// The axes that the file names.
     pub(crate) axes: Vec<MirrorAxis>,
+    pub(crate) angle: f64,
     pub(crate) camera: Option<String>,
     pub(crate) beam: Option<String>,
 }
@@ -64,8 +68,9 @@ impl MirrorKeys {
         layout.engage_first = table.choice("engage_first", &firsts)?.unwrap_or(layout.engage_first);
         layout.min_step = table.size("min_step", Dimension::Length)?.unwrap_or(layout.min_step);
         layout.working_distance = table.size("working_distance", Dimension::Length)?;
+        let angle = table.get("angle")?.map_or(SPARC_ANGLE, |Angle(angle)| angle);
         let (camera, beam) =
             (find_device(table, "camera", devices)?, find_device(table, "beam", devices)?);
-        Ok(Self { layout, axes, camera, beam })
+        Ok(Self { layout, axes, angle, camera, beam })
     }
 }

@@ -31,8 +31,10 @@ const MOST: usize = 64;
 const SIMULATED: &str = r#"format = 1
 [devices]
 mirror = { driver = "simulator", axes = { l = {}, s = {} } }
-sem = { driver = "simulator", axes = { z = {} } }
 ccd = { driver = "simulator" }
+[devices.sem]
+driver = "simulator"
+axes = { x = { range = ["-25 mm", "25 mm"] }, y = { range = ["-25 mm", "25 mm"] }, z = {} }
 "#;
 
 /// An instrument file in which nothing is wrong that can be told without hardware.
@@ -89,6 +91,12 @@ impl InstrumentFile {
     /// The axes that `[mirror]` names.
     pub fn mirror_axes(&self) -> &[MirrorAxis] {
         self.mirror.as_ref().map_or(&[], |mirror| &mirror.axes)
+    }
+
+    /// Radians by which the mirror's `l` points from the microscope's X towards its Y, if there is a
+    /// mirror. `s` points a quarter turn further.
+    pub fn mirror_angle(&self) -> Option<f64> {
+        self.mirror.as_ref().map(|mirror| mirror.angle)
     }
 
     /// Whether any device is neither simulated nor emulated.
