@@ -36,4 +36,4 @@ pub use region::{FindRegion, Found, SaveRegion, Saved};
 pub use register::{MovePrecisely, Register, Registered};
 pub use report::{Halt, Report, Routine, Status};
 pub use session::{Event, Session};
-pub use targets::{Acquire, Acquired, Hooks, Remote, Shelf, Slot, Target, TargetList};
+pub use targets::{Acquire, Acquired, Agenda, Hooks, Remote, Shelf, Slot, Target, TargetList};

@@ -141,6 +141,7 @@ impl Routine for Acquire {
         let shelf =
             self.shelf.as_deref().ok_or_else(|| invalid("there is nowhere to keep the images"))?;
         self.check(session.microscope())?;
+        self.remote.announce(&self.targets);
         let (mut tally, mut next_round) = (Acquired::default(), Instant::now());
         for round in 0..self.rounds {
             let slot = |target| Slot { round, target, image: 0 };
@@ -154,7 +155,7 @@ impl Routine for Acquire {
             for index in open {
                 // A skip ends this visit as a cancel would, and leaves the session's own token alone.
                 let visit = session.cancel.child_token();
-                self.remote.begin(visit.clone());
+                self.remote.begin(slot(index), visit.clone());
                 let whole = std::mem::replace(&mut session.cancel, visit);
                 let visited = self.visit(session, shelf, slot(index), &mut tally).await;
                 session.cancel = whole;
@@ -219,7 +220,7 @@ impl Acquire {
     }
 
     async fn hold(&self, session: &mut Session, phase: &str, left: usize) -> Result<()> {
-        if self.remote.is_paused() {
+        if self.remote.hold() {
             session.set_phase(&format!("{phase}: waiting for the operator"), left);
         }
         let resumed = async {

@@ -13,7 +13,7 @@ use parfocal_hal::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
 pub use acquire::{Acquire, Acquired, Hooks, Shelf, Slot};
-pub use remote::Remote;
+pub use remote::{Agenda, Remote};
 
 /// The largest list, in bytes and in targets.
 const LARGEST_FILE: u64 = 32 << 20;

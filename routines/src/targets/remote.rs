@@ -5,6 +5,8 @@ use std::sync::Arc;
 use parfocal_hal::CancellationToken;
 use tokio::sync::watch;
 
+use super::{Slot, Target};
+
 /// Pauses, resumes and skips a running [`Acquire`](super::Acquire). To abort, cancel its session.
 /// Clones control the same run.
 #[derive(Debug, Clone, Default)]
@@ -15,6 +17,27 @@ struct Controls {
     is_paused: bool,
     /// Ends the work on the present target.
     visit: CancellationToken,
+    agenda: Agenda,
+}
+
+/// Where a running list stands.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Agenda {
+    /// The names of all targets. It is empty until the run has begun.
+    pub targets: Arc<[String]>,
+    /// The present round, from 0.
+    pub round: usize,
+    /// The present target's place in `targets`.
+    pub target: usize,
+    /// Whether the run stands still until it is resumed. A pause takes effect only then.
+    pub is_waiting: bool,
+}
+
+impl Controls {
+    fn release(&mut self) {
+        (self.is_paused, self.agenda.is_waiting) = (false, false);
+    }
 }
 
 impl Remote {
@@ -25,13 +48,13 @@ impl Remote {
 
     /// Ends a pause, or a wait for the operator.
     pub fn resume(&self) {
-        self.0.send_modify(|controls| controls.is_paused = false);
+        self.0.send_modify(Controls::release);
     }
 
     /// Gives up the present target, stopping the stage if it moves, and goes on with the next.
     pub fn skip(&self) {
         self.0.send_modify(|controls| {
-            controls.is_paused = false;
+            controls.release();
             controls.visit.cancel();
         });
     }
@@ -41,8 +64,27 @@ impl Remote {
         self.0.borrow().is_paused
     }
 
-    pub(super) fn begin(&self, visit: CancellationToken) {
-        self.0.send_modify(|controls| controls.visit = visit);
+    /// Where the run stands.
+    pub fn agenda(&self) -> Agenda {
+        self.0.borrow().agenda.clone()
+    }
+
+    pub(super) fn announce(&self, targets: &[Target]) {
+        let targets = targets.iter().map(|target| target.name.clone()).collect();
+        self.0.send_modify(|controls| controls.agenda = Agenda { targets, ..Agenda::default() });
+    }
+
+    pub(super) fn begin(&self, slot: Slot, visit: CancellationToken) {
+        self.0.send_modify(|controls| {
+            (controls.agenda.round, controls.agenda.target) = (slot.round, slot.target);
+            controls.visit = visit;
+        });
+    }
+
+    /// Lets a pause take effect, and tells whether there is one.
+    pub(super) fn hold(&self) -> bool {
+        self.0.send_modify(|controls| controls.agenda.is_waiting = controls.is_paused);
+        self.is_paused()
     }
 
     pub(super) async fn until_resumed(&self) {

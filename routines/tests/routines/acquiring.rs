@@ -122,7 +122,10 @@ async fn the_operator_is_waited_for_and_may_skip() {
         plan.remote.skip();
         tokio::time::sleep(Duration::from_secs(600)).await;
         assert!(plan.remote.is_paused() && rig.truth.exposures() == 0);
+        let agenda = plan.remote.agenda();
+        assert!(agenda.is_waiting && agenda.targets[agenda.target] == "b");
         plan.remote.resume();
+        assert!(!plan.remote.agenda().is_waiting);
     });
     let done = report.output.unwrap();
     assert!(done.images == 2 && done.skipped == ["a"]);
