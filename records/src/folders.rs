@@ -7,6 +7,8 @@ use parfocal_hal::{Error, ErrorKind, Result};
 
 use crate::files::{bad_file, cannot_write};
 
+const RUNS: &str = "runs";
+
 /// `PARFOCAL_DATA` if it is set, else `parfocal` in the user's data directory.
 pub fn data_folder() -> Result<PathBuf> {
     let chosen = std::env::var_os("PARFOCAL_DATA").filter(|value| !value.is_empty());
@@ -29,9 +31,10 @@ pub fn state_file(instrument: &Path) -> Result<PathBuf> {
     Ok(data_folder()?.join("state").join(format!("{stem}-{hash:08x}.sqlite")))
 }
 
-/// Makes a new folder for a run of `kind`, named by the local date and time.
-pub(crate) fn dated_folder(kind: &str) -> Result<PathBuf> {
-    let runs = data_folder()?.join("runs");
+/// Makes a new folder for a run of `kind` among the runs of the `data` folder, named by the local
+/// date and time.
+pub fn dated_folder(data: &Path, kind: &str) -> Result<PathBuf> {
+    let runs = data.join(RUNS);
     std::fs::create_dir_all(&runs).map_err(|error| cannot_write(&runs, &error))?;
     let kind: String = kind.chars().filter(|c| c.is_alphanumeric() || *c == '-').collect();
     let name = format!("{}-{kind}", jiff::Zoned::now().strftime("%Y-%m-%d-%H%M%S"));
@@ -46,4 +49,12 @@ pub(crate) fn dated_folder(kind: &str) -> Result<PathBuf> {
         }
     }
     Ok(folder)
+}
+
+/// The folders that [`dated_folder`] has made in `data`, newest first.
+pub fn dated_folders(data: &Path) -> Vec<PathBuf> {
+    let entries = data.join(RUNS).read_dir().into_iter().flatten().flatten();
+    let mut folders: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
+    folders.sort_by(|a, b| b.cmp(a));
+    folders
 }

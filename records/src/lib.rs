@@ -37,7 +37,12 @@ mod state;
 pub use alignment::{Recorded, RecordedAlignment};
 pub use dataset::{Collected, Dataset, DatasetPlan, DatasetStatus, Sampling, Source};
 pub use folders::{data_folder, state_file};
+// For the console, and not part of the promise.
+#[doc(hidden)]
+pub use folders::{dated_folder, dated_folders};
 pub use format::{FrameEntry, Header};
+/// What [`RecordedRoutine`] takes and tells.
+pub use parfocal_routines::{Event as RoutineEvent, Remote};
 pub use record::Record;
 pub use recorder::Recorder;
 pub use report::drift_plot;

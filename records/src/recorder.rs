@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use crate::files::{bad_file, cannot_write, write_whole};
-use crate::folders::dated_folder;
+use crate::folders::{data_folder, dated_folder};
 use crate::format::{EVENTS, FRAMES, HEADER, PICTURE, REPORT, RESULT};
 use crate::{FrameEntry, Header, Record};
 
@@ -53,10 +53,11 @@ enum Job {
 }
 
 impl Recorder {
-    /// Starts a record in `folder`, or else in a dated one under [`data_folder`](crate::data_folder).
+    /// Starts a record in `folder`, or else in a dated one under [`data_folder`].
     /// The header is on the disk when it returns. It refuses a folder that holds an earlier record.
     pub fn create(folder: Option<&Path>, header: &Header) -> Result<Self> {
-        let folder = folder.map_or_else(|| dated_folder(&header.kind), |path| Ok(path.into()))?;
+        let dated = || dated_folder(&data_folder()?, &header.kind);
+        let folder = folder.map_or_else(dated, |path| Ok(path.into()))?;
         let taken = |name: &str| {
             bad_file(&folder, format!("it already holds {name}; choose another folder"))
         };
