@@ -35,7 +35,7 @@ pub(crate) struct Devices {
     pub(crate) seed: u64,
     /// Do not wait for simulated moves and exposures
     #[arg(long)]
-    instant: bool,
+    pub(crate) instant: bool,
     /// Log every byte to and from the devices on stderr
     #[arg(long)]
     log_traffic: bool,
@@ -47,6 +47,8 @@ pub(crate) struct Session {
     pub(crate) state: Option<State>,
     /// Ctrl-C, SIGTERM, or `parfocal stop` in another process.
     pub(crate) cancel: CancellationToken,
+    /// Ctrl-C or SIGTERM alone.
+    pub(crate) signal: CancellationToken,
 }
 
 impl Which {
@@ -102,9 +104,9 @@ impl Devices {
         let options = options.with_seed(self.seed).in_memory(self.instant);
         self.block_on(async {
             let instrument = unless(&signal, file.open(&options)).await?;
-            let session = Session { cancel: instrument.next_stop(), instrument, state };
+            let session = Session { cancel: instrument.next_stop(), instrument, state, signal };
             let forward = async {
-                signal.cancelled().await;
+                session.signal.cancelled().await;
                 session.cancel.cancel();
                 std::future::pending().await
             };

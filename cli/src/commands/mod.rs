@@ -16,6 +16,7 @@ mod records;
 mod render;
 mod routines;
 mod scenarios;
+mod serve;
 mod shift;
 mod snap;
 mod spot;
@@ -27,6 +28,7 @@ use crate::output::Answer;
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Align(align::Align),
+    Serve(serve::Serve),
     Park(parking::Park),
     Engage(parking::Engage),
     Position(motion::Position),
@@ -58,6 +60,7 @@ impl Command {
     pub(crate) fn run(self, json: bool) -> Result<Answer> {
         match self {
             Self::Align(command) => command.run(),
+            Self::Serve(command) => command.run(json),
             Self::Park(command) => command.run(),
             Self::Engage(command) => command.run(),
             Self::Position(command) => command.run(),

@@ -11,4 +11,5 @@ mod images;
 mod layers;
 mod records;
 mod routines;
+mod serve;
 mod shell;

@@ -22,7 +22,8 @@ fn a_killed_run_shows_its_start_and_leads_back_there() {
         assert!(report["status"] == "interrupted" && report["start"]["sem.z"] == 13e-3);
         assert!(shell.path(&format!("run{index}/report.html")).exists());
         let undo = report["undo"].as_str().unwrap().trim_start_matches("parfocal ");
-        assert_eq!(shell.json(undo, 0)["position"], report["start"]);
+        let (undone, start) = (shell.json(undo, 0), report["start"].as_object().unwrap());
+        assert!(start.len() == 3 && start.iter().all(|(axis, at)| undone["position"][axis] == *at));
     }
 }
 

@@ -1,0 +1,137 @@
+// The jog buttons with their step sizes, and the table of positions.
+
+import { command } from "./api.js";
+import { byId, enable, input, isFree, make, onDeliberatePress, write } from "./elements.js";
+import { length, position } from "./units.js";
+
+/** The stops of a step slider, in metres. */
+const STEPS = [1e-7, 2e-7, 5e-7, 1e-6, 2e-6, 5e-6, 1e-5, 2e-5, 5e-5, 1e-4, 2e-4, 5e-4, 1e-3];
+
+/** The step sizes as the page shows them, which is what a press must move by. */
+const steps = { xy_step: 0, z_step: 0 };
+
+/**
+ * @param {HTMLElement} button
+ * @param {string} axis
+ * @param {number} sign
+ * @returns {HTMLElement}
+ */
+function jogButton(button, axis, sign) {
+  const key = axis === "z" ? "z_step" : "xy_step";
+  onDeliberatePress(button, () => command("jog", { axis, distance: sign * steps[key] }));
+  return button;
+}
+
+/**
+ * @param {string} id
+ * @param {keyof typeof steps} key
+ * @returns {Panel}
+ */
+function stepSlider(id, key) {
+  const slider = Object.assign(input(id), { min: "0", max: String(STEPS.length - 1) });
+  /** @param {number} step */
+  function show(step) {
+    steps[key] = step;
+    slider.setAttribute("aria-valuetext", length(step));
+    write(slider.parentElement?.querySelector("output") ?? slider, length(step));
+  }
+  slider.addEventListener("input", () => show(STEPS[slider.valueAsNumber] ?? steps[key]));
+  slider.addEventListener("change", () => command("settings", { [key]: steps[key] }));
+  // Only a change in the state moves the slider, so that it never jumps back under the hand.
+  let saved = 0;
+  return ({ settings }) => {
+    if (settings[key] === saved) return;
+    saved = settings[key];
+    slider.valueAsNumber = STEPS.findIndex((step) => step >= saved);
+    show(saved);
+  };
+}
+
+/**
+ * @param {Instrument} instrument
+ * @returns {string[]} the axes that no pad moves, and that get buttons of their own
+ */
+function leftOver({ axes, pad }) {
+  const onPad = [...(pad.xy ?? []), pad.z];
+  return axes
+    .filter((axis) => axis.dimension === "length" && !onPad.includes(axis.name))
+    .map(({ name }) => name);
+}
+
+/**
+ * @param {Instrument} instrument
+ * @returns {Panel}
+ */
+export function jogPanel(instrument) {
+  const { pad } = instrument;
+  const hasSideways = pad.xy !== null || leftOver(instrument).length > 0;
+  byId("jog").hidden = !hasSideways && pad.z === null;
+  byId("xy-pad").hidden = pad.xy === null;
+  byId("xy-step-field").hidden = !hasSideways;
+  byId("z-pad").hidden = byId("z-step-field").hidden = pad.z === null;
+  write(byId("xy-moves"), pad.is_mirror ? "mirror" : "sample");
+  if (!pad.xy) write(byId("xy-step-name"), "Step");
+  const buttons = ["x", "y", "z"].flatMap((axis) => [
+    jogButton(byId(`${axis}-up`), axis, 1),
+    jogButton(byId(`${axis}-down`), axis, -1),
+  ]);
+  const sliders = [stepSlider("xy-step", "xy_step"), stepSlider("z-step", "z_step")];
+  return (state) => {
+    for (const button of buttons) enable(button, isFree(state));
+    for (const show of sliders) show(state);
+  };
+}
+
+/**
+ * @param {Axis} axis
+ * @param {AxisStatus | undefined} status
+ * @returns {string}
+ */
+function remarks(axis, status) {
+  if (!status) return "cannot be read";
+  const unreferenced = !status.referenced && axis.require_reference ? "not referenced" : null;
+  return [unreferenced, status.limit && `on its ${status.limit} limit`, status.fault]
+    .filter(Boolean)
+    .join("; ");
+}
+
+/**
+ * @param {Axis} axis
+ * @param {boolean} hasButtons
+ * @returns {Panel}
+ */
+function positionRow(axis, hasButtons) {
+  const [remark, value] = [make("small", ""), make("td", "value")];
+  value.title = `from ${position(axis, axis.range[0])} to ${position(axis, axis.range[1])}`;
+  const buttons = (hasButtons ? [-1, 1] : []).map((sign) => {
+    const button = jogButton(make("button", "", sign < 0 ? "−" : "+"), axis.name, sign);
+    button.setAttribute("aria-label", `${axis.name} ${sign < 0 ? "down" : "up"} by one step`);
+    return button;
+  });
+  const nudges = make("td", "nudges", hasButtons ? make("span", "choices", ...buttons) : "");
+  byId("positions").append(make("tr", "", make("td", "", axis.name, remark), value, nudges));
+  return (state) => {
+    const [status, now] = [state.axes[axis.name], state.position[axis.name]];
+    write(value, status && now !== undefined ? position(axis, now) : "–");
+    write(remark, remarks(axis, status));
+    for (const button of buttons) enable(button, isFree(state));
+  };
+}
+
+/**
+ * @param {Instrument} instrument
+ * @returns {Panel}
+ */
+export function positionsPanel(instrument) {
+  const [reference, others] = [byId("reference"), leftOver(instrument)];
+  const rows = instrument.axes.map((axis) => positionRow(axis, others.includes(axis.name)));
+  byId("axes").hidden = rows.length === 0;
+  onDeliberatePress(reference, () => command("reference"));
+  return (state) => {
+    for (const draw of rows) draw(state);
+    const isLost = (/** @type {Axis} */ axis) =>
+      axis.require_reference && state.axes[axis.name]?.referenced === false;
+    reference.hidden = !instrument.axes.some(isLost);
+    enable(reference, isFree(state));
+  };
+}

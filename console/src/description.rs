@@ -1,0 +1,42 @@
+//! The facts about the instrument that never change, from which the page builds itself.
+
+use parfocal_align::built_in_names;
+use parfocal_hal::{Error, Imager};
+use serde_json::{Value, json};
+
+use crate::desk::Desk;
+use crate::operations::jog::Pad;
+use crate::operations::training;
+
+pub(crate) fn describe(desk: &Desk) -> Value {
+    let (instrument, file) = (&desk.instrument, desk.instrument.file());
+    let axes = instrument.stage().axes().iter().map(|axis| {
+        json!({
+            "name": axis.name, "dimension": axis.dimension,
+            "range": [axis.range.start(), axis.range.end()],
+            "require_reference": axis.require_reference,
+        })
+    });
+    let mirror = instrument.mirror().ok().map(|mirror| {
+        json!({ "axes": file.mirror_axes(), "retracts": mirror.layout().engaged.is_some() })
+    });
+    json!({
+        "file": file.path().map(|path| path.to_string_lossy()),
+        "simulated": !file.has_hardware(),
+        "training": training::is_possible(instrument),
+        "unreachable": instrument.unreachable().iter().map(Error::to_string).collect::<Vec<_>>(),
+        "axes": axes.collect::<Vec<_>>(),
+        "pad": Pad::of(instrument),
+        "mirror": mirror,
+        "camera": instrument.main_imager().ok().as_ref().map(camera),
+        "targets": instrument.microscope().is_ok_and(|microscope| microscope.imager().is_ok()),
+        "strategies": built_in_names(),
+    })
+}
+
+fn camera(imager: &Imager) -> Value {
+    let sensor = imager.sensor();
+    let exposure =
+        sensor.exposure.as_ref().map(|all| [all.start(), all.end()].map(|t| t.as_secs_f64()));
+    json!({ "name": imager.name(), "exposure": exposure, "binnings": sensor.binnings })
+}

@@ -1,0 +1,40 @@
+//! The operator's console: one web page for a live instrument.
+//!
+//! A [`Console`] serves the page, which is embedded, and the routes behind it. Every move goes
+//! through the instrument's guards, one operation runs at a time, and every route but the page's own
+//! files needs the token in [`Listening::url`].
+//!
+//! ```
+//! use parfocal_console::Console;
+//! use parfocal_hal::CancellationToken;
+//! use parfocal_instrument::{InstrumentFile, Options};
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> parfocal_hal::Result<()> {
+//! # let data = tempfile::tempdir().expect("a temporary folder");
+//! let instrument = InstrumentFile::simulated()?.open(&Options::new()).await?;
+//! let console = Console::new(instrument).with_data_folder(data.path()).listen().await?;
+//! println!("open {}", console.url());
+//!
+//! let shutdown = CancellationToken::new();
+//! # shutdown.cancel();
+//! console.serve(&shutdown).await
+//! # }
+//! ```
+
+mod access;
+mod board;
+mod camera;
+mod console;
+mod description;
+mod desk;
+mod monitor;
+mod operations;
+mod page;
+mod routes;
+mod runs;
+mod settings;
+#[cfg(test)]
+mod tests;
+
+pub use console::{Console, Listening};

@@ -1,0 +1,126 @@
+//! Short moves in the microscope's X, Y and z, whichever way the motors point.
+
+use std::sync::Arc;
+
+use parfocal_hal::units::{Dimension, Length};
+use parfocal_hal::{MirrorAxis, Move, Position, Result, StageRole};
+use parfocal_instrument::Instrument;
+use serde::{Deserialize, Serialize};
+
+use crate::board::Kind;
+use crate::desk::{Desk, done, invalid};
+use crate::settings::check_step;
+
+/// A share of a distance that is no more than an error of the arithmetic.
+const ROUNDING: f64 = 1e-9;
+
+/// The axes behind the jog buttons: the mirror's if there is one, and otherwise the sample's.
+#[derive(Debug, Serialize)]
+pub(crate) struct Pad {
+    /// The two axes that move sideways.
+    xy: Option<[String; 2]>,
+    /// Radians by which the first of them points from X towards Y.
+    angle: f64,
+    is_mirror: bool,
+    z: Option<String>,
+}
+
+impl Pad {
+    pub(crate) fn of(instrument: &Instrument) -> Self {
+        let (file, mirror) = (instrument.file(), instrument.mirror().ok());
+        let of_mirror = |axis| {
+            let mirror = mirror.as_ref().filter(|_| file.mirror_axes().contains(&axis))?;
+            Some(mirror.axis(axis).to_owned())
+        };
+        let of_sample = |role| Some(instrument.microscope().ok()?.axis(role).ok()?.to_owned());
+        let sideways = of_mirror(MirrorAxis::L).zip(of_mirror(MirrorAxis::S));
+        Self {
+            is_mirror: sideways.is_some(),
+            angle: file.mirror_angle().filter(|_| sideways.is_some()).unwrap_or(0.0),
+            xy: sideways
+                .or_else(|| of_sample(StageRole::X).zip(of_sample(StageRole::Y)))
+                .map(Into::into),
+            z: of_mirror(MirrorAxis::Z).or_else(|| of_sample(StageRole::Z)),
+        }
+    }
+
+    /// The move of the motors for `distance` along `x`, `y`, `z`, or an axis by its own name.
+    fn offset(&self, along: &str, distance: f64) -> Result<Position> {
+        let missing = || invalid(format!("this instrument has nothing that moves along {along}"));
+        let xy = match along {
+            "x" => [distance, 0.0],
+            "y" => [0.0, distance],
+            "z" => return Ok([(self.z.as_deref().ok_or_else(missing)?, distance)].into()),
+            name => return Ok([(name, distance)].into()),
+        };
+        let shares = self.xy.as_ref().ok_or_else(missing)?.iter().zip(turn(xy, -self.angle));
+        // An axis that has no share is left out, so that it need not be referenced or allowed to move.
+        Ok(shares.filter(|(_, share)| share.abs() > ROUNDING * distance.abs()).collect())
+    }
+
+    /// The X and Y of a distance along each of the two axes.
+    pub(crate) fn to_xy(&self, along_axes: [f64; 2]) -> [f64; 2] {
+        turn(along_axes, self.angle)
+    }
+}
+
+fn turn([a, b]: [f64; 2], angle: f64) -> [f64; 2] {
+    let (sin, cos) = angle.sin_cos();
+    [a * cos - b * sin, a * sin + b * cos]
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Jog {
+    axis: String,
+    /// Metres, with a sign.
+    distance: f64,
+}
+
+pub(crate) fn jog(desk: &Arc<Desk>, Jog { axis: along, distance }: Jog) -> Result<u64> {
+    check_step(distance.abs())?;
+    let (stage, offset) =
+        (desk.instrument.stage(), Pad::of(&desk.instrument).offset(&along, distance)?);
+    let mut moves = false;
+    for (name, share) in offset.iter() {
+        let axis = stage.axis(name)?;
+        if axis.dimension != Dimension::Length {
+            return Err(invalid("it turns, and the console jogs only lengths").on_axis(name));
+        }
+        moves |= share.abs() >= axis.step * (1.0 - ROUNDING);
+    }
+    // The stage would take such a move as done, and the operator would think that it was.
+    if !moves {
+        let step = Length(distance.abs());
+        return Err(invalid(format!(
+            "{step} is less than the motor's own step; choose a longer one"
+        )));
+    }
+    desk.start(Kind::Jog, |desk, cancel| async move {
+        let stage = desk.instrument.stage();
+        desk.supervised(
+            &cancel,
+            |cancel| async move { stage.perform(Move::by(offset), &cancel).await },
+        )
+        .await?;
+        let name = if matches!(&*along, "x" | "y") { along.to_uppercase() } else { along };
+        done(format!("moved {name} by {}", Length(distance)))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    proptest::proptest! {
+        #[test]
+        fn a_jog_ends_up_along_its_own_direction(angle in -7.0..7.0, distance in 1e-7..1e-3_f64) {
+            let pad = Pad { xy: Some(["l".into(), "s".into()]), angle, is_mirror: true, z: None };
+            for (along, wanted) in [("x", [distance, 0.0]), ("y", [0.0, distance])] {
+                let offset = pad.offset(along, distance).unwrap();
+                let [x, y] = pad.to_xy(["l", "s"].map(|name| offset.get(name).unwrap_or(0.0)));
+                proptest::prop_assert!((x - wanted[0]).hypot(y - wanted[1]) < 1e-11);
+            }
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Practice on the simulator: a fresh misalignment, and the answer.
+
+use std::sync::Arc;
+
+use parfocal_hal::{Error, MirrorAxis, Result};
+use parfocal_instrument::Instrument;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde_json::{Value, json};
+
+use super::jog::Pad;
+use super::parking::require_engaged;
+use crate::board::Kind;
+use crate::desk::{Desk, done, invalid};
+
+/// Metres by which each axis is misaligned at most, as when the simulator starts.
+const MISALIGNMENT: f64 = 30e-6;
+
+/// With any real device, the simulator's truth would say nothing about the instrument.
+pub(crate) fn is_possible(instrument: &Instrument) -> bool {
+    let file = instrument.file();
+    !file.has_hardware() && !file.mirror_axes().is_empty() && instrument.sparc().is_some()
+}
+
+fn impossible() -> Error {
+    invalid("that is only for a mirror that is wholly simulated")
+}
+
+/// Where the focus really is.
+pub(crate) fn truth(desk: &Desk) -> Result<Value> {
+    let sparc = desk.instrument.sparc().filter(|_| is_possible(&desk.instrument));
+    let truth = sparc.ok_or_else(impossible)?.truth();
+    let [l, s, z] = truth.misalignment().map(|past| -past);
+    let [x, y] = Pad::of(&desk.instrument).to_xy([l, s]);
+    Ok(json!({
+        "true_error": truth.error(),
+        "to_focus": { "l": l, "s": s, "x": x, "y": y, "z": z },
+        "collisions": truth.collisions(),
+    }))
+}
+
+/// Shifts the focus. No motor turns, so the positions give nothing away.
+pub(crate) fn misalign(desk: &Arc<Desk>) -> Result<u64> {
+    let sparc = desk.instrument.sparc().filter(|_| is_possible(&desk.instrument));
+    let (sparc, mirror) = (sparc.ok_or_else(impossible)?.clone(), desk.mirror()?);
+    let mut rng = ChaCha8Rng::seed_from_u64(desk.seed.wrapping_add(desk.board.borrow().count));
+    let misalignment = MirrorAxis::ALL.map(|axis| {
+        let is_there = desk.instrument.file().mirror_axes().contains(&axis);
+        rng.random_range(-MISALIGNMENT..MISALIGNMENT) * f64::from(is_there)
+    });
+    desk.start(Kind::Misalign, |desk, _| async move {
+        // The new focus lies near wherever the mirror stands.
+        require_engaged(mirror).await?;
+        sparc.misalign(misalignment)?;
+        desk.update(|board| board.alignment = None);
+        done("the focus is somewhere else now; find it")
+    })
+}

@@ -1,0 +1,63 @@
+//! The instrument's past runs. All of this reads the disk, so keep it off the runtime.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+
+use parfocal_hal::Result;
+use parfocal_records::{Record, dated_folders};
+use serde_json::{Value, json};
+
+use crate::desk::Desk;
+
+/// The most runs that are listed.
+const MOST: usize = 100;
+/// The most folders that are opened to find them, since all instruments share one data folder.
+const MOST_OPENED: usize = 2000;
+
+/// Stands for a record in an address, so that no address ever names a path.
+pub(crate) fn id(folder: &Path) -> String {
+    let mut hasher = DefaultHasher::new();
+    std::path::absolute(folder).unwrap_or_else(|_| folder.into()).hash(&mut hasher);
+    format!("{:016x}", hasher.finish())
+}
+
+/// The folders that the history names, wherever they are.
+fn in_history(desk: &Desk) -> Result<Vec<PathBuf>> {
+    Ok(desk.state.history(MOST as u32)?.into_iter().rev().map(|run| run.record.into()).collect())
+}
+
+/// Newest first.
+pub(crate) fn list(desk: &Desk) -> Result<Vec<Value>> {
+    let whole = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.into());
+    let ours = desk.instrument.file().path().map(whole);
+    let is_ours =
+        |record: &Record| record.header().instrument.as_ref().map(|p| whole(p.as_ref())) == ours;
+    let open = |folder| Record::open(folder).ok();
+    let dated = dated_folders(&desk.data).into_iter().take(MOST_OPENED).filter_map(open);
+    let named = in_history(desk)?.into_iter().filter_map(open);
+
+    let mut runs: Vec<Value> = Vec::new();
+    for run in dated.filter(is_ours).take(MOST).chain(named).map(|record| describe(&record)) {
+        if runs.iter().all(|known| known["id"] != run["id"]) {
+            runs.push(run);
+        }
+    }
+    runs.sort_by(|a, b| b["time"].as_str().cmp(&a["time"].as_str()));
+    runs.truncate(MOST);
+    Ok(runs)
+}
+
+fn describe(record: &Record) -> Value {
+    let result = record.result().unwrap_or(&Value::Null);
+    json!({
+        "id": id(record.folder()), "kind": record.header().kind, "time": record.header().time,
+        "status": record.status(), "reason": result["reason"], "frames": result["frames"],
+        "folder": record.folder().to_string_lossy(),
+    })
+}
+
+/// The report of the run with that id. It is drawn anew, so no page from the disk is ever served.
+pub(crate) fn report(desk: &Desk, wanted: &str) -> Result<Option<String>> {
+    let mut folders = dated_folders(&desk.data).into_iter().chain(in_history(desk)?);
+    folders.find(|folder| id(folder) == wanted).map(|f| Ok(Record::open(f)?.html())).transpose()
+}
