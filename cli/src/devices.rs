@@ -62,8 +62,20 @@ impl Which {
         self.state.clone().map(Ok).or_else(usual).map(|path| State::open(path?)).transpose()
     }
 
+    /// For commands that only look at it, so that a mistyped name does not pass for an empty state.
     pub(crate) fn require_state(&self) -> Result<State> {
+        if let Some(path) = self.state.as_ref().filter(|path| !path.exists()) {
+            let path = path.display();
+            return Err(bad_input(format!("there is no {path}; name the --state of earlier runs")));
+        }
         self.state_of(&self.file()?)?.ok_or_else(no_state)
+    }
+}
+
+/// Whoever forgets `--instrument` must not believe that the real mirror is parked, or has stopped.
+pub(crate) fn say_if_built_in(file: &InstrumentFile) {
+    if file.path().is_none() {
+        note("on the simulator, since no --instrument was given");
     }
 }
 
@@ -100,6 +112,7 @@ impl Devices {
         options: Options,
         work: impl AsyncFnOnce(&Session) -> Result<Answer>,
     ) -> Result<Answer> {
+        say_if_built_in(file);
         let (signal, state) = (interrupt::listen()?, self.which.state_of(file)?);
         let options = options.with_seed(self.seed).in_memory(self.instant);
         self.block_on(async {

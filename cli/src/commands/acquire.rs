@@ -9,13 +9,18 @@ use parfocal_hal::{CancellationToken, Error, ErrorKind, Result, async_trait};
 use parfocal_routines::{Hooks, Remote, Target};
 use serde_json::json;
 
-use super::routines::Common;
+use super::column::Common;
 use crate::output::{Answer, bad_input, note};
 
 /// Take images at a list of targets. Run it again with the same folder to resume
 #[derive(clap::Args)]
 #[command(after_help = "\
 While it runs, type a line: pause, skip, abort, or an empty one to go on.
+
+targets.csv:
+  name,x (um),y (um)
+  grain,120.5,-40
+  edge,300,15
 
 Example:
   parfocal acquire targets.csv images --rounds 2 --interval 1min --correct-drift --instant")]

@@ -12,7 +12,10 @@ use crate::output::{Answer, bad_input, create_file};
 
 /// List past alignments, and plot how the aligned position drifts
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  parfocal history --state sparc.sqlite --last 20")]
+#[command(after_help = "\
+Example:
+  parfocal align --state sparc.sqlite
+  parfocal history --state sparc.sqlite --last 20 --plot drift.svg")]
 pub(crate) struct History {
     /// How many of the latest runs
     #[arg(long, value_name = "N", default_value_t = 100)]

@@ -33,8 +33,9 @@ impl Init {
         InstrumentFile::parse(&text, &registry)?;
         create_file(&path, &text)?;
         let (file, drivers) = (path.to_string_lossy(), registry.names());
+        let quoted = shlex::try_quote(&file).unwrap_or(file.clone());
         let text = format!(
-            "wrote {file}; try it with `parfocal check --instrument {file}`\ndrivers: {}",
+            "wrote {file}; try it with `parfocal check --instrument {quoted}`\ndrivers: {}",
             drivers.join(", ")
         );
         Ok(Answer::done(text, json!({ "file": file, "drivers": drivers })))

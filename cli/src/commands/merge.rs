@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use parfocal_hal::Result;
 use parfocal_testbench::Shard;
 
-use super::bench::{answer, reported};
+use super::results::{answer, reported};
 use crate::output::Answer;
 
 /// Put the shards of a bench together, with the results of one whole run

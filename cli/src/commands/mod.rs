@@ -4,6 +4,8 @@ mod acquire;
 mod align;
 mod bench;
 mod check;
+mod column;
+mod completions;
 mod dataset;
 mod emulate;
 mod history;
@@ -14,6 +16,7 @@ mod parking;
 mod places;
 mod records;
 mod render;
+mod results;
 mod routines;
 mod scenarios;
 mod serve;
@@ -54,6 +57,7 @@ pub(crate) enum Command {
     Render(render::Render),
     Spot(spot::Spot),
     Shift(shift::Shift),
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -85,6 +89,7 @@ impl Command {
             Self::Render(command) => command.run(),
             Self::Spot(command) => command.run(),
             Self::Shift(command) => command.run(),
+            Self::Completions(command) => command.run(),
         }
     }
 }

@@ -3,7 +3,7 @@
 use parfocal_hal::{Result, Stage};
 use parfocal_instrument::Options;
 
-use crate::devices::{Devices, no_state};
+use crate::devices::{Devices, no_state, say_if_built_in};
 use crate::output::{Answer, Exit, bad_input};
 
 /// Show where every axis is
@@ -136,6 +136,7 @@ pub(crate) struct Stop {
 impl Stop {
     pub(crate) fn run(self) -> Result<Answer> {
         let file = self.devices.file()?;
+        say_if_built_in(&file);
         self.devices.block_on(async {
             file.stop().await?;
             // Reading is a courtesy: the instrument may well be claimed by the process that moved it.

@@ -9,7 +9,10 @@ use crate::output::Answer;
 
 /// List the positions kept with `position --save`, and the presets
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  parfocal places --state sparc.sqlite")]
+#[command(after_help = "\
+Example:
+  parfocal position --save loading --state sparc.sqlite
+  parfocal places --state sparc.sqlite")]
 pub(crate) struct Places {
     /// Delete this position first
     #[arg(long, value_name = "NAME")]

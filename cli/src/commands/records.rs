@@ -13,7 +13,10 @@ use crate::output::{Answer, Exit, bad_input, note};
 
 /// Open a run's record, even of a run that was killed, and write its report
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  parfocal report run7")]
+#[command(after_help = "\
+Example:
+  parfocal align --seed 7 --out run7
+  parfocal report run7")]
 pub(crate) struct Report {
     /// The record's folder
     #[arg(value_name = "DIR")]
@@ -60,7 +63,10 @@ impl Report {
 
 /// Go back to where a recorded run began, on the instrument that it ran on
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  parfocal undo run7")]
+#[command(after_help = "\
+Example:
+  parfocal align --seed 7 --out run7
+  parfocal undo run7")]
 pub(crate) struct Undo {
     /// The record's folder
     #[arg(value_name = "DIR")]
@@ -86,7 +92,10 @@ impl Undo {
 
 /// Run a strategy on the frames of a recorded alignment, without hardware
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  parfocal replay run7")]
+#[command(after_help = "\
+Example:
+  parfocal align --seed 7 --out run7
+  parfocal replay run7")]
 pub(crate) struct Replay {
     /// The record's folder
     #[arg(value_name = "DIR")]

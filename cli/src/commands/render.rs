@@ -38,7 +38,7 @@ pub(crate) struct Render {
     /// Decides the noise and the hot pixels
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// Write the frame as OME-TIFF (.tif, .tiff) or 16-bit PNG (.png)
+    /// Write the frame as OME-TIFF (.tif, .tiff), 16-bit PNG (.png) or MRC (.mrc)
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
 }

@@ -1,27 +1,13 @@
-//! The commands that run one routine on a column.
+//! The arguments of the commands that run one routine on a column.
 
 use std::path::PathBuf;
 
 use parfocal_hal::Result;
 use parfocal_hal::units::{Angle, Length, Time};
-use parfocal_instrument::Options;
-use parfocal_records::RecordedRoutine;
-use parfocal_routines::Status;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::devices::Devices;
-use crate::output::{Answer, Exit, note};
-use crate::progress;
-
-/// What every routine's command takes.
-#[derive(clap::Args)]
-pub(crate) struct Common {
-    /// The folder for the run's record [default: a dated one in your data directory]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-    #[command(flatten)]
-    devices: Devices,
-}
+use super::column::Common;
+use crate::output::Answer;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Routines {
@@ -65,9 +51,10 @@ pub(crate) enum Routines {
         common: Common,
     },
     /// Align the live image to a reference image
-    #[command(
-        after_help = "Example:\n  parfocal register run-focus/frames/00014.ome.tif --by beam"
-    )]
+    #[command(after_help = "\
+Example:
+  parfocal save-region --widest 20um --out before
+  parfocal register before/frames/00000.ome.tif --by beam")]
     Register {
         /// An image of the same size and zoom
         reference: PathBuf,
@@ -122,7 +109,10 @@ pub(crate) enum Routines {
         common: Common,
     },
     /// Find a saved place again, after the sample was remounted
-    #[command(after_help = "Example:\n  parfocal find-region grain")]
+    #[command(after_help = "\
+Example:
+  parfocal save-region --out grain
+  parfocal find-region grain")]
     FindRegion {
         /// The record of a save-region
         #[arg(value_name = "DIR")]
@@ -154,7 +144,10 @@ pub(crate) enum Routines {
     )]
     SavePreset(Preset),
     /// Set the microscope as a preset has it
-    #[command(after_help = "Example:\n  parfocal restore-preset survey --state column.sqlite")]
+    #[command(after_help = "\
+Example:
+  parfocal save-preset survey --state column.sqlite
+  parfocal restore-preset survey --parts zoom --state column.sqlite")]
     RestorePreset(Preset),
 }
 
@@ -216,48 +209,5 @@ impl Routines {
             }
         };
         common.run(name, settings, |routine, _| routine)
-    }
-}
-
-impl Common {
-    /// Runs a routine on the instrument, which is the simulated column unless one is named.
-    pub(super) fn run(
-        &self,
-        name: &str,
-        settings: Value,
-        prepare: impl FnOnce(RecordedRoutine, &parfocal_hal::CancellationToken) -> RecordedRoutine,
-    ) -> Result<Answer> {
-        let file = self.devices.column()?;
-        self.devices.open(&file, Options::new(), async |session| {
-            let routine = RecordedRoutine::new(session.instrument.microscope()?)
-                .with_folder(self.out.as_deref())
-                .with_instrument(file.path())
-                .with_state(session.state.clone())
-                .on_event(progress::of_routine());
-            let finished = prepare(routine, &session.cancel)
-                .run_named(name, settings, &session.cancel)
-                .await?;
-            let (json, list) =
-                (finished.json, |value: &Value| value.as_array().cloned().unwrap_or_default());
-            let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
-            list(&json["problems"])
-                .iter()
-                .for_each(|problem| note(format_args!("error: {}", text(problem))));
-            list(&json["ignored_columns"])
-                .iter()
-                .for_each(|column| note(format_args!("the column {column} was ignored")));
-            let exit = match finished.status {
-                Status::Done if list(&json["problems"]).is_empty() => Exit::Done,
-                Status::Cancelled => Exit::Cancelled,
-                _ => finished.error.as_ref().map_or(Exit::NotAchieved, Exit::of),
-            };
-            let mut lines = vec![format!("{}: {}", text(&json["status"]), text(&json["reason"]))];
-            lines.extend(
-                ["image", "folder", "record"]
-                    .into_iter()
-                    .filter_map(|key| Some(format!("{key}: {}", json[key].as_str()?))),
-            );
-            Ok(Answer { text: lines.join("\n"), json, exit })
-        })
     }
 }

@@ -12,11 +12,12 @@ use crate::output::{Answer, Exit, bad_input};
 /// Measure how far the content moved from one image to another
 #[derive(clap::Args)]
 #[command(after_help = "\
-Examples:
-  parfocal shift snap-1.ome.tif snap-2.ome.tif
-  parfocal shift snap-1.ome.tif snap-2.ome.tif --band 3,40 --max-shift 20")]
+Example:
+  parfocal move-precisely 2um 1um --out hop
+  parfocal shift hop/frames/00000.ome.tif hop/frames/00001.ome.tif
+  parfocal shift hop/frames/00000.ome.tif hop/frames/00001.ome.tif --band 3,40")]
 pub(crate) struct Shift {
-    /// The image before: TIFF, PNG or Odemis HDF5
+    /// The image before: TIFF, PNG, MRC or Odemis HDF5
     reference: PathBuf,
     /// The image after, of the same size
     image: PathBuf,

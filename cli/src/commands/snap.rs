@@ -18,7 +18,7 @@ Examples:
   parfocal snap
   parfocal snap --exposure 50ms --binning 2 --roi 384,0,256,256 --out spot.png")]
 pub(crate) struct Snap {
-    /// A new .tif (OME-TIFF) or .png file [default: the first free snap-N.ome.tif]
+    /// A new .tif (OME-TIFF), .png or .mrc file [default: the first free snap-N.ome.tif]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// The camera [default: the mirror's, or the first]

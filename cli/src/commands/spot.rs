@@ -10,9 +10,12 @@ use crate::output::{Answer, Exit, bad_input};
 
 /// Measure the spot in an image. Exits with 1 if there is none
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  parfocal spot fan.tif --json")]
+#[command(after_help = "\
+Example:
+  parfocal render --source 30um,-20um,25um --out fan.tif
+  parfocal spot fan.tif --json")]
 pub(crate) struct Spot {
-    /// A TIFF, PNG or Odemis HDF5 file
+    /// A TIFF, PNG, MRC or Odemis HDF5 file
     image: PathBuf,
 }
 
