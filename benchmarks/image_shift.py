@@ -95,6 +95,8 @@ if __name__ == "__main__":
     pairs = int(sys.argv[2]) if len(sys.argv) > 2 else 200
     for each in KINDS:
         figures = compare(
-            str(Path(sys.argv[1]).resolve()), each, pairs // 10 if each == "large" else pairs
+            str(Path(sys.argv[1]).resolve()),
+            each,
+            max(pairs // 10, 1) if each == "large" else pairs,
         )
         print(f"{each:9}", ", ".join(f"{key} {value:.3f}" for key, value in figures.items()))

@@ -1,7 +1,9 @@
 """Times the simulator beside the NumPy baselines, on one core each, and prints the ratios.
 
-Run `python benchmarks/simulator_speed.py`. It needs NumPy and cargo, and fails if the simulator
-and a baseline disagree about the optics.
+Usage: python benchmarks/simulator_speed.py [ROUNDS [FRAME_TIME]]
+
+It needs NumPy, and cargo unless it is given the example program `frame_time`. It fails if the
+simulator and a baseline disagree about the optics.
 """
 
 import json
@@ -62,7 +64,8 @@ def time_simulator(program: str, kind: str, source: Source, pictures: list[Pictu
 
 def main() -> None:
     """Prints one row for each source. Each ratio is against plain, then against tuned NumPy."""
-    program, tracer = build(), Tracer()
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else ROUNDS
+    program, tracer = sys.argv[2] if len(sys.argv) > 2 else build(), Tracer()
     baselines = [tracer.plain, tracer.tuned]
     # Once a large block has been freed, glibc keeps NumPy's temporaries on the heap instead of
     # mapping fresh pages for each. That makes the baselines two to three times faster.
@@ -74,7 +77,7 @@ def main() -> None:
         rounds = [
             [time_numpy(render, source) for render in baselines]
             + [time_simulator(program, kind, source, pictures) for kind in ("ideal", "realistic")]
-            for _ in range(ROUNDS)
+            for _ in range(count)
         ]
         plain, tuned, *ours = map(min, zip(*rounds, strict=True))
         cells = [

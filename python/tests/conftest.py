@@ -1,10 +1,11 @@
-"""Fixtures: a data directory of the test's own, and the simulator behind two plain functions."""
+"""Fixtures: a data directory, the simulator behind two plain functions, and a cluster."""
 
 import math
 import signal
 
 import parfocal
 import pytest
+from distributed import Client, LocalCluster
 
 NAMES = {"l": "mirror.l", "s": "mirror.s", "z": "sem.z"}
 
@@ -58,6 +59,20 @@ def home_built():
 def sparc():
     with parfocal.open(seed=1, instant=True) as instrument:
         yield instrument
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A Dask cluster of two workers, on loopback."""
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            n_workers=2, scheduler_kwargs=loopback, worker_dashboard_address=None, **local
+        ) as cluster,
+        Client(cluster, set_as_default=False) as connected,
+    ):
+        yield connected
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -4,21 +4,6 @@ import os
 
 import parfocal
 import psutil
-import pytest
-from distributed import Client, LocalCluster
-
-
-@pytest.fixture(scope="module")
-def client():
-    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(
-            n_workers=2, scheduler_kwargs=loopback, worker_dashboard_address=None, **local
-        ) as cluster,
-        Client(cluster, set_as_default=False) as connected,
-    ):
-        yield connected
 
 
 def test_a_bench_is_the_same_when_a_worker_dies_in_a_trial(client, tmp_path):

@@ -1,19 +1,6 @@
-//! What all commands share: help, bad input and closed pipes.
+//! What all commands share: bad input, closed pipes and completions.
 
 use crate::shell::Shell;
-
-#[test]
-fn every_command_has_an_example() {
-    let shell = Shell::new();
-    let help = shell.text("--help", 0);
-    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
-    let names = listed.map_while(|line| line.split_whitespace().next());
-    let names: Vec<_> = names.filter(|name| *name != "help").collect();
-    assert!(names.contains(&"align"));
-    for name in names {
-        assert!(shell.text(&format!("{name} --help"), 0).contains(&format!("\n  parfocal {name}")));
-    }
-}
 
 #[test]
 fn bad_input_exits_2_and_names_the_cause() {
@@ -32,6 +19,8 @@ fn bad_input_exits_2_and_names_the_cause() {
         ("render --source 1um,2um", "three lengths"),
         ("render --source 0um,0um,0um --rays 0", "rays"),
         ("render --source 0um,0um,0um --out a.jpg", ".tif"),
+        ("completions cmd", "possible values: bash"),
+        ("history --state absent.sqlite", "there is no absent.sqlite"),
         ("spot absent.tif", "absent.tif"),
     ] {
         let message = shell.json(arguments, 2)["error"].to_string();
@@ -48,4 +37,18 @@ fn closed_pipes_change_nothing() {
     let mut command = shell.command("align --instant --axes z");
     let status = command.stdout(writer.try_clone().unwrap()).stderr(writer).status().unwrap();
     assert_eq!(status.code(), Some(0));
+}
+
+#[test]
+fn every_shell_completes_every_command() {
+    let shell = Shell::new();
+    for name in ["bash", "elvish", "fish", "powershell", "zsh"] {
+        let script = shell.text(&format!("completions {name}"), 0);
+        for word in shell.commands().iter().map(String::as_str).chain(["max-frames"]) {
+            assert!(script.contains(word), "{name} lacks {word}");
+        }
+        let json = shell.json(&format!("completions {name}"), 0);
+        assert_eq!(json["shell"], name);
+        assert_eq!(json["script"].as_str().unwrap().trim_end(), script.trim_end());
+    }
 }

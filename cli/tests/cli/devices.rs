@@ -22,6 +22,19 @@ fn a_new_user_gets_from_init_to_a_frame() {
 }
 
 #[test]
+fn nobody_takes_the_simulator_for_their_instrument() {
+    let shell = Shell::new();
+    assert!(shell.text("init 'my file.toml'", 0).contains("--instrument 'my file.toml'"));
+    let warns = |arguments: &str| {
+        let output = shell.command(arguments).output().unwrap();
+        String::from_utf8(output.stderr).unwrap().contains("on the simulator")
+    };
+    for command in ["stop", "park --instant"] {
+        assert!(warns(command) && !warns(&format!("{command} --instrument 'my file.toml'")));
+    }
+}
+
+#[test]
 fn a_bad_move_is_refused_with_its_cause() {
     let shell = Shell::new();
     for (target, code, words) in [

@@ -1,9 +1,13 @@
 //! Which of our crates may depend on which.
 
+use std::collections::BTreeSet;
 use std::path::Path;
-use std::process::Command;
 
-use serde_json::Value;
+use crate::packages::{folder, metadata};
+use crate::shell::repository;
+
+/// The folder of a crate, and that of one which it uses.
+type Edges = BTreeSet<(String, String)>;
 
 /// Whether the crate in folder `from` may use the one in `to`. A new folder needs a row here.
 fn allowed(from: &str, to: &str) -> bool {
@@ -22,25 +26,56 @@ fn allowed(from: &str, to: &str) -> bool {
     }
 }
 
-#[test]
-fn crates_depend_only_on_lower_layers() {
-    let arguments = ["metadata", "--format-version=1", "--no-deps", "--offline"];
-    let output = Command::new(env!("CARGO")).args(arguments).output().unwrap();
-    assert!(output.status.success(), "{output:?}");
-    let metadata: Value = serde_json::from_slice(&output.stdout).unwrap();
+fn edges() -> Edges {
+    let metadata = metadata();
     let root = metadata["workspace_root"].as_str().unwrap();
-    let folder =
-        |path: &Path| path.strip_prefix(root).unwrap().to_str().unwrap().replace('\\', "/");
-
-    let mut edges = Vec::new();
+    let name = |path: &Path| path.strip_prefix(root).unwrap().to_str().unwrap().replace('\\', "/");
+    let mut edges = Edges::new();
     for package in metadata["packages"].as_array().unwrap() {
-        let from = folder(Path::new(package["manifest_path"].as_str().unwrap()).parent().unwrap());
         let used =
             package["dependencies"].as_array().unwrap().iter().filter(|d| d["kind"] != "dev");
         let ours = used.filter_map(|dependency| dependency["path"].as_str());
-        edges.extend(ours.map(|to| (from.clone(), folder(Path::new(to)))));
+        edges.extend(ours.map(|to| (name(folder(package)), name(Path::new(to)))));
     }
     assert!(edges.contains(&("align".into(), "hal".into())), "no edges were read: {edges:?}");
+    edges
+}
+
+/// With an edge for every path.
+fn closed(mut edges: Edges) -> Edges {
+    loop {
+        let onward = |(from, via): &(String, String)| -> Vec<_> {
+            let next = edges.iter().filter(|(start, _)| start == via);
+            next.map(|(_, to)| (from.clone(), to.clone())).collect()
+        };
+        let longer: Edges = edges.iter().flat_map(onward).collect();
+        if longer.is_subset(&edges) {
+            return edges;
+        }
+        edges.extend(longer);
+    }
+}
+
+#[test]
+fn crates_depend_only_on_lower_layers() {
+    let mut edges = edges();
     edges.retain(|(from, to)| !allowed(from, to));
     assert!(edges.is_empty(), "these dependencies cross layers: {edges:?}");
+}
+
+/// Each arrow has `data-edge="FROM TO"`. The vendors share one box, `drivers`.
+#[test]
+fn the_diagram_shows_what_each_crate_reaches() {
+    let svg = std::fs::read_to_string(repository().join("docs/images/architecture.svg")).unwrap();
+    let arrows = svg.split("data-edge=\"").skip(1).map(|rest| rest.split('"').next().unwrap());
+    let arrows = arrows.map(|arrow| arrow.split_once(' ').unwrap());
+    let drawn = closed(arrows.map(|(from, to)| (from.into(), to.into())).collect());
+
+    let boxed = |name: String| match name.strip_prefix("drivers/") {
+        None | Some("link") => name,
+        Some(_) => "drivers".into(),
+    };
+    let real = closed(edges().into_iter().map(|(from, to)| (boxed(from), boxed(to))).collect());
+    let wrong: Vec<_> = drawn.symmetric_difference(&real).collect();
+    assert!(wrong.is_empty(), "the diagram and the crates differ in {wrong:?}");
 }

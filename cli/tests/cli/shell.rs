@@ -1,7 +1,7 @@
 //! Runs command lines in a scratch folder.
 
 use std::io::{BufRead, BufReader};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
@@ -31,6 +31,16 @@ impl Shell {
         String::from_utf8(output.stdout).unwrap()
     }
 
+    /// The commands that `--help` lists.
+    pub(crate) fn commands(&self) -> Vec<String> {
+        let help = self.text("--help", 0);
+        let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
+        let names = listed.map_while(|line| line.split_whitespace().next());
+        let names: Vec<_> = names.filter(|name| *name != "help").map(String::from).collect();
+        assert!(names.iter().any(|name| name == "align"), "{help}");
+        names
+    }
+
     /// Starts a command under `--json`, and returns once a line on stderr contains `words`.
     pub(crate) fn start(&self, arguments: &str, words: &str) -> Running {
         let mut command = self.command(&format!("{arguments} --json"));
@@ -43,8 +53,7 @@ impl Shell {
 
     /// Copies a file of `examples/` here, since each file is an instrument that one process claims.
     pub(crate) fn example(&self, name: &str, change: impl FnOnce(String) -> String) -> &Self {
-        let examples = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../examples");
-        let text = std::fs::read_to_string(examples.join(name)).unwrap();
+        let text = std::fs::read_to_string(repository().join("examples").join(name)).unwrap();
         std::fs::write(self.path(name), change(text)).unwrap();
         self
     }
@@ -77,6 +86,10 @@ impl Drop for Running {
     fn drop(&mut self) {
         _ = (self.0.kill(), self.0.wait());
     }
+}
+
+pub(crate) fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
 pub(crate) fn number(value: &Value) -> f64 {

@@ -1,0 +1,71 @@
+"""Runs the manual's Python samples: a page's in order, in one folder, with COUNTS lowered to 2."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import parfocal
+import pytest
+from markdown_it import MarkdownIt
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+COUNTS = re.compile(r"\b(trials|random)=[\d_]+")
+
+
+def samples(page):
+    fences = MarkdownIt().parse(page.read_text(encoding="utf-8"))
+    return [fence.content for fence in fences if fence.info.strip() == "python"]
+
+
+PAGES = [
+    page for page in [REPOSITORY / "README.md", *REPOSITORY.glob("docs/*.md")] if samples(page)
+]
+
+
+class Sdk:
+    """The vendor's library that the samples wrap: a lift that arrives at once, and a camera."""
+
+    z = 10e-3
+
+    def go(self, z):
+        self.z = z
+
+    def where(self):
+        return self.z
+
+    def busy(self):
+        return False
+
+    def halt(self):
+        pass
+
+    def snap(self):
+        return np.random.default_rng().poisson(300, (256, 1024))
+
+
+def test_the_samples_are_found():
+    assert "python.md" in [page.name for page in PAGES]
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
+def test_every_sample_runs(page, tmp_path, monkeypatch, home_built, client):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(REPOSITORY / "examples/sparc-emulated.toml", "sparc.toml")
+    own = home_built()
+
+    def move(target):
+        own.move({axis: own.start[axis] + offset for axis, offset in target.items()})
+
+    # What the pages say that the reader has.
+    names = {"np": np, "parfocal": parfocal, "move": move, "grab": own.grab, "sdk": Sdk()}
+    names |= {"client": client, "instrument": home_built(axes="").sparc, "__name__": "sample"}
+    try:
+        for number, sample in enumerate(samples(page), 1):
+            exec(
+                compile(COUNTS.sub(r"\1=2", sample), f"{page.name}, sample {number}", "exec"), names
+            )
+    finally:
+        for value in names.values():
+            if isinstance(value, parfocal.Instrument):
+                value.close()
