@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Actuator, Axis, Beam, Position, Result, Status, async_trait};
+use parfocal_hal::{
+    Actuator, Axis, Beam, Camera, CameraSettings, Frame, Position, Result, Sensor, Status,
+    async_trait,
+};
 use parfocal_link::AxisSpec;
 use parfocal_link::emulator::Motor;
 use parfocal_simulator::Sparc;
@@ -34,7 +37,9 @@ impl Plan for Planned {
     async fn open(&self, context: &Context<'_>) -> Result<Device> {
         let sparc = context.motors.sparc()?.clone();
         if self.is_only_camera() {
-            return Ok(Device::new().with_camera(sparc.camera()));
+            return Ok(
+                Device::new().with_camera(Arc::new(Ccd(context.name().into(), sparc.camera())))
+            );
         }
         let (mut axes, mut motors) = (Vec::new(), Vec::new());
         for spec in &self.0 {
@@ -49,6 +54,32 @@ impl Plan for Planned {
 
     fn is_only_camera(&self) -> bool {
         self.0.is_empty()
+    }
+}
+
+/// The simulated camera under the file's name.
+struct Ccd(String, Arc<dyn Camera>);
+
+#[async_trait]
+impl Camera for Ccd {
+    fn name(&self) -> &str {
+        &self.0
+    }
+
+    fn sensor(&self) -> &Sensor {
+        self.1.sensor()
+    }
+
+    async fn settings(&self) -> Result<CameraSettings> {
+        self.1.settings().await
+    }
+
+    async fn configure(&self, settings: &CameraSettings) -> Result<CameraSettings> {
+        self.1.configure(settings).await
+    }
+
+    async fn acquire(&self) -> Result<Frame> {
+        self.1.acquire().await
     }
 }
 
