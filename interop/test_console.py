@@ -14,11 +14,11 @@ from playwright.sync_api import expect, sync_playwright
 SPARC = (REPOSITORY / "examples/sparc-emulated.toml").read_text()
 # Parking takes a few seconds with this, and not half a minute.
 SHORT = SPARC.replace('l = "48 mm"', 'l = "6 mm"')
-# Every move of an alignment takes seconds.
+# Every move of an alignment takes many seconds.
 SLOW = """format = 1
 [devices]
 ccd = { driver = "simulator" }
-sem = { driver = "simulator", axes.z = { speed = "2 um/s" } }
+sem = { driver = "simulator", axes.z = { speed = "0.2 um/s" } }
 [mirror]
 z = "sem.z"
 """
@@ -154,9 +154,11 @@ def test_cancel_in_mid_move(console):
     expect(page.locator("#verdict-title")).to_have_text("Cancelled")
     console.shoot(page, "cancelled")
     state = console.state()
-    # It has left the start, and never arrived where a second frame would have been taken.
     outcome = state["alignment"]["outcome"]
-    assert outcome["frames"] == 1 and outcome["position"] != outcome["start"]
+    lines = next(console.folder.glob("runs/*/events.jsonl")).read_text().splitlines()
+    (target,) = [event["target"] for event in map(json.loads, lines) if event["event"] == "moving"]
+    # It has left the start, and stands short of the only place that it was sent to.
+    assert outcome["position"]["z"] not in (outcome["start"]["z"], pytest.approx(target["z"]))
     assert not state["axes"]["sem.z"]["moving"]
 
 
@@ -179,7 +181,8 @@ def test_names_containing_html_stay_text(console, tmp_path):
     stage = "<b>&amp;<i class>"
     text = SPARC.replace("[devices.ccd]", f'[devices."{camera}"]').replace('"ccd"', f'"{camera}"')
     text = text.replace("[devices.sem]", f'[devices."{stage}"]').replace('"sem.z"', f'"{stage}.z"')
-    page = console.start(text.replace("axes.z =", "axes.x = {}\naxes.y = {}\naxes.z ="))
+    sideways = "".join(f'axes.{axis}.range = ["0 mm", "130 mm"]\n' for axis in "xy")
+    page = console.start(text.replace("axes.z =", sideways + "axes.z ="))
     expect(page.locator("#camera-name")).to_have_text(camera)
     expect(page.locator("#positions")).to_contain_text(f"{stage}.z")
     page.locator("#z-step").press("End")

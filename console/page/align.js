@@ -51,10 +51,7 @@ export function alignPanel({ axes }) {
   let operation = null;
   let lastRunning = -Infinity;
   byId("alignment").hidden = false;
-  onDeliberatePress(button, ({ detail: clicks }) => {
-    // The second half of a double click would land on Cancel.
-    if (clicks < 2) command(operation ? "cancel" : "align");
-  });
+  onDeliberatePress(button, () => command(operation ? "cancel" : "align"));
   onDeliberatePress(byId("confirm"), () => command("confirm", { id: operation?.id }));
   onPress(byId("decline"), () => command("cancel"));
   const drawPlots = plots(axes);

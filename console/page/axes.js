@@ -18,7 +18,7 @@ const steps = { xy_step: 0, z_step: 0 };
  */
 function jogButton(button, axis, sign) {
   const key = axis === "z" ? "z_step" : "xy_step";
-  onDeliberatePress(button, () => command("jog", { axis, distance: sign * steps[key] }));
+  onDeliberatePress(button, () => command("jog", { axis, distance: sign * steps[key] }), Infinity);
   return button;
 }
 

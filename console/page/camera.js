@@ -89,7 +89,10 @@ export function cameraPanel({ camera, mirror }) {
     showSettings(state);
     showContrast([contrast]);
     byId("no-image").hidden = viewer.frame !== null && state.camera.error === null;
-    write(byId("no-image"), state.camera.error ?? "Waiting for a frame");
+    write(
+      byId("no-image"),
+      state.camera.error ?? (input("live").checked ? "Waiting for a frame" : "Live is off"),
+    );
     if (document.hidden) return;
     if (!isFetching && state.camera.frame !== (viewer.frame?.frame ?? 0)) fetchFrame();
     if (input("live").checked && performance.now() - renewed > RENEW) {

@@ -78,9 +78,10 @@ export function onPress(button, action) {
  * For a button that sets hardware moving. A clicked button keeps the focus, so a stray space bar
  * would press it again: here the space bar does nothing, nor does a key that is held down.
  * @param {HTMLElement} button
- * @param {(event: MouseEvent) => unknown} action
+ * @param {() => unknown} action
+ * @param {number} mostClicks how many clicks in quick succession count
  */
-export function onDeliberatePress(button, action) {
+export function onDeliberatePress(button, action, mostClicks = 1) {
   for (const type of /** @type {const} */ (["keydown", "keyup"])) {
     button.addEventListener(type, (event) => {
       if (event.key === " " || (event.key === "Enter" && event.repeat)) event.preventDefault();
@@ -89,7 +90,7 @@ export function onDeliberatePress(button, action) {
   button.addEventListener("click", (event) => {
     if (event.detail > 0) button.blur();
   });
-  onPress(button, action);
+  onPress(button, ({ detail: clicks }) => clicks <= mostClicks && action());
 }
 
 /**

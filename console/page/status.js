@@ -5,6 +5,8 @@ import { byId, make, whenChanged, write } from "./elements.js";
 import { phase, sentence } from "./units.js";
 import { VERDICTS } from "./verdict.js";
 
+/** Milliseconds for which a command that was not taken is shown. */
+const REFUSAL = 10_000;
 const NO_ANSWER =
   "The console does not answer. This page may be out of date, and cannot stop anything: " +
   "use Ctrl-C in its terminal, or “parfocal stop”.";
@@ -59,17 +61,18 @@ export function statusPanel({ file, simulated, unreachable }) {
   byId("simulated").hidden = !simulated;
   document.title = `${name} · Parfocal`;
 
-  // A command that was not taken leaves no trace in the state. It is shown until something happens.
-  let [refusal, moment] = ["", ""];
+  // A command that was not taken leaves no trace in the state. It gives way to the next news.
+  let [refusal, moment, refusedAt] = ["", "", 0];
   news.addEventListener("changed", () => (refusal = ""));
   news.addEventListener("refused", (event) => {
     refusal = `Refused: ${/** @type {CustomEvent<string>} */ (event).detail}`;
+    refusedAt = performance.now();
     say(refusal, "bad");
   });
 
   return (state) => {
     const now = `${state.operation?.id} ${state.last?.id}`;
-    if (now !== moment) [refusal, moment] = ["", now];
+    if (now !== moment || performance.now() - refusedAt > REFUSAL) [refusal, moment] = ["", now];
     if (refusal) say(refusal, "bad");
     else say(...describe(state));
     document.body.classList.remove("offline");

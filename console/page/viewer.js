@@ -124,15 +124,14 @@ export class Viewer {
    * @param {number} y
    */
   #pan(x, y) {
-    /** @type {(middle: number, shift: number, side: number, room: number) => number} */
-    const along = (middle, shift, side, room) => {
-      const margin = Math.min(room / side / 2, 0.5);
-      return Math.min(Math.max(middle + shift / side, margin), 1 - margin);
-    };
+    // The whole frame stays in the middle, and the room to shift opens quickly with the zoom.
+    const margin = 0.5 / this.#zoom ** 3;
+    /** @type {(share: number) => number} */
+    const within = (share) => Math.min(Math.max(share, margin), 1 - margin);
     const { width = 1, height = 1 } = this.frame ?? {};
     this.#middle = {
-      x: along(this.#middle.x, x, width * this.scale, this.#canvas.clientWidth),
-      y: along(this.#middle.y, y, height * this.scale, this.#canvas.clientHeight),
+      x: within(this.#middle.x + x / (width * this.scale)),
+      y: within(this.#middle.y + y / (height * this.scale)),
     };
   }
 

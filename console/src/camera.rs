@@ -7,7 +7,8 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use axum::body::Bytes;
-use parfocal_hal::{Frame, Imager, Result};
+use parfocal_hal::units::Time;
+use parfocal_hal::{Frame, Result};
 use parfocal_imaging::Signal;
 use serde::Deserialize;
 use serde_json::json;
@@ -136,7 +137,7 @@ pub(crate) struct Change {
 }
 
 pub(crate) fn configure(desk: &Arc<Desk>, change: Change) -> Result<u64> {
-    let imager: Imager = desk.instrument.main_imager()?;
+    let imager = desk.instrument.main_imager()?;
     let exposure = change.exposure.map(Duration::try_from_secs_f64).transpose();
     let exposure = exposure.map_err(|_| invalid("the exposure must be a time above zero"))?;
     desk.start(Kind::Camera, |_, _| async move {
@@ -144,6 +145,7 @@ pub(crate) fn configure(desk: &Arc<Desk>, change: Change) -> Result<u64> {
         settings.exposure = exposure.unwrap_or(settings.exposure);
         settings.binning = change.binning.unwrap_or(settings.binning);
         let set = imager.configure(&settings).await?;
-        done(format!("the exposure is {:?}, and the binning {}", set.exposure, set.binning))
+        let exposure = Time(set.exposure.as_secs_f64());
+        done(format!("the exposure is {exposure}, and the binning {}", set.binning))
     })
 }

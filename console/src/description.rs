@@ -1,7 +1,7 @@
 //! The facts about the instrument that never change, from which the page builds itself.
 
 use parfocal_align::built_in_names;
-use parfocal_hal::{Error, Imager};
+use parfocal_hal::{Error, Imager, Microscope, StageRole};
 use serde_json::{Value, json};
 
 use crate::desk::Desk;
@@ -29,9 +29,14 @@ pub(crate) fn describe(desk: &Desk) -> Value {
         "pad": Pad::of(instrument),
         "mirror": mirror,
         "camera": instrument.main_imager().ok().as_ref().map(camera),
-        "targets": instrument.microscope().is_ok_and(|microscope| microscope.imager().is_ok()),
+        "targets": instrument.microscope().is_ok_and(can_visit),
         "strategies": built_in_names(),
     })
+}
+
+fn can_visit(microscope: Microscope) -> bool {
+    let has = |role| microscope.axis(role).is_ok();
+    has(StageRole::X) && has(StageRole::Y) && microscope.imager().is_ok()
 }
 
 fn camera(imager: &Imager) -> Value {

@@ -14,7 +14,7 @@ use crate::{camera, operations};
 
 /// Pause between readings of a device: a joystick's moves show, and a slow serial line stays free.
 const READ: Duration = Duration::from_millis(400);
-/// Pause between readings of the interlock.
+/// Pause between readings of the interlock while no operation watches it.
 const INTERLOCK: Duration = Duration::from_millis(100);
 /// How long the end of an operation waits for fresh readings. A dead device takes much longer.
 const REFRESH: Duration = Duration::from_millis(500);
@@ -22,12 +22,8 @@ const REFRESH: Duration = Duration::from_millis(500);
 /// Keeps the board up to date for ever. Each device has its own turn, so that a dead one delays none.
 pub(crate) async fn run(desk: &Arc<Desk>) {
     let devices = devices(desk);
-    let axes = devices.iter().map(|(name, axes)| repeat(desk, READ, || read(desk, name, axes)));
-    tokio::join!(
-        join_all(axes),
-        repeat(desk, READ, || read_mirror(desk)),
-        repeat(desk, INTERLOCK, || watch_interlock(desk)),
-    );
+    let axes = devices.iter().map(|(name, axes)| repeat(desk, || read(desk, name, axes)));
+    tokio::join!(join_all(axes), repeat(desk, || read_mirror(desk)), watch_interlock(desk),);
 }
 
 /// Reads everything once.
@@ -38,11 +34,11 @@ pub(crate) async fn refresh(desk: &Desk) {
     timeout(REFRESH, all).await.ok();
 }
 
-async fn repeat<F: Future<Output = ()>>(desk: &Desk, pause: Duration, mut step: impl FnMut() -> F) {
+async fn repeat<F: Future<Output = ()>>(desk: &Desk, mut step: impl FnMut() -> F) {
     loop {
         desk.until(Board::is_at_rest).await;
         step().await;
-        sleep(pause).await;
+        sleep(READ).await;
     }
 }
 
@@ -80,16 +76,20 @@ async fn read_mirror(desk: &Desk) {
 async fn watch_interlock(desk: &Arc<Desk>) {
     let Ok(mirror) = desk.instrument.mirror() else { return };
     let Some(interlock) = mirror.interlock() else { return };
-    let tripped = interlock.tripped().await;
-    let is_due = desk.update(|board| {
-        board.is_armed |= tripped.is_none();
-        board.interlock.clone_from(&tripped);
-        board.is_armed
-            && matches!(board.mirror, Some(MirrorState::Engaged | MirrorState::InBetween))
-    });
-    if let Some(why) = tripped.filter(|_| is_due)
-        && operations::parking::flee(desk, why).is_ok()
-    {
-        desk.update(|board| board.is_armed = false);
+    loop {
+        let tripped = interlock.tripped().await;
+        let (is_due, is_idle) = desk.update(|board| {
+            board.is_armed |= tripped.is_none();
+            board.interlock.clone_from(&tripped);
+            let is_in = matches!(board.mirror, Some(MirrorState::Engaged | MirrorState::InBetween));
+            (board.is_armed && is_in, board.operation.is_none())
+        });
+        // While an operation runs this is refused, and the operation parks the mirror itself.
+        if let Some(why) = tripped.filter(|_| is_due)
+            && operations::parking::flee(desk, why).is_ok()
+        {
+            desk.update(|board| board.is_armed = false);
+        }
+        sleep(if is_idle { INTERLOCK } else { READ }).await;
     }
 }

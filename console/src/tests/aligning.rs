@@ -108,3 +108,15 @@ async fn without_a_simulated_mirror_there_is_no_practice() {
     rig.post("misalign", "", 400).await;
     assert_says(&rig.post("align", "", 400).await["error"], "no [mirror] table");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_coarse_binning_is_lifted_for_the_alignment_alone() {
+    let rig = Rig::simulated().await;
+    rig.run("camera", json!({ "binning": 8 }), "done").await;
+    rig.post("align", "", 202).await;
+    rig.until(|state| state["camera"]["frame"] == 2).await;
+    rig.run("stop", "", "done").await;
+    assert_eq!(rig.get("state").await["camera"]["binning"], 8);
+    rig.run("align", "", "done").await;
+    assert!(rig.true_error().await < UM && rig.get("state").await["camera"]["binning"] == 8);
+}

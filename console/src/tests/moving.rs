@@ -118,3 +118,16 @@ async fn an_unreferenced_mirror_moves_only_once_it_is_referenced() {
     rig.run("reference", "", "done").await;
     assert_eq!(rig.get("state").await["mirror"], "parked");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_trip_in_an_alignment_is_shown_while_the_mirror_parks() {
+    let rig = Rig::emulated(|file| file + INTERLOCK).await;
+    let aligning = rig.post("align", "", 202).await;
+    rig.until(|state| state["camera"]["frame"] == 2).await;
+    rig.desk.instrument.emulator_faults("mirror").unwrap().set("input-0", true).unwrap();
+    let state = rig.until(|state| number(&state["position"]["mirror.l"]) < 40e-3).await;
+    assert!(state["interlock"].is_string());
+    let last = rig.ending(&aligning).await;
+    assert_eq!(last["status"], "failed");
+    assert_says(&last["message"], "The mirror was parked");
+}
