@@ -11,13 +11,21 @@ const STEPS = [1e-7, 2e-7, 5e-7, 1e-6, 2e-6, 5e-6, 1e-5, 2e-5, 5e-5, 1e-4, 2e-4,
 const steps = { xy_step: 0, z_step: 0 };
 
 /**
+ * @param {string} axis
+ * @returns {boolean} whether it moves by the z step, as any device's z does
+ */
+function isHeight(axis) {
+  return /(^|\.)z$/i.test(axis);
+}
+
+/**
  * @param {HTMLElement} button
  * @param {string} axis
  * @param {number} sign
  * @returns {HTMLElement}
  */
 function jogButton(button, axis, sign) {
-  const key = axis === "z" ? "z_step" : "xy_step";
+  const key = isHeight(axis) ? "z_step" : "xy_step";
   onDeliberatePress(button, () => command("jog", { axis, distance: sign * steps[key] }), Infinity);
   return button;
 }
@@ -64,11 +72,14 @@ function leftOver({ axes, pad }) {
  */
 export function jogPanel(instrument) {
   const { pad } = instrument;
-  const hasSideways = pad.xy !== null || leftOver(instrument).length > 0;
-  byId("jog").hidden = !hasSideways && pad.z === null;
+  const others = leftOver(instrument);
+  const hasSideways = pad.xy !== null || !others.every(isHeight);
+  const hasHeight = pad.z !== null || others.some(isHeight);
+  byId("jog").hidden = !hasSideways && !hasHeight;
   byId("xy-pad").hidden = pad.xy === null;
   byId("xy-step-field").hidden = !hasSideways;
-  byId("z-pad").hidden = byId("z-step-field").hidden = pad.z === null;
+  byId("z-pad").hidden = pad.z === null;
+  byId("z-step-field").hidden = !hasHeight;
   write(byId("xy-moves"), pad.is_mirror ? "mirror" : "sample");
   if (!pad.xy) write(byId("xy-step-name"), "Step");
   const buttons = ["x", "y", "z"].flatMap((axis) => [

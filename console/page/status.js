@@ -76,7 +76,8 @@ export function statusPanel({ file, simulated, unreachable }) {
     if (refusal) say(refusal, "bad");
     else say(...describe(state));
     document.body.classList.remove("offline");
-    const alarms = [state.interlock ?? [], Object.values(state.faults), unreachable].flat();
-    showAlarms([...new Set(alarms)]);
+    const faults = Object.values(state.faults).filter((fault) => !unreachable.includes(fault));
+    const absent = unreachable.map((why) => `${why}; then start the console again`);
+    showAlarms([state.interlock ?? [], faults, absent].flat());
   };
 }
