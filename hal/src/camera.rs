@@ -134,7 +134,7 @@ impl Sensor {
     }
 }
 
-/// A rectangle of unbinned sensor pixels.
+/// A rectangle of unbinned sensor pixels. It will never have more fields.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Roi {
     /// First column.

@@ -21,6 +21,11 @@ const QUOTED: usize = 160;
 /// UTF-8 and UTF-16, with or without a byte-order mark, are recognised. Anything else is read as
 /// Windows-1252, whose `µ` and `°` all Western code pages of Windows share.
 pub fn read_text(path: &Path, limit: u64) -> Result<String> {
+    Ok(read_text_and_doubt(path, limit)?.0)
+}
+
+/// [`read_text`], and whether it fell back on Windows-1252, so that letters beyond ASCII are a guess.
+pub fn read_text_and_doubt(path: &Path, limit: u64) -> Result<(String, bool)> {
     let refuse = |why: String| {
         Error::new(ErrorKind::InvalidInput, format!("cannot read {}: {why}", path.display()))
     };
@@ -33,12 +38,13 @@ pub fn read_text(path: &Path, limit: u64) -> Result<String> {
             "it is over the limit of {limit} bytes; is it the right file?"
         )));
     }
-    let (text, _, malformed) = guess_encoding(&bytes).decode(&bytes);
+    let (text, encoding, malformed) = guess_encoding(&bytes).decode(&bytes);
     if malformed || text.contains('\0') {
         return Err(refuse("it is not text in a known encoding; save it as UTF-8".into()));
     }
     // DOS editors end a file with Ctrl-Z.
-    Ok(text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n"))
+    let text = text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n");
+    Ok((text, encoding == WINDOWS_1252))
 }
 
 /// The encoding to assume when there is no byte-order mark.

@@ -21,20 +21,22 @@
 //! }
 //! ```
 //!
-//! Features: `mock` adds mockall mocks of the traits, `conformance` the checks for drivers, and
-//! `config` the reader of users' TOML files.
+//! Features: `mock` adds mockall mocks of the traits, and `conformance` the checks for drivers.
 
 mod actuator;
 pub mod adapters;
 mod axis;
 mod beam;
 mod camera;
+// For Parfocal's own crates, and no part of the stable API: it exposes the TOML library.
 #[cfg(feature = "config")]
+#[doc(hidden)]
 pub mod config;
 #[cfg(feature = "conformance")]
 pub mod conformance;
 mod controls;
 mod deadline;
+mod debug;
 mod error;
 mod frame;
 pub mod guards;
@@ -73,6 +75,8 @@ pub use input::MockInput;
 pub use microscope::{Microscope, StageRole};
 pub use mirror::{Mirror, MirrorAxis, MirrorLayout};
 pub use position::Position;
+// For Parfocal's own crates, and no part of the stable API.
+#[doc(hidden)]
 pub use spelling::suggest;
 pub use stage::{Move, Stage};
 pub use status::{AxisStatus, Limit, Status};

@@ -6,6 +6,7 @@ use crate::{Beam, Controls, Error, ErrorKind, Imager, Result, Stage, Vacuum};
 
 /// What an axis of the sample stage does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum StageRole {
     /// Sideways.
     X,
@@ -20,21 +21,26 @@ pub enum StageRole {
 }
 
 impl StageRole {
-    /// All five.
-    pub const ALL: [Self; 5] = [Self::X, Self::Y, Self::Z, Self::Tilt, Self::Rotation];
+    /// Every role. A slice, since there may be more one day.
+    pub const ALL: &'static [Self] = &[Self::X, Self::Y, Self::Z, Self::Tilt, Self::Rotation];
 
     /// `x`, `y`, `z`, `tilt` or `rotation`.
     pub fn name(self) -> &'static str {
         ["x", "y", "z", "tilt", "rotation"][self as usize]
     }
+
+    /// The role with that [`name`](Self::name).
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|role| role.name() == name)
+    }
 }
 
 /// The devices that routines work on. Asking for one that it lacks gives an error that says so.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct Microscope {
     stage: Stage,
-    axes: [String; 5],
+    axes: Vec<String>,
     imager: Option<Imager>,
     beam: Option<Arc<dyn Beam>>,
     deflector: Option<Arc<dyn Beam>>,
@@ -45,7 +51,7 @@ pub struct Microscope {
 impl Microscope {
     /// A stage whose axes are named after their [`StageRole`]. Those never used need not exist.
     pub fn new(stage: Stage) -> Self {
-        let axes = StageRole::ALL.map(|role| role.name().to_owned());
+        let axes = StageRole::ALL.iter().map(|role| role.name().to_owned()).collect();
         Self {
             stage,
             axes,
@@ -130,10 +136,4 @@ fn lacks(what: &str) -> Error {
         ErrorKind::Unsupported,
         format!("the microscope has no {what}; name it under [column]"),
     )
-}
-
-impl std::fmt::Debug for Microscope {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Microscope").field("axes", &self.axes).finish_non_exhaustive()
-    }
 }

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::guards::Interlock;
 use crate::{Beam, Error, ErrorKind, Imager, Result, Stage, suggest};
 
-/// One of the three motions that bring the glowing point to the mirror's focus.
+/// One of the three motions that bring the glowing point to the mirror's focus. There will
+/// never be more.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum MirrorAxis {

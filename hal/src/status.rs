@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::{Error, ErrorKind, Position, Result};
 
-/// An end of travel.
+/// One of the two ends of travel.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Limit {

@@ -97,6 +97,8 @@ impl Signal {
 
     /// The parts of the frame that hold significant light, over which the [`Spot`] is measured,
     /// as pieces of pixel rows: first column, row and values.
+    // For `parfocal-align`, and no part of the stable API.
+    #[doc(hidden)]
     pub fn lit_rows(&self) -> impl Iterator<Item = (usize, usize, &[f32])> {
         let (height, width) = self.pixels.dim();
         self.footprint().iter().flat_map(move |run| {

@@ -67,7 +67,7 @@ impl Instrument {
         let (keys, parts) = (&self.file().column, &self.shared.parts);
         let cast = Cast::of(self.file(), parts);
         let mut all = Microscope::new(self.stage().clone());
-        for role in StageRole::ALL {
+        for &role in StageRole::ALL {
             all = cast.axis(role).iter().fold(all, |all, name| all.with_axis(role, name));
         }
         let is_open = |name: &&String| parts.devices.iter().any(|(open, _)| open == *name);

@@ -82,9 +82,7 @@ impl Simulation {
         let mut wires = BTreeMap::new();
         for (device, keys) in file.devices.iter().flat_map(|d| d.axes.iter().map(move |a| (d, a))) {
             let name = format!("{}.{}", device.name, keys.name);
-            let column = columns
-                .get(&device.name)
-                .zip(StageRole::ALL.into_iter().find(|role| role.name() == keys.name));
+            let column = columns.get(&device.name).zip(StageRole::named(&keys.name));
             let mut wire = match roles.get(name.as_str()) {
                 Some(MirrorAxis::Z) => Wire { actuator: sparc.stage(), axis: "z", scale: 1.0 },
                 Some(role) => Wire { actuator: sparc.mirror(), axis: role.name(), scale: 1.0 },

@@ -128,7 +128,7 @@ impl Session {
 
     /// Where those axes of the sample stage are that it has. Dropping it has no effect.
     pub async fn position(&self) -> Result<Position> {
-        let axes = StageRole::ALL.into_iter().filter_map(|role| self.microscope.axis(role).ok());
+        let axes = StageRole::ALL.iter().filter_map(|role| self.microscope.axis(*role).ok());
         let axes: Vec<String> = axes.map(String::from).collect();
         Ok(self.unless_cancelled(self.microscope.stage().status_of(&axes)).await?.position())
     }
@@ -214,13 +214,7 @@ pub(crate) fn correlate(reference: &Frame, frame: &Frame) -> Result<Shift> {
 /// Metres in the image by which the content moved. Without a confident match it is a miss, so that
 /// nothing moves on a guess.
 pub(crate) fn displacement(reference: &Frame, frame: &Frame) -> Step<Vector2<f64>> {
-    /// Pixels. Finer periods in a blurred image are only noise, which splits the peak.
-    const COARSE: f64 = 8.0;
-    let mut found = correlate(reference, frame)?;
-    if !found.is_confident() {
-        let coarse = Correlation::new().with_band(COARSE, f64::INFINITY);
-        found = coarse.measure(&reference.pixels.view(), &frame.pixels.view())?;
-    }
+    let found = correlate(reference, frame)?;
     if found.is_confident() {
         Ok(Vector2::from(found.shift) * pixel_size(frame)?)
     } else {

@@ -8,7 +8,7 @@ use crate::{Actuator, Axis, Position, Result, Status};
 
 /// The axes of several actuators together. A device is only spoken to about its own axes, except
 /// that all are told to stop.
-#[derive(Default)]
+#[derive(Debug, Default)]
 #[must_use]
 pub struct Combined {
     parts: Vec<Box<dyn Actuator>>,

@@ -5,6 +5,7 @@ use async_trait::async_trait;
 use crate::{Actuator, Axis, Limit, Position, Result, Status};
 
 /// An actuator whose axes are renamed, inverted or described anew.
+#[derive(Debug)]
 pub struct Remapped {
     inner: Box<dyn Actuator>,
     /// In the order of the inner axes, as is `inverted`.

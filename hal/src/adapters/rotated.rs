@@ -9,6 +9,7 @@ use crate::{Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Stat
 /// The new ranges are the box around the turned travel; a target in a corner of that box that the
 /// real axes cannot reach is refused. The pair is referenced, and its backlash compensated, only
 /// in the device's own frame.
+#[derive(Debug)]
 pub struct Rotated {
     inner: Box<dyn Actuator>,
     axes: Vec<Axis>,

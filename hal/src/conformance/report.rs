@@ -9,6 +9,7 @@ use crate::Error;
 /// How one rule fared.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Verdict {
     /// The device keeps the rule.
     Passed,

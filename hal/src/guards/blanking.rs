@@ -11,7 +11,7 @@ use crate::{
 
 /// A camera that lets the beam onto the sample for each exposure, and blanks it afterwards, even
 /// if the exposure fails or is dropped: the rule `blank_between_exposures`. Clones are the same one.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 pub struct Blanking {
     camera: Arc<dyn Camera>,
     beam: Arc<dyn Beam>,

@@ -15,7 +15,7 @@ use crate::{Beam, Particle, Result, Vacuum, VacuumState, reply};
 const LAG: Duration = Duration::from_secs(5);
 
 /// Commands that the devices' readings may not show yet.
-#[derive(Default)]
+#[derive(Debug, Default)]
 struct Recent {
     vented: Option<Instant>,
     /// By beam.
@@ -24,7 +24,7 @@ struct Recent {
 
 /// A vacuum system that refuses to vent while a beam is on: the rule `vent_needs_beam_off`.
 /// Pumping and reading are never refused. Clones are the same one.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct GuardedVacuum {
     inner: Arc<dyn Vacuum>,
@@ -77,6 +77,7 @@ impl Vacuum for GuardedVacuum {
 
 /// A beam that is switched on only in a vacuum that is ready: the rule `beam_needs_vacuum`.
 /// Nothing else is ever refused.
+#[derive(Debug)]
 #[must_use]
 pub struct GuardedBeam {
     inner: Arc<dyn Beam>,

@@ -7,6 +7,7 @@ use crate::units::Length;
 use crate::{Beam, Position, Result};
 
 /// The rule `field_share`.
+#[derive(Debug)]
 pub(super) struct FieldLimit {
     pub(super) axes: Vec<String>,
     pub(super) beam: Arc<dyn Beam>,

@@ -44,6 +44,7 @@ use crate::{Actuator, Axis, Beam, Error, ErrorKind, Position, Result, Status};
 const BYSTANDERS: Duration = Duration::from_secs(5);
 
 /// An actuator that refuses what its rules forbid. Stopping and reading are never refused.
+#[derive(Debug)]
 pub struct Guarded {
     inner: Box<dyn Actuator>,
     axes: Vec<Axis>,

@@ -2,11 +2,13 @@
 
 mod peak;
 mod spectrum;
+mod standardise;
 
 use ndarray::{Array2, ArrayView2, s};
 use parfocal_hal::{Error, ErrorKind, Result, Roi};
 
-use spectrum::{Spectra, window};
+use spectrum::{RINGS, Spectra, window};
+use standardise::standardised;
 
 use crate::MAX_PIXELS;
 
@@ -22,8 +24,12 @@ const STRAY: f64 = 8.0;
 /// The lead over the runner-up that unrelated images do not reach, and which gives a confidence of
 /// one half.
 const CLEAR_LEAD: f64 = 0.45;
-/// Pixels over which the edge of a mask is softened, lest the edges match each other.
-const FEATHER: usize = 6;
+/// The finest period, in pixels, of the second try. In a very blurred image finer detail is only
+/// noise, which splits the peak.
+const COARSE: f64 = 8.0;
+/// The shortest side, in pixels, that gets a second try. Smaller images hold so little coarse detail
+/// that unrelated ones match by chance: 1 pair in 900 at 96 pixels, and 1 in 30 at 32.
+const SHORTEST_FOR_COARSE: usize = 128;
 
 /// How far the content moved from the reference to the image.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -114,6 +120,9 @@ impl Correlation {
 
     /// Compares two images of the same size, at least 8 pixels a side. Pixels that are not numbers
     /// are ignored. It fails only on bad settings or sizes: no match is a confidence of 0.
+    ///
+    /// Without a confident match, images of at least 128 pixels a side are tried again on the coarse
+    /// part of the band, which is all that very blurred and noisy ones share.
     pub fn measure(
         &self,
         reference: &ArrayView2<'_, f32>,
@@ -125,21 +134,45 @@ impl Correlation {
         let [a, b] =
             [reference.slice(part), image.slice(part)].map(|image| standardised(&image, mask));
         let (sides, images) = ([roi.width, roi.height], [&a[..], &b[..]]);
-        let band = std::array::from_fn(|ring| self.passes(ring));
+        let ([finest, coarsest], band) = (self.band, weights(self.band));
 
         let mut spectra = Spectra::new(sides);
+        let found = self.locate(&mut spectra, images, sides, &band);
+        let has_coarse_part = finest < COARSE
+            && COARSE < coarsest
+            && roi.width.min(roi.height) >= SHORTEST_FOR_COARSE;
+        if found.is_confident() || !has_coarse_part {
+            return Ok(found);
+        }
+        let coarse = self.locate(&mut spectra, images, sides, &weights([COARSE, coarsest]));
+        if !coarse.is_confident() {
+            return Ok(found);
+        }
+        // Over the whole band, so that it compares with that of other pairs.
+        let agreement = peak::refine(&spectra, coarse.shift, &band).map_or(0.0, |(_, whole)| whole);
+        Ok(Shift { agreement, ..coarse })
+    }
+
+    /// The best match within `band`. It leaves `spectra` windowed for that match.
+    fn locate(
+        &self,
+        spectra: &mut Spectra,
+        images: [&[f32]; 2],
+        sides: [usize; 2],
+        band: &[f32; RINGS],
+    ) -> Shift {
         spectra.transform(images, &self.windows(sides, [0.0; 2]));
-        let surface = spectra.correlate(&peak::whitening(&spectra, &band));
+        let surface = spectra.correlate(&peak::whitening(spectra, band));
         let mut found = Shift { shift: [0.0; 2], confidence: 0.0, agreement: 0.0 };
-        let Some(peak) = peak::highest(&surface, spectra.size) else { return Ok(found) };
+        let Some(peak) = peak::highest(&surface, spectra.size) else { return found };
         found.shift = peak.shift;
 
         // A window that stays put pulls the peak towards zero. One that moves with the content
         // makes the two images true shifted copies.
         for _ in 0..MOST_STEPS {
             spectra.transform(images, &self.windows(sides, found.shift));
-            let Some((step, agreement)) = peak::refine(&spectra, found.shift, &band) else {
-                return Ok(found);
+            let Some((step, agreement)) = peak::refine(spectra, found.shift, band) else {
+                return found;
             };
             (found.shift, found.agreement) =
                 ([0, 1].map(|i| found.shift[i] + step[i].clamp(-2.0, 2.0)), agreement);
@@ -157,7 +190,7 @@ impl Correlation {
             0.5 + 0.5 * (peak.lead - CLEAR_LEAD) / (1.0 - CLEAR_LEAD)
         };
         found.confidence = if is_sound { confidence } else { 0.0 };
-        Ok(found)
+        found
     }
 
     /// For each image, the windows across and down that cover what both show at that `shift`.
@@ -168,12 +201,6 @@ impl Correlation {
                 window(sides[i], [moved.max(0.0) - 1.0, end + moved.min(0.0)], self.taper)
             })
         })
-    }
-
-    /// The band's weight for a ring. Its edges are soft, since sharp ones raise false summits.
-    fn passes(&self, ring: usize) -> f32 {
-        let period = 1.0 / Spectra::frequency(ring);
-        (1.0 / (1.0 + (self.band[0] / period).powi(8) + (period / self.band[1]).powi(8))) as f32
     }
 
     /// The region to use.
@@ -208,42 +235,10 @@ impl Correlation {
     }
 }
 
-/// The pixels with mean 0 and variance 1, fading to 0 towards those that are masked or no number.
-fn standardised(image: &ArrayView2<'_, f32>, mask: Option<ArrayView2<'_, bool>>) -> Vec<f32> {
-    let mut pixels = image.as_standard_layout().into_owned();
-    if let Some(mask) = mask {
-        pixels.zip_mut_with(&mask, |pixel, used| *pixel = if *used { *pixel } else { f32::NAN });
-    }
-    let (mut pixels, width) = (pixels.into_raw_vec_and_offset().0, image.ncols());
-    let valid = || pixels.iter().filter(|value| value.is_finite()).map(|value| f64::from(*value));
-    let (count, sum) = valid().fold((0, 0.0), |(count, sum), value| (count + 1, sum + value));
-    let mean = sum / count.max(1) as f64;
-    let scale = 1.0
-        / (valid().map(|value| (value - mean).powi(2)).sum::<f64>() / count.max(1) as f64)
-            .sqrt()
-            .max(1e-300);
-    let depth = (count < pixels.len()).then(|| depth_inside(&pixels, width));
-    pixels.iter_mut().for_each(|value| *value = ((f64::from(*value) - mean) * scale) as f32);
-    for (value, depth) in pixels.iter_mut().zip(depth.into_iter().flatten()) {
-        let share = f32::from(depth) / FEATHER as f32;
-        *value = if depth == 0 { 0.0 } else { *value * share * share * (3.0 - 2.0 * share) };
-    }
-    pixels
-}
-
-/// Steps from each pixel to the nearest that is no number, up to [`FEATHER`].
-fn depth_inside(pixels: &[f32], width: usize) -> Vec<u8> {
-    let mut depth: Vec<u8> =
-        pixels.iter().map(|v| if v.is_finite() { FEATHER as u8 } else { 0 }).collect();
-    for _ in 0..2 {
-        for index in 0..depth.len() {
-            let left = (index % width > 0).then(|| depth[index - 1]);
-            let above = index.checked_sub(width).map(|above| depth[above]);
-            depth[index] =
-                left.into_iter().chain(above).fold(depth[index], |least, next| least.min(next + 1));
-        }
-        // Reversed, the same sweep runs up and to the left.
-        depth.reverse();
-    }
-    depth
+/// Each ring's weight in a band of periods. Its edges are soft, since sharp ones raise false summits.
+fn weights([finest, coarsest]: [f64; 2]) -> [f32; RINGS] {
+    std::array::from_fn(|ring| {
+        let period = 1.0 / Spectra::frequency(ring);
+        (1.0 / (1.0 + (finest / period).powi(8) + (period / coarsest).powi(8))) as f32
+    })
 }

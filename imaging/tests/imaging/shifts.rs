@@ -37,3 +37,62 @@ fn no_confident_shift_comes_from_past_the_limit_or_from_a_flat_image() {
     assert!(!Correlation::new().measure(&flat.view(), &flat.view()).unwrap().is_confident());
     assert!(Correlation::new().measure(&before.view(), &after.slice(s![1.., ..])).is_err());
 }
+
+/// A random scene of unit variance, smoothed by three passes of a box of `2 * reach + 1` pixels.
+fn texture(side: usize, reach: usize, rng: &mut ChaCha8Rng) -> Array2<f32> {
+    let mut scene = noise(side + 6 * reach, rng);
+    for _ in 0..6 {
+        let mut sums = Array2::zeros((scene.nrows() - 2 * reach, scene.ncols()));
+        for first in 0..=2 * reach {
+            sums += &scene.slice(s![first..first + sums.nrows(), ..]);
+        }
+        scene = sums.reversed_axes().as_standard_layout().into_owned();
+    }
+    &scene / scene.std(0.0)
+}
+
+fn noise(side: usize, rng: &mut ChaCha8Rng) -> Array2<f32> {
+    Array2::from_shape_fn((side, side), |_| rng.sample(rand_distr::StandardNormal))
+}
+
+#[test]
+fn very_blurred_and_noisy_images_match_on_their_coarse_detail() {
+    let mut rng = ChaCha8Rng::seed_from_u64(2);
+    for _ in 0..20 {
+        let scene = texture(132, 5, &mut rng);
+        let [before, after] = [s![4.., 4..], s![..128, 1..129]]
+            .map(|part| &scene.slice(part) + noise(128, &mut rng) * 3.0);
+        let found = Correlation::new().measure(&before.view(), &after.view()).unwrap();
+        let miss = (found.shift[0] - 3.0).hypot(found.shift[1] - 4.0);
+        assert!(found.is_confident() && miss < 1.5, "{found:?}");
+    }
+}
+
+/// How many of `pairs` unrelated pairs of each of six kinds, from sharp to very blurred and noisy,
+/// get a confident shift.
+fn chance_matches(side: usize, pairs: usize) -> usize {
+    let mut rng = ChaCha8Rng::seed_from_u64(3);
+    let kinds = [(0, 0.1), (2, 0.1), (2, 1.0), (5, 0.1), (5, 1.0), (5, 3.0)];
+    let is_confident = |&(reach, grain): &(usize, f32)| {
+        let [a, b] =
+            [(); 2].map(|()| texture(side, reach, &mut rng) + noise(side, &mut rng) * grain);
+        Correlation::new().measure(&a.view(), &b.view()).unwrap().is_confident()
+    };
+    kinds.into_iter().cycle().take(kinds.len() * pairs).filter(is_confident).count()
+}
+
+#[test]
+fn unrelated_images_get_no_confident_shift() {
+    // The smallest size that gets a second try.
+    assert_eq!(chance_matches(128, 50), 0);
+    // With one, a third of these would match.
+    assert!(chance_matches(16, 50) < 15);
+}
+
+#[test]
+#[ignore = "a measurement"]
+fn how_often_unrelated_images_match() {
+    for side in [32, 64, 128, 256] {
+        println!("{side} px: {} of 2400 unrelated pairs", chance_matches(side, 400));
+    }
+}

@@ -9,7 +9,7 @@ use super::{DeviceKeys, Table, find_axis, find_device};
 #[derive(Debug, Clone, Default)]
 pub(crate) struct ColumnKeys {
     /// In the order of [`StageRole::ALL`].
-    pub(crate) axes: [Option<String>; 5],
+    pub(crate) axes: [Option<String>; StageRole::ALL.len()],
     pub(crate) camera: Option<String>,
     pub(crate) beam: Option<String>,
     pub(crate) deflector: Option<String>,
@@ -19,8 +19,8 @@ pub(crate) struct ColumnKeys {
 
 impl ColumnKeys {
     pub(super) fn read(table: &mut Table<'_>, devices: &[DeviceKeys]) -> Result<Self> {
-        let mut axes: [Option<String>; 5] = Default::default();
-        for role in StageRole::ALL {
+        let mut axes: [Option<String>; StageRole::ALL.len()] = Default::default();
+        for &role in StageRole::ALL {
             let key = role.name();
             let Some(name) = table.get::<String>(key)? else { continue };
             let axis = find_axis(devices, &name).map_err(|why| table.error(key, why))?;

@@ -314,8 +314,7 @@ impl Acquire {
 /// The target by the stage's names.
 fn place(microscope: &Microscope, target: &Target) -> Result<Position> {
     let named = |(key, value): (&String, &f64)| {
-        let role = StageRole::ALL.into_iter().find(|role| role.name() == key);
-        let role = role.ok_or_else(|| {
+        let role = StageRole::named(key).ok_or_else(|| {
             Error::new(ErrorKind::InvalidInput, format!("a target has no axis `{key}`"))
         })?;
         Ok((microscope.axis(role)?, *value))

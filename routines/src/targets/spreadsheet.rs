@@ -33,8 +33,7 @@ fn heading(text: &str) -> Heading {
         [role, unit] => (role, unit),
         _ => return Heading::Other,
     };
-    let role = StageRole::ALL.into_iter().find(|known| known.name() == role);
-    role.map_or(Heading::Other, |role| Heading::Axis(role, unit.into()))
+    StageRole::named(role).map_or(Heading::Other, |role| Heading::Axis(role, unit.into()))
 }
 
 fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = StringRecord> {

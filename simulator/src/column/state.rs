@@ -53,12 +53,14 @@ pub(super) struct State {
 
 impl State {
     pub(super) fn new(config: ColumnConfig, seed: u64) -> Self {
-        let carriages = StageRole::ALL.map(|role| {
+        let carriages = std::array::from_fn(|index| {
+            let role = StageRole::ALL[index];
             let (range, engaged, step, speed) = match role {
                 StageRole::X | StageRole::Y => ([-25e-3, 25e-3], 0.0, 5e-9, 1e-3),
                 StageRole::Z => ([1e-3, 13e-3], 10e-3, 20e-9, 0.5e-3),
                 StageRole::Tilt => ([-PI / 9.0, PI / 3.0], 0.0, 1e-5, 0.1),
-                StageRole::Rotation => ([-ENDLESS, ENDLESS], 0.0, 1e-5, 0.3),
+                // Rotation is the fifth and last.
+                _ => ([-ENDLESS, ENDLESS], 0.0, 1e-5, 0.3),
             };
             let (range, engaged, step) = (range.map(Length), Length(engaged), Length(step));
             let mut axis = AxisConfig {

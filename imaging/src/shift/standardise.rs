@@ -1,0 +1,49 @@
+//! Bringing an image to a common scale, without what is masked.
+
+use ndarray::ArrayView2;
+
+/// Pixels over which the edge of a mask is softened, lest the edges match each other.
+const FEATHER: usize = 6;
+
+/// The pixels with mean 0 and variance 1, fading to 0 towards those that are masked or no number.
+pub(super) fn standardised(
+    image: &ArrayView2<'_, f32>,
+    mask: Option<ArrayView2<'_, bool>>,
+) -> Vec<f32> {
+    let mut pixels = image.as_standard_layout().into_owned();
+    if let Some(mask) = mask {
+        pixels.zip_mut_with(&mask, |pixel, used| *pixel = if *used { *pixel } else { f32::NAN });
+    }
+    let (mut pixels, width) = (pixels.into_raw_vec_and_offset().0, image.ncols());
+    let valid = || pixels.iter().filter(|value| value.is_finite()).map(|value| f64::from(*value));
+    let (count, sum) = valid().fold((0, 0.0), |(count, sum), value| (count + 1, sum + value));
+    let mean = sum / count.max(1) as f64;
+    let scale = 1.0
+        / (valid().map(|value| (value - mean).powi(2)).sum::<f64>() / count.max(1) as f64)
+            .sqrt()
+            .max(1e-300);
+    let depth = (count < pixels.len()).then(|| depth_inside(&pixels, width));
+    pixels.iter_mut().for_each(|value| *value = ((f64::from(*value) - mean) * scale) as f32);
+    for (value, depth) in pixels.iter_mut().zip(depth.into_iter().flatten()) {
+        let share = f32::from(depth) / FEATHER as f32;
+        *value = if depth == 0 { 0.0 } else { *value * share * share * (3.0 - 2.0 * share) };
+    }
+    pixels
+}
+
+/// Steps from each pixel to the nearest that is no number, up to [`FEATHER`].
+fn depth_inside(pixels: &[f32], width: usize) -> Vec<u8> {
+    let mut depth: Vec<u8> =
+        pixels.iter().map(|v| if v.is_finite() { FEATHER as u8 } else { 0 }).collect();
+    for _ in 0..2 {
+        for index in 0..depth.len() {
+            let left = (index % width > 0).then(|| depth[index - 1]);
+            let above = index.checked_sub(width).map(|above| depth[above]);
+            depth[index] =
+                left.into_iter().chain(above).fold(depth[index], |least, next| least.min(next + 1));
+        }
+        // Reversed, the same sweep runs up and to the left.
+        depth.reverse();
+    }
+    depth
+}
