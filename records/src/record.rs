@@ -32,6 +32,9 @@ impl Record {
     /// passed over. A record of a newer format is refused.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref().to_owned();
+        if folder.is_file() {
+            return Err(bad_file(&folder, "it is a file; name a run's folder"));
+        }
         let path = folder.join(HEADER);
         let missing = || bad_file(&folder, format!("it holds no {HEADER}; name a run's folder"));
         let bytes = read_if_present(&path, LARGEST_JSON)?.ok_or_else(missing)?;

@@ -8,6 +8,7 @@ fn a_routine_leaves_a_record_that_other_commands_use() {
     let moved = shell.json("move-precisely 2um -1um --instant --out run", 0);
     assert!(moved["status"] == "done" && number(&moved["position"]["column.x"]) > 1e-6, "{moved}");
     shell.json("report run", 0);
+    assert!(shell.json("report run/run.json", 2)["error"].to_string().contains("it is a file"));
     assert!(number(&shell.json("undo run --instant", 0)["position"]["column.x"]).abs() < 1e-7);
     shell.json("register run/frames/00000.ome.tif --by beam --instant", 0);
     assert_eq!(
@@ -46,6 +47,7 @@ fn a_killed_list_resumes_and_a_changed_one_is_refused() {
 
     let resumed = shell.json("acquire t.csv out --instant", 0);
     assert!(resumed["already_done"] == 1 && resumed["images"] == 2, "{resumed}");
+    assert_eq!(resumed["reason"], "2 images were taken; 1 visit was done before");
     assert_eq!(std::fs::read_dir(shell.path("out/images")).unwrap().count(), 3);
     std::fs::write(shell.path("t.csv"), "x (um),y (um)\n1,2\n").unwrap();
     shell.json("acquire t.csv out --instant", 2);

@@ -173,7 +173,14 @@ impl Routine for Acquire {
         }
         let Acquired { images, already_done, skipped, uncorrected } = &tally;
         let counts = [
-            (*already_done, "visits were done before"),
+            (
+                *already_done,
+                if *already_done == 1 {
+                    "visit was done before"
+                } else {
+                    "visits were done before"
+                },
+            ),
             (skipped.len(), "skipped"),
             (uncorrected.len(), "not corrected for drift"),
         ];
@@ -181,7 +188,8 @@ impl Routine for Acquire {
             .into_iter()
             .filter(|(count, _)| *count > 0)
             .map(|(count, what)| format!("; {count} {what}"));
-        let reason = format!("{images} images were taken{}", remarks.collect::<String>());
+        let were = if *images == 1 { "image was" } else { "images were" };
+        let reason = format!("{images} {were} taken{}", remarks.collect::<String>());
         Ok((tally, reason))
     }
 }
