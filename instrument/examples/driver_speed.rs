@@ -1,5 +1,5 @@
 //! Times every motion driver against its emulator on a pty:
-//! `cargo run -p parfocal-instrument --example driver_speed`.
+//! `cargo run --example driver_speed [MOVES]`.
 //!
 //! The times include the emulator's own work. A pty has no baud rate, so they leave out the wire.
 
@@ -16,7 +16,7 @@ use {
     parfocal_zaber as zaber, parfocal_zeiss_remcon as zeiss,
 };
 
-const POLLS: usize = 300;
+const POLLS_PER_MOVE: usize = 5;
 const MOVES: u32 = 60;
 const STEP: f64 = 1e-6;
 const SPEED: f64 = 1e-3;
@@ -89,17 +89,19 @@ async fn measure<E: Emulator, A: Actuator + 'static>(
     let server = server.await?;
     let stage = Stage::new(connect(Link::open(server.port()).await?).await?)?;
 
+    let given = std::env::args().nth(1).and_then(|word| word.parse().ok());
+    let moves = given.unwrap_or(MOVES).max(1);
     tap.take_requests();
     let mut polls = Vec::new();
-    for _ in 0..POLLS {
+    for _ in 0..POLLS_PER_MOVE * moves as usize {
         let began = Instant::now();
         stage.status().await?;
         polls.push(began.elapsed());
     }
-    let (commands, [poll, _]) = ((tap.take_requests().len() / POLLS) as f64, summary(polls));
+    let (commands, [poll, _]) = ((tap.take_requests().len() / polls.len()) as f64, summary(polls));
 
     let mut delays = Vec::new();
-    for index in 0..MOVES {
+    for index in 0..moves {
         // Lengths differ, so that arrivals fall at every phase of the polling.
         let (target, began) = (f64::from((index + 1) % 2 * (30 + index)) * STEP, Instant::now());
         stage.move_to(Position::from([("x", target)])).await?;
