@@ -60,3 +60,16 @@ impl Device {
         Self { inputs: Some(Arc::new(input)), ..self }
     }
 }
+
+impl std::fmt::Debug for Device {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Device")
+            .field("actuator", &self.actuator)
+            .field("camera", &self.camera)
+            .field("beam", &self.beam)
+            .field("deflector", &self.deflector)
+            .field("vacuum", &self.vacuum)
+            .field("controls", &self.controls)
+            .finish_non_exhaustive()
+    }
+}

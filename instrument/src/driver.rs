@@ -68,6 +68,7 @@ pub trait Plan: Send + Sync {
 }
 
 /// What a [`Plan`] is opened with.
+#[derive(Debug)]
 pub struct Context<'a> {
     pub(crate) link: Option<Link>,
     pub(crate) motors: Motors<'a>,

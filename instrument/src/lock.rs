@@ -1,7 +1,8 @@
 //! One process to an instrument, and a way for any other to make it stop.
 //!
 //! All of it is done with locks on empty files in the temporary folder. The system lets go of them
-//! however a process ends, and they work between users, since locking needs no right to write.
+//! however a process ends, and they work between users who share that folder (on Windows they do
+//! not), since locking needs no right to write.
 //!
 //! | file | locked by | means |
 //! |---|---|---|
@@ -88,13 +89,17 @@ impl Claim {
                 if !is_asked() {
                     continue;
                 }
-                let stopped = stop();
+                let (stopped, mut is_answered) = (stop(), false);
                 while is_asked() && goes_on() {
                     if stopped.try_recv() == Ok(true) {
+                        is_answered = true;
                         signals.iter().for_each(|(_, busy)| _ = busy.unlock());
                     }
                 }
-                signals.iter().for_each(|(_, busy)| _ = busy.lock());
+                // On Windows, taking a lock that is already ours would wait forever.
+                if is_answered {
+                    signals.iter().for_each(|(_, busy)| _ = busy.lock());
+                }
             }
         };
         self.watcher = std::thread::Builder::new().spawn(watch).ok().map(|thread| (alive, thread));

@@ -138,7 +138,9 @@ impl InstrumentFile {
         let whole = |name: String| {
             std::fs::canonicalize(&name).map_or(name, |p| p.to_string_lossy().into())
         };
-        let mut claims: Vec<String> = file.chain(ports).map(whole).collect();
+        // Elsewhere a port is no link, `com3` is `COM3`, and resolving it would open it.
+        let port = |name: String| if cfg!(unix) { whole(name) } else { name.to_uppercase() };
+        let mut claims: Vec<String> = file.map(whole).chain(ports.map(port)).collect();
         claims.sort();
         claims.dedup();
         claims
@@ -225,6 +227,7 @@ async fn link(
 ) -> Result<Option<Link>> {
     let Some(connection) = keys.plan.connection() else { return Ok(None) };
     let Some(port) = &connection.port else {
+        // Without ptys, a serial emulator is reached through memory, and keeps its framing.
         let medium = match connection.is_tcp {
             false if cfg!(unix) && !options.in_memory => Medium::Pty,
             true if !options.in_memory => Medium::Tcp(0),

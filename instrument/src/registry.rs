@@ -73,3 +73,11 @@ impl Registry {
         Ok(parts.join("\n"))
     }
 }
+
+impl std::fmt::Debug for Registry {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Registry")
+            .field("drivers", &self.0.iter().map(|driver| driver.name()).collect::<Vec<_>>())
+            .finish_non_exhaustive()
+    }
+}

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use parfocal_hal::units::{Dimension, Length, Speed};
 use parfocal_hal::{Actuator, Axis, Error, ErrorKind, MirrorAxis, Result, StageRole};
+use parfocal_link::AxisSpec;
 use parfocal_link::emulator::Motor;
 use parfocal_simulator::config::AxisConfig;
 use parfocal_simulator::{Column, Config, Sparc};
@@ -138,6 +139,17 @@ impl Motors<'_> {
         Motor::new(wire.actuator.clone(), wire.axis, unit * wire.scale)
     }
 
+    /// The address and motor of each of `axes`, counting in its `unit`.
+    pub(crate) fn wired<A: Clone>(
+        &self,
+        axes: &[AxisSpec<A>],
+        unit: impl Fn(&AxisSpec<A>) -> Result<f64>,
+    ) -> Result<Vec<(A, Motor)>> {
+        axes.iter()
+            .map(|axis| Ok((axis.address.clone(), self.motor(&axis.name, unit(axis)?)?)))
+            .collect()
+    }
+
     /// Whether the emulator is served over TCP, for protocols that are framed differently there.
     pub fn is_tcp(&self) -> bool {
         self.is_tcp
@@ -176,5 +188,14 @@ impl Motors<'_> {
         wire.ok_or_else(|| {
             Error::new(ErrorKind::InvalidInput, "the file does not list it").on_axis(axis)
         })
+    }
+}
+
+impl std::fmt::Debug for Motors<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Motors")
+            .field("device", &self.device)
+            .field("is_tcp", &self.is_tcp)
+            .finish_non_exhaustive()
     }
 }

@@ -75,3 +75,12 @@ fn failed(port: &Port, why: &io::Error) -> Error {
     let message = format!("cannot open the data connection at {port}: {why}; check the firewall");
     Error::new(ErrorKind::Link, message)
 }
+
+impl std::fmt::Debug for Beside {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Beside")
+            .field("port", &self.port)
+            .field("local_port", &self.local_port)
+            .finish_non_exhaustive()
+    }
+}

@@ -108,8 +108,8 @@ impl Drives {
     }
 
     fn find(&self, name: &str) -> Result<(&Axis, &Member)> {
-        let axis = Axis::find(&self.axes, name)?;
-        Ok((axis, &self.members[self.axes.iter().take_while(|axis| axis.name != name).count()]))
+        let index = Axis::index(&self.axes, name)?;
+        Ok((&self.axes[index], &self.members[index]))
     }
 
     fn blame(&self, axis: &str) -> impl Fn(Error) -> Error {

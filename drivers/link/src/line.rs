@@ -163,3 +163,9 @@ fn show(bytes: &[u8]) -> String {
     }
     bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")
 }
+
+impl std::fmt::Debug for Line {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Line").field("port", &self.port).finish_non_exhaustive()
+    }
+}

@@ -19,6 +19,7 @@ pub(crate) type Connector = Arc<dyn Fn() -> io::Result<Stream> + Send + Sync>;
 
 /// The parity bit of a serial line.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Parity {
     /// No parity bit.
     #[default]
@@ -82,6 +83,8 @@ impl Port {
     }
 
     /// Whether both would talk on the same line in the same way.
+    // For `parfocal-instrument`, and no part of the stable API.
+    #[doc(hidden)]
     pub fn is_same(&self, other: &Self) -> bool {
         match (&self.0, &other.0) {
             (

@@ -1,49 +1,25 @@
 //! The driver against its emulator, on the simulated mirror.
 #![allow(clippy::unwrap_used)]
 
-use std::sync::Arc;
+#[path = "../../test_mirror.rs"]
+mod mirror;
+#[path = "../../test_modbus.rs"]
+mod modbus;
 
-use parfocal_hal::conformance::{Options, check_actuator};
-use parfocal_hal::{Actuator, CancellationToken, ErrorKind, Position, Result, Stage};
-use parfocal_link::emulator::{Bus, Motor, Rig, feed};
-use parfocal_link::{AxisSpec, Framing, Kind, Modbus};
+use parfocal_hal::{Actuator, ErrorKind, Stage};
+use parfocal_link::emulator::{Bus, Rig};
+use parfocal_link::{Framing, Kind, Modbus};
 use parfocal_oriental_az::{AzEmulator, Config, connect};
-use parfocal_simulator::Sparc;
 use parfocal_simulator::config::Start;
 use proptest::prelude::*;
 use std::time::Duration;
 use tokio::time::sleep;
 
-const STEP: f64 = 5.9e-9;
-
-fn motors(start: Start) -> [Motor; 2] {
-    let mut config = parfocal_simulator::Config::default();
-    config.mechanics.start = start;
-    // A short way home keeps the tests quick.
-    config.mechanics.l.engaged.0 = 1e-3;
-    let mirror = Sparc::new(config, 1, [0.0; 3]).unwrap().mirror();
-    ["s", "l"].map(|axis| Motor::new(mirror.clone(), axis, STEP).unwrap())
-}
-
-fn s(value: f64) -> Position {
-    Position::from([("s", value)])
-}
-
-async fn reference(stage: &Stage) -> Result<Position> {
-    stage.reference(&["s".into()], &CancellationToken::new()).await
-}
-
-fn axes() -> Vec<AxisSpec<u8>> {
-    let axes = [("s", 1, -1e-3..=1.5e-3), ("l", 2, 0.0..=51e-3)].map(|(name, unit, range)| {
-        let mut axis = AxisSpec::new(name, unit).with_travel(range, STEP);
-        axis.speed = Some(0.5e-3);
-        axis
-    });
-    axes.into()
-}
+use mirror::{STEP, motors, reference, s};
+use modbus::{assert_conforms, assert_one_answer, axes, requests};
 
 fn bus(framing: Framing, start: Start) -> Bus {
-    let [s, l] = motors(start).map(AzEmulator::new);
+    let [s, l] = motors(start, STEP).map(AzEmulator::new);
     Bus::new(framing, AzEmulator::FAULTS).with(1, s).with(2, l)
 }
 
@@ -55,30 +31,17 @@ async fn stage(faults: &[&str]) -> (Rig, Stage) {
 
 #[tokio::test(start_paused = true)]
 async fn it_conforms_even_on_a_bad_line() {
-    for (framing, faults) in
-        [(Framing::Rtu, &[][..]), (Framing::Tcp, &[]), (Framing::Rtu, &["split", "garbled"])]
-    {
-        let rig = Rig::start(bus(framing, Start::Parked), faults).await.unwrap();
-        let drives =
-            connect("mirror", rig.link.clone(), Config::new(framing, axes())).await.unwrap();
-        let options = Options::new().with_moves(500e-6).with_referencing();
-        check_actuator(Arc::new(drives), &options).await.assert_passed();
-    }
+    let open = async |link, framing| connect("mirror", link, Config::new(framing, axes())).await;
+    assert_conforms(|framing| bus(framing, Start::Parked), open).await;
 }
 
 proptest! {
-    /// Frames of Modbus TCP have no checksum, so these reach the registers.
     #[test]
     fn any_request_in_any_pieces_gets_one_answer(
-        function in prop_oneof![Just(3), Just(6), any::<u8>()],
-        address in prop_oneof![0x56..0x84u16, 0x17F..0x183u16, any::<u16>()],
-        value in prop_oneof![0..70u16, any::<u16>()],
+        request in requests(prop_oneof![0x56..0x84u16, 0x17F..0x183u16, any::<u16>()]),
         piece in 1..13usize,
     ) {
-        let frame = [&[0, 7, 0, 0, 0, 6, 1, function][..], &address.to_be_bytes(), &value.to_be_bytes()].concat();
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
-        let answer = runtime.block_on(async { feed(&mut bus(Framing::Tcp, Start::Engaged), &frame, piece).await });
-        prop_assert_eq!((answer[1], answer.len()), (7, 6 + usize::from(answer[5])));
+        assert_one_answer(|| bus(Framing::Tcp, Start::Engaged), &request, piece);
     }
 }
 

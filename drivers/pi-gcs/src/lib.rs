@@ -15,13 +15,16 @@
 //! }
 //! ```
 
+mod channel;
 mod codec;
+mod config;
 mod controller;
 mod driver;
 #[cfg(feature = "emulator")]
 mod emulator;
 
 pub use codec::Refusal;
-pub use driver::{Config, Gcs};
+pub use config::Config;
+pub use driver::Gcs;
 #[cfg(feature = "emulator")]
 pub use emulator::GcsEmulator;

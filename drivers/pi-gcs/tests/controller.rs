@@ -1,40 +1,26 @@
 //! The driver against its emulator, on the simulated mirror.
 #![allow(clippy::unwrap_used)]
 
+#[path = "../../test_mirror.rs"]
+mod mirror;
+
 use std::sync::Arc;
 
 use parfocal_hal::conformance::{Options, check_actuator};
-use parfocal_hal::{Actuator, CancellationToken, ErrorKind, Position, Result, Stage};
-use parfocal_link::emulator::{LineFault, Motor, Rig, feed};
+use parfocal_hal::{Actuator, ErrorKind, Result, Stage};
+use parfocal_link::emulator::{LineFault, Rig, feed};
 use parfocal_link::{AxisSpec, Kind, Link, Text};
 use parfocal_pi_gcs::{Config, Gcs, GcsEmulator, Refusal};
-use parfocal_simulator::Sparc;
 use parfocal_simulator::config::Start;
 use proptest::prelude::*;
 use std::time::Duration;
 use tokio::time::sleep;
 
-const STEP: f64 = 5.9e-9;
-
-fn motors(start: Start) -> [Motor; 2] {
-    let mut config = parfocal_simulator::Config::default();
-    config.mechanics.start = start;
-    // A short way home keeps the tests quick.
-    config.mechanics.l.engaged.0 = 1e-3;
-    let mirror = Sparc::new(config, 1, [0.0; 3]).unwrap().mirror();
-    ["s", "l"].map(|axis| Motor::new(mirror.clone(), axis, 1e-3).unwrap())
-}
-
-fn s(value: f64) -> Position {
-    Position::from([("s", value)])
-}
-
-async fn reference(stage: &Stage) -> Result<Position> {
-    stage.reference(&["s".into()], &CancellationToken::new()).await
-}
+use mirror::{STEP, motors, reference, s};
 
 fn controller(start: Start) -> GcsEmulator {
-    GcsEmulator::default().with(1, ["1", "B"].map(String::from).into_iter().zip(motors(start)))
+    GcsEmulator::default()
+        .with(1, ["1", "B"].map(String::from).into_iter().zip(motors(start, 1e-3)))
 }
 
 fn config() -> Config {
@@ -126,7 +112,7 @@ async fn an_unread_error_is_not_blamed_on_the_next_move() {
 
 #[tokio::test(start_paused = true)]
 async fn on_a_chain_no_line_comes_between_a_command_and_its_error() {
-    let [first, second] = motors(Start::Parked).map(|motor| [("1".to_owned(), motor)]);
+    let [first, second] = motors(Start::Parked, 1e-3).map(|motor| [("1".to_owned(), motor)]);
     let rig =
         Rig::start(GcsEmulator::default().with(1, first).with(12, second), &[]).await.unwrap();
     let travel = async |address, target| {

@@ -10,6 +10,7 @@ pub(crate) const LARGEST_SIDE: usize = 8192;
 
 /// An axis of the stage, in the protocol's order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum StageAxis {
     /// Sideways.
     X,
@@ -25,7 +26,7 @@ pub enum StageAxis {
 
 impl StageAxis {
     /// All five, with their names.
-    pub const ALL: [(&str, Self); 5] = [
+    pub const ALL: &'static [(&'static str, Self)] = &[
         ("x", Self::X),
         ("y", Self::Y),
         ("z", Self::Z),

@@ -27,12 +27,12 @@ fn emulator(column: &Arc<Column>) -> SharkSemEmulator {
     let motor = |(name, axis): (&str, StageAxis)| {
         (axis, Motor::new(column.clone(), name, axis.unit()).unwrap())
     };
-    SharkSemEmulator::new(StageAxis::ALL.map(motor), column.clone())
+    SharkSemEmulator::new(StageAxis::ALL.iter().copied().map(motor), column.clone())
 }
 
 fn config() -> Config {
     let mut config =
-        Config::new(StageAxis::ALL.map(|(name, axis)| AxisSpec::new(name, axis)).into());
+        Config::new(StageAxis::ALL.iter().map(|&(name, axis)| AxisSpec::new(name, axis)).collect());
     config.size = SIZE;
     config
 }

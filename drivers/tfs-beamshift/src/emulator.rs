@@ -21,6 +21,8 @@ impl BeamShiftEmulator {
 
     /// Also sends `motors`, x then y and counting in metres, to every shift that is written.
     #[must_use]
+    // For this crate's tests, and no part of the stable API.
+    #[doc(hidden)]
     pub fn with_motors(self, calibration: Calibration, motors: [Motor; 2]) -> Self {
         Self { moved: Some((calibration, motors)), ..self }
     }

@@ -17,11 +17,13 @@
 
 mod board;
 mod codec;
+mod config;
 mod driver;
 #[cfg(feature = "emulator")]
 mod emulator;
 
 pub use board::Refusal;
-pub use driver::{Config, Tmcl};
+pub use config::Config;
+pub use driver::Tmcl;
 #[cfg(feature = "emulator")]
 pub use emulator::TmclEmulator;

@@ -1,44 +1,29 @@
 //! The driver against its emulator, on the simulated mirror.
 #![allow(clippy::unwrap_used)]
 
+#[path = "../../test_mirror.rs"]
+mod mirror;
+
 use std::sync::Arc;
 
 use parfocal_hal::conformance::{Options, check_actuator};
-use parfocal_hal::{Actuator, CancellationToken, ErrorKind, Position, Result, Stage};
-use parfocal_link::emulator::{LineFault, Motor, Rig, feed};
+use parfocal_hal::{Actuator, ErrorKind, Stage};
+use parfocal_link::emulator::{LineFault, Rig, feed};
 use parfocal_link::{AxisSpec, Drives};
-use parfocal_simulator::Sparc;
 use parfocal_simulator::config::Start;
 use parfocal_zaber::{Address, Config, ZaberEmulator, connect};
 use proptest::prelude::*;
 use std::time::Duration;
 use tokio::time::sleep;
 
-const STEP: f64 = 5.9e-9;
-
-fn motors(start: Start) -> [Motor; 2] {
-    let mut config = parfocal_simulator::Config::default();
-    config.mechanics.start = start;
-    // A short way home keeps the tests quick.
-    config.mechanics.l.engaged.0 = 1e-3;
-    let mirror = Sparc::new(config, 1, [0.0; 3]).unwrap().mirror();
-    ["s", "l"].map(|axis| Motor::new(mirror.clone(), axis, STEP).unwrap())
-}
-
-fn s(value: f64) -> Position {
-    Position::from([("s", value)])
-}
-
-async fn reference(stage: &Stage) -> Result<Position> {
-    stage.reference(&["s".into()], &CancellationToken::new()).await
-}
+use mirror::{STEP, motors, reference, s};
 
 fn addresses() -> [Address; 2] {
     [1, 12].map(|device| Address::new(device, 1).unwrap())
 }
 
 fn chain(start: Start) -> ZaberEmulator {
-    ZaberEmulator::new(addresses().into_iter().zip(motors(start)))
+    ZaberEmulator::new(addresses().into_iter().zip(motors(start, STEP)))
 }
 
 async fn drives(start: Start, faults: &[&str]) -> (Rig, Arc<Drives>) {

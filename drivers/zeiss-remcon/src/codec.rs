@@ -7,6 +7,7 @@ const LACKS: [u16; 2] = [600, 614];
 
 /// An axis of the stage, in the protocol's order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum StageAxis {
     /// Sideways.
     X,
@@ -24,7 +25,7 @@ pub enum StageAxis {
 
 impl StageAxis {
     /// All six, with their letters.
-    pub const ALL: [(&str, Self); 6] = [
+    pub const ALL: &'static [(&'static str, Self)] = &[
         ("x", Self::X),
         ("y", Self::Y),
         ("z", Self::Z),

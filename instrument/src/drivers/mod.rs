@@ -4,6 +4,7 @@ mod gige;
 mod leadshine;
 mod modbus;
 mod modbus_axis;
+mod on_line;
 mod oriental_az;
 mod pi_gcs;
 pub(crate) mod simulated_column;

@@ -51,8 +51,8 @@ pub(super) fn emulator<R: Registers>(
     unit: impl Fn(Motor) -> R,
 ) -> Result<Box<dyn Emulator>> {
     let mut bus = Bus::new(served(connection, framing, motors), faults);
-    for axis in axes {
-        bus = bus.with(axis.address, unit(motors.motor(&axis.name, axis.require_step()?)?));
+    for (address, motor) in motors.wired(axes, AxisSpec::require_step)? {
+        bus = bus.with(address, unit(motor));
     }
     Ok(Box::new(bus))
 }

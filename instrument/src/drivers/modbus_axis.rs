@@ -1,14 +1,13 @@
 //! `driver = "modbus-axis"`.
 
-use std::sync::Arc;
-
-use parfocal_hal::{Result, async_trait};
+use parfocal_hal::Result;
 use parfocal_link::Parity;
 use parfocal_link::emulator::Emulator;
 use parfocal_modbus_axis::{Config, MappedEmulator, RegisterMap, connect, stop};
 
 use super::modbus;
-use crate::{Connection, Context, Device, Driver, Motors, Plan, Table};
+use super::on_line::{OnLine, stage};
+use crate::{Connection, Driver, Motors, Plan, Table};
 
 pub(super) struct Entry;
 
@@ -45,36 +44,17 @@ stop = [{ address = 0x30, value = 4 }]
         let mut config = Config::new(framing, map, modbus::axes(table)?);
         config.gap = table.duration("gap")?.unwrap_or(config.gap);
         config.timeout = table.duration("timeout")?.unwrap_or(config.timeout);
-        Ok(Box::new(Planned(connection, config)))
+        Ok(Box::new(OnLine {
+            connection,
+            config,
+            open: |name, link, config| stage(connect(name, link, config)),
+            stop_unopened: Some(|name, link, config| Box::pin(stop(name, link, config))),
+            emulator,
+        }))
     }
 }
 
-struct Planned(Connection, Config);
-
-#[async_trait]
-impl Plan for Planned {
-    async fn open(&self, context: &Context<'_>) -> Result<Device> {
-        let actuator = connect(context.name(), context.link()?, self.1.clone()).await?;
-        Ok(Device::new().with_actuator(Arc::new(actuator)))
-    }
-
-    async fn stop_unopened(&self, context: &Context<'_>) -> Result<()> {
-        stop(context.name(), &context.link()?, &self.1).await
-    }
-
-    fn connection(&self) -> Option<&Connection> {
-        Some(&self.0)
-    }
-
-    fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
-        let unit = |motor| MappedEmulator::new(self.1.map.clone(), motor);
-        modbus::emulator(
-            &self.0,
-            self.1.framing,
-            &self.1.axes,
-            motors,
-            MappedEmulator::FAULTS,
-            unit,
-        )
-    }
+fn emulator(config: &Config, line: &Connection, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
+    let unit = |motor| MappedEmulator::new(config.map.clone(), motor);
+    modbus::emulator(line, config.framing, &config.axes, motors, MappedEmulator::FAULTS, unit)
 }

@@ -1,14 +1,13 @@
 //! `driver = "oriental-az"`.
 
-use std::sync::Arc;
-
-use parfocal_hal::{Result, async_trait};
+use parfocal_hal::Result;
 use parfocal_link::Parity;
 use parfocal_link::emulator::Emulator;
 use parfocal_oriental_az::{AzEmulator, Config, connect, stop};
 
 use super::modbus;
-use crate::{Connection, Context, Device, Driver, Motors, Plan, Table};
+use super::on_line::{OnLine, stage};
+use crate::{Connection, Driver, Motors, Plan, Table};
 
 pub(super) struct Entry;
 
@@ -32,35 +31,23 @@ axes.z = { unit = 1, step = "1 um", speed = "2 mm/s", range = ["-5 mm", "25 mm"]
         config.ramp = table.duration("ramp")?.unwrap_or(config.ramp);
         config.current = table.get("current")?.unwrap_or(config.current);
         config.timeout = table.duration("timeout")?.unwrap_or(config.timeout);
-        Ok(Box::new(Planned(connection, config)))
+        Ok(Box::new(OnLine {
+            connection,
+            config,
+            open: |name, link, config| stage(connect(name, link, config)),
+            stop_unopened: Some(|name, link, config| Box::pin(stop(name, link, config))),
+            emulator,
+        }))
     }
 }
 
-struct Planned(Connection, Config);
-
-#[async_trait]
-impl Plan for Planned {
-    async fn open(&self, context: &Context<'_>) -> Result<Device> {
-        let actuator = connect(context.name(), context.link()?, self.1.clone()).await?;
-        Ok(Device::new().with_actuator(Arc::new(actuator)))
-    }
-
-    async fn stop_unopened(&self, context: &Context<'_>) -> Result<()> {
-        stop(context.name(), &context.link()?, &self.1).await
-    }
-
-    fn connection(&self) -> Option<&Connection> {
-        Some(&self.0)
-    }
-
-    fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
-        modbus::emulator(
-            &self.0,
-            self.1.framing,
-            &self.1.axes,
-            motors,
-            AzEmulator::FAULTS,
-            AzEmulator::new,
-        )
-    }
+fn emulator(config: &Config, line: &Connection, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
+    modbus::emulator(
+        line,
+        config.framing,
+        &config.axes,
+        motors,
+        AzEmulator::FAULTS,
+        AzEmulator::new,
+    )
 }

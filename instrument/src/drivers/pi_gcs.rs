@@ -1,14 +1,13 @@
 //! `driver = "pi-gcs"`.
 
-use std::sync::Arc;
-
+use parfocal_hal::Result;
 use parfocal_hal::units::Length;
-use parfocal_hal::{Result, async_trait};
 use parfocal_link::Parity;
 use parfocal_link::emulator::Emulator;
 use parfocal_pi_gcs::{Config, Gcs, GcsEmulator};
 
-use crate::{Connection, Context, Device, Driver, Motors, Plan, Table};
+use super::on_line::{OnLine, stage};
+use crate::{Connection, Driver, Motors, Plan, Table};
 
 pub(super) struct Entry;
 
@@ -37,30 +36,17 @@ axes.z = { axis = "1", step = "10 nm", range = ["0 mm", "25 mm"] }
         config.unit = table.get("unit")?.map_or(config.unit, |Length(metres)| metres);
         config.servo = table.get("servo")?.unwrap_or(config.servo);
         config.timeout = table.duration("timeout")?.unwrap_or(config.timeout);
-        Ok(Box::new(Planned(connection, config)))
+        Ok(Box::new(OnLine {
+            connection,
+            config,
+            open: |name, link, config| stage(Gcs::connect(name, link, config)),
+            stop_unopened: None,
+            emulator,
+        }))
     }
 }
 
-struct Planned(Connection, Config);
-
-#[async_trait]
-impl Plan for Planned {
-    async fn open(&self, context: &Context<'_>) -> Result<Device> {
-        let actuator = Gcs::connect(context.name(), context.link()?, self.1.clone()).await?;
-        Ok(Device::new().with_actuator(Arc::new(actuator)))
-    }
-
-    fn connection(&self) -> Option<&Connection> {
-        Some(&self.0)
-    }
-
-    fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
-        let wired = self
-            .1
-            .axes
-            .iter()
-            .map(|a| Ok((a.address.clone(), motors.motor(&a.name, self.1.unit)?)));
-        let wired = wired.collect::<Result<Vec<_>>>()?;
-        Ok(Box::new(GcsEmulator::default().with(self.1.address.unwrap_or(1), wired)))
-    }
+fn emulator(config: &Config, _: &Connection, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
+    let wired = motors.wired(&config.axes, |_| Ok(config.unit))?;
+    Ok(Box::new(GcsEmulator::default().with(config.address.unwrap_or(1), wired)))
 }

@@ -34,7 +34,7 @@ axes = { x = {}, y = {}, z = {}, rotation = {}, tilt = {} }   # check which way 
         table.require_keys(&["host"])?;
         let connection = table.connection(9600, Parity::None, Some(TCP_PORT))?;
         let mut config = Config::new(table.axes(|name, axis| {
-            let known = StageAxis::ALL.into_iter().find(|(known, _)| *known == name);
+            let known = StageAxis::ALL.iter().copied().find(|(known, _)| *known == name);
             let unknown = || axis.error(name, "its axes are x, y, z, rotation and tilt");
             let (_, address) = known.ok_or_else(unknown)?;
             axis.set_turns(address.is_angle());
@@ -76,13 +76,9 @@ impl Plan for Planned {
     }
 
     fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
-        let wired = self
-            .config
-            .axes
-            .iter()
-            .map(|a| Ok((a.address, motors.motor(&a.name, a.address.unit())?)));
+        let wired = motors.wired(&self.config.axes, |axis| Ok(axis.address.unit()))?;
         let column = Arc::new(motors.column()?.clone());
-        Ok(Box::new(SharkSemEmulator::new(wired.collect::<Result<Vec<_>>>()?, column)))
+        Ok(Box::new(SharkSemEmulator::new(wired, column)))
     }
 
     fn has_beam(&self) -> bool {

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Result, async_trait};
-use parfocal_link::Parity;
+use parfocal_hal::Result;
 use parfocal_link::emulator::{Bus, Emulator};
+use parfocal_link::{Link, Parity};
 use parfocal_tfs_beamshift::{BeamShift, BeamShiftEmulator, Calibration, Config};
 
 use super::modbus;
-use crate::{Connection, Context, Device, Driver, Motors, Plan, Table};
+use super::on_line::OnLine;
+use crate::{Connection, Device, Driver, Motors, Plan, Table};
 
 pub(super) struct Entry;
 
@@ -54,31 +55,27 @@ calibration = { xl = [4e-4, 1e-4], xu = [-3e-4, 1e-4], yl = [-1e-4, 4e-4], yu = 
         }
         config.unit = table.get("unit")?.unwrap_or(config.unit);
         config.timeout = table.duration("timeout")?.unwrap_or(config.timeout);
-        Ok(Box::new(Planned(connection, config)))
+        Ok(Box::new(OnLine {
+            connection,
+            config,
+            open: |name, link, config| Box::pin(open(name, link, config)),
+            stop_unopened: None,
+            emulator,
+        }))
     }
 }
 
-struct Planned(Connection, Config);
+async fn open(name: &str, link: Link, config: Config) -> Result<Device> {
+    let shift = BeamShift::connect(name, link, config).await?;
+    let shift = Arc::new(shift);
+    Ok(Device::new().with_actuator(shift.clone()).with_deflector(shift))
+}
 
-#[async_trait]
-impl Plan for Planned {
-    async fn open(&self, context: &Context<'_>) -> Result<Device> {
-        let shift = BeamShift::connect(context.name(), context.link()?, self.1.clone()).await?;
-        let shift = Arc::new(shift);
-        Ok(Device::new().with_actuator(shift.clone()).with_deflector(shift))
+fn emulator(config: &Config, line: &Connection, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
+    let bus = Bus::new(modbus::served(line, config.framing, motors), BeamShiftEmulator::FAULTS);
+    let mut unit = BeamShiftEmulator::default();
+    if let Some(column) = motors.deflected() {
+        unit = unit.with_beam(config.calibration.clone(), column.deflector());
     }
-
-    fn connection(&self) -> Option<&Connection> {
-        Some(&self.0)
-    }
-
-    fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
-        let bus =
-            Bus::new(modbus::served(&self.0, self.1.framing, motors), BeamShiftEmulator::FAULTS);
-        let mut unit = BeamShiftEmulator::default();
-        if let Some(column) = motors.deflected() {
-            unit = unit.with_beam(self.1.calibration.clone(), column.deflector());
-        }
-        Ok(Box::new(bus.with(self.1.unit, unit)))
-    }
+    Ok(Box::new(bus.with(config.unit, unit)))
 }

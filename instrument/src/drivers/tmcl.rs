@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Result, async_trait};
-use parfocal_link::Parity;
+use parfocal_hal::Result;
 use parfocal_link::emulator::Emulator;
+use parfocal_link::{AxisSpec, Link, Parity};
 use parfocal_tmcl::{Config, Tmcl, TmclEmulator};
 
-use crate::{Connection, Context, Device, Driver, Motors, Plan, Table};
+use super::on_line::OnLine;
+use crate::{Connection, Device, Driver, Motors, Plan, Table};
 
 pub(super) struct Entry;
 
@@ -39,26 +40,22 @@ axes.l = { channel = 1, step = "5.9 nm", range = ["0 mm", "51 mm"] }
         if table.get("switch_power")? == Some(false) {
             config.switch_power = None;
         }
-        Ok(Box::new(Planned(connection, config)))
+        Ok(Box::new(OnLine {
+            connection,
+            config,
+            open: |name, link, config| Box::pin(open(name, link, config)),
+            stop_unopened: None,
+            emulator,
+        }))
     }
 }
 
-struct Planned(Connection, Config);
+async fn open(name: &str, link: Link, config: Config) -> Result<Device> {
+    let board = Arc::new(Tmcl::connect(name, link, config).await?);
+    Ok(Device::new().with_actuator(board.clone()).with_inputs(move |port| board.input(port)))
+}
 
-#[async_trait]
-impl Plan for Planned {
-    async fn open(&self, context: &Context<'_>) -> Result<Device> {
-        let board = Arc::new(Tmcl::connect(context.name(), context.link()?, self.1.clone()).await?);
-        Ok(Device::new().with_actuator(board.clone()).with_inputs(move |port| board.input(port)))
-    }
-
-    fn connection(&self) -> Option<&Connection> {
-        Some(&self.0)
-    }
-
-    fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
-        let wired =
-            self.1.axes.iter().map(|a| Ok((a.address, motors.motor(&a.name, a.require_step()?)?)));
-        Ok(Box::new(TmclEmulator::new(self.1.address, wired.collect::<Result<Vec<_>>>()?)))
-    }
+fn emulator(config: &Config, _: &Connection, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
+    let wired = motors.wired(&config.axes, AxisSpec::require_step)?;
+    Ok(Box::new(TmclEmulator::new(config.address, wired)))
 }

@@ -1,13 +1,12 @@
 //! `driver = "zaber"`.
 
-use std::sync::Arc;
-
-use parfocal_hal::{Result, async_trait};
-use parfocal_link::Parity;
+use parfocal_hal::Result;
 use parfocal_link::emulator::Emulator;
+use parfocal_link::{AxisSpec, Parity};
 use parfocal_zaber::{Address, Config, ZaberEmulator, connect, stop};
 
-use crate::{Connection, Context, Device, Driver, Motors, Plan, Table};
+use super::on_line::{OnLine, stage};
+use crate::{Connection, Driver, Motors, Plan, Table};
 
 pub(super) struct Entry;
 
@@ -33,30 +32,16 @@ axes.y = { device = 2, step = "47.625 nm" }
                 .map_err(|error| axis.error("device", error))
         })?);
         config.timeout = table.duration("timeout")?.unwrap_or(config.timeout);
-        Ok(Box::new(Planned(connection, config)))
+        Ok(Box::new(OnLine {
+            connection,
+            config,
+            open: |name, link, config| stage(connect(name, link, config)),
+            stop_unopened: Some(|name, link, config| Box::pin(stop(name, link, config))),
+            emulator,
+        }))
     }
 }
 
-struct Planned(Connection, Config);
-
-#[async_trait]
-impl Plan for Planned {
-    async fn open(&self, context: &Context<'_>) -> Result<Device> {
-        let actuator = connect(context.name(), context.link()?, self.1.clone()).await?;
-        Ok(Device::new().with_actuator(Arc::new(actuator)))
-    }
-
-    async fn stop_unopened(&self, context: &Context<'_>) -> Result<()> {
-        stop(context.name(), &context.link()?, &self.1).await
-    }
-
-    fn connection(&self) -> Option<&Connection> {
-        Some(&self.0)
-    }
-
-    fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
-        let wired =
-            self.1.axes.iter().map(|a| Ok((a.address, motors.motor(&a.name, a.require_step()?)?)));
-        Ok(Box::new(ZaberEmulator::new(wired.collect::<Result<Vec<_>>>()?)))
-    }
+fn emulator(config: &Config, _: &Connection, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
+    Ok(Box::new(ZaberEmulator::new(motors.wired(&config.axes, AxisSpec::require_step)?)))
 }

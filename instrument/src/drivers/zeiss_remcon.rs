@@ -31,8 +31,8 @@ axes.z = { range = ["5 mm", "40 mm"] }   # z must rise towards the mirror; else 
         let connection = table.connection(9600, Parity::None, None)?;
         let mut config = Config::new(table.axes(|name, axis| {
             axis.require_keys(&["range"])?;
-            let by_name = StageAxis::ALL.into_iter().find(|(letter, _)| *letter == name);
-            let chosen = axis.choice("channel", &StageAxis::ALL)?.or(by_name.map(|(_, axis)| axis));
+            let by_name = StageAxis::ALL.iter().copied().find(|(letter, _)| *letter == name);
+            let chosen = axis.choice("channel", StageAxis::ALL)?.or(by_name.map(|(_, axis)| axis));
             chosen.ok_or_else(|| {
                 axis.error(
                     "channel",
@@ -66,8 +66,7 @@ impl Plan for Planned {
     }
 
     fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
-        let wired =
-            self.1.axes.iter().map(|a| Ok((a.address, motors.motor(&a.name, a.address.unit())?)));
-        Ok(Box::new(RemconEmulator::new(wired.collect::<Result<Vec<_>>>()?)))
+        let wired = motors.wired(&self.1.axes, |axis| Ok(axis.address.unit()))?;
+        Ok(Box::new(RemconEmulator::new(wired)))
     }
 }

@@ -150,3 +150,9 @@ impl<'a> Table<'a> {
         }
     }
 }
+
+impl std::fmt::Debug for Table<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Table").field("keys", &self.keys()).finish_non_exhaustive()
+    }
+}

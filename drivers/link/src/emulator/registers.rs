@@ -129,3 +129,12 @@ impl Emulator for Bus {
         self.faults
     }
 }
+
+impl std::fmt::Debug for Bus {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Bus")
+            .field("framing", &self.framing)
+            .field("units", &self.units.keys())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,47 +1,25 @@
 //! The board's motors behind the hal trait.
 
+mod reference;
+mod supply;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, Error, ErrorKind, Input, Limit, Position, Result, Status,
     async_trait,
 };
-use parfocal_link::{AxisSpec, Kind, Link};
+use parfocal_link::{Kind, Link};
 
+use crate::Config;
 use crate::board::{Board, DigitalInput};
-use crate::codec::{self, axis, bank, opcode, search};
+use crate::codec::{self, axis, opcode, search};
 
 /// Boards that take their speed in microsteps per second.
 const DIRECT_SPEED: [i32; 2] = [3214, 6214];
 /// The variable of referenced motors has this many bits.
 const MOST_MOTORS: u8 = 16;
-
-/// A board and its motors. Start from [`Config::new`].
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
-    /// The module address. Default: 1.
-    pub address: u8,
-    /// Each with its motor number, range and step. A speed is written to the board before each move.
-    pub axes: Vec<AxisSpec<u8>>,
-    /// The digital output that powers the reference switches, only during a search because their
-    /// LEDs disturb the detectors. `None` if they are always powered. Default: output 0.
-    pub switch_power: Option<u8>,
-    /// Volts of motor supply below which moves are refused. Default: 10.8.
-    pub min_supply: f64,
-    /// How long a reply may take. Default: 200 ms.
-    pub timeout: Duration,
-}
-
-impl Config {
-    /// The defaults, with these axes.
-    pub fn new(axes: Vec<AxisSpec<u8>>) -> Self {
-        let timeout = Duration::from_millis(200);
-        Self { address: 1, axes, switch_power: Some(0), min_supply: 10.8, timeout }
-    }
-}
 
 /// A TMCM board.
 #[derive(Debug)]
@@ -131,89 +109,16 @@ impl Tmcl {
         Ok((index, self.config.axes[index].address))
     }
 
-    async fn supply(&self) -> Result<f64> {
-        Ok(f64::from(
-            self.board.query([opcode::GET_INPUT, codec::SUPPLY, bank::ANALOGUE_IN]).await?,
-        ) / 10.0)
-    }
-
-    /// On USB power alone the board answers and counts steps, but nothing moves.
-    async fn check_supply(&self) -> Result<()> {
-        let (volts, least) = (self.supply().await?, self.config.min_supply);
-        if volts < least {
-            self.notes().supply_was_low = true;
-            let message =
-                format!("the motor supply is at {volts} V, below {least} V; switch it on");
-            return Err(Error::new(ErrorKind::Device, message));
-        }
-        // A board whose supply came on late may have started with wrong ramps.
-        if self.notes().supply_was_low {
-            for spec in &self.config.axes {
-                self.restore_ramp(spec.address).await?;
-            }
-            self.notes().supply_was_low = false;
-        }
-        Ok(())
-    }
-
-    async fn restore_ramp(&self, motor: u8) -> Result<()> {
-        for parameter in [axis::TOP_SPEED, axis::ACCELERATION, axis::SOFT_STOP] {
-            self.board.query_if_known([opcode::RESTORE_AXIS, parameter, motor]).await?;
-        }
-        Ok(())
-    }
-
-    async fn can_ramp(&self, motor: u8) -> Result<bool> {
-        let speed = self.board.get(motor, axis::TOP_SPEED).await?;
-        Ok(speed > 0 && self.board.get(motor, axis::ACCELERATION).await? > 0)
-    }
-
     /// Makes an axis ready for a new motion, and returns its index and motor.
     async fn prepare(&self, name: &str) -> Result<(usize, u8)> {
         let (index, motor) = self.find(name)?;
-        if !self.can_ramp(motor).await? {
-            self.restore_ramp(motor).await?;
-            if !self.can_ramp(motor).await? {
-                let message = "its speed or acceleration is 0; store proper ones in the board";
-                return Err(Error::new(ErrorKind::Device, message).on_axis(name));
-            }
-        }
+        self.check_ramp(name, motor).await?;
         if let Some(speed) = self.speeds[index] {
             self.board.send(Kind::Query, [opcode::SET_AXIS, axis::TOP_SPEED, motor], speed).await?;
         }
         self.board.query_if_known([opcode::GET_AXIS, axis::ERRORS, motor]).await?;
         self.notes().faults.remove(&motor);
         Ok((index, motor))
-    }
-
-    async fn referenced(&self) -> Result<u16> {
-        let variable =
-            self.board.query([opcode::GET_GLOBAL, codec::REFERENCED, bank::USER]).await?;
-        Ok(codec::referenced_mask(variable))
-    }
-
-    async fn mark(&self, motor: u8, is_referenced: bool) -> Result<()> {
-        let mask = self.referenced().await? & !(1 << motor) | u16::from(is_referenced) << motor;
-        let command = [opcode::SET_GLOBAL, codec::REFERENCED, bank::USER];
-        self.board.send(Kind::Query, command, codec::referenced_variable(mask)).await.map(drop)
-    }
-
-    async fn power_switches(&self, is_on: bool) -> Result<()> {
-        let Some(output) = self.config.switch_power else { return Ok(()) };
-        let command = [opcode::SET_OUTPUT, output, bank::DIGITAL_OUT];
-        self.board.send(Kind::Query, command, is_on.into()).await.map(drop)
-    }
-
-    /// The switches of all motors share their power, so it stays on until the last search is over.
-    async fn release_switches(&self) -> Result<()> {
-        let is_needed = !self.notes().searching.is_empty();
-        if is_needed { Ok(()) } else { self.power_switches(false).await }
-    }
-
-    /// Left, then right.
-    async fn switches(&self, motor: u8) -> Result<[bool; 2]> {
-        let left = self.board.get(motor, axis::LEFT_SWITCH).await?;
-        Ok([left != 0, self.board.get(motor, axis::RIGHT_SWITCH).await? != 0])
     }
 
     async fn read(&self, name: &str) -> Result<AxisStatus> {
@@ -286,19 +191,7 @@ impl Actuator for Tmcl {
     async fn start_reference(&self, axis: &str) -> Result<()> {
         self.check_supply().await?;
         let (_, motor) = self.prepare(axis).await?;
-        self.power_switches(true).await?;
-        // The two inputs are wired to one switch, in opposite senses.
-        if self.config.switch_power.is_some()
-            && matches!(self.switches(motor).await?, [a, b] if a == b)
-        {
-            self.release_switches().await?;
-            let message = "its reference switch has no power; check its cable and `switch_power`";
-            return Err(Error::new(ErrorKind::Device, message).on_axis(axis));
-        }
-        self.mark(motor, false).await?;
-        self.board.send(Kind::Motion, [opcode::SEARCH, search::START, motor], 0).await?;
-        self.notes().searching.insert(motor);
-        Ok(())
+        self.start_search(axis, motor).await
     }
 
     async fn status(&self, axes: &[String]) -> Result<Status> {

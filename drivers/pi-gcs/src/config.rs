@@ -1,0 +1,29 @@
+//! What the user says about a controller.
+
+use std::time::Duration;
+
+use parfocal_link::AxisSpec;
+
+/// A controller and its axes. Start from [`Config::new`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// From 1 to 16 on a daisy chain. Default: `None`, which sends no address.
+    pub address: Option<u8>,
+    /// Each with the controller's name for it. Range, step and speed default to the controller's.
+    pub axes: Vec<AxisSpec<String>>,
+    /// Metres in the stage's own unit. Default: a millimetre.
+    pub unit: f64,
+    /// Whether a servo that has never been seen on may be switched on. Without a sensor that can
+    /// damage the stage. Default: false.
+    pub servo: bool,
+    /// How long a reply may take. Default: 500 ms.
+    pub timeout: Duration,
+}
+
+impl Config {
+    /// The defaults, with these axes.
+    pub fn new(axes: Vec<AxisSpec<String>>) -> Self {
+        Self { address: None, axes, unit: 1e-3, servo: false, timeout: Duration::from_millis(500) }
+    }
+}
