@@ -192,3 +192,12 @@ async fn retreat(probe: &mut Probe) -> Result<&'static str> {
 fn is_start(seen: &Observation, probe: &Probe) -> bool {
     seen.offset.iter().all(|offset| offset.abs() <= probe.resolution())
 }
+
+impl std::fmt::Debug for Alignment {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Alignment")
+            .field("mirror", &self.mirror)
+            .field("settings", &self.settings)
+            .finish_non_exhaustive()
+    }
+}

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Calibration, Observation};
 
-/// The four ways in which an alignment ends.
+/// The four ways in which an alignment ends. There will never be a fifth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {

@@ -16,6 +16,7 @@ const SEARCH_SECONDS: f64 = 1.0;
 /// Where a mirror is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum MirrorState {
     /// `l` or `s` does not know its position.
     Unreferenced,
@@ -225,5 +226,11 @@ impl Parking {
             Ok(travel / self.mirror.stage().axis(name)?.speed + search)
         };
         actions.iter().map(duration).collect()
+    }
+}
+
+impl std::fmt::Debug for Parking {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Parking").field("mirror", &self.mirror).finish_non_exhaustive()
     }
 }

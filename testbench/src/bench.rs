@@ -79,6 +79,8 @@ impl Bench {
 
     /// Names a shell command that replays a trial when given `--scenario`, `--strategy`, `--seed`
     /// and `--trial`. Without one, a replay is written as a call of [`Trial::run`].
+    // For the command line, and no part of the stable API.
+    #[doc(hidden)]
     pub fn with_replay_command(self, command: impl Into<String>) -> Self {
         Self { command: Some(command.into()), ..self }
     }
@@ -263,4 +265,14 @@ pub(crate) fn replay(command: Option<&str>, source: &str, trial: &Trial) -> Stri
 fn repeated<'a>(mut names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let mut seen = std::collections::HashSet::new();
     names.find(|name| !seen.insert(*name))
+}
+
+impl std::fmt::Debug for Bench {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Bench")
+            .field("scenarios", &self.scenarios)
+            .field("trials", &self.trials)
+            .field("seed", &self.seed)
+            .finish_non_exhaustive()
+    }
 }

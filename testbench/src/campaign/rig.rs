@@ -121,3 +121,12 @@ impl Input for Door {
         Ok(self.0.get().is_some_and(|(at, lasting)| lasting.is_none_or(|t| at.elapsed() < t)))
     }
 }
+
+impl std::fmt::Debug for Devices {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Devices")
+            .field("actuator", &self.actuator)
+            .field("camera", &self.camera)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,167 @@
+//! The guarded handle through which a strategy touches the instrument.
+
+mod frames;
+mod moves;
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Imager, Result};
+use tokio::time::Instant;
+
+use crate::event::Listener;
+use crate::{Calibration, Event, Mirror, MirrorAxis, Progress, Settings};
+use frames::Seen;
+
+/// Moves and measures, and nothing else.
+///
+/// Points are offsets from the start in metres, one for each of [`axes`](Self::axes). The probe
+/// refuses a point outside [`bounds`](Self::bounds), keeps backlash moves inside them too, counts
+/// every exposure against the budget, and refuses everything after a cancel or a device fault.
+pub struct Probe {
+    mirror: Mirror,
+    pub(crate) imager: Imager,
+    settings: Settings,
+    calibration: Option<Calibration>,
+    listeners: Vec<Listener>,
+    cancel: CancellationToken,
+    began: Instant,
+    start: Vec<f64>,
+    bounds: Vec<RangeInclusive<f64>>,
+    offset: Vec<f64>,
+    backlash: f64,
+    budget: usize,
+    progress: Progress,
+    pub(crate) seen: Seen,
+    /// The cancel or fault that ended the run, kept so that a strategy cannot swallow it.
+    pub(crate) ended: Option<Error>,
+    /// The exposure to restore, once a strategy has changed it.
+    pub(crate) found_exposure: Option<Duration>,
+}
+
+impl Probe {
+    /// Reads the start position and fixes the envelope around it. Nothing moves.
+    pub(crate) async fn open(
+        mirror: Mirror,
+        settings: Settings,
+        calibration: Option<Calibration>,
+        listeners: Vec<Listener>,
+        cancel: CancellationToken,
+    ) -> Result<Self> {
+        let names: Vec<String> = settings.axes.iter().map(|a| mirror.axis(*a).into()).collect();
+        let status = mirror.stage().status_of(&names).await?;
+        let start: Vec<f64> = names.iter().map(|name| status.position()[name]).collect();
+        // A move to the spot on which the axes stand sends nothing, and meets every refusal.
+        mirror.stage().move_to(status.position()).await?;
+        let mut bounds = Vec::new();
+        for (name, start) in names.iter().zip(&start) {
+            let axis = mirror.stage().axis(name)?;
+            // Half a step is held back, since the device rounds targets to whole steps.
+            let range = (settings.range - 0.5 * axis.step).max(0.0);
+            let (low, high) = (axis.range.start() - start, axis.range.end() - start);
+            bounds.push(low.clamp(-range, 0.0)..=high.clamp(0.0, range));
+        }
+        let budget = settings.max_frames.unwrap_or_default();
+        Ok(Self {
+            offset: vec![0.0; start.len()],
+            progress: Progress {
+                phase: "searching".into(),
+                frames: 0,
+                expected_frames: budget,
+                remaining_seconds: None,
+            },
+            imager: mirror.imager()?.clone(),
+            began: Instant::now(),
+            backlash: 0.0,
+            seen: Seen::default(),
+            ended: None,
+            found_exposure: None,
+            mirror,
+            settings,
+            calibration,
+            listeners,
+            cancel,
+            start,
+            bounds,
+            budget,
+        })
+    }
+
+    /// The axes searched, in the order of every point.
+    pub fn axes(&self) -> &[MirrorAxis] {
+        &self.settings.axes
+    }
+
+    /// The operator's settings.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// What an earlier run learnt, if it was handed on.
+    pub fn calibration(&self) -> Option<&Calibration> {
+        self.calibration.as_ref()
+    }
+
+    /// Tells the operator what is going on, and how many more frames to expect.
+    pub fn set_phase(&mut self, phase: &str, more_frames: usize) {
+        self.progress.phase = phase.into();
+        self.progress.expected_frames = self.progress.frames + more_frames.min(self.frames_left());
+        self.report_progress();
+    }
+
+    async fn unless_cancelled<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
+        self.cancel.run_until_cancelled(call).await.unwrap_or_else(|| Err(cancelled()))
+    }
+
+    /// Makes a device's failure final. A refusal leaves everything as it was, so the run may go on.
+    fn note<T>(&mut self, result: Result<T>) -> Result<T> {
+        use ErrorKind::{InvalidInput, OutOfRange, Refused, Unsupported};
+        result.inspect_err(|error| {
+            if !matches!(error.kind(), InvalidInput | OutOfRange | Refused | Unsupported) {
+                self.ended.get_or_insert_with(|| error.clone());
+            }
+        })
+    }
+
+    pub(crate) fn check_alive(&mut self) -> Result<()> {
+        if self.cancel.is_cancelled() {
+            self.ended.get_or_insert_with(cancelled);
+        }
+        self.ended.clone().map_or(Ok(()), Err)
+    }
+
+    fn report_progress(&mut self) {
+        let frames = self.progress.frames;
+        self.progress.expected_frames = self.progress.expected_frames.max(frames);
+        let left = (self.progress.expected_frames - frames) as f64;
+        self.progress.remaining_seconds =
+            (frames > 0).then(|| self.seconds() / frames as f64 * left);
+        self.emit(&Event::Progress(self.progress.clone()));
+    }
+
+    pub(crate) fn emit(&self, event: &Event) {
+        self.listeners.iter().for_each(|listener| listener(event));
+    }
+
+    pub(crate) fn frames(&self) -> usize {
+        self.progress.frames
+    }
+
+    pub(crate) fn seconds(&self) -> f64 {
+        self.began.elapsed().as_secs_f64()
+    }
+}
+
+fn cancelled() -> Error {
+    Error::new(ErrorKind::Cancelled, "cancelled")
+}
+
+impl std::fmt::Debug for Probe {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Probe")
+            .field("bounds", &self.bounds)
+            .field("offset", &self.offset)
+            .field("progress", &self.progress)
+            .finish_non_exhaustive()
+    }
+}
