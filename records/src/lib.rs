@@ -45,7 +45,11 @@ pub use format::{FrameEntry, Header};
 pub use parfocal_routines::{Event as RoutineEvent, Remote};
 pub use record::Record;
 pub use recorder::Recorder;
+// For the command line, and no part of the stable API.
+#[doc(hidden)]
 pub use report::drift_plot;
 pub use routine::{Finished, RecordedRoutine};
+// For `RecordedRoutine`, which takes it by name, and no part of the stable API.
+#[doc(hidden)]
 pub use shelf::ImageFormat;
 pub use state::{PastRun, State};

@@ -20,6 +20,7 @@ const SLOPPY: f64 = 0.05;
 /// What moves the image.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Mover {
     /// The stage's `x` and `y`.
     #[default]

@@ -41,8 +41,7 @@ impl Focus {
         let start = Knob::WorkingDistance.read(session).await?;
         let range = match self.range {
             Some(range) => range,
-            None => (FIELDS * session.call(session.microscope().beam()?.field_of_view()).await?)
-                .min(start / 2.0),
+            None => (FIELDS * session.field_of_view().await?).min(start / 2.0),
         };
         require(
             range > 0.0 && range <= start / 2.0,

@@ -84,10 +84,7 @@ impl Preset {
             })
             .await?,
             controls: BTreeMap::new(),
-            field_of_view: offered(has(Part::Zoom), async {
-                session.call(microscope.beam()?.field_of_view()).await
-            })
-            .await?,
+            field_of_view: offered(has(Part::Zoom), session.field_of_view()).await?,
             working_distance: offered(has(Part::Focus), async {
                 session.call(microscope.beam()?.working_distance()).await
             })
@@ -130,6 +127,11 @@ impl Preset {
         all.filter_map(|(name, value)| Some((name, value?))).chain(self.controls.clone()).collect()
     }
 
+    /// How many numbers it holds.
+    fn count(&self) -> usize {
+        self.values().len() + self.stage.iter().count()
+    }
+
     fn only(&self, parts: &[Part]) -> Self {
         let has = |part| parts.contains(&part);
         Self {
@@ -162,7 +164,7 @@ impl Preset {
             }
         }
         if let Some(metres) = self.field_of_view {
-            session.call(microscope.beam()?.set_field_of_view(metres)).await?;
+            session.zoom(metres).await?;
         }
         if let Some(metres) = self.working_distance {
             session.call(microscope.beam()?.set_working_distance(metres)).await?;
@@ -187,18 +189,19 @@ impl Preset {
         Ok(())
     }
 
-    /// Sets those of `parts` that it holds, and waits until they read back.
-    pub(crate) async fn restore(&self, session: &Session, parts: &[Part]) -> Step<usize> {
+    /// Sets those of `parts` that it holds, waits until they read back, and returns that reading.
+    pub(crate) async fn restore(&self, session: &Session, parts: &[Part]) -> Step<Self> {
         require(self.format <= FORMAT, "the preset is of a newer format; update Parfocal")?;
         let (wanted, began) = (self.only(parts), tokio::time::Instant::now());
         wanted.write(session).await?;
         loop {
-            let now = Self::read(session, parts).await?.values();
+            let reading = Self::read(session, parts).await?;
+            let now = reading.values();
             let differs = |(name, value): &(String, f64)| {
                 now.get(name).is_some_and(|now| (now - value).abs() > ROUNDING * value.abs() + 1e-9)
             };
             match wanted.values().into_iter().find(differs) {
-                None => return Ok(wanted.values().len() + wanted.stage.iter().count()),
+                None => return Ok(reading),
                 Some((name, value)) if began.elapsed() > PATIENCE => {
                     return missed(format!(
                         "{name} reads {}, not {value}; the microscope did not take it",
@@ -233,7 +236,7 @@ impl Routine for Capture {
 
     async fn run(&self, session: &mut Session) -> Step<(Preset, String)> {
         let preset = Preset::read(session, &self.parts).await?;
-        match preset.values().len() + preset.stage.iter().count() {
+        match preset.count() {
             0 => missed("the microscope tells none of those parts"),
             count => Ok((preset, format!("{count} values were read"))),
         }
@@ -264,12 +267,11 @@ impl Routine for Restore {
 
     async fn run(&self, session: &mut Session) -> Step<(Preset, String)> {
         session.set_phase("restoring", 0);
-        match self.preset.restore(session, &self.parts).await? {
+        self.preset.restore(session, &self.parts).await?;
+        let set = self.preset.only(&self.parts);
+        match set.count() {
             0 => missed("the preset holds none of those parts"),
-            count => Ok((
-                self.preset.only(&self.parts),
-                format!("{count} values were set, and read back"),
-            )),
+            count => Ok((set, format!("{count} values were set, and read back"))),
         }
     }
 }

@@ -54,17 +54,13 @@ impl Saved {
     }
 }
 
-async fn zoom(session: &Session, field: f64) -> Step<()> {
-    Ok(session.call(session.microscope().beam()?.set_field_of_view(field)).await?)
-}
-
 #[async_trait]
 impl Routine for SaveRegion {
     type Output = Saved;
     const NAME: &'static str = "save-region";
 
     async fn run(&self, session: &mut Session) -> Step<(Saved, String)> {
-        let top = session.call(session.microscope().beam()?.field_of_view()).await?;
+        let top = session.field_of_view().await?;
         let steps = (self.widest / top).log(ZOOM).ceil();
         require(
             (0.0..MOST_LEVELS).contains(&steps),
@@ -76,7 +72,7 @@ impl Routine for SaveRegion {
         session.set_phase("saving", fields.len());
         let mut levels = Vec::new();
         for field in &fields {
-            zoom(session, *field).await?;
+            session.zoom(*field).await?;
             levels.push(session.snap().await?);
         }
         // Detail that cannot even be found again at once will not be found after remounting.
@@ -138,7 +134,7 @@ impl Routine for FindRegion {
             "the turn must be from 0° to 180°",
         )?;
         session.set_phase("looking", 3 * saved.fields.len() + 2);
-        zoom(session, saved.fields[0]).await?;
+        session.zoom(saved.fields[0]).await?;
         session.go(saved.place.into()).await?;
 
         let step = 2.0 * RIM_STEP / saved.levels[0].width().max(saved.levels[0].height()) as f64;
@@ -151,7 +147,7 @@ impl Routine for FindRegion {
         }
         let (mut angle, mut error) = (angle, 0.0);
         for (level, (field, image)) in saved.fields.iter().zip(&saved.levels).enumerate() {
-            zoom(session, *field).await?;
+            session.zoom(*field).await?;
             error =
                 converge(session, &turned(image, angle), Vector2::zeros(), Mover::Stage, ACCURACY)
                     .await?;

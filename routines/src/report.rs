@@ -55,7 +55,7 @@ pub(crate) fn require(holds: bool, message: &str) -> Step<()> {
     if holds { Ok(()) } else { Err(invalid(message)) }
 }
 
-/// The four ways in which a routine ends.
+/// The four ways in which a routine ends. There will never be a fifth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Status {

@@ -144,8 +144,8 @@ impl Session {
     pub async fn snap(&mut self) -> Result<Frame> {
         let (imager, position) = (self.microscope.imager()?, self.position().await?);
         let mut frame = self.unless_cancelled(imager.acquire()).await?;
-        if let (None, Ok(beam)) = (frame.pixel_size, self.microscope.beam()) {
-            let field = self.call(beam.field_of_view()).await.ok();
+        if frame.pixel_size.is_none() {
+            let field = self.field_of_view().await.ok();
             frame.pixel_size =
                 field.map(|field| field / imager.sensor().width as f64 * f64::from(frame.binning));
         }
@@ -153,6 +153,14 @@ impl Session {
         self.emit(&Event::Frame(&frame, &position));
         self.report_progress();
         Ok(frame)
+    }
+
+    pub(crate) async fn field_of_view(&self) -> Result<f64> {
+        self.call(self.microscope.beam()?.field_of_view()).await
+    }
+
+    pub(crate) async fn zoom(&self, field_of_view: f64) -> Result<()> {
+        self.call(self.microscope.beam()?.set_field_of_view(field_of_view)).await
     }
 
     pub(crate) async fn read(&self, role: StageRole) -> Result<f64> {
@@ -219,5 +227,15 @@ pub(crate) fn displacement(reference: &Frame, frame: &Frame) -> Step<Vector2<f64
         Ok(Vector2::from(found.shift) * pixel_size(frame)?)
     } else {
         missed(NO_MATCH)
+    }
+}
+
+impl std::fmt::Debug for Session {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Session")
+            .field("microscope", &self.microscope)
+            .field("calibration", &self.calibration)
+            .field("phase", &self.phase)
+            .finish_non_exhaustive()
     }
 }

@@ -46,6 +46,7 @@ impl Common {
             list(&json["problems"])
                 .iter()
                 .for_each(|problem| note(format_args!("error: {}", text(problem))));
+            list(&json["warnings"]).iter().for_each(|warning| note(text(warning)));
             list(&json["ignored_columns"])
                 .iter()
                 .for_each(|column| note(format_args!("the column {column} was ignored")));

@@ -117,7 +117,8 @@ fn summary(result: &Value) -> (Status, String) {
     };
     let ignored = texts("ignored_columns").map(|name| format!("the column `{name}` was ignored"));
     let said = result["reason"].as_str().into_iter().chain(texts("problems")).map(String::from);
-    (status, said.chain(ignored).collect::<Vec<_>>().join("; "))
+    let warnings = texts("warnings").map(String::from);
+    (status, said.chain(warnings).chain(ignored).collect::<Vec<_>>().join("; "))
 }
 
 fn follow(desk: &Desk, remote: &Remote, event: &RoutineEvent<'_>) {

@@ -68,6 +68,7 @@ fn is_integer(frame: &Frame) -> bool {
 pub(super) struct Samples {
     path: PathBuf,
     file: File,
+    _claim: File,
     pub(super) count: u64,
     /// The plan's index after that of the last record.
     pub(super) next: u64,
@@ -75,13 +76,18 @@ pub(super) struct Samples {
 
 impl Samples {
     pub(super) fn lock(path: &Path) -> Result<Self> {
-        let opened = File::options().read(true).write(true).create(true).truncate(false).open(path);
-        let file = opened.map_err(|error| bad_file(path, error))?;
-        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        let open = |path: &Path| {
+            let file =
+                File::options().read(true).write(true).create(true).truncate(false).open(path);
+            file.map_err(|error| bad_file(path, error))
+        };
+        // On Windows a lock on the samples themselves would keep NumPy from reading them.
+        let (file, claim) = (open(path)?, open(&path.with_extension("lock"))?);
+        if let Err(TryLockError::WouldBlock) = claim.try_lock() {
             let message = format!("{} is being written; wait, or pause that run", path.display());
             return Err(Error::new(ErrorKind::Busy, message));
         }
-        Ok(Self { path: path.into(), file, count: 0, next: 0 })
+        Ok(Self { path: path.into(), file, _claim: claim, count: 0, next: 0 })
     }
 
     /// Finds the end of the records that an earlier run counted.

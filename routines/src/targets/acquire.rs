@@ -4,69 +4,17 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use nalgebra::Vector2;
-use parfocal_hal::{
-    Error, ErrorKind, Frame, Microscope, Position, Result, StageRole, async_trait, suggest,
-};
+use parfocal_hal::{Error, ErrorKind, Microscope, Result, async_trait, suggest};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
-use super::{Remote, Target};
-use crate::register::converge;
+use super::{Hooks, Remote, Shelf, Slot, Target};
 use crate::report::{Step, invalid};
-use crate::{Halt, Mover, Part, Preset, Routine, Session};
+use crate::{Halt, Preset, Routine, Session};
 
 const MOST_ROUNDS: usize = 100_000;
 /// The longest wait, in seconds: a day.
 const LONGEST_WAIT: f64 = 86_400.0;
-/// Pixels within which drift counts as corrected.
-const ACCURACY: f64 = 1.0;
-
-/// Which image: all count from 0.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub struct Slot {
-    /// The round of a time series.
-    pub round: usize,
-    /// The target's place in the list.
-    pub target: usize,
-    /// The preset's place in the target's list.
-    pub image: usize,
-}
-
-/// Where images are kept. What it says is done is never done again, which is how a run resumes.
-pub trait Shelf: Send + Sync {
-    /// Keeps an image with the `state` that it was taken in. It must be safe when this returns,
-    /// and whole or absent after a crash.
-    fn keep(&self, slot: Slot, target: &Target, frame: &Frame, state: &Preset) -> Result<()>;
-
-    /// Whether that image was kept.
-    fn has(&self, slot: Slot, target: &Target) -> bool;
-
-    /// Reads it back.
-    fn fetch(&self, slot: Slot, target: &Target) -> Result<Frame>;
-
-    /// Notes that the visit to the slot's target in its round is over.
-    fn close(&self, slot: Slot) -> Result<()>;
-
-    /// Whether it is.
-    fn is_closed(&self, slot: Slot) -> bool;
-}
-
-/// The caller's own steps at each target. An error ends the run. After a crash, those of the
-/// target that was under way run again.
-#[async_trait]
-pub trait Hooks: Send + Sync {
-    /// Once the stage has settled there.
-    async fn before(&self, _target: &Target, _round: usize) -> Result<()> {
-        Ok(())
-    }
-
-    /// Once its last image is kept.
-    async fn after(&self, _target: &Target, _round: usize) -> Result<()> {
-        Ok(())
-    }
-}
 
 /// Takes images at a list of targets.
 #[derive(Clone, Serialize, Deserialize)]
@@ -208,7 +156,7 @@ impl Acquire {
         for target in &self.targets {
             let blame =
                 |error: Error| error.with_note(format_args!("it is in target `{}`", target.name));
-            for (name, value) in place(microscope, target)?.iter() {
+            for (name, value) in target.place(microscope)?.iter() {
                 microscope.stage().axis(name)?.check_target(value).map_err(blame)?;
             }
             if let Some(name) =
@@ -223,109 +171,17 @@ impl Acquire {
         Ok(())
     }
 
-    fn presets_of<'a>(&'a self, target: &'a Target) -> &'a [String] {
+    pub(super) fn presets_of<'a>(&'a self, target: &'a Target) -> &'a [String] {
         if target.presets.is_empty() { &self.presets } else { &target.presets }
-    }
-
-    async fn hold(&self, session: &mut Session, phase: &str, left: usize) -> Result<()> {
-        if self.remote.hold() {
-            session.set_phase(&format!("{phase}: waiting for the operator"), left);
-        }
-        let resumed = async {
-            self.remote.until_resumed().await;
-            Ok(())
-        };
-        session.unless_cancelled(resumed).await?;
-        session.set_phase(phase, left);
-        Ok(())
-    }
-
-    async fn visit(
-        &self,
-        session: &mut Session,
-        shelf: &dyn Shelf,
-        first: Slot,
-        tally: &mut Acquired,
-    ) -> Step<()> {
-        let target = &self.targets[first.target];
-        let presets: Vec<Option<&Preset>> = match self.presets_of(target) {
-            [] => vec![None],
-            names => names.iter().map(|name| self.library.get(name)).collect(),
-        };
-        let phase = format!("target {}", target.name);
-        let left =
-            ((self.rounds - first.round) * self.targets.len() - first.target) * presets.len();
-        self.hold(session, &phase, left).await?;
-        session.move_to(place(session.microscope(), target)?).await?;
-        session.wait(Duration::from_secs_f64(self.settle)).await?;
-        if self.correct_drift
-            && first.round > 0
-            && !self.realign(session, shelf, first, presets[0]).await?
-        {
-            tally.uncorrected.push(target.name.clone());
-        }
-        if let Some(hooks) = &self.hooks {
-            session.unless_cancelled(hooks.before(target, first.round)).await?;
-        }
-        if self.wait_for_operator {
-            self.remote.pause();
-        }
-        for (image, preset) in presets.into_iter().enumerate() {
-            let slot = Slot { image, ..first };
-            if shelf.has(slot, target) {
-                continue;
-            }
-            self.hold(session, &phase, left - image).await?;
-            if let Some(preset) = preset {
-                preset.restore(session, &Part::usual()).await?;
-            }
-            let state = Preset::read(session, &[Part::usual(), vec![Part::Stage]].concat()).await?;
-            shelf.keep(slot, target, &session.snap().await?, &state)?;
-            tally.images += 1;
-        }
-        if let Some(hooks) = &self.hooks {
-            session.unless_cancelled(hooks.after(target, first.round)).await?;
-        }
-        Ok(())
-    }
-
-    /// Brings the target back to where its first image has it. False if that cannot be done.
-    async fn realign(
-        &self,
-        session: &mut Session,
-        shelf: &dyn Shelf,
-        slot: Slot,
-        preset: Option<&Preset>,
-    ) -> Step<bool> {
-        let (earliest, target) = (Slot { round: 0, ..slot }, &self.targets[slot.target]);
-        if !shelf.has(earliest, target) {
-            return Ok(false);
-        }
-        if let Some(preset) = preset {
-            preset.restore(session, &Part::usual()).await?;
-        }
-        match converge(
-            session,
-            &shelf.fetch(earliest, target)?,
-            Vector2::zeros(),
-            Mover::Stage,
-            ACCURACY,
-        )
-        .await
-        {
-            Err(Halt::Missed(_)) => Ok(false),
-            result => result.map(|_| true),
-        }
     }
 }
 
-/// The target by the stage's names.
-fn place(microscope: &Microscope, target: &Target) -> Result<Position> {
-    let named = |(key, value): (&String, &f64)| {
-        let role = StageRole::named(key).ok_or_else(|| {
-            Error::new(ErrorKind::InvalidInput, format!("a target has no axis `{key}`"))
-        })?;
-        Ok((microscope.axis(role)?, *value))
-    };
-    target.position.iter().map(named).collect()
+impl std::fmt::Debug for Acquire {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Acquire")
+            .field("targets", &self.targets.len())
+            .field("presets", &self.presets)
+            .field("rounds", &self.rounds)
+            .finish_non_exhaustive()
+    }
 }

@@ -3,17 +3,21 @@
 mod acquire;
 mod navigator;
 mod remote;
+mod shelf;
 mod spreadsheet;
+mod visit;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use parfocal_hal::config::read_text;
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::config::read_text_and_doubt;
+use parfocal_hal::{Error, ErrorKind, Microscope, Position, Result, StageRole};
 use serde::{Deserialize, Serialize};
 
-pub use acquire::{Acquire, Acquired, Hooks, Shelf, Slot};
+pub use acquire::{Acquire, Acquired};
 pub use remote::{Agenda, Remote};
+pub use shelf::{Shelf, Slot};
+pub use visit::Hooks;
 
 /// The largest list, in bytes and in targets.
 const LARGEST_FILE: u64 = 32 << 20;
@@ -31,6 +35,19 @@ pub struct Target {
     pub presets: Vec<String>,
 }
 
+impl Target {
+    /// Its position by the stage's names.
+    fn place(&self, microscope: &Microscope) -> Result<Position> {
+        let named = |(key, value): (&String, &f64)| {
+            let role = StageRole::named(key).ok_or_else(|| {
+                Error::new(ErrorKind::InvalidInput, format!("a target has no axis `{key}`"))
+            })?;
+            Ok((microscope.axis(role)?, *value))
+        };
+        self.position.iter().map(named).collect()
+    }
+}
+
 /// The targets of a file.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -39,13 +56,27 @@ pub struct TargetList {
     pub targets: Vec<Target>,
     /// The headings of columns that were not understood. Tell the user: one may be a typo.
     pub ignored: Vec<String>,
+    /// What may have been misread. Tell the user.
+    pub warnings: Vec<String>,
 }
 
 impl TargetList {
     /// Reads a CSV or SerialEM navigator file of up to 32 MiB and 100,000 targets.
     pub fn read(path: &Path) -> Result<Self> {
         let named = |error: Error| Error::new(error.kind(), format!("{}: {error}", path.display()));
-        Self::parse(&read_text(path, LARGEST_FILE)?).map_err(named)
+        let (text, is_guess) = read_text_and_doubt(path, LARGEST_FILE)?;
+        let mut list = Self::parse(&text).map_err(named)?;
+        // Units need no warning: a wrong guess at `µ` or `°` is refused.
+        let names = list.targets.iter().flat_map(|t| [&t.name].into_iter().chain(&t.presets));
+        let doubtful = names.filter(|_| is_guess).find(|name| !name.is_ascii());
+        if let Some(name) = doubtful {
+            list.warnings.push(format!(
+                "{} is not Unicode, and was read as Windows-1252; if names like `{name}` are \
+                 garbled, save it as UTF-8",
+                path.display()
+            ));
+        }
+        Ok(list)
     }
 
     /// Reads the text of either, told apart by content.

@@ -58,6 +58,6 @@ pub(super) fn parse(text: &str) -> Result<TargetList, String> {
     }
     Ok(TargetList {
         targets: items.into_iter().map(|item| item.target).collect(),
-        ignored: Vec::new(),
+        ..TargetList::default()
     })
 }

@@ -107,7 +107,8 @@ pub(super) fn parse(text: &str) -> Result<TargetList, String> {
         .iter()
         .zip(&headings)
         .filter(|(text, heading)| **heading == Heading::Other && !text.is_empty());
-    Ok(TargetList { targets, ignored: others.map(|(text, _)| text.into()).collect() })
+    let ignored = others.map(|(text, _)| text.into()).collect();
+    Ok(TargetList { targets, ignored, ..TargetList::default() })
 }
 
 fn target(

@@ -1,6 +1,7 @@
 //! Presets, and acquiring at a list of targets.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -8,9 +9,10 @@ use parfocal_hal::units::Speed;
 use parfocal_hal::{Beam, ErrorKind, Frame, Position, Result, async_trait};
 use parfocal_imaging::Correlation;
 use parfocal_routines::{
-    Acquire, Capture, Hooks, Part, Preset, Restore, Shelf, Slot, Status, Target, TargetList,
+    Acquire, Capture, Hooks, Part, Preset, Restore, Session, Shelf, Slot, Status, Target,
+    TargetList,
 };
-use parfocal_simulator::ColumnConfig;
+use parfocal_simulator::{Column, ColumnConfig};
 
 use crate::trials::{Rig, with};
 
@@ -158,4 +160,48 @@ async fn a_bad_last_target_is_refused_before_the_first_move() {
     assert!(rig.session.run(&far).await.reason.contains("target `b`"));
     assert_eq!(rig.session.run(&unknown).await.error.unwrap().kind(), ErrorKind::InvalidInput);
     assert!(memory.calls.lock().unwrap().is_empty());
+}
+
+/// A beam that counts how often it is zoomed, and a hook that zooms behind its back.
+struct Zooms(Column, AtomicUsize);
+
+#[async_trait]
+impl Beam for Zooms {
+    fn name(&self) -> &str {
+        "beam"
+    }
+
+    async fn field_of_view(&self) -> Result<f64> {
+        self.0.field_of_view().await
+    }
+
+    async fn set_field_of_view(&self, metres: f64) -> Result<()> {
+        self.1.fetch_add(1, Ordering::Relaxed);
+        self.0.set_field_of_view(metres).await
+    }
+}
+
+#[async_trait]
+impl Hooks for Zooms {
+    async fn before(&self, _: &Target, _: usize) -> Result<()> {
+        self.0.set_field_of_view(40.1e-6).await
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn correcting_drift_sets_a_preset_once_unless_a_hook_disturbs_it() {
+    for (is_disturbed, expected) in [(false, 2), (true, 3)] {
+        let (rig, memory) = (Rig::new(&ColumnConfig::default(), 1), Arc::default());
+        let zooms = Arc::new(Zooms(rig.column.clone(), 0.into()));
+        let mut plan = plan(&memory);
+        plan.targets.truncate(1);
+        plan.presets.truncate(1);
+        (plan.rounds, plan.correct_drift) = (2, true);
+        plan.hooks = is_disturbed.then(|| zooms.clone() as _);
+        let microscope = rig.column.microscope().unwrap().with_beam(zooms.clone());
+        let done = Session::new(microscope, rig.cancel).run(&plan).await.output.unwrap();
+        assert_eq!((done.images, zooms.1.load(Ordering::Relaxed)), (2, expected));
+        let images = memory.images.lock().unwrap();
+        assert!(images.values().all(|(_, state)| state.field_of_view == Some(40e-6)));
+    }
 }

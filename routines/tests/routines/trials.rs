@@ -133,8 +133,8 @@ pub(crate) async fn trial(name: &str, seed: u64) -> Result<(f64, u64), String> {
                 let [x0, y0] = rig.truth.place_at(MIDDLE);
                 let (length, angle) = ((x0 - x).hypot(y0 - y), (y0 - y).atan2(x0 - x));
                 let (length, angle) = match by {
-                    Mover::Stage => (length, angle),
                     Mover::Beam => (length / config.shift_gain, angle + PI - config.shift_angle.0),
+                    _ => (length, angle),
                 };
                 let [x, y] = response.from_pixels.map(|[a, b]| a * dx + b * dy);
                 let turn = ((y.atan2(x) - angle + PI).rem_euclid(2.0 * PI) - PI).to_degrees();

@@ -1,58 +1,28 @@
-//! A routine as the command line and Python run it: with a record, and the saved state.
+//! Routines by name, with their settings in JSON and what they need from files and the saved state.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use parfocal_hal::{CancellationToken, Error, ErrorKind, Microscope, Result, suggest};
-use parfocal_imaging::{Annotations, read_image, write_ome_tiff};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Result, suggest};
+use parfocal_imaging::read_image;
 use parfocal_routines::{
-    Acquire, Calibrate, Capture, Drift, Eucentric, Event, FindRegion, Focus, Hooks, Montage,
-    MovePrecisely, Preset, Register, Remote, Report, Restore, Routine, SaveRegion, Saved, Session,
-    Status, Stigmate, TargetList,
+    Acquire, Calibrate, Capture, Drift, Eucentric, FindRegion, Focus, Montage, MovePrecisely,
+    Preset, Register, Restore, Routine, SaveRegion, Saved, Stigmate, TargetList,
 };
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde_json::Value;
 
+use super::{Finished, RecordedRoutine};
 use crate::files::bad_file;
 use crate::shelf::Folder;
-use crate::{Header, ImageFormat, Record, Recorder, State};
+use crate::{ImageFormat, Record, State};
 
-// What routines keep in the saved state.
+/// The kind under which presets are kept in the saved state.
 const PRESET: &str = "preset";
-const CALIBRATION: (&str, &str) = ("calibration", "image");
-/// The image that a routine has made, in its record.
-const IMAGE: &str = "result.ome.tif";
-
-type Listener = Arc<dyn Fn(&Event<'_>) + Send + Sync>;
-
-/// Runs any routine on one microscope, and records it.
-#[derive(Clone)]
-#[must_use]
-pub struct RecordedRoutine {
-    microscope: Microscope,
-    folder: Option<PathBuf>,
-    instrument: Option<PathBuf>,
-    state: Option<State>,
-    listeners: Vec<Listener>,
-    hooks: Option<Arc<dyn Hooks>>,
-    remote: Remote,
-}
-
-/// How a [`RecordedRoutine`] ended.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Finished {
-    /// Whether it worked.
-    pub status: Status,
-    /// Its [`Report`] as JSON, with the `record` folder and the `problems` in saving it.
-    pub json: Value,
-    /// The error behind [`Status::Failed`].
-    pub error: Option<Error>,
-}
 
 impl RecordedRoutine {
     /// The names that [`run_named`](Self::run_named) takes.
-    pub const NAMES: [&str; 13] = [
+    pub const NAMES: &'static [&'static str] = &[
         Calibrate::NAME,
         Register::NAME,
         MovePrecisely::NAME,
@@ -68,38 +38,6 @@ impl RecordedRoutine {
         Acquire::NAME,
     ];
 
-    /// A dated folder, and no saved state.
-    pub fn new(microscope: Microscope) -> Self {
-        let (folder, instrument, state, listeners, hooks, remote) = Default::default();
-        Self { microscope, folder, instrument, state, listeners, hooks, remote }
-    }
-
-    /// Records into `folder`, which must not hold an earlier record.
-    pub fn with_folder(self, folder: Option<&Path>) -> Self {
-        Self { folder: folder.map(Into::into), ..self }
-    }
-
-    /// Notes the instrument file in the record.
-    pub fn with_instrument(self, file: Option<&Path>) -> Self {
-        Self { instrument: file.map(Into::into), ..self }
-    }
-
-    /// Keeps presets and the image's calibration in `state`.
-    pub fn with_state(self, state: Option<State>) -> Self {
-        Self { state, ..self }
-    }
-
-    /// Gives `acquire` its hooks, and the remote through which the operator steers it.
-    pub fn with_operator(self, hooks: Option<Arc<dyn Hooks>>, remote: Remote) -> Self {
-        Self { hooks, remote, ..self }
-    }
-
-    /// Adds a listener, as [`Session::on_event`] does.
-    pub fn on_event(mut self, listener: impl Fn(&Event<'_>) + Send + Sync + 'static) -> Self {
-        self.listeners.push(Arc::new(listener));
-        self
-    }
-
     /// The presets in `state`, by name.
     pub fn presets(state: &State) -> Result<std::collections::BTreeMap<String, Preset>> {
         state.list(PRESET)
@@ -108,15 +46,6 @@ impl RecordedRoutine {
     /// Deletes one of them.
     pub fn forget_preset(state: &State, name: &str) -> Result<()> {
         state.remove(PRESET, name)
-    }
-
-    /// Runs `routine`. It fails only before anything has changed. Dropping it stops the stage.
-    pub async fn run<R: Routine>(
-        &self,
-        routine: &R,
-        cancel: &CancellationToken,
-    ) -> Result<Finished> {
-        Ok(self.record(routine, cancel).await?.0)
     }
 
     /// Runs the routine called `name`, whose fields are the keys of `settings`. Files and saved
@@ -201,6 +130,7 @@ impl RecordedRoutine {
         let mut finished = self.run(&acquire, cancel).await?;
         (finished.json["folder"], finished.json["ignored_columns"]) =
             (folder.to_string_lossy().into(), list.ignored.into());
+        finished.json["warnings"] = list.warnings.into();
         Ok(finished)
     }
 
@@ -208,67 +138,6 @@ impl RecordedRoutine {
         self.state.as_ref().ok_or_else(|| {
             invalid("presets live in the saved state; name a file for it with --state".into())
         })
-    }
-
-    async fn record<R: Routine>(
-        &self,
-        routine: &R,
-        cancel: &CancellationToken,
-    ) -> Result<(Finished, Option<R::Output>)> {
-        let known =
-            self.state.as_ref().map(|state| state.get(CALIBRATION.0, CALIBRATION.1)).transpose()?;
-        let session = Session::new(self.microscope.clone(), cancel.clone())
-            .with_calibration(known.flatten().unwrap_or_default());
-        let header = Header::new(R::NAME, session.position().await?, json!(routine))
-            .of_instrument(self.instrument.as_deref());
-        let recorder = Recorder::create(self.folder.as_deref(), &header)?;
-        let (log, listeners, before) =
-            (recorder.clone(), self.listeners.clone(), session.calibration().clone());
-        let mut session = session.on_event(move |event| {
-            match event {
-                // Its images have a folder of their own.
-                Event::Frame(..) if R::NAME == Acquire::NAME => {}
-                Event::Frame(frame, position) => log.save(frame, position),
-                Event::Progress { phase, frames, .. } => {
-                    log.log("progress", json!({ "phase": phase, "frames": frames }))
-                }
-                _ => {}
-            }
-            listeners.iter().for_each(|listener| listener(event));
-        });
-
-        let report = session.run(routine).await;
-        let (mut json, folder, mut problems) =
-            (json!(report), recorder.folder().to_owned(), Vec::new());
-        json["position"] = json!(
-            self.microscope
-                .stage()
-                .watch()
-                .borrow()
-                .iter()
-                .filter(|(n, _)| header.start.get(n).is_some())
-                .collect::<parfocal_hal::Position>()
-        );
-        let Report { status, output, error, .. } = report;
-        if let Some(image) = output.as_ref().and_then(R::image) {
-            problems.extend(
-                write_ome_tiff(folder.join(IMAGE), image, &Annotations::new())
-                    .err()
-                    .map(|e| e.to_string()),
-            );
-            json["image"] = folder.join(IMAGE).to_string_lossy().into();
-        }
-        for state in self.state.iter().filter(|_| *session.calibration() != before) {
-            problems.extend(
-                state
-                    .put(CALIBRATION.0, CALIBRATION.1, session.calibration())
-                    .err()
-                    .map(|e| e.to_string()),
-            );
-        }
-        problems.extend(recorder.finish(json.clone()).await);
-        (json["record"], json["problems"]) = (folder.to_string_lossy().into(), problems.into());
-        Ok((Finished { status, json, error }, output))
     }
 }
 
