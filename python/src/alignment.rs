@@ -17,7 +17,7 @@ pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(align, module)?)
 }
 
-/// `parfocal.alignment.Request`.
+/// `parfocal._alignment.Request`.
 #[derive(FromPyObject)]
 pub(crate) struct Request {
     pub(crate) strategy: AnyStrategy,

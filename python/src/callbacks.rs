@@ -36,7 +36,7 @@ pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(align_with_callbacks, module)?)
 }
 
-/// `parfocal.alignment.Callbacks`.
+/// `parfocal._alignment.Callbacks`.
 #[derive(FromPyObject)]
 struct Callbacks {
     #[pyo3(attribute("move"))]

@@ -173,7 +173,7 @@ impl Camera for PyCamera {
         let roi = settings.roi.map(|roi| (roi.x, roi.y, roi.width, roi.height));
         let fields = (settings.exposure.as_secs_f64(), settings.binning, roi);
         let apply = move |camera: &Bound<'_, PyAny>| {
-            let devices = camera.py().import("parfocal.devices")?;
+            let devices = camera.py().import("parfocal._devices")?;
             camera.call_method1("configure", (devices.call_method1("CameraSettings", fields)?,))?;
             settings_of(camera)
         };

@@ -37,7 +37,7 @@ pub(crate) fn to_python(py: Python<'_>, error: &Error) -> PyErr {
         }
         return exception.clone_ref(py);
     }
-    let made = py.import("parfocal.errors").and_then(|errors| {
+    let made = py.import("parfocal._errors").and_then(|errors| {
         errors.call_method1("of_kind", (Plain(error.kind()), error.to_string()))
     });
     made.map_or_else(|failed| failed, PyErr::from_value)
@@ -48,7 +48,7 @@ pub(crate) fn to_rust(py: Python<'_>, exception: PyErr) -> Error {
     if exception.is_instance_of::<PyKeyboardInterrupt>(py) {
         return Error::wrap(ErrorKind::Cancelled, exception);
     }
-    let named = py.import("parfocal.errors").and_then(|errors| {
+    let named = py.import("parfocal._errors").and_then(|errors| {
         errors.call_method1("kind_of", (exception.value(py),))?.extract::<String>()
     });
     let named = named.unwrap_or_default();

@@ -14,10 +14,10 @@ pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(snap, module)?)
 }
 
-/// The pixels of anything that `parfocal.frames.as_pixels` takes. They are copied, because cameras
+/// The pixels of anything that `parfocal._frames.as_pixels` takes. They are copied, because cameras
 /// write their next frame into the same memory.
 pub(crate) fn pixels_of(image: &Bound<'_, PyAny>) -> PyResult<Array2<f32>> {
-    let array = image.py().import("parfocal.frames")?.call_method1("as_pixels", (image,))?;
+    let array = image.py().import("parfocal._frames")?.call_method1("as_pixels", (image,))?;
     let array: PyReadonlyArray2<'_, f32> = array.extract()?;
     Array2::from_shape_vec((array.shape()[0], array.shape()[1]), array.as_slice()?.to_vec())
         .map_err(|error| PyValueError::new_err(error.to_string()))
@@ -35,7 +35,7 @@ impl<'py> IntoPyObject<'py> for PyFrame {
         let Frame { pixels, exposure, binning, pixel_size, bit_depth, .. } = self.0;
         let pixels = PyArray2::from_owned_array(py, pixels);
         let fields = (pixels, exposure.as_secs_f64(), binning, pixel_size, bit_depth);
-        py.import("parfocal.frames")?.call_method1("Frame", fields)
+        py.import("parfocal._frames")?.call_method1("Frame", fields)
     }
 }
 

@@ -11,19 +11,19 @@ strategies, and `dataset` collects labelled frames. The modules `bluesky`, `gymn
 """
 
 from . import guards
+from ._alignment import Alignment, Progress, align
+from ._benches import BenchResults, bench
+from ._conformance import Check, Conformance, check_actuator, check_camera
+from ._datasets import Dataset, DatasetPlan, dataset, pause_dataset
+from ._devices import Actuator, Axis, AxisStatus, Camera, CameraSettings, MirrorLayout, Sensor
+from ._errors import Cancelled, Error, InvalidInput, OutOfRange, Refused, Unsupported
+from ._frames import Frame
+from ._instrument import AsyncInstrument, Instrument, assemble, open
+from ._jobs import Job
 from ._native import Conclusion, Remote, __version__
-from .alignment import Alignment, Progress, align
-from .benches import BenchResults, bench
-from .conformance import Check, Conformance, check_actuator, check_camera
-from .datasets import Dataset, DatasetPlan, dataset, pause_dataset
-from .devices import Actuator, Axis, AxisStatus, Camera, CameraSettings, MirrorLayout, Sensor
-from .errors import Cancelled, Error, InvalidInput, OutOfRange, Refused, Unsupported
-from .frames import Frame
-from .instrument import AsyncInstrument, Instrument, assemble, open
-from .jobs import Job
-from .operations import Operations, Step
-from .routines import RoutineProgress, RoutineResult
-from .strategies import Observation, Probe, Spot, Strategy
+from ._operations import Operations, Step
+from ._routines import RoutineProgress, RoutineResult
+from ._strategies import Observation, Probe, Spot, Strategy
 
 __all__ = [
     "Actuator",

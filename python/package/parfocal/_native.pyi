@@ -1,12 +1,12 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal, Self, final
 
-from .alignment import AnyPath, Callbacks, Position, Request
-from .datasets import Point
-from .devices import Actuator, Camera
-from .frames import Frame
+from ._alignment import AnyPath, Callbacks, Position, Request
+from ._datasets import Point
+from ._devices import Actuator, Camera
+from ._frames import Frame
+from ._strategies import Strategy
 from .guards import Guard
-from .strategies import Strategy
 
 __version__: str
 

@@ -9,10 +9,12 @@ from typing import Any
 from bluesky.protocols import Hints, Location, Reading
 from event_model import DataKey
 
-from .errors import InvalidInput
-from .frames import Frame
-from .instrument import Instrument
-from .jobs import Job
+from ._errors import InvalidInput
+from ._frames import Frame
+from ._instrument import Instrument
+from ._jobs import Job
+
+__all__ = ["Detector", "Motor", "Status"]
 
 
 class Status:

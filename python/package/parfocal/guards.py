@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NewType
 
+__all__ = ["Guard", "keep_out", "largest_step", "only_while", "soft_limit"]
+
 Guard = NewType("Guard", dict[str, object])
 
 

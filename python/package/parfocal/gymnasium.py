@@ -10,8 +10,10 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from . import instrument
-from .errors import InvalidInput
+from . import _instrument
+from ._errors import InvalidInput
+
+__all__ = ["AlignEnv"]
 
 Array = NDArray[np.float32]
 
@@ -66,7 +68,7 @@ class AlignEnv(gymnasium.Env[dict[str, Array], Array]):
         self._sparc.close()
 
     def _begin(self, seed: int) -> None:
-        self._sparc = instrument.open(seed=seed, instant=True)
+        self._sparc = _instrument.open(seed=seed, instant=True)
         position = self._sparc.position()
         self._start = np.array([position[axis] for axis in AXES])
         self._offset = np.zeros(3)

@@ -9,9 +9,11 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 from pymmcore import CMMCore
 
-from . import devices
-from .devices import Axis, AxisStatus, CameraSettings, Sensor
-from .errors import InvalidInput, Unsupported
+from . import _devices
+from ._devices import Axis, AxisStatus, CameraSettings, Sensor
+from ._errors import InvalidInput, Unsupported
+
+__all__ = ["Camera", "FocusStage", "XYStage"]
 
 #: Micro-Manager's units, in metres and seconds.
 MICROMETRE, MILLISECOND = 1e-6, 1e-3
@@ -26,7 +28,7 @@ def _label(given: str | None, current: Callable[[], str], what: str) -> str:
     return label
 
 
-class _Stage(devices.Actuator):
+class _Stage(_devices.Actuator):
     def __init__(self, core: CMMCore, label: str) -> None:
         self._core, self.name = core, label
 
@@ -75,7 +77,7 @@ class XYStage(_Stage):
         return self._status(lambda: list(self._core.getXYPosition(self.name)))
 
 
-class Camera(devices.Camera):
+class Camera(_devices.Camera):
     """The current camera. `pixel_size` is that of an unbinned sensor pixel, in metres."""
 
     def __init__(self, core: CMMCore, pixel_size: float | None = None) -> None:

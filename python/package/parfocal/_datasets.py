@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from .alignment import AnyPath
-from .cluster import Scheduler, in_order
-from .errors import InvalidInput
-from .frames import Frame
+from ._alignment import AnyPath
+from ._cluster import Scheduler, in_order
+from ._errors import InvalidInput
+from ._frames import Frame
 
 Point = tuple[int, list[float]]
 

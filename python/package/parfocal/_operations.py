@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from . import _native, routines
-from .alignment import Alignment, AnyPath, Position, Progress, Request, alignment_of, floats
-from .datasets import Dataset, DatasetPlan, dataset_of
-from .devices import AxisStatus
-from .frames import Frame
-from .jobs import Job, reporting
-from .routines import Hook, RoutineProgress, RoutineResult
-from .strategies import AnyStrategy, as_strategy
+from . import _native, _routines
+from ._alignment import Alignment, AnyPath, Position, Progress, Request, alignment_of, floats
+from ._datasets import Dataset, DatasetPlan, dataset_of
+from ._devices import AxisStatus
+from ._frames import Frame
+from ._jobs import Job, reporting
+from ._routines import Hook, RoutineProgress, RoutineResult
+from ._strategies import AnyStrategy, as_strategy
 
 
 @dataclass(frozen=True)
@@ -137,4 +137,4 @@ class Operations:
         Its `settings` are in SI units. `before`, `after` and `remote` are for `acquire`.
         """
         hooks = {"before": before, "after": after}
-        return routines.begin(self._rig, name, settings, out, progress, remote, hooks)
+        return _routines.begin(self._rig, name, settings, out, progress, remote, hooks)

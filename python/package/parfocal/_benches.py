@@ -7,11 +7,11 @@ from os import PathLike
 from typing import Any
 
 from . import _native
-from .alignment import AnyPath
-from .cluster import Scheduler, in_order
-from .errors import InvalidInput
-from .jobs import Job
-from .strategies import AnyStrategy, Strategy, as_strategy
+from ._alignment import AnyPath
+from ._cluster import Scheduler, in_order
+from ._errors import InvalidInput
+from ._jobs import Job
+from ._strategies import AnyStrategy, Strategy, as_strategy
 
 #: Trials of each scenario and strategy in one Dask task: seconds of work, so little is lost with
 #: a worker and little is spent on the scheduler.

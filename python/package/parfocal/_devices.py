@@ -11,7 +11,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from .errors import Unsupported
+from ._errors import Unsupported
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from . import _native
-from .alignment import AnyPath, Position
-from .devices import Actuator, Axis, Camera, MirrorLayout
+from ._alignment import AnyPath, Position
+from ._devices import Actuator, Axis, Camera, MirrorLayout
+from ._jobs import Job
+from ._operations import Operations
 from .guards import Guard
-from .jobs import Job
-from .operations import Operations
 
 P = ParamSpec("P")
 T = TypeVar("T")

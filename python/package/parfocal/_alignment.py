@@ -10,10 +10,10 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from . import _native
-from .errors import InvalidInput
-from .frames import Frame
-from .jobs import reporting
-from .strategies import AnyStrategy, Strategy, as_strategy
+from ._errors import InvalidInput
+from ._frames import Frame
+from ._jobs import reporting
+from ._strategies import AnyStrategy, Strategy, as_strategy
 
 Position = dict[str, float]
 AnyPath = str | PathLike[str]

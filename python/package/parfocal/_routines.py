@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from . import _native
-from .alignment import AnyPath
-from .jobs import Job
+from ._alignment import AnyPath
+from ._jobs import Job
 
 Hook = Callable[[str, int], object]
 """Gets a target's name and the round, from 0."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from . import _native
-from .errors import Cancelled
+from ._errors import Cancelled
 
 T = TypeVar("T")
 

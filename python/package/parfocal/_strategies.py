@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._frames import Frame
 from ._native import Conclusion
-from .frames import Frame
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from . import _native
-from .devices import Actuator, Camera
-from .jobs import Job
+from ._devices import Actuator, Camera
+from ._jobs import Job
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import InvalidInput
+from ._errors import InvalidInput
 
 #: The most pixels in a frame: 8192 x 8192.
 MOST_PIXELS = 1 << 26

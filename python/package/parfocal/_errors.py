@@ -52,3 +52,8 @@ def of_kind(kind: str, message: str) -> Error:
 def kind_of(exception: BaseException) -> str:
     """The kind of native error that an exception stands for."""
     return exception.kind if isinstance(exception, Error) else Error.kind
+
+
+# Tracebacks and pickles then name them as users import them.
+for _exception in (Error, *Error.__subclasses__()):
+    _exception.__module__ = "parfocal"
