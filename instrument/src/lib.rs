@@ -30,6 +30,7 @@ mod instrument;
 mod lock;
 mod offline;
 mod open;
+mod options;
 mod registry;
 mod simulation;
 
@@ -38,6 +39,6 @@ pub use device::Device;
 pub use driver::{Context, Driver, Plan};
 pub use file::{Connection, InstrumentFile, Table};
 pub use instrument::Instrument;
-pub use open::Options;
+pub use options::Options;
 pub use registry::Registry;
 pub use simulation::Motors;

@@ -4,76 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use parfocal_hal::{Error, ErrorKind, MirrorAxis, Result, suggest};
+use parfocal_hal::{Error, ErrorKind, Result, suggest};
 use parfocal_link::Link;
 use parfocal_link::emulator::{Medium, Server};
-use parfocal_simulator::Config;
 
 use crate::file::{DeviceKeys, axes};
 use crate::instrument::Parts;
 use crate::lock::{Claim, request_stop};
 use crate::offline::Offline;
 use crate::simulation::Simulation;
-use crate::{Context, Device, Instrument, InstrumentFile, Motors};
-
-/// How to open an instrument.
-#[derive(Debug, Clone)]
-#[must_use]
-pub struct Options {
-    pub(crate) seed: u64,
-    pub(crate) misaligned: Vec<MirrorAxis>,
-    pub(crate) simulator: Option<(Config, [f64; 3])>,
-    cameras: bool,
-    in_memory: bool,
-    /// Whether the devices are opened only to be stopped.
-    is_stopping: bool,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            seed: 0,
-            misaligned: MirrorAxis::ALL.into(),
-            simulator: None,
-            cameras: true,
-            in_memory: false,
-            is_stopping: false,
-        }
-    }
-}
-
-impl Options {
-    /// Every device, with seed 0.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Decides the simulator's noise, and its misalignment of up to 30 µm on each axis.
-    pub fn with_seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
-    }
-
-    /// Misaligns the simulator on these axes alone.
-    pub fn with_misaligned(self, axes: &[MirrorAxis]) -> Self {
-        Self { misaligned: axes.into(), ..self }
-    }
-
-    /// Replaces the file's `[simulator]` table and the seed's misalignment.
-    pub fn with_simulator(self, config: Config, misalignment: [f64; 3]) -> Self {
-        Self { simulator: Some((config, misalignment)), ..self }
-    }
-
-    /// Whether to open devices that only take frames. Default: yes.
-    pub fn with_cameras(self, cameras: bool) -> Self {
-        Self { cameras, ..self }
-    }
-
-    /// Whether emulators are reached through memory instead of ptys and sockets, so that they work
-    /// on a paused clock. A file with real hardware is then refused.
-    pub fn in_memory(self, in_memory: bool) -> Self {
-        Self { in_memory, ..self }
-    }
-}
+use crate::{Context, Device, Instrument, InstrumentFile, Motors, Options};
 
 impl InstrumentFile {
     /// Claims the instrument for this process, and connects to its devices. Nothing moves, and
