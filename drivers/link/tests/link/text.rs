@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use parfocal_hal::{ErrorKind, async_trait};
 use parfocal_link::emulator::{Emulator, Faults, LineFault, Medium, Server, take_line};
-use parfocal_link::{Kind, Link, Port, Text};
+use parfocal_link::{Kind, Link, Text};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::SPOILERS;
@@ -139,6 +139,8 @@ async fn an_unplugged_cable_is_an_error_until_it_is_back() {
 #[cfg(unix)]
 #[tokio::test]
 async fn a_port_that_does_not_work_says_what_to_do() {
+    use parfocal_link::Port;
+
     let refusal =
         async |path: &str| Link::open(Port::serial(path, 9600)).await.unwrap_err().to_string();
     let server = Server::start(Box::new(Parrot(Arc::default())), Medium::Pty).await.unwrap();
