@@ -53,8 +53,8 @@ pub(crate) fn router(desk: Arc<Desk>, access: Access) -> Router {
         )
         .route("/api/targets", post(start_list))
         .route("/api/targets/{order}", post(steer_list))
-        .route("/api/cancel", post(async |desk: Shared| noted(desk.cancel())))
-        .route("/api/watch", post(async |desk: Shared| noted(camera::watch(&desk))))
+        .route("/api/cancel", at_once(Desk::cancel))
+        .route("/api/watch", at_once(camera::watch))
         .route("/api/confirm", post(confirm))
         .route("/api/settings", post(change_settings))
         .fallback(async || not_found())
@@ -76,7 +76,15 @@ fn started(id: Result<u64>) -> Answer<(StatusCode, Json<Value>)> {
     Ok((StatusCode::ACCEPTED, Json(json!({ "id": id? }))))
 }
 
-fn noted((): ()) -> Json<Value> {
+/// For what takes effect at once, and cannot fail.
+fn at_once(act: fn(&Desk)) -> MethodRouter<Arc<Desk>> {
+    post(async move |desk: Shared| {
+        act(&desk);
+        noted()
+    })
+}
+
+fn noted() -> Json<Value> {
     Json(json!({}))
 }
 
@@ -102,7 +110,8 @@ async fn report(desk: Shared, Path(id): Path<String>) -> Answer<Html<String>> {
 }
 
 async fn confirm(desk: Shared, Keys(which): Keys<alignment::Which>) -> Answer<Json<Value>> {
-    Ok(noted(alignment::confirm(&desk, which)?))
+    alignment::confirm(&desk, which)?;
+    Ok(noted())
 }
 
 async fn change_settings(
@@ -119,7 +128,8 @@ async fn start_list(desk: Shared, request: Request) -> Answer<impl IntoResponse>
 }
 
 async fn steer_list(desk: Shared, Path(order): Path<targets::Order>) -> Answer<Json<Value>> {
-    Ok(noted(targets::steer(&desk, order)?))
+    targets::steer(&desk, order)?;
+    Ok(noted())
 }
 
 async fn body(request: Request<Body>, largest: usize) -> Answer<axum::body::Bytes> {
