@@ -125,13 +125,18 @@ impl Axis {
     /// Refuses a move from `now` to `target` that must not start.
     pub(crate) fn admit(&self, now: &AxisStatus, target: f64) -> Result<()> {
         self.check_target(target)?;
-        if self.require_reference && !now.referenced {
-            let message = "it is not referenced, so its position is unknown; reference it first";
-            return Err(self.error(ErrorKind::NotReferenced, message));
-        }
+        self.check_referenced(now)?;
         if now.blocks(target) && !self.is_below_step(target - now.position) {
             let message = "it sits on a limit switch in that direction; move it the other way";
             return Err(self.error(ErrorKind::LimitSwitch, message));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check_referenced(&self, now: &AxisStatus) -> Result<()> {
+        if self.require_reference && !now.referenced {
+            let message = "it is not referenced, so its position is unknown; reference it first";
+            return Err(self.error(ErrorKind::NotReferenced, message));
         }
         Ok(())
     }

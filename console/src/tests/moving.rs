@@ -114,7 +114,7 @@ async fn the_interlock_parks_an_idle_mirror_unless_it_is_stopped() {
 async fn an_unreferenced_mirror_moves_only_once_it_is_referenced() {
     let rig = Rig::emulated(|file| file + "[simulator]\nmechanics.start = \"unreferenced\"").await;
     assert_eq!(rig.get("state").await["mirror"], "unreferenced");
-    assert_says(rig.jog("x", -UM, "refused").await, "not referenced");
+    assert_says(rig.jog("x", UM, "refused").await, "not referenced");
     rig.run("reference", "", "done").await;
     assert_eq!(rig.get("state").await["mirror"], "parked");
 }

@@ -81,7 +81,12 @@ impl Move {
         let mut approach = Position::new();
         for (name, value) in self.values.iter() {
             let (axis, now) = (Axis::find(axes, name)?, before.axis(name)?);
-            let mut target = if self.relative { now.position + value } else { value };
+            let mut target = value;
+            if self.relative {
+                // Counted from an unknown position, a target only seems to be out of range.
+                axis.check_referenced(now)?;
+                target += now.position;
+            }
             if axis.wrap && target.is_finite() {
                 target = now.position + axis.shortest_way(target - now.position);
             }
