@@ -7,16 +7,20 @@ use parfocal_align::{
     Alignment, Calibration, Event, Mirror, Outcome, Settings, Strategy, Verdict, preflight,
     supervise,
 };
-use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
+use parfocal_hal::{CameraSettings, CancellationToken, Error, ErrorKind, Imager, Result};
 use serde_json::{Value, json};
 
 use crate::format::{ALIGN, AlignSettings, StageAxis};
 use crate::{Header, Recorder, State};
 
+/// Metres of binned pixel with which an alignment is at its best. The spot's core is about that wide,
+/// and with pixels four times as large no alignment succeeds.
+const LARGEST_PIXEL: f64 = 30e-6;
+
 type Listener = Arc<dyn Fn(&Event) + Send + Sync>;
 
 /// An [`Alignment`] with everything around it: the [`preflight`] check, the interlock, a run record,
-/// and the instrument's saved state.
+/// and the instrument's saved state. A binning that makes pixels larger than 30 µm is lowered for the run.
 #[derive(Clone)]
 #[must_use]
 pub struct RecordedAlignment {
@@ -38,7 +42,7 @@ pub struct Recorded {
     pub outcome: Outcome,
     /// The record.
     pub folder: PathBuf,
-    /// What could not be saved, and why. Tell the operator.
+    /// What could not be saved or put back, and why. Tell the operator.
     pub problems: Vec<String>,
 }
 
@@ -127,8 +131,19 @@ impl RecordedAlignment {
                 record(&log, event);
                 listeners.iter().for_each(|listener| listener(event));
             });
-        let work = async |token: CancellationToken| alignment.run(strategy, &token).await;
+        let imager = self.mirror.imager()?;
+        let mut coarse = None;
+        let work = async |token: CancellationToken| {
+            coarse = lift_binning(imager).await?;
+            alignment.run(strategy, &token).await
+        };
         let ended = supervise(&self.mirror, cancel, work).await;
+        let mut problems = Vec::new();
+        if let Some(settings) = coarse
+            && let Err(error) = imager.configure(&settings).await
+        {
+            problems.push(format!("the binning was not put back ({error})"));
+        }
         let trip = ended.trip();
         let mut outcome = match ended.result {
             Ok(outcome) => outcome,
@@ -146,7 +161,7 @@ impl RecordedAlignment {
         let folder = recorder.folder().to_owned();
         let mut result: Value = json!(outcome);
         (result["format"], result["seed"]) = (header.format.into(), settings.seed.into());
-        let mut problems = recorder.finish(result).await;
+        problems.extend(recorder.finish(result).await);
         let saved =
             self.state.iter().try_for_each(|s| s.note_run(&outcome, &settings.axes, &folder));
         problems.extend(saved.err().map(|error| error.to_string()));
@@ -185,6 +200,21 @@ impl RecordedAlignment {
         let start = self.mirror.stage().status_of(&names).await?.position();
         Ok(Header::new(ALIGN, start, json!(described)).of_instrument(self.instrument.as_deref()))
     }
+}
+
+/// Lowers a coarse binning, such as an operator searches for light with. It gives the settings to put back.
+async fn lift_binning(imager: &Imager) -> Result<Option<CameraSettings>> {
+    let sensor = imager.sensor();
+    let Some(size) = sensor.pixel_size.filter(|_| sensor.binnings.len() > 1) else {
+        return Ok(None);
+    };
+    let (chosen, most) = (imager.settings().await?, ((LARGEST_PIXEL / size) as u32).max(1));
+    let finer = sensor.binnings.iter().copied().filter(|binning| *binning <= most).max();
+    let Some(binning) = finer.filter(|finer| *finer < chosen.binning) else { return Ok(None) };
+    let mut fine = chosen;
+    fine.binning = binning;
+    imager.configure(&fine).await?;
+    Ok(Some(chosen))
 }
 
 fn record(recorder: &Recorder, event: &Event) {

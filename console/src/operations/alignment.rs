@@ -4,10 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use parfocal_align::{Event, Observation, Outcome, Verdict, built_in, preflight};
-use parfocal_hal::{
-    CancellationToken, Error, ErrorKind, Imager, Mirror, MirrorAxis, Position, Result,
-};
-use parfocal_records::{Record, Recorded, RecordedAlignment};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Mirror, MirrorAxis, Position, Result};
+use parfocal_records::{Record, RecordedAlignment};
 use serde::{Deserialize, Serialize};
 
 use super::parking::require_engaged;
@@ -17,10 +15,6 @@ use crate::{camera, runs};
 
 /// Points of a trace, all of which every tab gets with every look. A longer one is thinned.
 const MOST_POINTS: usize = 400;
-
-/// Metres of binned pixel with which an alignment is at its best. The spot's core is about that wide,
-/// and with pixels four times as large no alignment succeeds.
-const LARGEST_PIXEL: f64 = 30e-6;
 
 /// The running or latest alignment.
 #[derive(Default, Serialize)]
@@ -66,20 +60,20 @@ pub(crate) fn align(desk: &Arc<Desk>) -> Result<u64> {
     let (strategy, settings) =
         (built_in(&chosen.strategy)?, chosen.for_alignment(&desk.instrument)?);
     let mirror = desk.mirror()?;
-    let imager = desk.instrument.main_imager()?;
+    desk.instrument.main_imager()?;
     desk.start(Kind::Align, |desk, cancel| async move {
         let is_confirmed = desk.supervised(&cancel, |cancel| ask(&desk, &mirror, cancel)).await?;
         let (folder, shown, axes) =
             (desk.record_folder("align")?, desk.clone(), settings.axes.clone());
-        let alignment = RecordedAlignment::new(mirror.clone())
+        let recorded = RecordedAlignment::new(mirror.clone())
             .with_settings(settings)
             .with_folder(Some(folder.path()))
             .with_instrument(desk.instrument.file().path())
             .with_state(Some(desk.state.clone()))
             .confirmed(is_confirmed)
-            .on_event(move |event| follow(&shown, &axes, event));
-        let recorded =
-            finely_binned(&desk, &imager, alignment.run(strategy.as_ref(), &cancel)).await?;
+            .on_event(move |event| follow(&shown, &axes, event))
+            .run(strategy.as_ref(), &cancel)
+            .await?;
 
         let (outcome, said) = (&recorded.outcome, verdict(&recorded.outcome));
         let named =
@@ -93,29 +87,6 @@ pub(crate) fn align(desk: &Arc<Desk>) -> Result<u64> {
         });
         said
     })
-}
-
-/// Runs an alignment without the coarse binning with which the operator may have searched for light.
-async fn finely_binned(
-    desk: &Desk,
-    imager: &Imager,
-    alignment: impl Future<Output = Result<Recorded>>,
-) -> Result<Recorded> {
-    let (chosen, sensor) = (imager.settings().await?, imager.sensor());
-    let most = sensor.pixel_size.map_or(1, |size| (LARGEST_PIXEL / size) as u32).max(1);
-    let finer = sensor.binnings.iter().copied().filter(|binning| *binning <= most).max();
-    let Some(binning) = finer.filter(|finer| *finer < chosen.binning) else {
-        return alignment.await;
-    };
-    let mut fine = chosen;
-    fine.binning = binning;
-    imager.configure(&fine).await?;
-    camera::read_settings(desk).await;
-    let mut recorded = alignment.await;
-    if let (Err(error), Ok(recorded)) = (imager.configure(&chosen).await, &mut recorded) {
-        recorded.problems.push(format!("the binning was not put back ({error})"));
-    }
-    recorded
 }
 
 fn verdict(outcome: &Outcome) -> Said {
