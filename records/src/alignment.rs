@@ -202,6 +202,16 @@ impl RecordedAlignment {
     }
 }
 
+impl std::fmt::Debug for RecordedAlignment {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = f.debug_struct("RecordedAlignment");
+        fields
+            .field("settings", &self.settings)
+            .field("folder", &self.folder)
+            .finish_non_exhaustive()
+    }
+}
+
 /// Lowers a coarse binning, such as an operator searches for light with. It gives the settings to put back.
 async fn lift_binning(imager: &Imager) -> Result<Option<CameraSettings>> {
     let sensor = imager.sensor();

@@ -53,8 +53,7 @@ impl Header {
     }
 
     /// Notes the instrument file, so that `undo` finds the same devices from any folder.
-    #[must_use]
-    pub fn of_instrument(self, file: Option<&Path>) -> Self {
+    pub(crate) fn of_instrument(self, file: Option<&Path>) -> Self {
         let whole = |file: &Path| std::path::absolute(file).unwrap_or_else(|_| file.into());
         Self { instrument: file.map(|file| whole(file).to_string_lossy().into()), ..self }
     }

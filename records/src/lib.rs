@@ -37,7 +37,7 @@ mod state;
 pub use alignment::{Recorded, RecordedAlignment};
 pub use dataset::{Collected, Dataset, DatasetPlan, DatasetStatus, Sampling, Source};
 pub use folders::{data_folder, state_file};
-// For the console, and not part of the promise.
+// For the console, and no part of the stable API.
 #[doc(hidden)]
 pub use folders::{dated_folder, dated_folders};
 pub use format::{FrameEntry, Header};
@@ -49,7 +49,4 @@ pub use recorder::Recorder;
 #[doc(hidden)]
 pub use report::drift_plot;
 pub use routine::{Finished, RecordedRoutine};
-// For `RecordedRoutine`, which takes it by name, and no part of the stable API.
-#[doc(hidden)]
-pub use shelf::ImageFormat;
 pub use state::{PastRun, State};

@@ -21,8 +21,7 @@ const LONGEST_NAME: usize = 40;
 /// How acquired images are stored.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum ImageFormat {
+pub(crate) enum ImageFormat {
     /// OME-TIFF.
     #[default]
     Tiff,

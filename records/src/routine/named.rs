@@ -14,8 +14,8 @@ use serde_json::Value;
 
 use super::{Finished, RecordedRoutine};
 use crate::files::bad_file;
-use crate::shelf::Folder;
-use crate::{ImageFormat, Record, State};
+use crate::shelf::{Folder, ImageFormat};
+use crate::{Record, State};
 
 /// The kind under which presets are kept in the saved state.
 const PRESET: &str = "preset";

@@ -87,7 +87,12 @@ impl State {
 
     /// Adds an alignment of `axes` to the history. After `aligned`, its position becomes the engaged
     /// one and its calibration replaces the one before.
-    pub fn note_run(&self, outcome: &Outcome, axes: &[MirrorAxis], record: &Path) -> Result<()> {
+    pub(crate) fn note_run(
+        &self,
+        outcome: &Outcome,
+        axes: &[MirrorAxis],
+        record: &Path,
+    ) -> Result<()> {
         let mut engaged = self.engaged()?;
         engaged.extend(outcome.position.iter().filter(|(axis, _)| *axis != MirrorAxis::Z.name()));
         let record = std::path::absolute(record).unwrap_or_else(|_| record.into());
