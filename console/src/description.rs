@@ -1,12 +1,12 @@
 //! The facts about the instrument that never change, from which the page builds itself.
 
 use parfocal_align::built_in_names;
-use parfocal_hal::{Error, Imager, Microscope, StageRole};
+use parfocal_hal::{Error, Imager};
 use serde_json::{Value, json};
 
 use crate::desk::Desk;
 use crate::operations::jog::Pad;
-use crate::operations::training;
+use crate::operations::{targets, training};
 
 pub(crate) fn describe(desk: &Desk) -> Value {
     let (instrument, file) = (&desk.instrument, desk.instrument.file());
@@ -29,14 +29,9 @@ pub(crate) fn describe(desk: &Desk) -> Value {
         "pad": Pad::of(instrument),
         "mirror": mirror,
         "camera": instrument.main_imager().ok().as_ref().map(camera),
-        "targets": instrument.microscope().is_ok_and(can_visit),
+        "targets": targets::microscope(instrument).is_ok(),
         "strategies": built_in_names(),
     })
-}
-
-fn can_visit(microscope: Microscope) -> bool {
-    let has = |role| microscope.axis(role).is_ok();
-    has(StageRole::X) && has(StageRole::Y) && microscope.imager().is_ok()
 }
 
 fn camera(imager: &Imager) -> Value {

@@ -75,9 +75,7 @@ impl Instrument {
             let imager = cast.part("camera", keys.camera.as_ref(), |name, _| {
                 self.shared.imagers.get(name).cloned()
             });
-            // A microscope that takes no images itself looks through its mirror's camera.
-            let imager = imager?.or_else(|| self.mirror().ok()?.imager().ok().cloned());
-            all = imager.into_iter().fold(all, Microscope::with_imager);
+            all = imager?.into_iter().fold(all, Microscope::with_imager);
         }
         all = cast.beam()?.into_iter().fold(all, Microscope::with_beam);
         let deflector = cast.part("deflector", keys.deflector.as_ref(), |_, d| {

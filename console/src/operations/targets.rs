@@ -4,7 +4,8 @@ use std::io::Write;
 use std::sync::Arc;
 
 use axum::body::Bytes;
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Error, ErrorKind, Microscope, Result, StageRole};
+use parfocal_instrument::Instrument;
 use parfocal_records::{RecordedRoutine, Remote, RoutineEvent};
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::{Value, json};
@@ -71,12 +72,18 @@ fn check_name(name: &str) -> Result<()> {
     if is_good && name.chars().all(is_plain) { Ok(()) } else { Err(invalid(message)) }
 }
 
+/// The column, which must move sideways. If it takes no images itself, the page's camera does.
+pub(crate) fn microscope(instrument: &Instrument) -> Result<Microscope> {
+    let column = instrument.microscope()?;
+    column.axis(StageRole::X).and(column.axis(StageRole::Y))?;
+    Ok(if column.imager().is_ok() { column } else { column.with_imager(instrument.main_imager()?) })
+}
+
 /// Starts the `list`, which is the content of a CSV or navigator file.
 pub(crate) fn start(desk: &Arc<Desk>, plan: Plan, list: Bytes) -> Result<u64> {
     check_name(&plan.folder)?;
     let (microscope, images) =
-        (desk.instrument.microscope()?, desk.data.join(IMAGES).join(&plan.folder));
-    microscope.imager()?;
+        (microscope(&desk.instrument)?, desk.data.join(IMAGES).join(&plan.folder));
     desk.start(Kind::Targets, |desk, cancel| async move {
         let mut file = tempfile::NamedTempFile::new().map_err(no_scratch)?;
         file.write_all(&list).map_err(no_scratch)?;
