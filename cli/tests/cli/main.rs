@@ -17,3 +17,4 @@ mod records;
 mod routines;
 mod serve;
 mod shell;
+mod stored;

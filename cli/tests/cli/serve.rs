@@ -8,14 +8,14 @@ use serde_json::Value;
 
 use crate::shell::{Running, Shell};
 
-struct Served {
+pub(crate) struct Served {
     process: Running,
     host: String,
     token: String,
 }
 
 impl Served {
-    fn start(shell: &Shell, arguments: &str) -> Self {
+    pub(crate) fn start(shell: &Shell, arguments: &str) -> Self {
         let mut command = shell.command(&format!("serve --json {arguments}"));
         let mut process =
             Running(command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap());
@@ -41,7 +41,7 @@ impl Served {
     }
 
     /// Asks until the state is `wanted`.
-    fn until(&self, wanted: impl Fn(&Value) -> bool) -> Value {
+    pub(crate) fn until(&self, wanted: impl Fn(&Value) -> bool) -> Value {
         let look = |_| serde_json::from_str(&self.ask("GET", "/api/state").1).unwrap();
         (0..100_000).map(look).find(wanted).unwrap()
     }
