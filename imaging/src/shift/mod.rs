@@ -162,9 +162,9 @@ impl Correlation {
         band: &[f32; RINGS],
     ) -> Shift {
         spectra.transform(images, &self.windows(sides, [0.0; 2]));
-        let surface = spectra.correlate(&peak::whitening(spectra, band));
+        let (size, whitening) = (spectra.size, peak::whitening(spectra, band));
         let mut found = Shift { shift: [0.0; 2], confidence: 0.0, agreement: 0.0 };
-        let Some(peak) = peak::highest(&surface, spectra.size) else { return found };
+        let Some(peak) = peak::highest(spectra.correlate(&whitening), size) else { return found };
         found.shift = peak.shift;
 
         // A window that stays put pulls the peak towards zero. One that moves with the content

@@ -44,11 +44,13 @@ pub(super) fn whitening(spectra: &Spectra, band: &[f32; RINGS]) -> [f32; RINGS] 
     })
 }
 
-pub(super) fn highest(surface: &[f32], [width, height]: [usize; 2]) -> Option<Peak> {
-    let at = |x: usize, y: usize| surface[y % height * width + x % width];
-    let top = surface.iter().copied().fold(0.0, f32::max);
+/// Of the real parts of `surface`.
+pub(super) fn highest(surface: &[Complex32], [width, height]: [usize; 2]) -> Option<Peak> {
+    let at = |x: usize, y: usize| surface[y % height * width + x % width].re;
+    let heights = || surface.iter().map(|value| value.re);
+    let top = heights().fold(0.0, f32::max);
     let index =
-        surface.iter().position(|value| *value == top).filter(|_| top > 0.0 && top.is_finite())?;
+        heights().position(|value| value == top).filter(|_| top > 0.0 && top.is_finite())?;
     let (x, y) = (index % width, index / width);
     // Noise splits a broad peak into several summits, with no real valley between them.
     let is_on_peak = |other: usize| {
@@ -61,14 +63,14 @@ pub(super) fn highest(surface: &[f32], [width, height]: [usize; 2]) -> Option<Pe
         };
         let height_at = |step| at(along(x, width, dx, step), along(y, height, dy, step));
         dx.hypot(dy) <= STRAY
-            && (0..STRAY as u8).all(|step| height_at(step) > VALLEY * surface[other])
+            && (0..STRAY as u8).all(|step| height_at(step) > VALLEY * surface[other].re)
     };
     let mut runner_up = 0.0;
-    for (other, value) in surface.iter().enumerate() {
-        if *value > runner_up && other != index {
+    for (other, value) in heights().enumerate() {
+        if value > runner_up && other != index {
             let (x, y) = (other % width + width - 1, other / width + height - 1);
-            if (0..9).all(|k| at(x + k % 3, y + k / 3) <= *value) && !is_on_peak(other) {
-                runner_up = *value;
+            if (0..9).all(|k| at(x + k % 3, y + k / 3) <= value) && !is_on_peak(other) {
+                runner_up = value;
             }
         }
     }

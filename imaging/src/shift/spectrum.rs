@@ -2,14 +2,17 @@
 
 use std::cell::RefCell;
 use std::f64::consts::PI;
+use std::ops::Range;
 
 use rustfft::num_complex::Complex32;
 use rustfft::{FftDirection, FftPlanner};
 
 /// Rings of frequency over which power is averaged, out to the corners of the spectrum.
 pub(super) const RINGS: usize = 48;
-/// Side of the tiles in which a transpose keeps to the cache.
-const TILE: usize = 16;
+/// Columns that are transformed together. A strip stays in the cache, unlike a whole transposed copy.
+const STRIP: usize = 16;
+/// Rows that are copied to or from a strip together: few, since they may all share one cache set.
+const BLOCK: usize = 8;
 
 thread_local! {
     /// It keeps the plans, which routines would otherwise make again for every frame.
@@ -52,7 +55,8 @@ pub(super) struct Spectra {
     /// The padded width and height.
     pub(super) size: [usize; 2],
     rows: Vec<Complex32>,
-    columns: Vec<Complex32>,
+    /// A strip of columns, and their mirror images.
+    strips: Vec<Complex32>,
     pub(super) u: Vec<f32>,
     pub(super) v: Vec<f32>,
     /// The conjugate of the reference's spectrum times the image's.
@@ -70,13 +74,14 @@ impl Spectra {
         // The square root makes the rings finer at low frequencies, where power falls steeply.
         let ring_of =
             |u: f32, v: f32| ((2.0 * (u * u + v * v)).sqrt().sqrt() * (RINGS as f32 - 0.01)) as u8;
-        let ring: Vec<u8> = u.iter().flat_map(|u| v.iter().map(|v| ring_of(*u, *v))).collect();
+        let mut ring = Vec::with_capacity(u.len() * height);
+        u.iter().for_each(|u| ring.extend(v.iter().map(|v| ring_of(*u, *v))));
         let zeros = |length| vec![Complex32::default(); length];
         let (cross, power) = (zeros(ring.len()), vec![0.0; ring.len()]);
         Self {
             size: [width, height],
             rows: zeros(width * height),
-            columns: zeros(width * height),
+            strips: zeros(2 * STRIP * height),
             u,
             v,
             cross,
@@ -93,59 +98,93 @@ impl Spectra {
     /// Transforms both images, each less its mean and times the product of its two windows.
     pub(super) fn transform(&mut self, images: [&[f32]; 2], windows: &[[Vec<f32>; 2]; 2]) {
         let [width, height] = self.size;
-        self.rows.fill(Complex32::default());
-        for (part, (image, [across, down])) in images.into_iter().zip(windows).enumerate() {
-            let lines =
-                || image.chunks_exact(across.len()).zip(down).filter(|(_, weight)| **weight > 0.0);
-            let weighted: f64 = lines().map(|(line, w)| f64::from(w * dot(line, across))).sum();
-            let mean = (weighted
-                / f64::from(across.iter().sum::<f32>() * down.iter().sum::<f32>()).max(1e-9))
-                as f32;
-            for ((line, down), row) in
-                image.chunks_exact(across.len()).zip(down).zip(self.rows.chunks_exact_mut(width))
+        let means = [0, 1].map(|part| windowed_mean(images[part], &windows[part]));
+        let ([[across_a, down_a], [across_b, down_b]], side) = (windows, windows[0][0].len());
+        let lines = images[0].chunks_exact(side).zip(images[1].chunks_exact(side));
+        let (used, padding) = self.rows.split_at_mut(down_a.len() * width);
+        for (y, ((a, b), row)) in lines.zip(used.chunks_exact_mut(width)).enumerate() {
+            let (pixels, down) = (a.iter().zip(across_a), [down_a[y], down_b[y]]);
+            for (((a, across_a), (b, across_b)), packed) in
+                pixels.zip(b.iter().zip(across_b)).zip(&mut *row)
             {
-                for ((pixel, across), packed) in line.iter().zip(across).zip(row) {
-                    *(if part == 0 { &mut packed.re } else { &mut packed.im }) =
-                        (pixel - mean) * across * down;
+                packed.re = (a - means[0]) * across_a * down[0];
+                packed.im = (b - means[1]) * across_b * down[1];
+            }
+            row[side..].fill(Complex32::default());
+        }
+        fft(used, width, FftDirection::Forward);
+        padding.fill(Complex32::default());
+
+        for strip in strips(self.u.len()) {
+            let columns = &mut self.strips[..2 * strip.len() * height];
+            let sources: Vec<usize> =
+                strip.clone().flat_map(|k| [k, (width - k) % width]).collect();
+            for (block, rows) in self.rows.chunks(BLOCK * width).enumerate() {
+                for (column, x) in columns.chunks_exact_mut(height).zip(&sources) {
+                    for (to, row) in
+                        column[block * BLOCK..].iter_mut().zip(rows.chunks_exact(width))
+                    {
+                        *to = row[*x];
+                    }
+                }
+            }
+            fft(columns, height, FftDirection::Forward);
+            for (k, pair) in strip.zip(columns.chunks_exact_mut(2 * height)) {
+                let (here, opposite) = pair.split_at_mut(height);
+                opposite[1..].reverse();
+                let outputs =
+                    self.cross[k * height..].iter_mut().zip(&mut self.power[k * height..]);
+                for ((z, mirror), (cross, power)) in here.iter().zip(&*opposite).zip(outputs) {
+                    // Twice the spectra of the real part, and i times that of the imaginary part.
+                    let (a, b) = (z + mirror.conj(), z - mirror.conj());
+                    *cross = a.conj() * Complex32::new(b.im, -b.re);
+                    *power = 0.5 * (a.norm_sqr() + b.norm_sqr());
                 }
             }
         }
-        fft(&mut self.rows, width, FftDirection::Forward);
-        transpose(&self.rows, &mut self.columns, width, height);
-        fft(&mut self.columns, height, FftDirection::Forward);
+    }
 
-        let outputs = self.cross.chunks_exact_mut(height).zip(self.power.chunks_exact_mut(height));
-        for (k, (cross, power)) in outputs.enumerate() {
-            let (here, opposite) = (
-                &self.columns[k * height..][..height],
-                &self.columns[(width - k) % width * height..][..height],
-            );
-            let opposite = opposite[..1].iter().chain(opposite[1..].iter().rev());
-            for (((z, mirror), cross), power) in here.iter().zip(opposite).zip(cross).zip(power) {
-                // Twice the spectra of the real part, and i times that of the imaginary part.
-                let (a, b) = (z + mirror.conj(), z - mirror.conj());
-                *cross = a.conj() * Complex32::new(b.im, -b.re);
-                *power = 0.5 * (a.norm_sqr() + b.norm_sqr());
+    /// The correlation at every shift, row after row and in the real parts, with each ring given
+    /// its weight.
+    pub(super) fn correlate(&mut self, weights: &[f32; RINGS]) -> &[Complex32] {
+        let [width, height] = self.size;
+        for strip in strips(self.u.len()) {
+            let columns = &mut self.strips[..strip.len() * height];
+            for (k, column) in strip.clone().zip(columns.chunks_exact_mut(height)) {
+                // Every column but the first stands for its mirror image as well.
+                let twice = if k == 0 { 1.0 } else { 2.0 };
+                let inputs = self.cross[k * height..].iter().zip(&self.ring[k * height..]);
+                for (value, (cross, ring)) in column.iter_mut().zip(inputs) {
+                    *value = cross * (weights[usize::from(*ring)] * twice);
+                }
+            }
+            fft(columns, height, FftDirection::Inverse);
+            for (block, rows) in self.rows.chunks_mut(BLOCK * width).enumerate() {
+                for (x, column) in strip.clone().zip(columns.chunks_exact(height)) {
+                    for (from, row) in
+                        column[block * BLOCK..].iter().zip(rows.chunks_exact_mut(width))
+                    {
+                        row[x] = *from;
+                    }
+                }
             }
         }
-    }
-
-    /// The correlation at every shift, row after row, with each ring given its weight.
-    pub(super) fn correlate(&mut self, weights: &[f32; RINGS]) -> Vec<f32> {
-        let [width, height] = self.size;
-        let half = &mut self.columns[..self.cross.len()];
-        for (index, (value, (cross, ring))) in
-            half.iter_mut().zip(self.cross.iter().zip(&self.ring)).enumerate()
-        {
-            // Every column but the first stands for its mirror image as well.
-            *value = cross * (weights[usize::from(*ring)] * if index < height { 1.0 } else { 2.0 });
+        for row in self.rows.chunks_exact_mut(width) {
+            row[self.u.len()..].fill(Complex32::default());
         }
-        fft(half, height, FftDirection::Inverse);
-        self.columns[self.cross.len()..].fill(Complex32::default());
-        transpose(&self.columns, &mut self.rows, height, width);
         fft(&mut self.rows, width, FftDirection::Inverse);
-        self.rows.iter().map(|value| value.re).collect()
+        &self.rows
     }
+}
+
+fn strips(columns: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..columns).step_by(STRIP).map(move |first| first..columns.min(first + STRIP))
+}
+
+fn windowed_mean(image: &[f32], [across, down]: &[Vec<f32>; 2]) -> f32 {
+    let lines = image.chunks_exact(across.len()).zip(down).filter(|(_, weight)| **weight > 0.0);
+    let weighted: f64 = lines.map(|(line, weight)| f64::from(weight * dot(line, across))).sum();
+    (weighted / f64::from(across.iter().sum::<f32>() * down.iter().sum::<f32>()).max(1e-9)) as f32
 }
 
 /// In eight lanes, so that it vectorises.
@@ -160,18 +199,4 @@ fn dot(a: &[f32], b: &[f32]) -> f32 {
 
 fn fft(data: &mut [Complex32], length: usize, direction: FftDirection) {
     PLANNER.with_borrow_mut(|planner| planner.plan_fft(length, direction)).process(data);
-}
-
-fn transpose(from: &[Complex32], to: &mut [Complex32], width: usize, height: usize) {
-    for (top, left) in
-        (0..height).step_by(TILE).flat_map(|y| (0..width).step_by(TILE).map(move |x| (y, x)))
-    {
-        for x in left..(left + TILE).min(width) {
-            let column = &mut to[x * height..][top..(top + TILE).min(height)];
-            column
-                .iter_mut()
-                .zip(from[top * width + x..].iter().step_by(width))
-                .for_each(|(to, from)| *to = *from);
-        }
-    }
 }

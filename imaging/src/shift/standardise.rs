@@ -15,13 +15,10 @@ pub(super) fn standardised(
         pixels.zip_mut_with(&mask, |pixel, used| *pixel = if *used { *pixel } else { f32::NAN });
     }
     let (mut pixels, width) = (pixels.into_raw_vec_and_offset().0, image.ncols());
-    let valid = || pixels.iter().filter(|value| value.is_finite()).map(|value| f64::from(*value));
-    let (count, sum) = valid().fold((0, 0.0), |(count, sum), value| (count + 1, sum + value));
-    let mean = sum / count.max(1) as f64;
-    let scale = 1.0
-        / (valid().map(|value| (value - mean).powi(2)).sum::<f64>() / count.max(1) as f64)
-            .sqrt()
-            .max(1e-300);
+    let count = pixels.iter().filter(|value| value.is_finite()).count();
+    let mean = finite_sum(&pixels, |value| value) / count.max(1) as f64;
+    let variance = finite_sum(&pixels, |value| (value - mean).powi(2)) / count.max(1) as f64;
+    let scale = 1.0 / variance.sqrt().max(1e-300);
     let depth = (count < pixels.len()).then(|| depth_inside(&pixels, width));
     pixels.iter_mut().for_each(|value| *value = ((f64::from(*value) - mean) * scale) as f32);
     for (value, depth) in pixels.iter_mut().zip(depth.into_iter().flatten()) {
@@ -29,6 +26,16 @@ pub(super) fn standardised(
         *value = if depth == 0 { 0.0 } else { *value * share * share * (3.0 - 2.0 * share) };
     }
     pixels
+}
+
+/// The sum of `term` over the pixels that are numbers: in eight lanes, so that it vectorises.
+fn finite_sum(pixels: &[f32], term: impl Fn(f64) -> f64) -> f64 {
+    let term = |value: &f32| if value.is_finite() { term(f64::from(*value)) } else { 0.0 };
+    let (chunks, rest) = pixels.as_chunks::<8>();
+    let lanes = chunks
+        .iter()
+        .fold([0.0; 8], |sum: [f64; 8], chunk| std::array::from_fn(|l| sum[l] + term(&chunk[l])));
+    lanes.into_iter().chain(rest.iter().map(term)).sum()
 }
 
 /// Steps from each pixel to the nearest that is no number, up to [`FEATHER`].
