@@ -1,5 +1,5 @@
 //! Times every motion driver against its emulator on a pty:
-//! `cargo run --example driver_speed [MOVES]`.
+//! `cargo run --release --example driver_speed [MOVES]`.
 //!
 //! The times include the emulator's own work. A pty has no baud rate, so they leave out the wire.
 
