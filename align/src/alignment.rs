@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::{CancellationToken, ErrorKind, Position, Result};
+use parfocal_hal::{CancellationToken, ErrorKind, Frame, Position, Result};
 
 use crate::event::Listener;
 use crate::{
@@ -27,6 +27,7 @@ pub struct Alignment {
     mirror: Mirror,
     settings: Settings,
     calibration: Option<Calibration>,
+    dark: Option<Arc<Frame>>,
     listeners: Vec<Listener>,
 }
 
@@ -34,7 +35,7 @@ impl Alignment {
     /// An alignment with the default [`Settings`], but for the mirror's own smallest move.
     pub fn new(mirror: Mirror) -> Self {
         let settings = Settings { min_step: mirror.layout().min_step, ..Settings::default() };
-        Self { mirror, settings, calibration: None, listeners: Vec::new() }
+        Self { mirror, settings, calibration: None, dark: None, listeners: Vec::new() }
     }
 
     /// Replaces all settings.
@@ -53,6 +54,12 @@ impl Alignment {
         Self { calibration, ..self }
     }
 
+    /// Gives a frame that was taken without the beam, so that none has to be taken. It must be of
+    /// the size of the camera's frames, or the run fails at its first frame, before anything moves.
+    pub fn with_dark(self, dark: Option<Frame>) -> Self {
+        Self { dark: dark.map(Arc::new), ..self }
+    }
+
     /// Adds a listener. It is called while the axes are at rest, and the run waits for it.
     pub fn on_event(mut self, listener: impl Fn(&Event) + Send + Sync + 'static) -> Self {
         self.listeners.push(Arc::new(listener));
@@ -68,7 +75,7 @@ impl Alignment {
         strategy: &dyn Strategy,
         cancel: &CancellationToken,
     ) -> Result<Outcome> {
-        let Self { mirror, mut settings, calibration, listeners } = self.clone();
+        let Self { mirror, mut settings, calibration, listeners, .. } = self.clone();
         settings.max_frames.get_or_insert(strategy.default_frames());
         settings.validate()?;
         let mut probe =
@@ -90,6 +97,7 @@ impl Alignment {
         let mut outcome = Outcome {
             status: Verdict::Cancelled,
             reason: "the axes were stopped where they were".into(),
+            notes: Vec::new(),
             strategy: name,
             frames: probe.frames(),
             start,

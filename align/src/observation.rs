@@ -18,6 +18,8 @@ pub struct Observation {
     pub seconds: f64,
     /// The image.
     pub frame: Frame,
+    /// Whether the beam was blanked for it, which makes it a dark frame.
+    pub blanked: bool,
     pub(crate) signal: OnceLock<Signal>,
     pub(crate) spot: OnceLock<Option<Spot>>,
 }

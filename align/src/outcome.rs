@@ -37,6 +37,9 @@ pub struct Outcome {
     pub status: Verdict,
     /// Why, in words that an operator can act on.
     pub reason: String,
+    /// What is wrong with the instrument, in sentences that an operator can act on.
+    #[serde(default)]
+    pub notes: Vec<String>,
     /// The strategy's name.
     pub strategy: String,
     /// Exposures taken.

@@ -45,6 +45,9 @@ mod input;
 mod microscope;
 mod mirror;
 mod position;
+// For Parfocal's own crates, and no part of the stable API.
+#[doc(hidden)]
+pub mod spare;
 mod spelling;
 mod stage;
 mod status;

@@ -64,6 +64,16 @@ impl Signal {
         Self { pixels, background, noise, saturated, test_noise, cells, footprint }
     }
 
+    /// Cleans a frame of all that `dark`, a frame without the beam, shows as well. `None` if the two
+    /// differ in size.
+    pub fn with_dark(frame: &Frame, dark: &Frame) -> Option<Self> {
+        (frame.pixels.dim() == dark.pixels.dim()).then(|| {
+            let mut difference = frame.clone();
+            difference.pixels -= &Self::of(dark).pixels;
+            Self::of(&difference)
+        })
+    }
+
     /// Counts above the background, indexed `[row, column]`, in standard layout.
     pub fn pixels(&self) -> ArrayView2<'_, f32> {
         self.pixels.view()

@@ -58,6 +58,7 @@ impl Probe {
             position: self.position_at(&self.offset),
             seconds: self.seconds(),
             frame,
+            blanked: false,
             signal: Default::default(),
             spot: Default::default(),
         });
