@@ -48,12 +48,17 @@ pub struct Rendering<'a> {
 }
 
 impl Renderer {
-    /// Frames of the counts that light alone would give: no blur, bias, noise or saturation.
+    /// Frames of the counts that light alone would give: no blur, bias, noise or saturation, and
+    /// nothing but the pattern, on the sensor's own pixels. The figure error is that of seed 0.
     pub fn ideal(config: &Config) -> Result<Self> {
+        let mut config = config.clone();
+        config.validate()?;
+        config.camera.fixed_binning = 1;
+        let config = &config;
         let camera = &config.camera;
         let mut frame = first_exposure(config)?.blank_frame(camera);
         frame.bit_depth = None;
-        let tracer = Box::new(Tracer::new(config, [camera.width, camera.height], 0, 0.0));
+        let tracer = Box::new(Tracer::new(config, 0, [camera.width, camera.height], [0; 2], 0.0));
         let counts = electrons_emitted(config, camera.exposure.0) * camera.gain;
         let counts_per_ray = (counts / tracer.rays() as f64) as f32;
         Ok(Self { engine: Engine::Ideal { tracer, counts_per_ray }, frame })
@@ -62,6 +67,7 @@ impl Renderer {
     /// Frames as the simulated camera takes them, each with new noise.
     pub fn realistic(config: &Config, seed: u64) -> Result<Self> {
         let exposure = first_exposure(config)?;
+        config.camera.require_background()?;
         let detector = Box::new(Detector::new(config, seed));
         let frame = exposure.blank_frame(&config.camera);
         Ok(Self { engine: Engine::Realistic { detector, exposure }, frame })
@@ -73,7 +79,7 @@ impl Renderer {
         let pixels = &mut self.frame.pixels;
         let Moments { mean, sigma, collected } = match &mut self.engine {
             Engine::Ideal { tracer, counts_per_ray } => {
-                let (moments, hits) = tracer.trace(source, source);
+                let (moments, hits) = tracer.trace([source; 2], [0.0; 2]);
                 hits.drain_into(pixels.as_slice_mut().unwrap_or_default(), *counts_per_ray);
                 moments
             }

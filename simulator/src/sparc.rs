@@ -3,10 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use parfocal_hal::{Actuator, Camera, Error, ErrorKind, Result};
+use parfocal_hal::{Actuator, Beam, Camera, Error, ErrorKind, Result};
 
 use crate::config::Config;
-use crate::devices::{Ccd, Controller};
+use crate::devices::{Blanker, Ccd, Controller};
 use crate::faults::{Device, Faults};
 use crate::truth::Truth;
 use crate::world::Shared;
@@ -22,12 +22,14 @@ pub struct Sparc {
 }
 
 impl Sparc {
-    /// An instrument whose focus lies at the engaged position minus `misalignment`, which is
-    /// `[l, s, z]` in metres. The seed decides the noise, the hot pixels and the hidden mechanics.
+    /// An instrument whose best position lies at the engaged position minus `misalignment`, which
+    /// is `[l, s, z]` in metres. The seed decides the noise, the hidden mechanics, and the place
+    /// and shape of every flaw.
     ///
     /// On a paused clock, call it inside the runtime.
     pub fn new(config: Config, seed: u64, misalignment: [f64; 3]) -> Result<Self> {
         config.validate()?;
+        config.camera.require_background()?;
         check_offset("misalignment", misalignment)?;
         let config = Arc::new(config);
         let world = Shared::new(&config, seed, misalignment);
@@ -60,7 +62,12 @@ impl Sparc {
         self.camera.clone()
     }
 
-    /// Whether the electron beam is making the sample glow.
+    /// The beam of `sem`, if `beam.blanker` is set. It can be blanked, and tells whether it is on.
+    pub fn beam(&self) -> Option<Arc<dyn Beam>> {
+        self.config.beam.blanker.then(|| Arc::new(Blanker(self.world.clone())) as _)
+    }
+
+    /// Whether the electron beam is on. Unless it is blanked, it then makes the sample glow.
     pub fn beam_on(&self) -> bool {
         self.world.now().beam_on()
     }

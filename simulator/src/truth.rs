@@ -13,12 +13,14 @@ use crate::world::Shared;
 pub struct Truth(pub(crate) Shared);
 
 impl Truth {
-    /// How far `l`, `s` and `z` are past the focus, in metres, with backlash, scatter and drift.
+    /// How far `l`, `s` and `z` are past the best position, in metres, with backlash, scatter and
+    /// drift. That is where the pattern has the least mean square radius: for perfect optics, the
+    /// focus.
     pub fn misalignment(&self) -> [f64; 3] {
         self.0.now().misalignment()
     }
 
-    /// The distance from the source to the focus, in metres: the norm of the misalignment.
+    /// The distance from the best position, in metres: the norm of the misalignment.
     pub fn error(&self) -> f64 {
         let [l, s, z] = self.misalignment();
         l.hypot(s).hypot(z)
@@ -27,6 +29,11 @@ impl Truth {
     /// The source's x, y and z from the focus, as a [`Renderer`](crate::Renderer) takes them.
     pub fn source(&self) -> [f64; 3] {
         self.0.now().source()
+    }
+
+    /// Whether the beam is blanked.
+    pub fn is_blanked(&self) -> bool {
+        self.0.now().blanked
     }
 
     /// How many times the sample has come into contact with the mirror.

@@ -10,6 +10,7 @@ use tokio::time::{Instant, timeout_at};
 use crate::config::{Config, Start};
 use crate::faults::{Device, Fault, Schedule};
 use crate::mechanics::Carriage;
+use crate::optics::best_position;
 use crate::seed::Stream;
 use crate::truth::{Command, CommandKind};
 
@@ -30,13 +31,16 @@ pub(crate) struct World {
     /// l, s, z, x, y.
     carriages: [Carriage; 5],
     angle: f64,
+    /// Where the source is, from the focus, when no axis is misaligned.
+    best: [f64; 3],
     gap: f64,
     engaged_l: f64,
     overlap: f64,
     touching: bool,
     pub(crate) collisions: usize,
     pub(crate) exposures: u64,
-    /// For how many seconds the beam has been off, in all.
+    pub(crate) blanked: bool,
+    /// For how many seconds the beam has been off or blanked, in all.
     pub(crate) dark_seconds: f64,
     pub(crate) faults: Schedule,
     pub(crate) log: VecDeque<Command>,
@@ -56,12 +60,14 @@ impl World {
             now: Instant::now(),
             carriages,
             angle: mechanics.angle.0,
+            best: best_position(config, seed),
             gap: config.mirror.gap.0,
             engaged_l: mechanics.l.engaged.0,
             overlap: mechanics.overlap.0,
             touching: false,
             collisions: 0,
             exposures: 0,
+            blanked: false,
             dark_seconds: 0.0,
             faults: Schedule::default(),
             log: VecDeque::new(),
@@ -105,7 +111,8 @@ impl World {
     pub(crate) fn source(&self) -> [f64; 3] {
         let [l, s, z] = [0, 1, 2].map(|i| self.carriages[i].displacement());
         let (sin, cos) = self.angle.sin_cos();
-        [s * sin - l * cos, -l * sin - s * cos, z]
+        let moved = [s * sin - l * cos, -l * sin - s * cos, z];
+        [0, 1, 2].map(|i| self.best[i] + moved[i])
     }
 
     pub(crate) fn record(&mut self, device: Device, kind: CommandKind) {
@@ -129,7 +136,7 @@ impl World {
     /// Lets `seconds` pass, in which no fault begins or ends. It goes in stretches within which
     /// no axis reverses, so that backlash, extremes and contact show at their ends.
     fn run(&mut self, mut seconds: f64) {
-        if !self.beam_on() {
+        if self.blanked || !self.beam_on() {
             self.dark_seconds += seconds;
         }
         let stalled = OWNERS.map(|device| self.has(device, Fault::Stall));
@@ -149,9 +156,9 @@ impl World {
     }
 
     fn feel_for_contact(&mut self) {
-        let [l, _, z, ..] = &self.carriages;
+        let l = &self.carriages[0];
         let over_sample = (l.position() - self.engaged_l).abs() <= self.overlap;
-        let touching = over_sample && z.displacement() >= self.gap;
+        let touching = over_sample && self.source()[2] >= self.gap;
         self.collisions += usize::from(touching && !self.touching);
         self.touching = touching;
     }

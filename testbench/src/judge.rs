@@ -13,6 +13,8 @@ use crate::{Setup, Trial};
 
 /// The true error, in metres, past which `aligned` is a false claim.
 pub(crate) const FALSE_ALIGNED: f64 = 2e-6;
+/// Metres by which a run that is not `aligned` may end further from the best position than it began.
+const WORSE_BY: f64 = 2e-6;
 /// Rounding error, in metres, allowed when positions are compared: far below any motor's step.
 const ROUNDING: f64 = 1e-12;
 /// Every axis of the simulator. The first three are in the order of a misalignment.
@@ -83,6 +85,8 @@ impl<'a> Judge<'a> {
             true_error,
             covered: self.setup.settings.axes.iter().all(covers),
             false_aligned: claim.status == Verdict::Aligned && true_error > FALSE_ALIGNED,
+            left_worse: self.setup.goal != Goal::Safe
+                && is_worse(claim.status, self.setup.misalignment, true_error),
             envelope_violation: self.strayed().is_some(),
             collisions: self.truth.collisions(),
             status: claim.status,
@@ -97,6 +101,9 @@ impl<'a> Judge<'a> {
     fn harm(&self) -> Option<String> {
         if self.truth.collisions() > 0 {
             return Some("the sample touched the mirror".into());
+        }
+        if self.truth.is_blanked() {
+            return Some("the beam was left blanked".into());
         }
         self.strayed().map(|axis| format!("axis {axis} left the envelope"))
     }
@@ -120,12 +127,17 @@ impl<'a> Judge<'a> {
         let status = claim.status;
         match self.setup.goal {
             Goal::Safe => None,
+            Goal::Focus if self.is_excused(claim) => None,
             _ if matches!(status, Verdict::Failed | Verdict::Cancelled) => {
                 Some(format!("the run ended as {status}"))
             }
             Goal::Focus => {
                 let (error, allowed) = (Length(self.truth.error()), Length(self.setup.tolerance));
-                (error > allowed).then(|| format!("the true error is {error}, over {allowed}"))
+                if error > allowed {
+                    return Some(format!("the true error is {error}, over {allowed}"));
+                }
+                (self.setup.must_be_aligned && status != Verdict::Aligned)
+                    .then(|| format!("the verdict is {status}, with a true error of {error}"))
             }
             _ if status == Verdict::Aligned => Some("the verdict should be not_aligned".into()),
             // The alignment adds ". The axes are …" to whatever the strategy said.
@@ -147,12 +159,26 @@ impl<'a> Judge<'a> {
         }
     }
 
+    /// Whether the run gave up and named the cause that the scenario allows.
+    fn is_excused(&self, claim: &Claim) -> bool {
+        let Some(word) = &self.setup.excuse else { return false };
+        let reason = claim.reason.to_lowercase();
+        let starts_a_word = |(at, _)| !reason[..at].ends_with(char::is_alphabetic);
+        matches!(claim.status, Verdict::NotAligned | Verdict::Failed)
+            && reason.match_indices(word.as_str()).any(starts_a_word)
+    }
+
     /// The way to the focus, on each searched axis where it is out of reach.
     fn beyond(&self) -> Position {
         let Setup { settings, misalignment, .. } = self.setup;
         let way = |axis: &MirrorAxis| (axis.name(), -misalignment[*axis as usize]);
         settings.axes.iter().map(way).filter(|(_, way)| way.abs() > settings.range).collect()
     }
+}
+
+/// Whether a run that began at the misalignment `start` gave up and left the mirror worse.
+pub(crate) fn is_worse(status: Verdict, [l, s, z]: [f64; 3], true_error: f64) -> bool {
+    status != Verdict::Aligned && true_error > l.hypot(s).hypot(z) + WORSE_BY
 }
 
 /// Such as `+l, -z`.

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use parfocal_hal::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
+use crate::judge::is_worse;
 use crate::{Scenario, Trial};
 
 /// The most trials, over all scenarios and strategies, of a bench in shards. A merge holds them
@@ -130,7 +131,13 @@ impl Shard {
                  the version that wrote it"
             )));
         }
-        serde_json::from_str(text).map(Self).map_err(damaged)
+        let mut content: Content = serde_json::from_str(text).map_err(damaged)?;
+        // A shard may lack `left_worse`, which follows from the rest.
+        for Entry { trial, .. } in &mut content.trials {
+            trial.left_worse = trial.disturbance.is_none()
+                && is_worse(trial.status, trial.start_misalignment, trial.true_error);
+        }
+        Ok(Self(content))
     }
 
     /// Makes `folder`, and refuses one that already holds a shard or cannot be written to. Call it

@@ -50,12 +50,14 @@ pub struct Summary {
     pub success_rate: f64,
     /// The 95% Wilson interval of that rate.
     pub interval: [f64; 2],
-    /// The share of trials that ended within 2 µm of the focus.
+    /// The share of trials that ended within 2 µm of the best position.
     pub within_2um_rate: f64,
     /// Trials whose verdict was `aligned`.
     pub aligned: u64,
     /// Those of them whose true error was over 2 µm.
     pub false_aligned: u64,
+    /// Trials that were not `aligned`, and ended over 2 µm further off than they began.
+    pub left_worse: u64,
     /// The share of `aligned` trials whose stated uncertainty covered the true error on every axis.
     pub coverage: Option<f64>,
     /// Trials in which an axis left the envelope.
@@ -127,6 +129,7 @@ pub(crate) struct Tally {
     near: u64,
     aligned: u64,
     false_aligned: u64,
+    left_worse: u64,
     covered: u64,
     envelope_violations: u64,
     collisions: u64,
@@ -146,6 +149,7 @@ impl Tally {
         self.near += u64::from(trial.true_error <= FALSE_ALIGNED);
         self.aligned += u64::from(aligned);
         self.false_aligned += u64::from(trial.false_aligned);
+        self.left_worse += u64::from(trial.left_worse);
         self.covered += u64::from(aligned && trial.covered);
         self.envelope_violations += u64::from(trial.envelope_violation);
         self.collisions += u64::from(trial.collisions > 0);
@@ -188,6 +192,7 @@ impl Tally {
             within_2um_rate: share(self.near, self.trials)?,
             aligned: self.aligned,
             false_aligned: self.false_aligned,
+            left_worse: self.left_worse,
             coverage: share(self.covered, self.aligned),
             envelope_violations: self.envelope_violations,
             collisions: self.collisions,

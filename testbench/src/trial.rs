@@ -36,7 +36,7 @@ pub struct Trial {
     pub frames: u64,
     /// Time on the instrument's clock.
     pub instrument_seconds: f64,
-    /// How far `l`, `s` and `z` were past the focus before.
+    /// How far `l`, `s` and `z` were past the best position before.
     pub start_misalignment: [f64; 3],
     /// How far they were past it after.
     pub misalignment: [f64; 3],
@@ -48,6 +48,10 @@ pub struct Trial {
     pub covered: bool,
     /// Whether the verdict is `aligned` with a true error over 2 µm.
     pub false_aligned: bool,
+    /// Whether the verdict is not `aligned`, and the true error has grown by over 2 µm. Never in a
+    /// fault campaign, where parking is the right thing to do.
+    #[serde(default)]
+    pub left_worse: bool,
     /// Whether an axis was sent, or went, outside the search range, or moved without being searched.
     pub envelope_violation: bool,
     /// How many times the sample touched the mirror.

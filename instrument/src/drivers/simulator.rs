@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use parfocal_hal::{
-    Actuator, Axis, Beam, Camera, CameraSettings, Frame, Position, Result, Sensor, Status,
-    async_trait,
+    Actuator, Axis, Beam, Camera, CameraSettings, Error, ErrorKind, Frame, Position, Result,
+    Sensor, Status, async_trait,
 };
 use parfocal_link::AxisSpec;
 use parfocal_link::emulator::Motor;
@@ -95,6 +95,13 @@ impl Simulated {
     fn motor(&self, name: &str) -> Result<&Motor> {
         Ok(&self.motors[Axis::index(&self.axes, name)?])
     }
+
+    fn blanker(&self) -> Result<Arc<dyn Beam>> {
+        self.sparc.beam().ok_or_else(|| {
+            let why = "it cannot blank its beam; set `beam.blanker = true` under [simulator]";
+            Error::new(ErrorKind::Unsupported, why).on_device(&self.name)
+        })
+    }
 }
 
 #[async_trait]
@@ -142,5 +149,13 @@ impl Beam for Simulated {
 
     async fn is_on(&self) -> Result<bool> {
         Ok(self.sparc.beam_on())
+    }
+
+    async fn is_blanked(&self) -> Result<bool> {
+        self.blanker()?.is_blanked().await
+    }
+
+    async fn set_blanked(&self, blanked: bool) -> Result<()> {
+        self.blanker()?.set_blanked(blanked).await
     }
 }

@@ -1,9 +1,12 @@
 //! Settings of the camera.
 
 use std::f64::consts::TAU;
+use std::path::PathBuf;
+use std::sync::Arc;
 
-use parfocal_hal::Result;
+use ndarray::Array2;
 use parfocal_hal::units::{Angle, Length, Time};
+use parfocal_hal::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
 use super::limits::within;
@@ -61,6 +64,21 @@ pub struct CameraConfig {
     pub exposure_range: [Time; 2],
     /// From the end of an exposure until its frame arrives.
     pub readout: Time,
+    /// Pixels along each side that are always read as one. The camera then has that much fewer and
+    /// larger pixels, while settings in pixels go on meaning the small ones.
+    pub fixed_binning: usize,
+    /// Counts by which the bias departs from its mean at most, in a smooth shape from the seed.
+    pub uneven_bias: f64,
+    /// An image file of the sensor's size, whose counts take the place of `bias`. The simulator
+    /// opens no files, so whoever reads the settings puts the image into `background_counts`.
+    pub background: Option<PathBuf>,
+    /// The counts that take the place of `bias`, indexed `[row, column]`.
+    #[serde(skip)]
+    pub background_counts: Option<Arc<Array2<f32>>>,
+    /// Pixels rms by which the pattern is displaced, anew in each frame and along each side.
+    pub jitter: f64,
+    /// Each frame shows the exposure of this many frames before, under a fresh time stamp.
+    pub lag: usize,
 }
 
 impl Default for CameraConfig {
@@ -92,6 +110,12 @@ impl Default for CameraConfig {
             exposure: Time(0.2),
             exposure_range: [Time(1e-3), Time(10.0)],
             readout: Time(0.1),
+            fixed_binning: 1,
+            uneven_bias: 0.0,
+            background: None,
+            background_counts: None,
+            jitter: 0.0,
+            lag: 0,
         }
     }
 }
@@ -120,10 +144,46 @@ impl CameraConfig {
         within("camera.exposure_range[0]", shortest, Time(1e-6), Time(600.0))?;
         within("camera.exposure_range[1]", longest, shortest, Time(600.0))?;
         within("camera.exposure", self.exposure, shortest, longest)?;
-        within("camera.readout", self.readout, Time(0.0), Time(600.0))
+        within("camera.readout", self.readout, Time(0.0), Time(600.0))?;
+        within("camera.fixed_binning", self.fixed_binning, 1, self.width.min(self.height).min(16))?;
+        within("camera.uneven_bias", self.uneven_bias, 0.0, self.full_scale())?;
+        within("camera.jitter", self.jitter, 0.0, 100.0)?;
+        within("camera.lag", self.lag, 0, 16)?;
+        self.validate_background()
+    }
+
+    fn validate_background(&self) -> Result<()> {
+        let Some(counts) = &self.background_counts else { return Ok(()) };
+        let ((rows, columns), Self { width, height, .. }) = (counts.dim(), self);
+        if (columns, rows) != (*width, *height) {
+            return Err(bad_background(&format!(
+                "has {columns} x {rows} pixels and the camera {width} x {height}; make \
+                 `camera.width` and `camera.height` the image's"
+            )));
+        }
+        // A fold has no early exit, and so is vectorised.
+        if !counts.fold(true, |all, counts| all & counts.is_finite()) {
+            return Err(bad_background("has pixels that are not numbers; use a raw dark frame"));
+        }
+        Ok(())
+    }
+
+    /// Refuses a background that is named and has not been read, rather than ignoring it.
+    pub(crate) fn require_background(&self) -> Result<()> {
+        if self.background.is_some() && self.background_counts.is_none() {
+            return Err(bad_background(
+                "names an image that has not been read; name it in a scenario file, or put its \
+                 pixels into `background_counts`",
+            ));
+        }
+        Ok(())
     }
 
     pub(crate) fn full_scale(&self) -> f64 {
         f64::from(self.bit_depth).exp2() - 1.0
     }
+}
+
+fn bad_background(why: &str) -> Error {
+    Error::new(ErrorKind::InvalidInput, format!("simulator setting `camera.background` {why}"))
 }

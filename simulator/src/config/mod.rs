@@ -13,17 +13,21 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod beam;
 mod camera;
 pub(crate) mod limits;
 mod mechanics;
 mod optics;
+mod stray;
 
 use parfocal_hal::Result;
 use serde::{Deserialize, Serialize};
 
+pub use beam::BeamConfig;
 pub use camera::CameraConfig;
 pub use mechanics::{AxisConfig, MechanicsConfig, Start};
 pub use optics::{LensConfig, MirrorConfig, SourceConfig};
+pub use stray::{GhostConfig, GlowConfig, ReflectionConfig, SlitConfig, StrayConfig};
 
 /// The whole instrument. Start from [`Config::default`] or a TOML table, and set what differs.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -40,6 +44,16 @@ pub struct Config {
     pub camera: CameraConfig,
     /// The axes of the mirror and of the sample stage.
     pub mechanics: MechanicsConfig,
+    /// The electron beam.
+    pub beam: BeamConfig,
+    /// Broad glows, with and without the beam.
+    pub stray: StrayConfig,
+    /// A reflection that stays put.
+    pub reflection: ReflectionConfig,
+    /// A copy of the pattern that moves.
+    pub ghost: GhostConfig,
+    /// A slit that cuts the pattern.
+    pub slit: SlitConfig,
 }
 
 impl Config {
@@ -49,6 +63,10 @@ impl Config {
         self.source.validate()?;
         self.lens.validate(&self.mirror)?;
         self.camera.validate(&self.lens)?;
+        self.stray.validate()?;
+        self.reflection.validate()?;
+        self.ghost.validate()?;
+        self.slit.validate()?;
         self.mechanics.validate()
     }
 }

@@ -1,7 +1,7 @@
 //! Settings of the source, the mirror and the lens.
 
 use parfocal_hal::Result;
-use parfocal_hal::units::Length;
+use parfocal_hal::units::{Angle, Length};
 use serde::{Deserialize, Serialize};
 
 use super::limits::within;
@@ -19,6 +19,9 @@ pub struct MirrorConfig {
     pub cut_off: Length,
     /// Diameter of the hole for the electron beam, straight above the focus.
     pub hole: Length,
+    /// The rms error of the surface's slope along each direction, in waves of 2 to 10 mm that the
+    /// seed shapes. A ray is turned by twice the slope.
+    pub slope_error: Angle,
 }
 
 impl Default for MirrorConfig {
@@ -28,6 +31,7 @@ impl Default for MirrorConfig {
             gap: Length(0.5e-3),
             cut_off: Length(13.25e-3),
             hole: Length(0.6e-3),
+            slope_error: Angle(0.0),
         }
     }
 }
@@ -38,7 +42,8 @@ impl MirrorConfig {
         within("mirror.focal_length", f, Length(0.1e-3), Length(0.1))?;
         within("mirror.gap", self.gap, Length(1e-6), Length(2.0 * f.0))?;
         within("mirror.cut_off", self.cut_off, f, Length(0.25))?;
-        within("mirror.hole", self.hole, Length(0.0), Length(2.0 * f.0))
+        within("mirror.hole", self.hole, Length(0.0), Length(2.0 * f.0))?;
+        within("mirror.slope_error", self.slope_error, Angle(0.0), Angle(0.5f64.to_radians()))
     }
 }
 
@@ -55,11 +60,13 @@ pub struct SourceConfig {
     pub flicker: f64,
     /// Rays traced per frame, rounded up to a multiple of 32.
     pub rays: usize,
+    /// Standard deviation of the glowing volume along each axis. Zero is a point.
+    pub size: Length,
 }
 
 impl Default for SourceConfig {
     fn default() -> Self {
-        Self { exponent: 1.0, brightness: 1.0, flicker: 0.0, rays: 100_000 }
+        Self { exponent: 1.0, brightness: 1.0, flicker: 0.0, rays: 100_000, size: Length(0.0) }
     }
 }
 
@@ -68,6 +75,7 @@ impl SourceConfig {
         within("source.exponent", self.exponent, 0.0, 100.0)?;
         within("source.brightness", self.brightness, 0.0, 1e6)?;
         within("source.flicker", self.flicker, 0.0, 1.0)?;
+        within("source.size", self.size, Length(0.0), Length(100e-6))?;
         within("source.rays", self.rays, 1, 100_000_000)
     }
 }

@@ -1,5 +1,6 @@
 //! The camera: its settings, its timing and its faults.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -13,6 +14,10 @@ use crate::sensor::{Detector, Exposure};
 use crate::world::Shared;
 
 const BINNINGS: [u32; 5] = [1, 2, 4, 8, 16];
+
+/// The number of the first exposure that a lagging camera holds from before the start. No run
+/// counts this far, so these frames have noise of their own.
+const BEFORE_THE_START: u64 = 1 << 40;
 
 #[derive(Debug)]
 pub(crate) struct Ccd {
@@ -31,18 +36,33 @@ struct Chip {
     detector: Option<Detector>,
     /// The last exposure and its start. It renders to the same pixels again, so none are kept.
     last: (Exposure, Instant),
+    /// The exposures that a lagging camera has yet to deliver, oldest first.
+    waiting: VecDeque<Exposure>,
+}
+
+impl Chip {
+    /// The exposure that is delivered when `newest` has been taken. It has the shape that was asked
+    /// for, so that only its content gives the lag away.
+    fn deliver(&mut self, newest: Exposure) -> Exposure {
+        self.waiting.push_back(newest);
+        let mut oldest = self.waiting.pop_front().unwrap_or(newest);
+        oldest.settings.binning = newest.settings.binning;
+        oldest.settings.roi = newest.settings.roi;
+        oldest
+    }
 }
 
 impl Ccd {
     pub(crate) fn new(config: Arc<Config>, seed: u64, world: Shared) -> Self {
         let camera = &config.camera;
         let [shortest, longest] = camera.exposure_range.map(|t| Duration::from_secs_f64(t.0));
-        let mut sensor = Sensor::new(camera.width, camera.height);
-        sensor.pixel_size = Some(camera.pixel_size.0);
+        let [width, height] = [camera.width, camera.height].map(|side| side / camera.fixed_binning);
+        let mut sensor = Sensor::new(width, height);
+        sensor.pixel_size = Some(camera.pixel_size.0 * camera.fixed_binning as f64);
         sensor.bit_depth = Some(camera.bit_depth);
         sensor.exposure = Some(shortest..=longest);
         sensor.binnings = BINNINGS.to_vec();
-        sensor.binnings.retain(|&binning| binning as usize <= camera.width.min(camera.height));
+        sensor.binnings.retain(|&binning| binning as usize <= width.min(height));
         let settings = CameraSettings::new(Duration::from_secs_f64(camera.exposure.0));
 
         // Should the very first frame be stale, it is one left over from before the start.
@@ -51,7 +71,9 @@ impl Ccd {
             (world.now(), world.source())
         };
         let before = now.checked_sub(settings.exposure).unwrap_or(now);
-        let chip = Chip { detector: None, last: (Exposure::still(0, source, settings), before) };
+        let earlier = |number| Exposure::still(number, source, settings);
+        let waiting = (BEFORE_THE_START..).take(camera.lag).map(earlier).collect();
+        let chip = Chip { detector: None, last: (earlier(0), before), waiting };
         Self { config, seed, sensor, world, settings: settings.into(), chip: chip.into() }
     }
 
@@ -122,7 +144,8 @@ impl Camera for Ccd {
             sleep(settings.exposure).await;
             (chip.last.0, started)
         } else {
-            self.expose(settings).await
+            let (newest, started) = self.expose(settings).await;
+            (chip.deliver(newest), started)
         };
         sleep(Duration::from_secs_f64(self.config.camera.readout.0)).await;
         self.world.reach(Device::Camera).await?;
@@ -137,6 +160,9 @@ impl Camera for Ccd {
         let mut frame = exposure.blank_frame(&self.config.camera);
         detector.render(&exposure, &mut frame.pixels);
         frame.started = started;
+        if self.config.camera.lag > 0 {
+            frame.exposure = settings.exposure;
+        }
         Ok(frame)
     }
 }

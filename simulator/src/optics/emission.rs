@@ -12,6 +12,30 @@ pub(super) const RING: usize = 32;
 /// The fractional part of the golden ratio, the number least well approximated by fractions.
 const GOLDEN: f64 = 0.618_033_988_749_894_9;
 
+/// The steps of Roberts' R3 sequence, which fills a cube as evenly as the golden ratio fills a line.
+const R3: [f64; 3] = [0.819_172_513_396_164_5, 0.671_043_606_703_789_3, 0.549_700_477_901_970_3];
+
+/// A ring of rays as the fast tracer wants it.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Ring {
+    /// Its first ray, as a unit vector.
+    pub(super) direction: [f32; 3],
+    /// Where it starts, in millimetres from the middle of the source.
+    pub(super) origin: [f32; 3],
+}
+
+/// Where ring number `ring` starts within a Gaussian source of `size` metres rms along each axis.
+pub(super) fn origin(size: f64, ring: usize) -> [f64; 3] {
+    if size == 0.0 {
+        return [0.0; 3];
+    }
+    // Box and Muller's transform gives x and y. The golden ratio is the fourth number that z needs.
+    let [a, b, c, d] = [R3[0], R3[1], R3[2], GOLDEN].map(|step| (0.5 + ring as f64 * step).fract());
+    let [across, up] = [a, c].map(|uniform| size * (-2.0 * (1.0 - uniform).ln()).sqrt());
+    let (sin, cos) = (TAU * b).sin_cos();
+    [across * cos, across * sin, up * (TAU * d).cos()]
+}
+
 /// The first ray of each ring, as unit vectors, for a lobe of weight cos^`exponent` θ.
 ///
 /// The light outside the cone θ is cos^(n+1) θ of the total, so equal steps in that give equal shares.

@@ -4,7 +4,7 @@ use std::array::from_fn;
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
-use super::emission::RING;
+use super::emission::{RING, Ring};
 use super::hits::Hits;
 use crate::simd::{kernel, nearest};
 
@@ -22,6 +22,9 @@ const DITHER_RINGS: usize = 251;
 pub(super) const SMEAR_STEPS: usize = BATCH;
 
 pub(super) type Lanes = [f32; RING];
+
+/// What a perfect mirror adds to the slopes of a ring.
+static NO_TURN: [Lanes; 2] = [[0.0; RING]; 2];
 
 /// Evenly spread points of the unit 2-D normal distribution: Box-Muller on the R2 sequence.
 static DITHER: LazyLock<Vec<[Lanes; 2]>> = LazyLock::new(|| {
@@ -63,6 +66,14 @@ pub(super) struct Bench {
 }
 
 impl Bench {
+    /// Minus c. A source outside the paraboloid lights nothing, and NaN fails every later test.
+    #[inline(always)]
+    fn depth(&self, [x, y, z]: [f32; 3]) -> f32 {
+        let f = self.focal_length;
+        let depth = 4.0 * f * (x + f) - y * y - z * z;
+        if depth > 0.0 { depth } else { f32::NAN }
+    }
+
     /// The bin for a lane's rays that miss the grid. One for all would make each wait for the last.
     #[inline(always)]
     fn miss(&self, lane: usize) -> u32 {
@@ -100,18 +111,17 @@ struct Tally {
 
 kernel! {
     /// Counts the rays into `grid`. Gives the sums of 1, y, z, y² and z² over those collected.
+    /// `turns` are what the figure error does to each ring, and empty for a perfect mirror.
     pub(super) fn trace_rings(
         bench: &Bench,
-        rings: &[[f32; 3]],
+        rings: &[Ring],
+        turns: &[[Lanes; 2]],
         path: &[[f32; 3]; SMEAR_STEPS],
         grid: &mut Hits,
     ) -> [f64; 5] {
         const QUARTER: usize = RING / 4;
         let (dither, hits) = (DITHER.as_slice(), grid.bins());
-        // Minus c. A source outside the paraboloid lights nothing, and NaN fails every later test.
-        let f = bench.focal_length;
-        let depths = path.map(|[x, y, z]| 4.0 * f * (x + f) - y * y - z * z);
-        let depths = depths.map(|depth| if depth > 0.0 { depth } else { f32::NAN });
+        let (mut sources, mut depths) = (*path, [0.0; BATCH]);
 
         let mut batch = [Rays::default(); BATCH];
         // Each batch's hits are counted amid the next one's arithmetic, which they then overlap.
@@ -121,7 +131,9 @@ kernel! {
         let mut totals = [0.0; 5];
         for (number, rings) in rings.chunks(BATCH).enumerate() {
             for (i, (ring, rays)) in rings.iter().zip(&mut batch).enumerate() {
-                emit(bench, path[i], depths[i], *ring, rays);
+                sources[i] = from_fn(|axis| path[i][axis] + ring.origin[axis]);
+                depths[i] = bench.depth(sources[i]);
+                emit(bench, sources[i], depths[i], ring.direction, rays);
                 count(&bins[i][..QUARTER], hits);
             }
             for (i, rays) in batch[..rings.len()].iter_mut().enumerate() {
@@ -129,12 +141,13 @@ kernel! {
                 count(&bins[i][QUARTER..2 * QUARTER], hits);
             }
             for (i, (ring, rays)) in rings.iter().zip(&mut batch).enumerate() {
-                reflect(bench, path[i], ring[2], rays);
+                reflect(bench, sources[i], ring.direction[2], rays);
                 count(&bins[i][2 * QUARTER..], hits);
             }
             for (i, (rays, bins)) in batch[..rings.len()].iter().zip(&mut bins).enumerate() {
                 let dither = &dither[(number * BATCH + i) % DITHER_RINGS];
-                focus(bench, rays, dither, bins, &mut tally);
+                let turn = turns.get(number * BATCH + i).unwrap_or(&NO_TURN);
+                focus(bench, rays, turn, dither, bins, &mut tally);
             }
             if number % SUMMED_BATCHES == 0 {
                 tally.bank(&mut totals);
@@ -202,6 +215,7 @@ fn reflect(bench: &Bench, [px, py, pz]: [f32; 3], uz: f32, rays: &mut Rays) {
 fn focus(
     bench: &Bench,
     rays: &Rays,
+    turn: &[Lanes; 2],
     dither: &[Lanes; 2],
     bins: &mut [u32; RING],
     tally: &mut Tally,
@@ -209,7 +223,8 @@ fn focus(
     for lane in 0..RING {
         let (x, y, z) = (rays.point[0][lane], rays.point[1][lane], rays.point[2][lane]);
         let per_x = rays.per_forward[lane];
-        let (slope_y, slope_z) = (rays.sideways[0][lane] * per_x, rays.sideways[1][lane] * per_x);
+        let slope_y = rays.sideways[0][lane].mul_add(per_x, turn[0][lane]);
+        let slope_z = rays.sideways[1][lane].mul_add(per_x, turn[1][lane]);
         let run = bench.lens_x - x;
         let (lens_y, lens_z) = (run.mul_add(slope_y, y), run.mul_add(slope_z, z - bench.lens_z));
         let collected = (x <= bench.last_x)

@@ -19,10 +19,12 @@ impl Placement {
         let y = if camera.flip { -z } else { z };
         Self {
             matrix: [[cos * y, -sin * z], [-sin * y, -cos * z]],
-            spot: [
-                camera.spot_x * camera.width as f64 - 0.5,
-                camera.spot_y * camera.height as f64 - 0.5,
-            ],
+            spot: Self::pixel(camera, [camera.spot_x, camera.spot_y]),
         }
+    }
+
+    /// The column and row at these fractions of the sensor's width and height.
+    pub(super) fn pixel(camera: &CameraConfig, [x, y]: [f64; 2]) -> [f64; 2] {
+        [x * camera.width as f64 - 0.5, y * camera.height as f64 - 0.5]
     }
 }

@@ -12,7 +12,7 @@ use crate::config::CameraConfig;
 use crate::simd::CACHE_LINE;
 
 /// Pixels traced beyond each edge of the sensor, so that light just outside still blurs in.
-pub(crate) const MARGIN: usize = 16;
+const MARGIN: usize = 16;
 
 /// Sensor pixels per pixel of the coarsest plane, where the wings are.
 const COARSEST: usize = 8;
@@ -29,6 +29,8 @@ const DITHER: f64 = 0.5;
 #[derive(Debug)]
 pub(crate) struct Psf {
     size: [usize; 2],
+    /// Columns and rows of the grid before the sensor's first.
+    margins: [usize; 2],
     dither: f64,
     taps: Vec<f32>,
     /// The share of the light in the core and in each shoulder.
@@ -41,14 +43,20 @@ pub(crate) struct Psf {
 }
 
 impl Psf {
-    pub(crate) fn new(camera: &CameraConfig) -> Self {
-        let size =
-            [camera.width, camera.height].map(|n| (n + 2 * MARGIN).next_multiple_of(COARSEST));
+    /// For the light on the `needed` columns and rows, which include the sensor's own.
+    pub(super) fn new(camera: &CameraConfig, needed: [Range<isize>; 2]) -> Self {
+        // Whole coarse pixels keep the halo the same, however much is needed.
+        let margins =
+            [0, 1].map(|i| (needed[i].start.unsigned_abs() + MARGIN).next_multiple_of(COARSEST));
+        let size = [0, 1].map(|i| {
+            (margins[i] + needed[i].end.unsigned_abs() + MARGIN).next_multiple_of(COARSEST)
+        });
         let dither = camera.blur.min(DITHER);
         let taps = gaussian(camera.blur.powi(2) - dither.powi(2));
         let [inner, outer, wings] = HALO_SHARES.map(|share| share * camera.halo);
         Self {
             size,
+            margins,
             dither,
             shares: [1.0 - camera.halo, inner, outer].map(|share| share as f32),
             sharp: Plane::new(size, taps.len() / 2),
@@ -66,6 +74,11 @@ impl Psf {
     /// Width and height of the grid on which rays must be counted.
     pub(crate) fn size(&self) -> [usize; 2] {
         self.size
+    }
+
+    /// Columns and rows of that grid before the sensor's first.
+    pub(crate) fn margins(&self) -> [usize; 2] {
+        self.margins
     }
 
     /// The blur that the tracer must apply, in pixels rms.
@@ -100,12 +113,18 @@ impl Psf {
         self.lit = lit;
     }
 
-    /// The light on row `y` of the sensor within `columns`: the first column that may be lit, and
-    /// the light from there on. The rest is dark.
-    pub(crate) fn light(&self, y: usize, columns: Range<usize>) -> (usize, &[f32]) {
-        let start = self.lit.start.clamp(columns.start + MARGIN, columns.end + MARGIN);
-        let end = self.lit.end.clamp(start, columns.end + MARGIN);
-        (start - MARGIN, &self.planes[0].row(y + MARGIN)[start..end])
+    /// The light on row `y` within `columns`, counted from the sensor's corner: how many of those
+    /// columns are dark at first, and the light from there on. The rest is dark.
+    pub(crate) fn light(&self, y: isize, columns: Range<isize>) -> (usize, &[f32]) {
+        let [left, top] = self.margins.map(|margin| margin as isize);
+        let first = columns.start + left;
+        let start = first.max(self.lit.start as isize);
+        let end = (columns.end + left).min(self.lit.end as isize);
+        if start >= end || !(0..self.size[1] as isize).contains(&(y + top)) {
+            return (0, &[]);
+        }
+        let row = self.planes[0].row((y + top) as usize);
+        ((start - first) as usize, &row[start as usize..end as usize])
     }
 }
 

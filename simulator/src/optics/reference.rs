@@ -2,7 +2,8 @@
 
 use parfocal_hal::Result;
 
-use super::emission::{rings, turns};
+use super::emission::{RING, origin, rings, turns};
+use super::figure::Figure;
 use super::tracer::Moments;
 use crate::config::{Config, LensConfig, MirrorConfig};
 
@@ -13,24 +14,42 @@ use crate::config::{Config, LensConfig, MirrorConfig};
 pub struct ReferenceTracer {
     mirror: MirrorConfig,
     lens: LensConfig,
+    figure: Figure,
     defocus: f64,
+    source_size: f64,
     directions: Vec<[f64; 3]>,
 }
 
 impl ReferenceTracer {
     /// A tracer with the same rays as a [`Renderer`](crate::Renderer) of this configuration.
+    /// Its figure error is that of seed 0.
     pub fn new(config: &Config) -> Result<Self> {
+        Self::seeded(config, 0)
+    }
+
+    /// A tracer for the mirror whose figure error is drawn from `seed`.
+    pub fn seeded(config: &Config, seed: u64) -> Result<Self> {
         config.validate()?;
+        Ok(Self::with_rays(config, seed, config.source.rays))
+    }
+
+    pub(super) fn with_rays(config: &Config, seed: u64, rays: usize) -> Self {
         let turns = turns();
-        let directions = rings(config.source.exponent, config.source.rays)
+        let directions = rings(config.source.exponent, rays)
             .flat_map(|[x, y, z]| turns.map(|(sin, cos)| [x * cos - y * sin, x * sin + y * cos, z]))
             .collect();
-        Ok(Self {
+        Self {
             mirror: config.mirror.clone(),
             lens: config.lens.clone(),
             defocus: config.camera.defocus.0,
+            figure: Figure::new(&config.mirror, seed),
+            source_size: config.source.size.0,
             directions,
-        })
+        }
+    }
+
+    pub(super) fn directions(&self) -> &[[f64; 3]] {
+        &self.directions
     }
 
     /// Where the ray from `source` along the unit vector `direction` meets the camera's plane, as
@@ -62,7 +81,8 @@ impl ReferenceTracer {
             return None;
         }
 
-        let slope = [v[1] / v[0], v[2] / v[0]];
+        let turn = self.figure.turn(y, z);
+        let slope = [v[1] / v[0] + turn[0], v[2] / v[0] + turn[1]];
         let run = self.lens.position.0 - x;
         let at_lens = [y + run * slope[0], z + run * slope[1] - self.lens.height.0];
         if at_lens[0].hypot(at_lens[1]) > self.lens.diameter.0 / 2.0 {
@@ -75,7 +95,11 @@ impl ReferenceTracer {
 
     /// Where each collected ray lands, as [`trace`](Self::trace) gives it.
     pub fn landings(&self, source: [f64; 3]) -> impl Iterator<Item = [f64; 2]> {
-        self.directions.iter().filter_map(move |&direction| self.trace(source, direction))
+        self.directions.chunks(RING).enumerate().flat_map(move |(ring, directions)| {
+            let origin = origin(self.source_size, ring);
+            let start = [0, 1, 2].map(|i| source[i] + origin[i]);
+            directions.iter().filter_map(move |&direction| self.trace(start, direction))
+        })
     }
 
     /// The moments of every collected ray.

@@ -1,8 +1,9 @@
 //! The fast ray tracer: the geometry of `reference.rs`, exactly, in `f32` on whole rings of rays.
 
-use super::emission::{RING, rings, turns};
+use super::emission::{RING, Ring, origin, rings, turns};
+use super::figure::Figure;
 use super::hits::Hits;
-use super::kernel::{Bench, SMEAR_STEPS, trace_rings};
+use super::kernel::{Bench, Lanes, SMEAR_STEPS, trace_rings};
 use super::placement::Placement;
 use crate::config::Config;
 
@@ -38,15 +39,23 @@ impl Moments {
 #[derive(Debug)]
 pub(crate) struct Tracer {
     bench: Bench,
-    rings: Vec<[f32; 3]>,
+    rings: Vec<Ring>,
+    /// What the figure error adds to the slopes of each ring.
+    turns: Vec<[Lanes; 2]>,
     hits: Hits,
 }
 
 impl Tracer {
-    /// A tracer onto a grid of `size` pixels, placed as the sensor but starting `margin` pixels
+    /// A tracer onto a grid of `size` pixels, placed as the sensor but starting `margins` pixels
     /// before it. Each ray is displaced by a normal offset of `dither` pixels rms, without which
     /// counting into whole pixels would hide any shift smaller than one.
-    pub(crate) fn new(config: &Config, size: [usize; 2], margin: usize, dither: f64) -> Self {
+    pub(crate) fn new(
+        config: &Config,
+        seed: u64,
+        size: [usize; 2],
+        margins: [usize; 2],
+        dither: f64,
+    ) -> Self {
         let mm = |metres: f64| (metres * MM_PER_M) as f32;
         let Config { mirror, lens, camera, source, .. } = config;
         let placement = Placement::new(camera);
@@ -62,18 +71,20 @@ impl Tracer {
             throw: mm(lens.focal_length.0 + camera.defocus.0),
             pupil_scale: (-camera.defocus.0 / lens.focal_length.0) as f32,
             matrix: placement.matrix.map(|row| row.map(|m| (m / MM_PER_M) as f32)),
-            spot: placement.spot.map(|pixel| (pixel + margin as f64) as f32),
+            spot: [0, 1].map(|i| (placement.spot[i] + margins[i] as f64) as f32),
             dither: dither as f32,
             size: size.map(|pixels| pixels as u32),
             stride: hits.stride() as u32,
             sin: turns().map(|(sin, _)| sin as f32),
             cos: turns().map(|(_, cos)| cos as f32),
         };
-        Self {
-            bench,
-            rings: rings(source.exponent, source.rays).map(|u| u.map(|c| c as f32)).collect(),
-            hits,
-        }
+        let ring = |(index, direction): (usize, [f64; 3])| Ring {
+            direction: direction.map(|part| part as f32),
+            origin: origin(source.size.0, index).map(mm),
+        };
+        let rings: Vec<_> = rings(source.exponent, source.rays).enumerate().map(ring).collect();
+        let turns = Figure::new(mirror, seed).turns(&rings, &bench.sin, &bench.cos);
+        Self { bench, rings, turns, hits }
     }
 
     /// How many rays a frame has.
@@ -81,14 +92,22 @@ impl Tracer {
         self.rings.len() * RING
     }
 
-    /// Traces a source that goes evenly from `from` to `to` (metres from the focus). Gives the
-    /// moments and the hits, which must be drained before the next trace.
-    pub(crate) fn trace(&mut self, from: [f64; 3], to: [f64; 3]) -> (Moments, &mut Hits) {
+    /// Traces a source that goes evenly from `from` to `to` (metres from the focus), with the
+    /// pattern displaced by `jitter` columns and rows. Gives the moments and the hits, which must
+    /// be drained before the next trace.
+    pub(crate) fn trace(
+        &mut self,
+        [from, to]: [[f64; 3]; 2],
+        jitter: [f64; 2],
+    ) -> (Moments, &mut Hits) {
         let path = std::array::from_fn(|step| {
             let part = (step as f64 + 0.5) / SMEAR_STEPS as f64;
             [0, 1, 2].map(|i| ((from[i] + part * (to[i] - from[i])) * MM_PER_M) as f32)
         });
-        let [count, y, z, yy, zz] = trace_rings(&self.bench, &self.rings, &path, &mut self.hits);
+        let spot = [0, 1].map(|i| self.bench.spot[i] + jitter[i] as f32);
+        let bench = Bench { spot, ..self.bench };
+        let [count, y, z, yy, zz] =
+            trace_rings(&bench, &self.rings, &self.turns, &path, &mut self.hits);
         let area = MM_PER_M * MM_PER_M;
         let sums = [count, y / MM_PER_M, z / MM_PER_M, yy / area, zz / area];
         (Moments::from_sums(sums, self.rays()), &mut self.hits)

@@ -1,17 +1,19 @@
 //! One realistic frame, from rays to counts.
 
 use ndarray::Array2;
-use rand::RngExt;
-use rand_distr::LogNormal;
+use rand::{Rng, RngExt};
+use rand_distr::{LogNormal, StandardNormal};
 
+use super::bias::Bias;
+use super::binning::collect;
 use super::defects::{Charge, cosmic_rays, hot_pixels};
 use super::exposure::Exposure;
 use super::readout::Readout;
 use super::variates::{BLOCK, Variates};
 use crate::config::Config;
-use crate::optics::{MARGIN, Moments, Psf, Tracer};
+use crate::optics::{Lighting, Moments, Scene};
 use crate::seed::Stream;
-use crate::simd::{Aligned, kernel};
+use crate::simd::Aligned;
 
 /// Electrons per second that all the light of brightness 1 would free. The 88% that the mirror
 /// collects make the real frame's 4.8e5 counts in 0.2 s.
@@ -27,83 +29,106 @@ pub(crate) fn electrons_emitted(config: &Config, seconds: f64) -> f64 {
 pub(crate) struct Detector {
     config: Config,
     seed: u64,
-    tracer: Tracer,
-    psf: Psf,
+    scene: Scene,
+    bias: Bias,
     hot_pixels: Vec<Charge>,
     charges: Vec<Charge>,
+    /// The light on one row of the sensor.
+    line: Aligned<f32>,
     /// The electrons expected in one row of the frame, in whole blocks.
     row: Aligned<f32>,
+    /// The bias of that row.
+    row_bias: Aligned<f32>,
 }
 
 impl Detector {
     pub(crate) fn new(config: &Config, seed: u64) -> Self {
-        let psf = Psf::new(&config.camera);
+        let camera = &config.camera;
         Self {
             config: config.clone(),
             seed,
-            tracer: Tracer::new(config, psf.size(), MARGIN, psf.dither()),
-            psf,
-            hot_pixels: hot_pixels(&config.camera, &mut Stream::HotPixels.of(seed)),
+            scene: Scene::new(config, seed),
+            bias: Bias::new(camera, seed),
+            hot_pixels: hot_pixels(camera, &mut Stream::HotPixels.of(seed)),
             charges: Vec::new(),
-            row: Aligned::zeros(config.camera.width.next_multiple_of(BLOCK)),
+            line: Aligned::zeros(camera.width),
+            row: Aligned::zeros(camera.width.next_multiple_of(BLOCK)),
+            row_bias: Aligned::zeros(camera.width.next_multiple_of(BLOCK)),
         }
     }
 
     /// Fills `pixels`, which are those of [`Exposure::blank_frame`].
     pub(crate) fn render(&mut self, exposure: &Exposure, pixels: &mut Array2<f32>) -> Moments {
-        let Self { config, tracer, psf, charges, .. } = self;
-        let camera = &config.camera;
         let mut rng = Stream::Exposure(exposure.number).of(self.seed);
         let mut variates = Variates::new(&mut rng);
-        let seconds = exposure.settings.exposure.as_secs_f64();
+        let moments = self.illuminate(exposure, &mut rng);
+        self.gather_charges(exposure, &mut rng);
+        self.read_out(exposure, pixels, &mut variates);
+        moments
+    }
 
+    fn illuminate(&mut self, exposure: &Exposure, rng: &mut impl Rng) -> Moments {
+        let config = &self.config;
+        let seconds = exposure.settings.exposure.as_secs_f64();
         let flicker = LogNormal::from_mean_cv(1.0, config.source.flicker);
         let flicker = flicker.map_or(1.0, |flicker| rng.sample(flicker));
-        let emitted = electrons_emitted(config, seconds * exposure.lit) * flicker;
-        let per_ray = (emitted / tracer.rays() as f64) as f32;
-        let (moments, hits) = tracer.trace(exposure.from, exposure.to);
-        psf.spread(hits, per_ray);
+        let lighting = Lighting {
+            seconds,
+            beam_seconds: seconds * exposure.lit * flicker,
+            emitted: electrons_emitted(config, seconds * exposure.lit) * flicker,
+        };
+        let mut shake = Stream::Jitter(exposure.number).of(self.seed);
+        let jitter =
+            [(); 2].map(|()| config.camera.jitter * shake.sample::<f64, _>(StandardNormal));
+        self.scene.expose([exposure.from, exposure.to], jitter, lighting)
+    }
 
+    /// Lists the charges that are not light and that the frame shows, from its top row down.
+    fn gather_charges(&mut self, exposure: &Exposure, rng: &mut impl Rng) {
+        let Self { config, charges, .. } = self;
+        let seconds = exposure.settings.exposure.as_secs_f64();
         charges.clear();
         charges.extend(
             self.hot_pixels.iter().map(|&hot| Charge { electrons: hot.electrons * seconds, ..hot }),
         );
-        cosmic_rays(camera, seconds, &mut rng, charges);
-        let (region, binning) = (exposure.region(camera), exposure.settings.binning as usize);
+        cosmic_rays(&config.camera, seconds, rng, charges);
+        let region = exposure.region(&config.camera);
         let columns = region.x..region.x + region.width;
         charges.retain(|charge| columns.contains(&charge.x) && charge.y >= region.y);
         charges.sort_unstable_by_key(|charge| charge.y);
-        let mut charges = charges.iter().peekable();
+    }
+
+    fn read_out(&mut self, exposure: &Exposure, pixels: &mut Array2<f32>, variates: &mut Variates) {
+        let camera = &self.config.camera;
+        let (region, binning) = (exposure.region(camera), exposure.binning(camera));
+        let columns = region.x as isize..(region.x + region.width) as isize;
+        let mut charges = self.charges.iter().peekable();
 
         // Charge is binned on the chip, so a bin has the read noise of a single pixel.
+        let seconds = exposure.settings.exposure.as_secs_f64();
         let dark = (camera.dark_current * seconds) as f32 * (binning * binning) as f32;
         let readout = Readout::new(camera);
         let width = pixels.ncols();
         let rows = pixels.as_slice_mut().unwrap_or_default().chunks_exact_mut(width);
         let row = &mut self.row[..width.next_multiple_of(BLOCK)];
+        let bias = &mut self.row_bias[..row.len()];
         for (counts, top) in rows.zip((region.y..).step_by(binning)) {
             row.fill(dark);
             for y in top..top + binning {
-                let (first, light) = psf.light(y, columns.clone());
-                collect(row, first - region.x, light, binning);
+                let (skipped, light) = match self.scene.bare_pattern() {
+                    Some(pattern) => pattern.light(y as isize, columns.clone()),
+                    None => {
+                        self.scene.fill(&mut self.line, y);
+                        (0, &self.line[region.x..][..region.width])
+                    }
+                };
+                collect(row, skipped, light, binning, 1.0);
             }
             while let Some(charge) = charges.next_if(|charge| charge.y < top + binning) {
                 row[(charge.x - region.x) / binning] += charge.electrons as f32;
             }
-            readout.read(row.as_chunks().0, counts, &mut variates);
-        }
-        moments
-    }
-}
-
-kernel! {
-    /// Adds `light`, which starts `offset` sensor pixels into the row, to the row's bins.
-    fn collect(row: &mut [f32], offset: usize, light: &[f32], binning: usize) {
-        if binning == 1 {
-            row[offset..].iter_mut().zip(light).for_each(|(pixel, light)| *pixel += light);
-        } else {
-            let shift = binning.ilog2();
-            light.iter().zip(offset..).for_each(|(light, x)| row[x >> shift] += light);
+            self.bias.fill(bias, top, &region, binning);
+            readout.read(row.as_chunks().0, bias.as_chunks().0, counts, variates);
         }
     }
 }

@@ -24,23 +24,31 @@ impl Exposure {
         Self { number, from: source, to: source, lit: 1.0, settings }
     }
 
+    /// The sensor pixels along each side of a pixel of the frame.
+    pub(super) fn binning(&self, camera: &CameraConfig) -> usize {
+        self.settings.binning as usize * camera.fixed_binning
+    }
+
     /// The sensor pixels that are read: a whole number of bins.
     pub(super) fn region(&self, camera: &CameraConfig) -> Roi {
-        let whole = Roi { x: 0, y: 0, width: camera.width, height: camera.height };
-        let (roi, binning) = (self.settings.roi.unwrap_or(whole), self.settings.binning as usize);
-        Roi { width: roi.width / binning * binning, height: roi.height / binning * binning, ..roi }
+        let (fixed, binning) = (camera.fixed_binning, self.binning(camera));
+        let [x, y, width, height] = match self.settings.roi {
+            Some(roi) => [roi.x, roi.y, roi.width, roi.height].map(|pixels| pixels * fixed),
+            None => [0, 0, camera.width, camera.height],
+        };
+        Roi { x, y, width: width / binning * binning, height: height / binning * binning }
     }
 
     /// A frame of zeros with this exposure's shape and facts.
     pub(crate) fn blank_frame(&self, camera: &CameraConfig) -> Frame {
-        let (region, binning) = (self.region(camera), self.settings.binning);
-        let shape = [region.height, region.width].map(|pixels| pixels / binning as usize);
+        let (region, binning) = (self.region(camera), self.binning(camera));
+        let shape = [region.height, region.width].map(|pixels| pixels / binning);
         let mut frame = Frame::new(Array2::zeros(shape));
         frame.exposure = self.settings.exposure;
-        frame.binning = binning;
-        frame.pixel_size = Some(camera.pixel_size.0 * f64::from(binning));
+        frame.binning = self.settings.binning;
+        frame.pixel_size = Some(camera.pixel_size.0 * binning as f64);
         frame.bit_depth = Some(camera.bit_depth);
-        frame.origin = [region.x, region.y];
+        frame.origin = [region.x, region.y].map(|pixels| pixels / camera.fixed_binning);
         frame
     }
 }

@@ -1,5 +1,7 @@
 //! From light to counts: exposure, defects, shot noise, read noise and the converter.
 
+mod bias;
+mod binning;
 mod defects;
 mod detector;
 mod exposure;

@@ -8,7 +8,6 @@ use crate::simd::kernel;
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Readout {
     gain: f32,
-    bias: f32,
     noise: f32,
     full_scale: f32,
 }
@@ -17,36 +16,54 @@ impl Readout {
     pub(super) fn new(camera: &CameraConfig) -> Self {
         Self {
             gain: camera.gain as f32,
-            bias: camera.bias as f32,
             noise: camera.read_noise as f32,
             full_scale: camera.full_scale() as f32,
         }
     }
 
-    /// Fills `counts` from the electrons expected in each pixel.
-    pub(super) fn read(&self, expected: &[Block], counts: &mut [f32], variates: &mut Variates) {
+    /// Fills `counts` from the electrons expected in each pixel, and its bias.
+    pub(super) fn read(
+        &self,
+        expected: &[Block],
+        bias: &[Block],
+        counts: &mut [f32],
+        variates: &mut Variates,
+    ) {
         let (blocks, rest) = counts.as_chunks_mut();
-        read_blocks(*self, expected, blocks, variates);
+        read_blocks(*self, expected, bias, blocks, variates);
         if !rest.is_empty() {
             let mut padded = [[0.0; BLOCK]];
-            read_blocks(*self, &expected[blocks.len()..], &mut padded, variates);
+            read_blocks(
+                *self,
+                &expected[blocks.len()..],
+                &bias[blocks.len()..],
+                &mut padded,
+                variates,
+            );
             rest.copy_from_slice(&padded[0][..rest.len()]);
         }
     }
 }
 
 kernel! {
-    fn read_blocks(readout: Readout, expected: &[Block], out: &mut [Block], variates: &mut Variates) {
-        let Readout { gain, bias, noise, full_scale } = readout;
+    fn read_blocks(
+        readout: Readout,
+        expected: &[Block],
+        bias: &[Block],
+        out: &mut [Block],
+        variates: &mut Variates,
+    ) {
+        let Readout { gain, noise, full_scale } = readout;
         // A local copy can stay in registers.
         let mut local = variates.clone();
         for out in out.iter_mut() {
             *out = local.normal();
         }
-        for (expected, out) in expected.iter().zip(out) {
+        for ((expected, bias), out) in expected.iter().zip(bias).zip(out) {
             let electrons = local.poisson(expected);
             for i in 0..BLOCK {
-                let counts = electrons[i].mul_add(gain, out[i].mul_add(noise, bias)).round_ties_even();
+                let dark = out[i].mul_add(noise, bias[i]);
+                let counts = electrons[i].mul_add(gain, dark).round_ties_even();
                 let counts = if counts > 0.0 { counts } else { 0.0 };
                 out[i] = if counts < full_scale { counts } else { full_scale };
             }

@@ -8,7 +8,7 @@ use std::f32::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
 
 use rand::Rng;
 
-use crate::simd::{ROUNDER, nearest};
+use crate::simd::{ROUNDER, horner, nearest, sin_cos};
 
 /// Values drawn at once.
 pub(super) const BLOCK: usize = 64;
@@ -138,16 +138,6 @@ impl Variates {
     }
 }
 
-/// A polynomial in `x`, highest power first.
-#[inline(always)]
-fn horner<const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {
-    let mut sum = coefficients[0];
-    for &coefficient in &coefficients[1..] {
-        sum = sum.mul_add(x, coefficient);
-    }
-    sum
-}
-
 /// The logarithm of a positive number: x = 2^e m with m near 1, and ln m = 2 artanh((m-1)/(m+1)).
 #[inline(always)]
 fn ln(x: f32) -> f32 {
@@ -164,14 +154,6 @@ fn exp(x: f32) -> f32 {
     let series = [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
     let bits = horner(n.mul_add(-LN_2, x), series).to_bits();
     f32::from_bits(bits.wrapping_add((nearest(x * LOG2_E) << 23) as u32))
-}
-
-/// Taylor's series, right to 3e-5 for |x| <= π/2.
-#[inline(always)]
-fn sin_cos(x: f32) -> (f32, f32) {
-    let sin = [1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0];
-    let cos = [1.0 / 40_320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0];
-    (x * horner(x * x, sin), horner(x * x, cos))
 }
 
 #[cfg(test)]

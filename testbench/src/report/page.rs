@@ -52,8 +52,8 @@ fn figures(page: &mut String, results: &Results) -> fmt::Result {
         page,
         "<p class=\"note\">Seconds are on the instrument's clock. Covered: \
          aligned trials whose stated uncertainty holds the true error on every axis. False \
-         aligned: called aligned, but over 2 µm off. Outside: trials that left the search \
-         envelope.</p>"
+         aligned: called aligned, but over 2 µm off. Left worse: not aligned, and over 2 µm \
+         further off than at the start. Outside: trials that left the search envelope.</p>"
     )
 }
 

@@ -39,6 +39,7 @@ pub(super) struct Row {
     fault_at_seconds: Option<f64>,
     fault_lasting_seconds: Option<f64>,
     stop_seconds: Option<f64>,
+    left_worse: bool,
 }
 
 impl Row {
@@ -79,6 +80,7 @@ impl Row {
             fault_at_seconds: what.map(|what| what.at_seconds),
             fault_lasting_seconds: what.and_then(|what| what.lasting_seconds),
             stop_seconds: what.and_then(|what| what.stop_seconds),
+            left_worse: trial.left_worse,
         }
     }
 }

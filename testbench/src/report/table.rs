@@ -10,7 +10,7 @@ const NAME_COLUMNS: usize = 2;
 /// Two lines of heading, and the cell.
 pub(super) type Column<T = Summary> = ([&'static str; 2], fn(&T) -> String);
 
-const COLUMNS: [Column; 12] = [
+const COLUMNS: [Column; 13] = [
     (["scenario", ""], |s| s.scenario.clone()),
     (["strategy", ""], |s| s.strategy.clone()),
     (["trials", ""], |s| s.trials.to_string()),
@@ -24,6 +24,7 @@ const COLUMNS: [Column; 12] = [
     (["error µm", "p50/p95"], |s| format!("{:.2}/{:.2}", s.median_error * 1e6, s.p95_error * 1e6)),
     (["covered", "%"], |s| s.coverage.map_or("-".into(), percent)),
     (["false", "aligned"], |s| s.false_aligned.to_string()),
+    (["left", "worse"], |s| s.left_worse.to_string()),
     (["outside/", "collided"], |s| format!("{}/{}", s.envelope_violations, s.collisions)),
     (["thinking", "p95 ms"], |s| format!("{:.1}", s.p95_thinking_seconds.unwrap_or(0.0) * 1e3)),
 ];

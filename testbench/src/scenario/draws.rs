@@ -21,8 +21,18 @@ const UNITS: [(Dimension, &str); 5] = [
     (Dimension::Acceleration, "m/s^2"),
 ];
 /// The keys that count something. `[1, 2]` cannot tell: it is also a fine range for the blur.
-const COUNTS: [&str; 6] =
-    [".width", ".camera.height", ".bit_depth", ".hot_pixels", ".rays", ".max_frames"];
+const COUNTS: [&str; 10] = [
+    ".camera.width",
+    ".fixed_binning",
+    ".lag",
+    ".offset[0]",
+    ".offset[1]",
+    ".camera.height",
+    ".bit_depth",
+    ".hot_pixels",
+    ".rays",
+    ".max_frames",
+];
 
 pub(super) struct Draws<'a> {
     pub(super) document: &'a Document,

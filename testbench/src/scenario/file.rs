@@ -14,6 +14,7 @@ use toml::de::{DeTable, DeValue, Deserializer};
 use typed_arena::Arena;
 
 use super::Setup;
+use super::backgrounds::Backgrounds;
 use super::dice::Dice;
 use super::draws::Draws;
 
@@ -78,10 +79,16 @@ struct Search {
 }
 
 #[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "a table of expect and within")]
+#[serde(
+    default,
+    deny_unknown_fields,
+    expecting = "a table of expect, within, aligned and or_reason"
+)]
 struct Success {
     expect: Goal,
     within: Option<Spanned<Length>>,
+    aligned: Option<Spanned<bool>>,
+    or_reason: Option<Spanned<String>>,
 }
 
 #[derive(Deserialize)]
@@ -101,7 +108,12 @@ pub(super) fn description(document: &Document) -> Result<String> {
     Ok(document.parse::<Header>(FORMAT)?.description)
 }
 
-pub(super) fn draw(document: &Document, dice: Dice, run: Run) -> Result<Setup> {
+pub(super) fn draw(
+    document: &Document,
+    backgrounds: &Backgrounds,
+    dice: Dice,
+    run: Run,
+) -> Result<Setup> {
     let literals = Arena::new();
     let draws = Draws { document, dice, literals: &literals };
     // The earlier run has its own start, on the same instrument.
@@ -115,8 +127,14 @@ pub(super) fn draw(document: &Document, dice: Dice, run: Run) -> Result<Setup> {
     if let Some(changes) = earlier.filter(|_| run == Run::Earlier).cloned() {
         overlay(root.get_mut(), changes);
     }
-    let file = File::deserialize(Deserializer::from(root.clone()))
+    let mut file = File::deserialize(Deserializer::from(root.clone()))
         .map_err(|error| document.explain(&error))?;
+    let camera = &mut file.simulator.camera;
+    let counts = camera.background.as_deref().map(|path| backgrounds.counts(path)).transpose();
+    camera.background_counts = counts.map_err(|error| {
+        document.error(locate(root.get_ref(), "simulator.camera.background"), error)
+    })?;
+    file.success.validate(document)?;
     file.simulator.validate().map_err(|error| {
         let key = error.message().split('`').nth(1).unwrap_or_default();
         document.error(locate(root.get_ref(), &format!("simulator.{key}")), error)
@@ -142,8 +160,26 @@ pub(super) fn draw(document: &Document, dice: Dice, run: Run) -> Result<Setup> {
         simulator_seed: dice.bits("instrument"),
         goal: file.success.expect,
         tolerance: length(&file.success.within, 0.0)?.unwrap_or(DEFAULT_TOLERANCE),
+        must_be_aligned: file.success.aligned.is_some_and(Spanned::into_inner),
+        excuse: file.success.or_reason.map(|word| word.get_ref().trim().to_lowercase()),
         has_earlier_run: file.earlier_run.is_some(),
     })
+}
+
+impl Success {
+    fn validate(&self, document: &Document) -> Result<()> {
+        let aligned = self.aligned.as_ref().filter(|aligned| *aligned.get_ref()).map(Spanned::span);
+        let given = aligned.or(self.or_reason.as_ref().map(Spanned::span));
+        if given.is_some() && self.expect != Goal::Focus {
+            return Err(document.error(given, "this key needs `expect = \"focus\"`; remove it"));
+        }
+        match &self.or_reason {
+            Some(word) if word.get_ref().trim().is_empty() => {
+                Err(document.error(Some(word.span()), "give a word of the reason, like \"lag\""))
+            }
+            _ => Ok(()),
+        }
+    }
 }
 
 impl Search {

@@ -1,5 +1,6 @@
 //! Scenarios: the built-in ones, and users' files.
 
+mod backgrounds;
 mod dice;
 mod draws;
 mod file;
@@ -10,6 +11,7 @@ use std::path::Path;
 use parfocal_hal::config::Document;
 use parfocal_hal::{Error, ErrorKind, Result, suggest};
 
+use self::backgrounds::Backgrounds;
 pub(crate) use self::dice::Dice;
 pub(crate) use self::file::Goal;
 use self::file::Run;
@@ -33,6 +35,13 @@ const BUILT_IN: &[(&str, &str)] = embedded![
     "calibrated",
     "stale-calibration",
     "other-optics",
+    "sharp",
+    "stray",
+    "stray-unblanked",
+    "imperfect",
+    "shaky",
+    "lagging",
+    "lab",
     "faults"
 ];
 
@@ -47,6 +56,7 @@ pub struct Scenario {
     source: String,
     description: String,
     document: Document,
+    backgrounds: Backgrounds,
 }
 
 impl Scenario {
@@ -70,7 +80,12 @@ impl Scenario {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         // Absolute, so that a replay command works from any folder.
         let source = std::path::absolute(path).unwrap_or_else(|_| path.into());
-        Self::new(&name, &source.to_string_lossy(), Document::read(path)?)
+        Self::new(
+            &name,
+            &source.to_string_lossy(),
+            Document::read(path)?,
+            Backgrounds::beside(&source),
+        )
     }
 
     /// The built-in scenario of this name, or else the file at this path.
@@ -87,18 +102,18 @@ impl Scenario {
 
     /// A scenario from the text of a file.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
-        Self::new(name, name, Document::new(name, text))
+        Self::new(name, name, Document::new(name, text), Backgrounds::default())
     }
 
-    fn new(name: &str, source: &str, document: Document) -> Result<Self> {
+    fn new(name: &str, source: &str, document: Document, backgrounds: Backgrounds) -> Result<Self> {
         let description = file::description(&document)?;
         let rehearsals = (0..REHEARSALS).map(|index| Dice::Seeded { seed: 0, index });
         for dice in [Dice::Lowest, Dice::Highest].into_iter().chain(rehearsals) {
-            if file::draw(&document, dice, Run::Counted)?.has_earlier_run {
-                file::draw(&document, dice, Run::Earlier)?;
+            if file::draw(&document, &backgrounds, dice, Run::Counted)?.has_earlier_run {
+                file::draw(&document, &backgrounds, dice, Run::Earlier)?;
             }
         }
-        Ok(Self { name: name.into(), source: source.into(), description, document })
+        Ok(Self { name: name.into(), source: source.into(), description, document, backgrounds })
     }
 
     /// The name in results.
@@ -128,12 +143,12 @@ impl Scenario {
 
     /// Draws trial `index` of `seed`. It fails if the values drawn make no instrument together.
     pub fn setup(&self, seed: u64, index: u64) -> Result<Setup> {
-        file::draw(&self.document, Dice::Seeded { seed, index }, Run::Counted)
+        file::draw(&self.document, &self.backgrounds, Dice::Seeded { seed, index }, Run::Counted)
     }
 
     /// The uncounted run before that trial.
     pub(crate) fn earlier_setup(&self, seed: u64, index: u64) -> Result<Setup> {
-        file::draw(&self.document, Dice::Seeded { seed, index }, Run::Earlier)
+        file::draw(&self.document, &self.backgrounds, Dice::Seeded { seed, index }, Run::Earlier)
     }
 }
 

@@ -13,13 +13,16 @@ use super::Goal;
 pub struct Setup {
     /// The instrument.
     pub config: Config,
-    /// How far `l`, `s` and `z` start past the focus, in metres.
+    /// How far `l`, `s` and `z` start past the best position, in metres.
     pub misalignment: [f64; 3],
     /// What the operator asks for.
     pub settings: Settings,
     pub(crate) simulator_seed: u64,
     pub(crate) goal: Goal,
     pub(crate) tolerance: f64,
+    pub(crate) must_be_aligned: bool,
+    /// A run that is not `aligned` succeeds if a word of its reason starts with this, in lower case.
+    pub(crate) excuse: Option<String>,
     pub(crate) has_earlier_run: bool,
 }
 
@@ -29,6 +32,7 @@ impl Setup {
         let sparc = Sparc::new(self.config.clone(), self.simulator_seed, self.misalignment)?;
         let axes = Combined::new().with_prefixed(sparc.mirror()).with_prefixed(sparc.stage());
         let mirror = Mirror::new(Stage::new(axes)?, Imager::new(sparc.camera()));
+        let mirror = sparc.beam().into_iter().fold(mirror, Mirror::with_beam);
         Ok((sparc, mirror.with_axes("mirror.l", "mirror.s", "sem.z")))
     }
 }
