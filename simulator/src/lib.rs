@@ -28,6 +28,7 @@
 //! # }
 //! ```
 
+mod aligned;
 mod column;
 pub mod config;
 mod devices;

@@ -2,6 +2,7 @@
 
 use rand::{Rng, RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
 
 /// Bits of a stream's index that are left to an exposure's number.
 const NUMBER_BITS: u32 = 48;
@@ -20,8 +21,21 @@ pub(crate) enum Stream {
     Glow,
     Reflection,
     UnevenBias,
+    ColumnPattern,
+    RowPattern,
+    Response,
+    Dust,
+    BrightColumns,
+    DeadColumns,
+    BlinkingPixels,
     /// The displacement of an exposure, by number.
     Jitter(u64),
+    /// The noise of an exposure's rows, by number.
+    RowNoise(u64),
+    /// A step of the bias' wander, by the number of an exposure.
+    BiasDrift(u64),
+    /// Which pixels blink in an exposure, by number.
+    Blinks(u64),
 }
 
 impl Stream {
@@ -37,7 +51,17 @@ impl Stream {
             Self::Glow => (1, 4),
             Self::Reflection => (1, 5),
             Self::UnevenBias => (1, 6),
+            Self::ColumnPattern => (1, 7),
+            Self::RowPattern => (1, 8),
+            Self::Response => (1, 9),
+            Self::Dust => (1, 10),
+            Self::BrightColumns => (1, 11),
+            Self::DeadColumns => (1, 12),
+            Self::BlinkingPixels => (1, 13),
             Self::Jitter(number) => (1, 1 << NUMBER_BITS | number),
+            Self::RowNoise(number) => (1, 2 << NUMBER_BITS | number),
+            Self::BiasDrift(number) => (1, 3 << NUMBER_BITS | number),
+            Self::Blinks(number) => (1, 4 << NUMBER_BITS | number),
         };
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(index << 2 | purpose);
@@ -48,4 +72,9 @@ impl Stream {
 /// A number between the two ends, with every factor as likely as any other.
 pub(crate) fn log_uniform(rng: &mut impl Rng, [least, most]: [f64; 2]) -> f64 {
     least * (most / least).powf(rng.random())
+}
+
+/// A normally distributed number with a mean of zero.
+pub(crate) fn normal(rng: &mut impl Rng, sigma: f64) -> f64 {
+    sigma * rng.sample::<f64, _>(StandardNormal)
 }

@@ -30,7 +30,8 @@ pub(crate) struct World {
     now: Instant,
     /// l, s, z, x, y.
     carriages: [Carriage; 5],
-    angle: f64,
+    /// Of `l` and `s`, in the optics' x, y and z.
+    directions: [[f64; 3]; 2],
     /// Where the source is, from the focus, when no axis is misaligned.
     best: [f64; 3],
     gap: f64,
@@ -42,6 +43,8 @@ pub(crate) struct World {
     pub(crate) blanked: bool,
     /// For how many seconds the beam has been off or blanked, in all.
     pub(crate) dark_seconds: f64,
+    /// For how many seconds it has been on the sample.
+    pub(crate) beam_seconds: f64,
     pub(crate) faults: Schedule,
     pub(crate) log: VecDeque<Command>,
     pub(crate) commands: u64,
@@ -59,7 +62,7 @@ impl World {
         let mut world = Self {
             now: Instant::now(),
             carriages,
-            angle: mechanics.angle.0,
+            directions: mechanics.directions(),
             best: best_position(config, seed),
             gap: config.mirror.gap.0,
             engaged_l: mechanics.l.engaged.0,
@@ -69,6 +72,7 @@ impl World {
             exposures: 0,
             blanked: false,
             dark_seconds: 0.0,
+            beam_seconds: 0.0,
             faults: Schedule::default(),
             log: VecDeque::new(),
             commands: 0,
@@ -110,9 +114,8 @@ impl World {
     /// The source as the mirror sees it. Moving the mirror moves the source the other way.
     pub(crate) fn source(&self) -> [f64; 3] {
         let [l, s, z] = [0, 1, 2].map(|i| self.carriages[i].displacement());
-        let (sin, cos) = self.angle.sin_cos();
-        let moved = [s * sin - l * cos, -l * sin - s * cos, z];
-        [0, 1, 2].map(|i| self.best[i] + moved[i])
+        let ([along_l, along_s], raised) = (self.directions, [0.0, 0.0, z]);
+        [0, 1, 2].map(|i| self.best[i] + raised[i] - (l * along_l[i] + s * along_s[i]))
     }
 
     pub(crate) fn record(&mut self, device: Device, kind: CommandKind) {
@@ -138,6 +141,8 @@ impl World {
     fn run(&mut self, mut seconds: f64) {
         if self.blanked || !self.beam_on() {
             self.dark_seconds += seconds;
+        } else {
+            self.beam_seconds += seconds;
         }
         let stalled = OWNERS.map(|device| self.has(device, Fault::Stall));
         while seconds > 0.0 {

@@ -137,7 +137,7 @@ impl CameraConfig {
         within("camera.read_noise", self.read_noise, 0.0, 1e6)?;
         within("camera.dark_current", self.dark_current, 0.0, 1e9)?;
         within("camera.gain", self.gain, 1e-6, 1e6)?;
-        within("camera.hot_pixels", self.hot_pixels, 0, (self.width * self.height).min(100_000))?;
+        within("camera.hot_pixels", self.hot_pixels, 0, self.most_defects())?;
         within("camera.hot_pixel_current", self.hot_pixel_current, 0.0, 1e9)?;
         within("camera.cosmic_rate", self.cosmic_rate, 0.0, 1000.0)?;
         let [shortest, longest] = self.exposure_range;
@@ -177,6 +177,11 @@ impl CameraConfig {
             ));
         }
         Ok(())
+    }
+
+    /// The most pixels that can have one kind of defect. Placing more would take long.
+    pub(super) fn most_defects(&self) -> usize {
+        (self.width * self.height).min(100_000)
     }
 
     pub(crate) fn full_scale(&self) -> f64 {

@@ -8,6 +8,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::limits::within;
 
+/// Degrees by which an axis can point the wrong way, and still be the axis that it is named for.
+const MOST_ASKEW: f64 = 30.0;
+
 /// The state in which the instrument is found.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -29,6 +32,10 @@ pub enum Start {
 pub struct MechanicsConfig {
     /// The turn of `l` and `s` against the optics' x and y.
     pub angle: Angle,
+    /// How much more than a right angle lies between `l` and `s`.
+    pub skew: Angle,
+    /// How steeply `l` and `s` climb, so that moving the mirror also changes its height.
+    pub climb: [Angle; 2],
     /// The state in which the instrument is found.
     pub start: Start,
     /// The mirror is over the sample, and can be hit, while `l` is this near to engaged.
@@ -59,6 +66,7 @@ impl Default for MechanicsConfig {
             speed: Speed(speed),
             acceleration: Acceleration(10e-3),
             reversed: false,
+            scale_error: 0.0,
             backlash: Length(0.0),
             repeatability: Length(0.0),
             drift: Speed(0.0),
@@ -66,6 +74,8 @@ impl Default for MechanicsConfig {
         let sideways = axis([5e-3, 152e-3], 78e-3, 100e-9, 2e-3);
         Self {
             angle: Angle(136f64.to_radians()),
+            skew: Angle(0.0),
+            climb: [Angle(0.0); 2],
             start: Start::Engaged,
             overlap: Length(20e-3),
             l: axis([0.0, 51e-3], 48e-3, 5.9e-9, 2e-3),
@@ -83,8 +93,23 @@ impl MechanicsConfig {
         [("l", &self.l), ("s", &self.s), ("z", &self.z), ("x", &self.x), ("y", &self.y)]
     }
 
+    /// The unit vectors along which `l` and `s` move the mirror, in the optics' x, y and z.
+    pub(crate) fn directions(&self) -> [[f64; 3]; 2] {
+        let (sin, cos) = self.angle.0.sin_cos();
+        let (skewed_sin, skewed_cos) = (self.angle.0 + self.skew.0).sin_cos();
+        let level = [[cos, sin], [-skewed_sin, skewed_cos]];
+        [0, 1].map(|axis| {
+            let (up, along) = self.climb[axis].0.sin_cos();
+            [level[axis][0] * along, level[axis][1] * along, up]
+        })
+    }
+
     pub(super) fn validate(&self) -> Result<()> {
         within("mechanics.angle", self.angle, Angle(-TAU), Angle(TAU))?;
+        let [least, most] = [-MOST_ASKEW, MOST_ASKEW].map(|degrees| Angle(degrees.to_radians()));
+        within("mechanics.skew", self.skew, least, most)?;
+        within("mechanics.climb[0]", self.climb[0], least, most)?;
+        within("mechanics.climb[1]", self.climb[1], least, most)?;
         within("mechanics.overlap", self.overlap, Length(0.0), Length(1.0))?;
         self.axes().into_iter().try_for_each(|(name, axis)| axis.validate(name))?;
         // The reference switches are at 0, which must be within reach.
@@ -113,6 +138,8 @@ pub struct AxisConfig {
     pub acceleration: Acceleration,
     /// Whether a rising position moves the load the other way.
     pub reversed: bool,
+    /// The fraction by which the load moves further than the read-back says.
+    pub scale_error: f64,
     /// Travel lost on each reversal. The read-back does not show it.
     pub backlash: Length,
     /// Standard deviation of the load's position after a move. The read-back does not show it.
@@ -131,6 +158,7 @@ impl AxisConfig {
         within(&key("engaged"), self.engaged, low, high)?;
         within(&key("speed"), self.speed, Speed(1e-7), Speed(10.0))?;
         within(&key("acceleration"), self.acceleration, Acceleration(1e-6), Acceleration(1e4))?;
+        within(&key("scale_error"), self.scale_error, -0.5, 0.5)?;
         within(&key("backlash"), self.backlash, none, most)?;
         within(&key("repeatability"), self.repeatability, none, most)?;
         within(&key("drift"), self.drift, Speed(0.0), Speed(1e-3))
@@ -148,6 +176,7 @@ fn axis<'de, D: Deserializer<'de>, const INDEX: usize>(table: D) -> Result<AxisC
         speed: Option<Speed>,
         acceleration: Option<Acceleration>,
         reversed: Option<bool>,
+        scale_error: Option<f64>,
         backlash: Option<Length>,
         repeatability: Option<Length>,
         drift: Option<Speed>,
@@ -161,6 +190,7 @@ fn axis<'de, D: Deserializer<'de>, const INDEX: usize>(table: D) -> Result<AxisC
         speed: given.speed.unwrap_or(default.speed),
         acceleration: given.acceleration.unwrap_or(default.acceleration),
         reversed: given.reversed.unwrap_or(default.reversed),
+        scale_error: given.scale_error.unwrap_or(default.scale_error),
         backlash: given.backlash.unwrap_or(default.backlash),
         repeatability: given.repeatability.unwrap_or(default.repeatability),
         drift: given.drift.unwrap_or(default.drift),

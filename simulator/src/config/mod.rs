@@ -18,6 +18,7 @@ mod camera;
 pub(crate) mod limits;
 mod mechanics;
 mod optics;
+mod sensor;
 mod stray;
 
 use parfocal_hal::Result;
@@ -27,6 +28,7 @@ pub use beam::BeamConfig;
 pub use camera::CameraConfig;
 pub use mechanics::{AxisConfig, MechanicsConfig, Start};
 pub use optics::{LensConfig, MirrorConfig, SourceConfig};
+pub use sensor::SensorConfig;
 pub use stray::{GhostConfig, GlowConfig, ReflectionConfig, SlitConfig, StrayConfig};
 
 /// The whole instrument. Start from [`Config::default`] or a TOML table, and set what differs.
@@ -42,6 +44,8 @@ pub struct Config {
     pub lens: LensConfig,
     /// The camera's position, blur and sensor.
     pub camera: CameraConfig,
+    /// The flaws of the camera's chip and amplifier.
+    pub sensor: SensorConfig,
     /// The axes of the mirror and of the sample stage.
     pub mechanics: MechanicsConfig,
     /// The electron beam.
@@ -63,6 +67,7 @@ impl Config {
         self.source.validate()?;
         self.lens.validate(&self.mirror)?;
         self.camera.validate(&self.lens)?;
+        self.sensor.validate(&self.camera)?;
         self.stray.validate()?;
         self.reflection.validate()?;
         self.ghost.validate()?;

@@ -62,11 +62,24 @@ pub struct SourceConfig {
     pub rays: usize,
     /// Standard deviation of the glowing volume along each axis. Zero is a point.
     pub size: Length,
+    /// The fraction of the light that is emitted as sin² θ cos θ instead, with none straight up, as
+    /// transition radiation from a metal is.
+    pub doughnut: f64,
+    /// The rate at which the sample fades: its light falls by e in 1/`bleaching` seconds of beam.
+    pub bleaching: f64,
 }
 
 impl Default for SourceConfig {
     fn default() -> Self {
-        Self { exponent: 1.0, brightness: 1.0, flicker: 0.0, rays: 100_000, size: Length(0.0) }
+        Self {
+            exponent: 1.0,
+            brightness: 1.0,
+            flicker: 0.0,
+            rays: 100_000,
+            size: Length(0.0),
+            doughnut: 0.0,
+            bleaching: 0.0,
+        }
     }
 }
 
@@ -76,6 +89,8 @@ impl SourceConfig {
         within("source.brightness", self.brightness, 0.0, 1e6)?;
         within("source.flicker", self.flicker, 0.0, 1.0)?;
         within("source.size", self.size, Length(0.0), Length(100e-6))?;
+        within("source.doughnut", self.doughnut, 0.0, 1.0)?;
+        within("source.bleaching", self.bleaching, 0.0, 1000.0)?;
         within("source.rays", self.rays, 1, 100_000_000)
     }
 }

@@ -101,6 +101,7 @@ impl Ccd {
         let passed = (world.now() - started).max(settings.exposure).as_secs_f64();
         exposure.lit = (1.0 - (world.dark_seconds - dark_before) / passed).max(0.0);
         exposure.to = world.source();
+        exposure.dose = world.beam_seconds - exposure.lit * passed / 2.0;
         (exposure, started)
     }
 }

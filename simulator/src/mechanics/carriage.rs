@@ -57,7 +57,7 @@ impl Carriage {
             referencing: false,
             blocked: None,
             load: position + slack,
-            focus: engaged + slack - misalignment,
+            focus: engaged + slack - misalignment / (1.0 + config.scale_error),
             scatter: 0.0,
             drift_speed: if rng.random() { config.drift.0 } else { -config.drift.0 },
             drift: 0.0,
@@ -84,12 +84,17 @@ impl Carriage {
 
     /// How far the load is past the focus, in the axis' own direction.
     pub(crate) fn misalignment(&self) -> f64 {
-        self.load - self.focus + self.scatter + self.drift
+        (self.load - self.focus) * self.scale() + self.scatter + self.drift
     }
 
     /// Shifts the focus so that the load is `misalignment` past it.
     pub(crate) fn misalign(&mut self, misalignment: f64) {
-        self.focus += self.misalignment() - misalignment;
+        self.focus += (self.misalignment() - misalignment) / self.scale();
+    }
+
+    /// The load's true travel for each metre that the motor counts.
+    fn scale(&self) -> f64 {
+        1.0 + self.config.scale_error
     }
 
     /// The misalignment in the direction of the optics, which a reversed axis runs against.

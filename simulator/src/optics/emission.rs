@@ -6,6 +6,8 @@
 
 use std::f64::consts::TAU;
 
+use crate::config::SourceConfig;
+
 /// Rays in one ring: two AVX-512 vectors.
 pub(super) const RING: usize = 32;
 
@@ -36,13 +38,18 @@ pub(super) fn origin(size: f64, ring: usize) -> [f64; 3] {
     [across * cos, across * sin, up * (TAU * d).cos()]
 }
 
-/// The first ray of each ring, as unit vectors, for a lobe of weight cos^`exponent` θ.
+/// The first ray of each ring, as unit vectors, for a lobe of weight cosⁿ θ and a doughnut.
 ///
 /// The light outside the cone θ is cos^(n+1) θ of the total, so equal steps in that give equal shares.
-pub(super) fn rings(exponent: f64, rays: usize) -> impl Iterator<Item = [f64; 3]> {
+/// For the doughnut, sin² θ cos θ, the light inside the cone is sin⁴ θ.
+pub(super) fn rings(source: &SourceConfig, rays: usize) -> impl Iterator<Item = [f64; 3]> {
     let count = rays.div_ceil(RING);
+    let in_lobe = count - (source.doughnut * count as f64).round() as usize;
     (0..count).map(move |ring| {
-        let up = ((ring as f64 + 0.5) / count as f64).powf(1.0 / (exponent + 1.0));
+        let up = match ring.checked_sub(in_lobe) {
+            None => ((ring as f64 + 0.5) / in_lobe as f64).powf(1.0 / (source.exponent + 1.0)),
+            Some(ring) => (1.0 - ((ring as f64 + 0.5) / (count - in_lobe) as f64).sqrt()).sqrt(),
+        };
         let out = (1.0 - up * up).sqrt();
         let (sin, cos) = ((ring as f64 * GOLDEN).fract() * TAU / RING as f64).sin_cos();
         [out * cos, out * sin, up]

@@ -9,6 +9,7 @@ use rand::RngExt;
 
 use super::emission::{RING, Ring};
 use super::kernel::Lanes;
+use crate::aligned::Aligned;
 use crate::config::MirrorConfig;
 use crate::seed::{Stream, log_uniform};
 use crate::simd::{kernel, nearest, sin_cos};
@@ -65,18 +66,21 @@ impl Figure {
         })
     }
 
-    /// The turn of every ray, or nothing for a perfect mirror. It is that of a source at the
-    /// focus, since micrometres of misalignment hardly move a ray across waves of millimetres.
-    pub(super) fn turns(&self, rings: &[Ring], sin: &Lanes, cos: &Lanes) -> Vec<[Lanes; 2]> {
-        if self.waves.is_empty() { Vec::new() } else { turn_rings(self, rings, sin, cos) }
+    /// Ring by ring, the turn of every ray along y and then along z, or nothing for a perfect
+    /// mirror. It is that of a source at the focus, since micrometres of misalignment hardly move a
+    /// ray across waves of millimetres.
+    pub(super) fn turns(&self, rings: &[Ring], sin: &Lanes, cos: &Lanes) -> Aligned<f32> {
+        let mut turns =
+            Aligned::zeros(if self.waves.is_empty() { 0 } else { rings.len() * 2 * RING });
+        turn_rings(self, rings, [sin, cos], turns.as_chunks_mut().0.as_chunks_mut().0);
+        turns
     }
 }
 
 kernel! {
-    fn turn_rings(figure: &Figure, rings: &[Ring], sin: &Lanes, cos: &Lanes) -> Vec<[Lanes; 2]> {
+    fn turn_rings(figure: &Figure, rings: &[Ring], [sin, cos]: [&Lanes; 2], turns: &mut [[Lanes; 2]]) {
         let two_f = 2.0 * figure.focal_length as f32;
-        let mut turns = vec![[[0.0; RING]; 2]; rings.len()];
-        for (ring, [turn_y, turn_z]) in rings.iter().zip(&mut turns) {
+        for (ring, [turn_y, turn_z]) in rings.iter().zip(turns) {
             let [first_x, first_y, uz] = ring.direction;
             let (mut y, mut z) = ([0.0; RING], [0.0; RING]);
             for lane in 0..RING {
@@ -99,6 +103,5 @@ kernel! {
                 }
             }
         }
-        turns
     }
 }

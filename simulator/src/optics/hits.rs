@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::emission::RING;
-use crate::simd::{Aligned, CACHE_LINE, kernel};
+use crate::aligned::Aligned;
+use crate::simd::{CACHE_LINE, kernel};
 
 /// The columns and the rows from the first to the last that a ray hit.
 pub(super) type Extent = [Range<usize>; 2];

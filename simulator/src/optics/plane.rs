@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::simd::{Aligned, CACHE_LINE, kernel};
+use crate::aligned::Aligned;
+use crate::simd::{CACHE_LINE, kernel};
 
 /// Pixels filtered at once: four AVX-512 vectors, enough to hide the latency of their sums.
 const CHUNK: usize = 64;

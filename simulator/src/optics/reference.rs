@@ -35,7 +35,7 @@ impl ReferenceTracer {
 
     pub(super) fn with_rays(config: &Config, seed: u64, rays: usize) -> Self {
         let turns = turns();
-        let directions = rings(config.source.exponent, rays)
+        let directions = rings(&config.source, rays)
             .flat_map(|[x, y, z]| turns.map(|(sin, cos)| [x * cos - y * sin, x * sin + y * cos, z]))
             .collect();
         Self {

@@ -3,8 +3,9 @@
 use super::emission::{RING, Ring, origin, rings, turns};
 use super::figure::Figure;
 use super::hits::Hits;
-use super::kernel::{Bench, Lanes, SMEAR_STEPS, trace_rings};
+use super::kernel::{Bench, SMEAR_STEPS, trace_rings};
 use super::placement::Placement;
+use crate::aligned::Aligned;
 use crate::config::Config;
 
 /// The kernel works in millimetres, which keeps its products far from the ends of `f32`'s range.
@@ -41,7 +42,7 @@ pub(crate) struct Tracer {
     bench: Bench,
     rings: Vec<Ring>,
     /// What the figure error adds to the slopes of each ring.
-    turns: Vec<[Lanes; 2]>,
+    turns: Aligned<f32>,
     hits: Hits,
 }
 
@@ -82,7 +83,7 @@ impl Tracer {
             direction: direction.map(|part| part as f32),
             origin: origin(source.size.0, index).map(mm),
         };
-        let rings: Vec<_> = rings(source.exponent, source.rays).enumerate().map(ring).collect();
+        let rings: Vec<_> = rings(source, source.rays).enumerate().map(ring).collect();
         let turns = Figure::new(mirror, seed).turns(&rings, &bench.sin, &bench.cos);
         Self { bench, rings, turns, hits }
     }
@@ -105,9 +106,9 @@ impl Tracer {
             [0, 1, 2].map(|i| ((from[i] + part * (to[i] - from[i])) * MM_PER_M) as f32)
         });
         let spot = [0, 1].map(|i| self.bench.spot[i] + jitter[i] as f32);
+        let turns = self.turns.as_chunks().0.as_chunks().0;
         let bench = Bench { spot, ..self.bench };
-        let [count, y, z, yy, zz] =
-            trace_rings(&bench, &self.rings, &self.turns, &path, &mut self.hits);
+        let [count, y, z, yy, zz] = trace_rings(&bench, &self.rings, turns, &path, &mut self.hits);
         let area = MM_PER_M * MM_PER_M;
         let sums = [count, y / MM_PER_M, z / MM_PER_M, yy / area, zz / area];
         (Moments::from_sums(sums, self.rays()), &mut self.hits)

@@ -1,7 +1,7 @@
 //! Everything that decides the pixels of one frame.
 
 use ndarray::Array2;
-use parfocal_hal::{CameraSettings, Frame, Roi};
+use parfocal_hal::{CameraSettings, Frame, Roi, spare};
 
 use crate::config::CameraConfig;
 
@@ -15,13 +15,15 @@ pub(crate) struct Exposure {
     pub(crate) to: [f64; 3],
     /// The share of the time for which the beam was on.
     pub(crate) lit: f64,
+    /// The seconds of beam that the sample has had by the middle of the exposure.
+    pub(crate) dose: f64,
     pub(crate) settings: CameraSettings,
 }
 
 impl Exposure {
     /// An exposure of a source that stands still and glows throughout.
     pub(crate) fn still(number: u64, source: [f64; 3], settings: CameraSettings) -> Self {
-        Self { number, from: source, to: source, lit: 1.0, settings }
+        Self { number, from: source, to: source, lit: 1.0, dose: 0.0, settings }
     }
 
     /// The sensor pixels along each side of a pixel of the frame.
@@ -43,7 +45,10 @@ impl Exposure {
     pub(crate) fn blank_frame(&self, camera: &CameraConfig) -> Frame {
         let (region, binning) = (self.region(camera), self.binning(camera));
         let shape = [region.height, region.width].map(|pixels| pixels / binning);
-        let mut frame = Frame::new(Array2::zeros(shape));
+        let mut pixels = spare::take(shape[0] * shape[1]);
+        pixels.resize(shape[0] * shape[1], 0.0);
+        let pixels = Array2::from_shape_vec(shape, pixels).unwrap_or_else(|_| Array2::zeros(shape));
+        let mut frame = Frame::new(pixels);
         frame.exposure = self.settings.exposure;
         frame.binning = self.settings.binning;
         frame.pixel_size = Some(camera.pixel_size.0 * binning as f64);

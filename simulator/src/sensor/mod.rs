@@ -6,7 +6,9 @@ mod defects;
 mod detector;
 mod exposure;
 mod readout;
+mod response;
 mod variates;
+mod wells;
 
 pub(crate) use detector::{Detector, electrons_emitted};
 pub(crate) use exposure::Exposure;

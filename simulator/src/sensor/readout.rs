@@ -1,7 +1,7 @@
 //! The amplifier and the converter.
 
 use super::variates::{BLOCK, Block, Variates};
-use crate::config::CameraConfig;
+use crate::config::Config;
 use crate::simd::kernel;
 
 /// Turns expected electrons into counts.
@@ -10,14 +10,18 @@ pub(super) struct Readout {
     gain: f32,
     noise: f32,
     full_scale: f32,
+    /// The fraction of the signal that is lost for each electron, and the most that is.
+    loss: [f32; 2],
 }
 
 impl Readout {
-    pub(super) fn new(camera: &CameraConfig) -> Self {
+    pub(super) fn new(Config { camera, sensor, .. }: &Config) -> Self {
         Self {
             gain: camera.gain as f32,
             noise: camera.read_noise as f32,
             full_scale: camera.full_scale() as f32,
+            loss: [camera.gain / camera.full_scale(), 1.0]
+                .map(|part| (part * sensor.nonlinearity) as f32),
         }
     }
 
@@ -53,7 +57,7 @@ kernel! {
         out: &mut [Block],
         variates: &mut Variates,
     ) {
-        let Readout { gain, noise, full_scale } = readout;
+        let Readout { gain, noise, full_scale, loss: [loss_each, most_loss] } = readout;
         // A local copy can stay in registers.
         let mut local = variates.clone();
         for out in out.iter_mut() {
@@ -63,7 +67,9 @@ kernel! {
             let electrons = local.poisson(expected);
             for i in 0..BLOCK {
                 let dark = out[i].mul_add(noise, bias[i]);
-                let counts = electrons[i].mul_add(gain, dark).round_ties_even();
+                let loss = electrons[i] * loss_each;
+                let loss = if loss < most_loss { loss } else { most_loss };
+                let counts = electrons[i].mul_add(loss.mul_add(-gain, gain), dark).round_ties_even();
                 let counts = if counts > 0.0 { counts } else { 0.0 };
                 out[i] = if counts < full_scale { counts } else { full_scale };
             }

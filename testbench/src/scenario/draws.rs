@@ -21,15 +21,19 @@ const UNITS: [(Dimension, &str); 5] = [
     (Dimension::Acceleration, "m/s^2"),
 ];
 /// The keys that count something. `[1, 2]` cannot tell: it is also a fine range for the blur.
-const COUNTS: [&str; 10] = [
+const COUNTS: [&str; 14] = [
     ".camera.width",
+    ".camera.height",
+    ".bit_depth",
+    ".hot_pixels",
     ".fixed_binning",
     ".lag",
     ".offset[0]",
     ".offset[1]",
-    ".camera.height",
-    ".bit_depth",
-    ".hot_pixels",
+    ".dust",
+    ".bright_columns",
+    ".dead_columns",
+    ".blinking_pixels",
     ".rays",
     ".max_frames",
 ];

@@ -42,6 +42,7 @@ const BUILT_IN: &[(&str, &str)] = embedded![
     "shaky",
     "lagging",
     "lab",
+    "worn",
     "faults"
 ];
 
