@@ -54,7 +54,8 @@ mod tests {
         let buffer = vec![1.0; 4 * LEAST_VALUES];
         let address = buffer.as_ptr();
         give(buffer);
-        assert_ne!(take(LEAST_VALUES).as_ptr(), address);
+        let smaller = take(LEAST_VALUES);
+        assert_ne!(smaller.as_ptr(), address);
         let again = take(4 * LEAST_VALUES);
         assert_eq!((again.as_ptr(), again.len()), (address, 0));
     }

@@ -10,6 +10,15 @@ use crate::InstrumentFile;
 use crate::column::Cast;
 use crate::instrument::{Parts, offered};
 
+/// The rule `blank_between_exposures` at work.
+pub(crate) struct ExposureGuard {
+    pub(crate) blanking: Blanking,
+    /// The device whose exposures it guards.
+    pub(crate) camera: String,
+    /// The beam that it blanks.
+    pub(crate) beam: Arc<dyn Beam>,
+}
+
 impl Parts {
     /// Every axis behind its rules, and the interlock if there is one.
     pub(crate) fn guard_axes(&self, file: &InstrumentFile) -> Result<(Guarded, Option<Interlock>)> {
@@ -62,7 +71,10 @@ impl Parts {
     }
 
     /// Makes the column's camera blank its beam, if the file asks for that and the camera is open.
-    pub(crate) fn guard_exposures(&mut self, file: &InstrumentFile) -> Result<Option<Blanking>> {
+    pub(crate) fn guard_exposures(
+        &mut self,
+        file: &InstrumentFile,
+    ) -> Result<Option<ExposureGuard>> {
         const RULE: &str = "blank_between_exposures";
         if !file.guards.blank_between_exposures {
             return Ok(None);
@@ -74,10 +86,11 @@ impl Parts {
         let Some(index) = self.devices.iter().position(|(name, _)| is_open(name)) else {
             return Ok(None);
         };
-        let camera = &mut self.devices[index].1.camera;
-        let blanking = Blanking::new(camera.take().ok_or_else(|| needs(RULE, "a camera"))?, beam);
-        *camera = Some(Arc::new(blanking.clone()));
-        Ok(Some(blanking))
+        let (name, device) = &mut self.devices[index];
+        let camera = device.camera.take().ok_or_else(|| needs(RULE, "a camera"))?;
+        let blanking = Blanking::new(camera, beam.clone());
+        device.camera = Some(Arc::new(blanking.clone()));
+        Ok(Some(ExposureGuard { blanking, camera: name.clone(), beam }))
     }
 
     /// Sends the shifts of a deflector that is also the axes `x` and `y` through `stage`, so that

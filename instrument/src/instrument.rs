@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use futures_util::FutureExt;
 use futures_util::future::join_all;
-use parfocal_hal::guards::{Blanking, Interlock};
+use parfocal_hal::guards::Interlock;
 use parfocal_hal::{
     Actuator, Beam, CancellationToken, Error, ErrorKind, Imager, Mirror, MirrorAxis, Position,
     Result, Stage, Status, suggest,
@@ -13,6 +13,7 @@ use parfocal_hal::{
 use parfocal_link::emulator::{Faults, Server};
 use parfocal_simulator::{Column, Sparc};
 
+use crate::guarding::ExposureGuard;
 use crate::lock::Claim;
 use crate::{Device, InstrumentFile};
 
@@ -25,6 +26,8 @@ pub(crate) struct Parts {
     pub(crate) sparc: Option<Sparc>,
     /// By device.
     pub(crate) columns: BTreeMap<String, Column>,
+    /// Whether the user means to take frames with the file's cameras.
+    pub(crate) uses_cameras: bool,
 }
 
 impl Parts {
@@ -62,7 +65,7 @@ pub(crate) struct Shared {
     stage: Stage,
     pub(crate) imagers: BTreeMap<String, Imager>,
     interlock: Option<Interlock>,
-    blanking: Option<Blanking>,
+    exposure_guard: Option<ExposureGuard>,
     stops: Mutex<CancellationToken>,
 }
 
@@ -73,7 +76,7 @@ impl Instrument {
         mut claim: Claim,
     ) -> Result<Self> {
         parts.guard_chambers(file);
-        let blanking = parts.guard_exposures(file)?;
+        let exposure_guard = parts.guard_exposures(file)?;
         let (guarded, interlock) = parts.guard_axes(file)?;
         let guarded: Arc<dyn Actuator> = Arc::new(guarded);
         let stage = Stage::new(guarded.clone())?;
@@ -83,7 +86,7 @@ impl Instrument {
         let shared = Arc::new(Shared {
             imagers: cameras.map(|(name, camera)| (name, Imager::new(camera))).collect(),
             stage,
-            blanking,
+            exposure_guard,
             file: file.clone(),
             stops: Mutex::default(),
             guarded,
@@ -131,16 +134,18 @@ impl Instrument {
 
     /// The mirror's camera, or the column's, or else the first of the file.
     pub fn main_imager(&self) -> Result<Imager> {
+        let missing = || invalid("the instrument has no camera; add one to its file");
+        self.imager(self.main_camera().ok_or_else(missing)?)
+    }
+
+    fn main_camera(&self) -> Option<&String> {
         let file = self.file();
         let named = file.mirror.as_ref().and_then(|mirror| mirror.camera.as_ref());
         let named = named.or(file.column.camera.as_ref());
         let is_camera = |d: &&crate::file::DeviceKeys| {
             d.plan.is_only_camera() || self.shared.imagers.contains_key(&d.name)
         };
-        let name = named.or(file.devices.iter().find(is_camera).map(|device| &device.name));
-        self.imager(
-            name.ok_or_else(|| invalid("the instrument has no camera; add one to its file"))?,
-        )
+        named.or(file.devices.iter().find(is_camera).map(|device| &device.name))
     }
 
     /// The beam of the device called `name`.
@@ -148,7 +153,9 @@ impl Instrument {
         offered(&self.shared.parts, "beam", name, |_, device| device.beam.clone())
     }
 
-    /// The mirror of `[mirror]`. It lacks its camera if that is not open.
+    /// The mirror of `[mirror]`. It lacks its camera if that is not open. If
+    /// `blank_between_exposures` guards that camera, its beam is
+    /// [the one that the exposures see](parfocal_hal::guards::Blanking::beam).
     pub fn mirror(&self) -> Result<Mirror> {
         let missing =
             || invalid("the instrument file has no [mirror] table; `parfocal init` shows one");
@@ -160,10 +167,18 @@ impl Instrument {
         // Unless it is named, the beam is that of the microscope whose stage holds the sample.
         let microscope = keys.layout.axis(MirrorAxis::Z).split('.').next().unwrap_or_default();
         let beam = keys.beam.as_deref().map(|name| self.beam(name)).transpose()?;
-        mirror =
-            beam.or_else(|| self.beam(microscope).ok()).into_iter().fold(mirror, Mirror::with_beam);
+        let beam = beam.or_else(|| self.beam(microscope).ok());
+        mirror = beam.map(|beam| self.as_exposed(beam)).into_iter().fold(mirror, Mirror::with_beam);
         mirror = self.shared.interlock.clone().into_iter().fold(mirror, Mirror::with_interlock);
         Ok(mirror.with_layout(keys.layout.clone()))
+    }
+
+    /// `beam` as the main camera's exposures see it.
+    fn as_exposed(&self, beam: Arc<dyn Beam>) -> Arc<dyn Beam> {
+        let Some(guard) = &self.shared.exposure_guard else { return beam };
+        let is_guarded =
+            self.shared.parts.uses_cameras && self.main_camera() == Some(&guard.camera);
+        if is_guarded && Arc::ptr_eq(&beam, &guard.beam) { guard.blanking.beam() } else { beam }
     }
 
     /// References `axes`, or without any, every axis that needs it. The mirror's come first, in
@@ -223,8 +238,8 @@ impl Instrument {
     /// Await it before leaving `main`. Dropping it has no effect.
     pub async fn idle(&self) {
         self.stage().idle().await;
-        if let Some(blanking) = &self.shared.blanking {
-            blanking.idle().await;
+        if let Some(guard) = &self.shared.exposure_guard {
+            guard.blanking.idle().await;
         }
     }
 

@@ -105,7 +105,8 @@ impl InstrumentFile {
     async fn connect(&self, options: &Options) -> Result<Parts> {
         let is_simulated = self.devices.iter().any(DeviceKeys::is_simulated);
         let simulation = is_simulated.then(|| Simulation::new(self, options)).transpose()?;
-        let (mut parts, mut links, mut lines) = (Parts::default(), Vec::new(), Vec::new());
+        let mut parts = Parts { uses_cameras: options.cameras, ..Parts::default() };
+        let (mut links, mut lines) = (Vec::new(), Vec::new());
         for keys in self.devices.iter().filter(|d| options.cameras || !d.plan.is_only_camera()) {
             let is_tcp = keys.plan.connection().is_some_and(|line| line.is_tcp);
             let motors = Motors { device: &keys.name, simulation: simulation.as_ref(), is_tcp };

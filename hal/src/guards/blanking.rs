@@ -1,10 +1,12 @@
 //! Keeping the beam off the sample between exposures.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use async_trait::async_trait;
 use tokio::sync::Mutex;
 
+use super::exposing_beam::ExposingBeam;
 use crate::{
     Beam, Camera, CameraSettings, CancellationToken, Error, ErrorKind, Frame, Result, Sensor, reply,
 };
@@ -17,12 +19,21 @@ pub struct Blanking {
     beam: Arc<dyn Beam>,
     /// Held until the beam is blanked again, so that a late blank cannot darken the next frame.
     turn: Arc<Mutex<()>>,
+    /// Whether the beam stays blanked during exposures too.
+    is_dark: Arc<AtomicBool>,
 }
 
 impl Blanking {
     /// `camera`, which sees by `beam`. The beam is left as it is until the first exposure.
     pub fn new(camera: Arc<dyn Camera>, beam: Arc<dyn Beam>) -> Self {
-        Self { camera, beam, turn: Arc::default() }
+        Self { camera, beam, turn: Arc::default(), is_dark: Arc::default() }
+    }
+
+    /// The beam as this camera's exposures see it. Blanking it makes them dark frames. Unblanking
+    /// it lights them again, and still lets no beam onto the sample between them. All else is passed
+    /// on to the beam itself.
+    pub fn beam(&self) -> Arc<dyn Beam> {
+        Arc::new(ExposingBeam { inner: self.beam.clone(), is_dark: self.is_dark.clone() })
     }
 
     /// Waits until the exposures so far, dropped ones included, have blanked the beam again. Await
@@ -35,11 +46,13 @@ impl Blanking {
         let note = |what: &'static str| {
             move |error: Error| error.with_note(format!("guard `blank_between_exposures` {what}"))
         };
-        let lit = async {
-            reply(self.beam.set_blanked(false)).await.map_err(note("could not unblank"))?;
+        let exposed = async {
+            let is_dark = self.is_dark.load(Ordering::SeqCst);
+            let failure = if is_dark { "could not blank" } else { "could not unblank" };
+            reply(self.beam.set_blanked(is_dark)).await.map_err(note(failure))?;
             self.camera.acquire().await
         };
-        let frame = abandoned.run_until_cancelled(lit).await;
+        let frame = abandoned.run_until_cancelled(exposed).await;
         let blanked = reply(self.beam.set_blanked(true)).await;
         blanked.map_err(note("could not blank, so THE BEAM MAY STILL BE ON THE SAMPLE"))?;
         frame.unwrap_or_else(|| Err(Error::new(ErrorKind::Cancelled, "cancelled")))

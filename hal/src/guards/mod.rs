@@ -20,6 +20,7 @@
 
 mod blanking;
 mod chamber;
+mod exposing_beam;
 mod field;
 mod interlock;
 mod rule;

@@ -259,3 +259,22 @@ async fn the_beam_is_blanked_after_every_exposure_even_a_dropped_one() {
     assert_eq!(camera.acquire().await.unwrap().pixels[[0, 0]], 1.0);
     assert!(sem.is("blanked").unwrap());
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_dark_frame_stays_dark_and_unblanking_waits_for_the_next_exposure() {
+    let sem = Sem::new("");
+    let camera = Blanking::new(sem.clone(), sem.clone());
+    let beam = camera.beam();
+    let light = async || camera.acquire().await.unwrap().pixels[[0, 0]];
+    assert_eq!(light().await, 1.0);
+    assert!(!beam.is_blanked().await.unwrap());
+
+    beam.set_blanked(true).await.unwrap();
+    assert!(beam.is_blanked().await.unwrap());
+    assert_eq!(light().await, 0.0);
+
+    beam.set_blanked(false).await.unwrap();
+    assert!(sem.is("blanked").unwrap());
+    assert_eq!(light().await, 1.0);
+    assert!(sem.is("blanked").unwrap());
+}

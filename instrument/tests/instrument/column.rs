@@ -97,6 +97,21 @@ async fn the_optional_guards_hold_on_every_way_to_the_devices() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_mirror_gets_the_beam_as_its_own_camera_sees_it() {
+    let guarded = "width = 32\n[devices.ccd]\ndriver = \"simulator\"\n\
+        [guards]\nblank_between_exposures = true\n[mirror]\nz = \"sem.z\"\n";
+    // The guard unblanks for the column's camera, and for no other.
+    for (camera, is_lit) in [("sem", true), ("ccd", false)] {
+        let instrument = open(&format!("{guarded}camera = \"{camera}\""), 0).await;
+        instrument.imager("sem").unwrap().acquire().await.unwrap();
+        let beam = instrument.mirror().unwrap().beam().unwrap().clone();
+        assert_eq!(beam.is_blanked().await.unwrap(), !is_lit);
+        beam.set_blanked(false).await.unwrap();
+        assert_eq!(instrument.beam("sem").unwrap().is_blanked().await.unwrap(), is_lit);
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn the_rotation_takes_the_short_way_across_its_seam() {
     let stage = open("", 0).await.stage().clone();
     let turn = async |degrees: f64| {
