@@ -7,20 +7,18 @@ use parfocal_align::{
     Alignment, Calibration, Event, Mirror, Outcome, Settings, Strategy, Verdict, preflight,
     supervise,
 };
-use parfocal_hal::{CameraSettings, CancellationToken, Error, ErrorKind, Imager, Result};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Frame, Result};
 use serde_json::{Value, json};
 
-use crate::format::{ALIGN, AlignSettings, StageAxis};
+use crate::binning::FinerBinning;
+use crate::format::{ALIGN, AlignSettings, GivenDark, StageAxis};
 use crate::{Header, Recorder, State};
-
-/// Metres of binned pixel with which an alignment is at its best. The spot's core is about that wide,
-/// and with pixels four times as large no alignment succeeds.
-const LARGEST_PIXEL: f64 = 30e-6;
 
 type Listener = Arc<dyn Fn(&Event) + Send + Sync>;
 
 /// An [`Alignment`] with everything around it: the [`preflight`] check, the interlock, a run record,
-/// and the instrument's saved state. A binning that makes pixels larger than 30 µm is lowered for the run.
+/// and the instrument's saved state. A binning that makes pixels larger than 30 µm is lowered for
+/// the run, if the camera lets it be.
 #[derive(Clone)]
 #[must_use]
 pub struct RecordedAlignment {
@@ -30,6 +28,7 @@ pub struct RecordedAlignment {
     instrument: Option<PathBuf>,
     state: Option<State>,
     calibration: Option<Calibration>,
+    dark: Option<Arc<Frame>>,
     is_confirmed: bool,
     listeners: Vec<Listener>,
 }
@@ -58,6 +57,7 @@ impl RecordedAlignment {
             instrument: None,
             state: None,
             calibration: None,
+            dark: None,
             is_confirmed: false,
             listeners: Vec::new(),
         }
@@ -86,6 +86,12 @@ impl RecordedAlignment {
     /// Uses this calibration rather than the saved one.
     pub fn with_calibration(self, calibration: Option<Calibration>) -> Self {
         Self { calibration, ..self }
+    }
+
+    /// Gives a dark frame, as [`Alignment::with_dark`] does, and keeps it in the record. A coarse
+    /// binning stays if the frame was taken with it. A frame of the wrong size is refused.
+    pub fn with_dark(self, dark: Option<Frame>) -> Self {
+        Self { dark: dark.map(Arc::new), ..self }
     }
 
     /// Whether the operator has agreed to go on despite an [`Objection`](parfocal_align::Objection).
@@ -120,27 +126,33 @@ impl RecordedAlignment {
                 || Err(Error::new(ErrorKind::Cancelled, "cancelled before anything moved"));
             prepared.await.unwrap_or_else(cancelled)
         };
-        let header = supervise(&self.mirror, cancel, prepare).await.into_result()?;
+        let (header, binning) = supervise(&self.mirror, cancel, prepare).await.into_result()?;
         let recorder = Recorder::create(self.folder.as_deref(), &header)?;
+        if let Some(dark) = &self.dark {
+            recorder.save_given_dark(dark.clone());
+        }
 
         let (log, listeners) = (recorder.clone(), self.listeners.clone());
         let alignment = Alignment::new(self.mirror.clone())
             .with_settings(settings.clone())
             .with_calibration(calibration)
+            .with_dark(self.dark.as_deref().cloned())
             .on_event(move |event| {
                 record(&log, event);
                 listeners.iter().for_each(|listener| listener(event));
             });
         let imager = self.mirror.imager()?;
-        let mut coarse = None;
+        let mut binning_note = None;
         let work = async |token: CancellationToken| {
-            coarse = lift_binning(imager).await?;
+            if let Some(binning) = &binning {
+                binning_note = binning.apply(imager).await;
+            }
             alignment.run(strategy, &token).await
         };
         let ended = supervise(&self.mirror, cancel, work).await;
         let mut problems = Vec::new();
-        if let Some(settings) = coarse
-            && let Err(error) = imager.configure(&settings).await
+        if let Some(binning) = &binning
+            && let Err(error) = binning.undo(imager).await
         {
             problems.push(format!("the binning was not put back ({error})"));
         }
@@ -154,6 +166,7 @@ impl RecordedAlignment {
                 return Err(error);
             }
         };
+        outcome.notes.extend(binning_note);
         if let Some(trip) = trip {
             (outcome.status, outcome.uncertainty, outcome.reason) = (Verdict::Failed, None, trip);
         }
@@ -168,26 +181,29 @@ impl RecordedAlignment {
         Ok(Recorded { outcome, folder, problems })
     }
 
-    /// Checks that the mirror is ready, and describes the run.
+    /// Checks that the mirror is ready, describes the run, and chooses its binning.
     async fn prepare(
         &self,
         strategy: &dyn Strategy,
         settings: &Settings,
         calibration: &Option<Calibration>,
-    ) -> Result<Header> {
-        let exposures = self.mirror.imager()?.sensor().exposure.clone();
+    ) -> Result<(Header, Option<FinerBinning>)> {
+        let imager = self.mirror.imager()?;
+        let exposures = imager.sensor().exposure.clone();
         if let Some(objection) = preflight(&self.mirror).await?.filter(|_| !self.is_confirmed) {
             let error = Error::new(ErrorKind::Refused, objection.message);
             return Err(
                 error.with_note("or confirm that you mean it, with --yes on the command line")
             );
         }
+        let binning = FinerBinning::choose(imager, self.dark.as_deref()).await?;
         let mut described = AlignSettings {
             strategy: strategy.name().into(),
             settings: settings.clone(),
             stage: Default::default(),
             exposure_range: exposures.map(|r| [r.start().as_secs_f64(), r.end().as_secs_f64()]),
             calibration: calibration.clone(),
+            dark: self.dark.as_ref().map(|dark| GivenDark { origin: dark.origin }),
         };
         for letter in &settings.axes {
             let axis = self.mirror.stage().axis(self.mirror.axis(*letter))?;
@@ -198,7 +214,8 @@ impl RecordedAlignment {
         }
         let names: Vec<String> = described.stage.values().map(|axis| axis.name.clone()).collect();
         let start = self.mirror.stage().status_of(&names).await?.position();
-        Ok(Header::new(ALIGN, start, json!(described)).of_instrument(self.instrument.as_deref()))
+        let header = Header::new(ALIGN, start, json!(described));
+        Ok((header.of_instrument(self.instrument.as_deref()), binning))
     }
 }
 
@@ -212,26 +229,11 @@ impl std::fmt::Debug for RecordedAlignment {
     }
 }
 
-/// Lowers a coarse binning, such as an operator searches for light with. It gives the settings to put back.
-async fn lift_binning(imager: &Imager) -> Result<Option<CameraSettings>> {
-    let sensor = imager.sensor();
-    let Some(size) = sensor.pixel_size.filter(|_| sensor.binnings.len() > 1) else {
-        return Ok(None);
-    };
-    let (chosen, most) = (imager.settings().await?, ((LARGEST_PIXEL / size) as u32).max(1));
-    let finer = sensor.binnings.iter().copied().filter(|binning| *binning <= most).max();
-    let Some(binning) = finer.filter(|finer| *finer < chosen.binning) else { return Ok(None) };
-    let mut fine = chosen;
-    fine.binning = binning;
-    imager.configure(&fine).await?;
-    Ok(Some(chosen))
-}
-
 fn record(recorder: &Recorder, event: &Event) {
     match event {
         Event::Started { start, .. } => recorder.log("started", json!({ "position": start })),
         Event::Moving { target, .. } => recorder.log("moving", json!({ "target": target })),
-        Event::Frame(seen) => recorder.save(&seen.frame, &seen.position),
+        Event::Frame(seen) => recorder.save_exposure(&seen.frame, &seen.position, seen.blanked),
         Event::Progress(progress) => recorder.log("progress", json!(progress)),
         Event::Finished(outcome) => recorder.log("finished", json!({ "status": outcome.status })),
         _ => {}

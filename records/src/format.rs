@@ -12,6 +12,8 @@ pub(crate) const FORMAT: u32 = 1;
 pub(crate) const HEADER: &str = "run.json";
 pub(crate) const EVENTS: &str = "events.jsonl";
 pub(crate) const FRAMES: &str = "frames";
+/// The dark frame that the user gave.
+pub(crate) const GIVEN_DARK: &str = "frames/dark.ome.tif";
 pub(crate) const RESULT: &str = "result.json";
 pub(crate) const REPORT: &str = "report.html";
 pub(crate) const PICTURE: &str = "before-after.png";
@@ -74,6 +76,14 @@ pub(crate) struct AlignSettings {
     /// The shortest and longest exposure in seconds, if it could be set.
     pub(crate) exposure_range: Option<[f64; 2]>,
     pub(crate) calibration: Option<Calibration>,
+    /// Present if the user gave a dark frame.
+    pub(crate) dark: Option<GivenDark>,
+}
+
+/// What the file [`GIVEN_DARK`] cannot hold.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct GivenDark {
+    pub(crate) origin: [usize; 2],
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -97,6 +107,9 @@ pub struct FrameEntry {
     pub exposure: f64,
     /// The unbinned sensor pixel at the frame's top left corner.
     pub origin: [usize; 2],
+    /// Whether the beam was blanked for it. Such a dark frame is no measurement.
+    #[serde(default)]
+    pub blanked: bool,
 }
 
 impl FrameEntry {

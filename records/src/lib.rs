@@ -22,6 +22,7 @@
 //! ```
 
 mod alignment;
+mod binning;
 mod dataset;
 mod files;
 mod folders;

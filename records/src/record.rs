@@ -9,7 +9,9 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use crate::files::{bad_file, cannot_write, read_if_present, too_new, write_whole};
-use crate::format::{ALIGN, AlignSettings, EVENTS, FORMAT, HEADER, PICTURE, REPORT, RESULT};
+use crate::format::{
+    ALIGN, AlignSettings, EVENTS, FORMAT, GIVEN_DARK, HEADER, PICTURE, REPORT, RESULT,
+};
 use crate::{FrameEntry, Header, replay, report};
 
 /// Bytes of `run.json` or `result.json` that are read. Real ones are a few kilobytes.
@@ -71,9 +73,14 @@ impl Record {
         &self.events
     }
 
-    /// The frames in the log.
+    /// The frames in the log, [dark ones](FrameEntry::blanked) included.
     pub fn frames(&self) -> &[FrameEntry] {
         &self.frames
+    }
+
+    /// The frames that were taken with the beam on the sample.
+    pub(crate) fn lit_frames(&self) -> impl DoubleEndedIterator<Item = &FrameEntry> {
+        self.frames.iter().filter(|entry| !entry.blanked)
     }
 
     /// How the run ended; `None` if it was killed, or is still going on.
@@ -86,11 +93,26 @@ impl Record {
         self.result().map_or("interrupted", |result| result["status"].as_str().unwrap_or("done"))
     }
 
+    /// What the run found wrong with the instrument.
+    pub fn notes(&self) -> Vec<&str> {
+        let notes = self.result().and_then(|result| result["notes"].as_array());
+        notes.into_iter().flatten().filter_map(Value::as_str).collect()
+    }
+
     /// Reads one of the [`frames`](Self::frames).
     pub fn load(&self, entry: &FrameEntry) -> Result<Frame> {
-        let read = read_image(self.folder.join(entry.file()));
+        self.read_frame(&entry.file(), entry.origin)
+    }
+
+    /// Reads the dark frame that the user gave, if there was one.
+    pub(crate) fn given_dark(&self) -> Result<Option<Frame>> {
+        self.alignment()?.dark.map(|dark| self.read_frame(GIVEN_DARK, dark.origin)).transpose()
+    }
+
+    fn read_frame(&self, file: &str, origin: [usize; 2]) -> Result<Frame> {
+        let read = read_image(self.folder.join(file));
         let mut frame = read.map_err(|error| Error::wrap(ErrorKind::InvalidInput, error))?;
-        frame.origin = entry.origin;
+        frame.origin = origin;
         Ok(frame)
     }
 
@@ -123,6 +145,7 @@ impl Record {
     ///
     /// Wherever it asks to go, it is handed the next frame and the position read back for that. So
     /// the recorded strategy repeats its run, and a changed one shows what it makes of the same data.
+    /// It gets the run's dark frame in the way that the run did: given, or by blanking the beam.
     pub async fn replay(&self, strategy: &dyn Strategy) -> Result<Outcome> {
         replay::run(self, self.alignment()?, strategy).await
     }

@@ -15,7 +15,7 @@ use tokio::time::Instant;
 
 use crate::files::{bad_file, cannot_write, write_whole};
 use crate::folders::{data_folder, dated_folder};
-use crate::format::{EVENTS, FRAMES, HEADER, PICTURE, REPORT, RESULT};
+use crate::format::{EVENTS, FRAMES, GIVEN_DARK, HEADER, PICTURE, REPORT, RESULT};
 use crate::{FrameEntry, Header, Record};
 
 /// Entries that may wait to be written. It bounds the memory when the disk is slow.
@@ -49,6 +49,7 @@ struct Shared {
 enum Job {
     Event(Value),
     Frame(FrameEntry, Box<Frame>),
+    GivenDark(Arc<Frame>),
     Finish(Value, Sender<()>),
 }
 
@@ -101,14 +102,25 @@ impl Recorder {
 
     /// Saves `frame`, taken at `position`. It may wait like [`log`](Self::log).
     pub fn save(&self, frame: &Frame, position: &Position) {
+        self.save_exposure(frame, position, false);
+    }
+
+    /// [`save`](Self::save) for a frame that may have been taken with the beam `blanked`.
+    pub(crate) fn save_exposure(&self, frame: &Frame, position: &Position, blanked: bool) {
         let entry = FrameEntry {
             index: self.shared.frames.fetch_add(1, Ordering::Relaxed),
             seconds: self.shared.began.elapsed().as_secs_f64(),
             position: position.clone(),
             exposure: frame.exposure.as_secs_f64(),
             origin: frame.origin,
+            blanked,
         };
         self.send(Job::Frame(entry, Box::new(frame.clone())));
+    }
+
+    /// Saves a dark frame that is no exposure of this run.
+    pub(crate) fn save_given_dark(&self, dark: Arc<Frame>) {
+        self.send(Job::GivenDark(dark));
     }
 
     /// Writes `result`, which should have a `status` and a `reason`, and the report, once
@@ -177,6 +189,9 @@ impl Writer {
                     check(FRAMES, self.write_frame(&entry, &frame));
                     check(EVENTS, self.append(&line("frame", entry.seconds, json!(entry))));
                 }
+                Job::GivenDark(dark) => {
+                    check(FRAMES, self.write_image(GIVEN_DARK, &dark, &Annotations::new()));
+                }
                 Job::Finish(result, done) => {
                     check(EVENTS, self.log.sync_data());
                     check(
@@ -202,8 +217,12 @@ impl Writer {
 
     fn write_frame(&self, entry: &FrameEntry, frame: &Frame) -> io::Result<()> {
         let notes = entry.position.iter().fold(Annotations::new(), |a, (n, v)| a.position(n, v));
-        let bytes = encode_ome_tiff(frame, &notes).map_err(io::Error::other)?;
-        write_whole(&self.shared.folder.join(entry.file()), &bytes)
+        self.write_image(&entry.file(), frame, &notes)
+    }
+
+    fn write_image(&self, file: &str, frame: &Frame, notes: &Annotations) -> io::Result<()> {
+        let bytes = encode_ome_tiff(frame, notes).map_err(io::Error::other)?;
+        write_whole(&self.shared.folder.join(file), &bytes)
     }
 }
 

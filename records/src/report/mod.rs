@@ -5,7 +5,8 @@ mod plots;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use parfocal_imaging::{Spot, measure_spot};
+use parfocal_hal::Frame;
+use parfocal_imaging::{Signal, Spot};
 use serde_json::Value;
 
 pub use plots::drift_plot;
@@ -33,12 +34,18 @@ struct Row<'a> {
 }
 
 pub(crate) fn render(record: &Record) -> Report {
-    let (header, picture) = (record.header(), pictures::before_and_after(record));
+    let (header, dark, notes) = (record.header(), dark_frame(record), record.notes());
+    let picture = pictures::before_and_after(record, dark.as_ref());
     let stride = record.frames().len().div_ceil(MOST_FRAMES).max(1);
     let measure = |entry| {
-        let frame = (header.kind == ALIGN).then(|| record.load(entry).ok()).flatten();
+        let &FrameEntry { blanked, .. } = entry;
+        let frame = (header.kind == ALIGN && !blanked).then(|| record.load(entry).ok()).flatten();
         let is_saved = record.folder().join(FrameEntry::file(entry)).is_file();
-        Row { entry, is_saved, spot: frame.as_ref().and_then(measure_spot) }
+        Row {
+            entry,
+            is_saved,
+            spot: frame.and_then(|frame| signal_of(&frame, dark.as_ref()).spot()),
+        }
     };
     let rows: Vec<Row<'_>> = record.frames().iter().step_by(stride).map(measure).collect();
     let reason = record.result().map_or(INTERRUPTED, |r| r["reason"].as_str().unwrap_or_default());
@@ -57,6 +64,10 @@ pub(crate) fn render(record: &Record) -> Report {
                 @if let Some(file) = &header.instrument { " · " (file) }
             }
             div.verdict.good[is_good] { h1 { (record.status().replace('_', " ")) } p { (reason) } }
+            @if !notes.is_empty() {
+                h2 { "Notes on the instrument" }
+                ul { @for note in &notes { li { (note) } } }
+            }
             (positions(record))
             @if let Some((png, [first, last])) = picture.as_ref().zip(pictures::ends(record)) {
                 h2 { "Before and after" }
@@ -72,6 +83,17 @@ pub(crate) fn render(record: &Record) -> Report {
         }
     };
     Report { html: page.into_string(), picture }
+}
+
+/// The dark frame that the run was given or took, if it can be read.
+fn dark_frame(record: &Record) -> Option<Frame> {
+    let taken = || record.load(record.frames().iter().find(|entry| entry.blanked)?).ok();
+    record.given_dark().ok().flatten().or_else(taken)
+}
+
+/// The light in `frame`, without what the run's dark frame shows as well.
+fn signal_of(frame: &Frame, dark: Option<&Frame>) -> Signal {
+    dark.and_then(|dark| Signal::with_dark(frame, dark)).unwrap_or_else(|| Signal::of(frame))
 }
 
 /// Where each axis began and ended, and the way back.
@@ -105,7 +127,7 @@ fn positions(record: &Record) -> Markup {
 
 fn path(rows: &[Row<'_>]) -> Markup {
     let (mut moved, mut size) = (Lines::new(), Lines::new());
-    for Row { entry, spot, .. } in rows {
+    for Row { entry, spot, .. } in rows.iter().filter(|row| !row.entry.blanked) {
         for (axis, position) in entry.position.iter() {
             let offset = position - rows[0].entry.position.get(axis).unwrap_or(position);
             moved.entry(axis.into()).or_default().push((entry.index as f64, offset * 1e6));
@@ -131,7 +153,11 @@ fn frames(rows: &[Row<'_>]) -> Markup {
                 }
                 @for Row { entry, is_saved, spot } in rows {
                     tr {
-                        td { (entry.file()) @if !is_saved { " (not saved)" } }
+                        td {
+                            (entry.file())
+                            @if entry.blanked { " (dark)" }
+                            @if !is_saved { " (not saved)" }
+                        }
                         td { (format!("{:.1}", entry.seconds)) }
                         @for axis in &axes {
                             td { @if let Some(at) = entry.position.get(axis) { (format!("{:.5}", at * 1e3)) } }

@@ -1,10 +1,11 @@
 //! The frames before and after a run, side by side.
 
 use parfocal_align::Outcome;
-use parfocal_hal::Position;
+use parfocal_hal::{Frame, Position};
 use parfocal_imaging::{Contrast, Panel, Picture, Signal};
 use serde::Deserialize;
 
+use super::signal_of;
 use crate::format::ALIGN;
 use crate::{FrameEntry, Record};
 
@@ -15,20 +16,20 @@ const CLOSEST: usize = 4;
 /// Metres within which a frame shows the final position.
 const SAME_PLACE: f64 = 0.2e-6;
 
-/// The first frame, and the one that shows where the run ended, or else the last.
+/// The first frame, and the one that shows where the run ended, or else the last. Dark frames
+/// do not count.
 pub(super) fn ends(record: &Record) -> Option<[&FrameEntry; 2]> {
     let outcome = record.result().and_then(|result| Outcome::deserialize(result).ok());
     let is_at = |entry: &&FrameEntry, end: &Position| {
         end.iter()
             .all(|(axis, at)| entry.position.get(axis).is_some_and(|x| (x - at).abs() < SAME_PLACE))
     };
-    let at_end =
-        outcome.and_then(|o| record.frames().iter().rfind(|entry| is_at(entry, &o.position)));
-    Some([record.frames().first()?, at_end.or(record.frames().last())?])
+    let at_end = outcome.and_then(|o| record.lit_frames().rfind(|entry| is_at(entry, &o.position)));
+    Some([record.lit_frames().next()?, at_end.or(record.lit_frames().next_back())?])
 }
 
 /// A PNG; `None` if neither frame can be read.
-pub(super) fn before_and_after(record: &Record) -> Option<Vec<u8>> {
+pub(super) fn before_and_after(record: &Record, dark: Option<&Frame>) -> Option<Vec<u8>> {
     let frames: Vec<_> = ends(record)?.into_iter().filter_map(|e| record.load(e).ok()).collect();
     if frames.is_empty() {
         return None;
@@ -38,7 +39,7 @@ pub(super) fn before_and_after(record: &Record) -> Option<Vec<u8>> {
             .to_png()
             .ok();
     }
-    let signals: Vec<Signal> = frames.iter().map(Signal::of).collect();
+    let signals: Vec<Signal> = frames.iter().map(|frame| signal_of(frame, dark)).collect();
     let spots: Vec<_> = signals.iter().map(Signal::spot).collect();
     // One scale for both, so that the spot is seen to shrink.
     let widest = spots.iter().flatten().map(|spot| spot.major_axis).fold(1.0, f64::max);

@@ -1,8 +1,10 @@
 //! Records and saved state, written by real alignments of the simulator.
 #![allow(clippy::unwrap_used)]
 
+mod binning;
 mod datasets;
 mod records;
+mod replay;
 mod state;
 
 use std::path::{Path, PathBuf};

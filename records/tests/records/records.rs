@@ -98,9 +98,14 @@ async fn users_text_stays_text_in_the_report() {
     header.instrument = Some(evil.into());
     let recorder = Recorder::create(Some(folder.path()), &header).unwrap();
     recorder.save(&simulated(OFF).1.imager().unwrap().acquire().await.unwrap(), &position);
-    assert!(recorder.finish(json!({ "status": evil, "reason": evil })).await.is_empty());
+    assert!(
+        recorder
+            .finish(json!({ "status": evil, "reason": evil, "notes": [evil] }))
+            .await
+            .is_empty()
+    );
     let page = Record::open(folder.path()).unwrap().html();
-    assert!(page.contains("<svg") && page.contains("&lt;script") && !page.contains("<script"));
+    assert!(page.contains("<svg") && page.contains("<li>&lt;script") && !page.contains("<script"));
 }
 
 #[tokio::test(start_paused = true)]
