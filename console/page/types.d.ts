@@ -65,6 +65,7 @@ interface Alignment {
 interface Outcome {
   status: "aligned" | "not_aligned" | "cancelled" | "failed";
   reason: string;
+  notes: string[];
   frames: number;
   start: Position;
   position: Position;

@@ -1,7 +1,17 @@
 // How the latest alignment ended, in plain words, and the way back.
 
 import { command } from "./api.js";
-import { byId, enable, isFree, onDeliberatePress, onPress, running, write } from "./elements.js";
+import {
+  byId,
+  enable,
+  isFree,
+  make,
+  onDeliberatePress,
+  onPress,
+  running,
+  whenChanged,
+  write,
+} from "./elements.js";
 import { openReport } from "./runs.js";
 import { MICROMETRE, fixed, sentence, signed } from "./units.js";
 
@@ -32,6 +42,10 @@ export function verdictPanel() {
   let run = "";
   onDeliberatePress(byId("undo"), () => command("undo"));
   onPress(byId("verdict-report"), () => openReport(run));
+  /** @type {(notes: string[]) => void} */
+  const showNotes = whenChanged((notes) =>
+    byId("verdict-notes").replaceChildren(...notes.map((note) => make("li", "", sentence(note)))),
+  );
   return (state) => {
     const { alignment } = state;
     const outcome = running(state, "align") ? null : alignment?.outcome;
@@ -54,6 +68,7 @@ export function verdictPanel() {
       byId("verdict-reason"),
       [outcome.reason, ...alignment.problems].map((text) => `${sentence(text)}.`).join(" "),
     );
+    showNotes(outcome.notes);
     write(byId("verdict-figures"), figures(outcome));
     write(byId("verdict-since"), since);
     enable(byId("undo"), isFree(state) && !alignment.is_undone);

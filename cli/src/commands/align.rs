@@ -1,16 +1,17 @@
 //! `parfocal align`.
 
 use std::io::IsTerminal;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use parfocal_align::{Mirror, MirrorAxis, Outcome, Settings, Verdict, preflight};
-use parfocal_hal::Result;
 use parfocal_hal::units::Length;
+use parfocal_hal::{Frame, Result};
+use parfocal_imaging::read_image;
 use parfocal_instrument::Options;
 use parfocal_records::RecordedAlignment;
 
 use crate::devices::{Devices, Session};
-use crate::output::{Answer, Exit, note};
+use crate::output::{Answer, Exit, bad_input, note};
 use crate::progress;
 
 /// Align the mirror, and keep a record of the run. Ctrl-C stops the axes
@@ -32,6 +33,9 @@ pub(crate) struct Align {
     /// The most exposures to take, up to 10000 [default: the strategy's own]
     #[arg(long, value_name = "N")]
     max_frames: Option<usize>,
+    /// An image taken without the beam [default: blank the beam for one frame, where it can be]
+    #[arg(long, value_name = "FILE")]
+    dark: Option<PathBuf>,
     /// The folder for the run's record [default: a dated one in your data directory]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -50,6 +54,7 @@ impl Align {
         settings.axes = self.axes.clone().or(all).unwrap_or(settings.axes);
         (settings.range, settings.max_frames) = (self.range.0, self.max_frames);
         settings.seed = self.devices.seed;
+        let dark = self.dark.as_deref().map(read_dark).transpose()?;
 
         let options = Options::new().with_misaligned(&settings.axes);
         self.devices.open(&file, options, async |session| {
@@ -59,6 +64,7 @@ impl Align {
             settings.validate()?;
             let recorded = RecordedAlignment::new(mirror.clone())
                 .with_settings(settings)
+                .with_dark(dark)
                 .with_folder(self.out.as_deref())
                 .with_instrument(file.path())
                 .with_state(session.state.clone())
@@ -82,6 +88,16 @@ impl Align {
             Ok(answer)
         })
     }
+}
+
+/// Reads the file that `--dark` names.
+pub(super) fn read_dark(path: &Path) -> Result<Frame> {
+    read_image(path).map_err(|error| bad_input(format!("--dark: {error}")))
+}
+
+/// The lines that tell what is wrong with the instrument.
+pub(super) fn note_lines(notes: &[impl AsRef<str>]) -> Vec<String> {
+    notes.iter().map(|note| format!("note: {}", note.as_ref())).collect()
 }
 
 /// Whether the operator, if there is one to ask, overrules an objection to aligning.
@@ -124,5 +140,6 @@ fn describe(outcome: &Outcome, true_error: Option<f64>) -> String {
     let plural = if *frames == 1 { "" } else { "s" };
     lines.push(format!("{frames} frame{plural} in {instrument_seconds:.1} s"));
     lines.extend(true_error.map(|error| format!("true error (simulated): {:.2} µm", error * 1e6)));
+    lines.extend(note_lines(&outcome.notes));
     lines.join("\n")
 }

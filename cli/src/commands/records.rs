@@ -39,6 +39,7 @@ impl Report {
             vec![format!("{} at {}: {status}, {frames} frames", header.kind, header.time)];
         lines
             .extend(record.result().and_then(|result| result["reason"].as_str()).map(String::from));
+        lines.extend(super::align::note_lines(&record.notes()));
         lines.extend(
             header.start.iter().map(|(axis, at)| format!("  {axis} started at {}", show(at))),
         );

@@ -6,6 +6,7 @@ use parfocal_hal::Result;
 use parfocal_imaging::{Signal, read_image};
 use serde_json::json;
 
+use super::align::read_dark;
 use crate::output::{Answer, Exit, bad_input};
 
 /// Measure the spot in an image. Exits with 1 if there is none
@@ -17,11 +18,29 @@ Example:
 pub(crate) struct Spot {
     /// A TIFF, PNG, MRC or Odemis HDF5 file
     image: PathBuf,
+    /// An image of the same size, taken without the beam. What it shows is not counted
+    #[arg(long, value_name = "FILE")]
+    dark: Option<PathBuf>,
 }
 
 impl Spot {
+    fn signal(&self) -> Result<Signal> {
+        let frame = read_image(&self.image).map_err(bad_input)?;
+        let Some(path) = &self.dark else { return Ok(Signal::of(&frame)) };
+        let dark = read_dark(path)?;
+        Signal::with_dark(&frame, &dark).ok_or_else(|| {
+            let [dark, frame] = [&dark, &frame].map(|f| format!("{} x {}", f.width(), f.height()));
+            bad_input(format!(
+                "the dark frame {} has {dark} pixels, but {} has {frame}; take both with the same \
+                 binning and region",
+                path.display(),
+                self.image.display()
+            ))
+        })
+    }
+
     pub(crate) fn run(self) -> Result<Answer> {
-        let signal = Signal::of(&read_image(&self.image).map_err(bad_input)?);
+        let signal = self.signal()?;
         let (spot, background, noise) = (signal.spot(), signal.background(), signal.noise());
         let spot = spot.as_ref();
         let json = json!({

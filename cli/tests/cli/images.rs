@@ -35,3 +35,20 @@ fn a_dark_frame_has_no_spot() {
     assert!(spot["found"] == false && spot["centroid"].is_null() && spot["saturated"] == false);
     assert!((number(&spot["background"]) - 301.0).abs() < 1.0);
 }
+
+#[test]
+fn a_dark_file_must_be_readable_and_of_the_right_size() {
+    let shell = Shell::new();
+    shell.json("render --source 0um,10um,0um --out lit.tif", 0);
+    shell.json("render --source 0m,0m,0.5m --out dark.tif", 0);
+    shell.json("snap --instant --binning 2 --out small.tif", 0);
+    for command in ["spot lit.tif", "align --instant --out run"] {
+        for (file, words) in [("small.tif", "512 x 128"), ("absent.tif", "absent.tif")] {
+            let refused = shell.json(&format!("{command} --dark {file}"), 2);
+            assert!(refused["error"].as_str().unwrap().contains(words), "{refused}");
+        }
+        assert!(!shell.path("run").exists());
+        shell.json(&format!("{command} --dark dark.tif"), 0);
+    }
+    assert!(shell.path("run/frames/dark.ome.tif").exists());
+}

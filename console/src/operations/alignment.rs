@@ -139,7 +139,8 @@ pub(crate) fn confirm(desk: &Desk, Which { id }: Which) -> Result<()> {
 fn follow(desk: &Desk, axes: &[MirrorAxis], event: &Event) {
     match event {
         Event::Started { .. } => desk.update(|board| board.alignment = Some(Default::default())),
-        Event::Frame(seen) => {
+        // A dark frame would look as if the light had gone out.
+        Event::Frame(seen) if !seen.blanked => {
             let Observation { index, offset, frame, .. } = &**seen;
             let offset = axes.iter().map(|axis| axis.name()).zip(offset.iter().copied()).collect();
             let point = Point { frame: index + 1, offset, size: seen.spot().map(|s| s.major_axis) };

@@ -11,7 +11,9 @@ async fn an_alignment_is_shown_recorded_and_undone() {
 
     let view = rig.get("state").await["alignment"].take();
     let (trace, runs) = (view["trace"].as_array().unwrap(), rig.get("runs").await["runs"].take());
-    assert!(view["outcome"]["status"] == "aligned" && view["outcome"]["frames"] == trace.len());
+    assert!(view["outcome"]["status"] == "aligned" && view["outcome"]["notes"].is_array());
+    assert_eq!(view["outcome"]["frames"], trace.last().unwrap()["frame"]);
+    assert!(trace.iter().all(|point| point["size"].is_number()), "a dark frame is no point");
     assert!(number(&trace[0]["size"]) > 2.0 * number(&trace.last().unwrap()["size"]));
     assert!(runs.as_array().unwrap().len() == 1 && runs[0]["id"] == view["run"], "{runs}");
     let report = rig.request("GET", &format!("runs/{}", view["run"].as_str().unwrap()));
