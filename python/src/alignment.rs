@@ -1,6 +1,7 @@
 //! An alignment's request and result, and aligning an open instrument.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use parfocal_align::{Calibration, Event, Mirror, MirrorAxis, Settings};
 use parfocal_hal::Result;
@@ -8,6 +9,9 @@ use parfocal_records::{Recorded, RecordedAlignment};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 
+use crate::blanker::Blanker;
+use crate::errors::invalid;
+use crate::frames::PyFrame;
 use crate::instrument::Rig;
 use crate::job::Job;
 use crate::strategy::AnyStrategy;
@@ -27,6 +31,7 @@ pub(crate) struct Request {
     seed: Plain<u64>,
     calibration: Option<Plain<Calibration>>,
     out: Option<PathBuf>,
+    dark: Option<PyFrame>,
 }
 
 impl Request {
@@ -42,6 +47,7 @@ impl Request {
         Ok(RecordedAlignment::new(mirror)
             .with_settings(settings)
             .with_folder(self.out.as_deref())
+            .with_dark(self.dark.as_ref().map(|dark| dark.0.clone()))
             .with_calibration(self.calibration.clone().map(|calibration| calibration.0)))
     }
 }
@@ -60,11 +66,24 @@ pub(crate) fn describe(recorded: Recorded) -> Result<Value> {
 }
 
 #[pyfunction]
-fn align(rig: &Rig, #[pyo3(from_py_with = fields)] request: Request, confirmed: bool) -> Job {
+fn align(
+    rig: &Rig,
+    #[pyo3(from_py_with = fields)] request: Request,
+    confirmed: bool,
+    blank: Option<Py<PyAny>>,
+) -> Job {
     rig.spawn(async move |session, task| {
+        let mut mirror = session.mirror()?;
+        let blanker = blank.map(|function| Arc::new(Blanker::new(function)));
+        if let Some(blanker) = &blanker {
+            if mirror.beam().is_some() {
+                return Err(invalid("the instrument controls its own beam; leave out `blank`"));
+            }
+            mirror = mirror.with_beam(blanker.clone());
+        }
         let listener = task.clone();
         let alignment = request
-            .on(session.mirror()?, &session.mirror_axes)?
+            .on(mirror, &session.mirror_axes)?
             .with_instrument(session.path())
             .with_state(session.state.clone())
             .confirmed(confirmed)
@@ -73,7 +92,11 @@ fn align(rig: &Rig, #[pyo3(from_py_with = fields)] request: Request, confirmed: 
                     listener.report(progress.clone());
                 }
             });
-        let mut fields = describe(alignment.run(&*request.strategy.0, &task.cancel).await?)?;
+        let ended = alignment.run(&*request.strategy.0, &task.cancel).await;
+        if let Some(blanker) = &blanker {
+            blanker.restore().await?;
+        }
+        let mut fields = describe(ended?)?;
         fields["true_error"] = json!(session.simulator().map(|sparc| sparc.truth().error()));
         Ok(Plain(fields))
     })

@@ -6,6 +6,7 @@
 
 mod alignment;
 mod bench;
+mod blanker;
 mod callbacks;
 mod conformance;
 mod dataset;

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from . import _native
+from ._dark import Blank, as_dark, check_blank, matching
 from ._errors import InvalidInput
 from ._frames import Frame
 from ._jobs import reporting
@@ -55,6 +56,8 @@ class Alignment:
     """Hand it to the next alignment to save frames. It can be stored as JSON."""
     true_error: float | None = None
     """The distance from the focus, if the instrument is simulated."""
+    notes: list[str] = field(default_factory=list)
+    """What is wrong with the instrument, in sentences that an operator can act on."""
 
 
 def alignment_of(found: dict[str, Any]) -> Alignment:
@@ -74,6 +77,7 @@ class Request:
     seed: int
     calibration: Mapping[str, Any] | None
     out: AnyPath | None
+    dark: Frame | None
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,7 @@ class Callbacks:
     move: Callable[[Position], Position]
     grab: Callable[[], ArrayLike | Frame]
     stop: Callable[[], object] | None
+    blank: Blank | None
     set_exposure: Callable[[float], float | None] | None
     progress: Callable[[Any], object]
     start: Position
@@ -110,6 +115,8 @@ def align(
     calibration: Mapping[str, Any] | None = None,
     out: AnyPath | None = None,
     stop: Callable[[], object] | None = None,
+    blank: Blank | None = None,
+    dark: ArrayLike | Frame | None = None,
     set_exposure: Callable[[float], float | None] | None = None,
     exposure: float | None = None,
     exposure_range: tuple[float, float] = (1e-3, 3.0),
@@ -118,7 +125,7 @@ def align(
     """Aligns a mirror that you can move and see. All functions are called on this thread.
 
     An exception in one of them, or Ctrl-C, ends the run without a further move. It is raised
-    once `stop` has been called.
+    once `stop` has been called, and the beam is unblanked.
 
     Args:
         move: Goes to an absolute position, given for every axis of `start`, and returns on
@@ -136,6 +143,9 @@ def align(
         calibration: That of an earlier result.
         out: The folder for the record. By default a dated one in your data directory.
         stop: Stops every axis.
+        blank: Takes the beam off the sample when given `True`, and lets it back when given
+            `False`, so that a dark frame can be taken. It returns once that is done.
+        dark: An image that was taken without the beam, in place of `blank`.
         set_exposure: Sets the exposure in seconds, and may return it as rounded. It needs
             `exposure`, the present value, which is put back at the end.
         exposure_range: The shortest and longest exposure to ask for.
@@ -154,6 +164,8 @@ def align(
         raise InvalidInput(f"pixel_size is {pixel_size}; give metres, such as 26e-6")
     if bit_depth is not None and not 1 <= bit_depth <= 32:
         raise InvalidInput(f"bit_depth is {bit_depth}; choose from 1 to 32")
+    check_blank(blank, dark, strategy)
+    dark_frame = as_dark(dark)
 
     def move_and_read(target: Position) -> Position:
         reached = move(dict(target))
@@ -169,8 +181,9 @@ def align(
 
     callbacks = Callbacks(
         move_and_read,
-        grab,
+        grab if dark_frame is None else matching(grab, dark_frame),
         stop,
+        blank,
         set_exposure,
         reporting(Progress, progress),
         floats(start),
@@ -182,7 +195,9 @@ def align(
         (exposure_range[0], exposure_range[1]),
     )
     axes = sorted(start)
-    request = Request(as_strategy(strategy), axes, search_range, max_frames, seed, calibration, out)
+    request = Request(
+        as_strategy(strategy), axes, search_range, max_frames, seed, calibration, out, dark_frame
+    )
     return alignment_of(_native.align_with_callbacks(callbacks, request))
 
 

@@ -4,8 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from . import _native, _routines
 from ._alignment import Alignment, AnyPath, Position, Progress, Request, alignment_of, floats
+from ._dark import Blank, as_dark, check_blank
 from ._datasets import Dataset, DatasetPlan, dataset_of
 from ._devices import AxisStatus
 from ._frames import Frame
@@ -89,19 +92,24 @@ class Operations:
         seed: int = 0,
         calibration: Mapping[str, Any] | None = None,
         out: AnyPath | None = None,
+        blank: Blank | None = None,
+        dark: ArrayLike | Frame | None = None,
         confirmed: bool = False,
         progress: Callable[[Progress], object] | None = None,
     ) -> Job[Alignment]:
         """Aligns the mirror. `axes` are any of `l`, `s` and `z`, by default all that it has.
 
-        `confirmed` goes on even if the working distance is not the calibrated one. The other
+        `confirmed` goes on even if the working distance is not the calibrated one. `blank` is
+        for a mirror that has no beam of its own, and is called on another thread. The other
         arguments are those of `parfocal.align`.
         """
+        check_blank(blank, dark, strategy)
+        dark = as_dark(dark)
         names = None if axes is None else list(axes)
         request = Request(
-            as_strategy(strategy), names, search_range, max_frames, seed, calibration, out
+            as_strategy(strategy), names, search_range, max_frames, seed, calibration, out, dark
         )
-        native = _native.align(self._rig, request, confirmed)
+        native = _native.align(self._rig, request, confirmed, blank)
         return Job(native, alignment_of, reporting(Progress, progress))
 
     def dataset(

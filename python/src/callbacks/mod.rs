@@ -4,6 +4,8 @@
 //! a call that waits in the runtime, so these may block for as long as they like, and libraries
 //! that are tied to one thread work.
 
+mod blanking;
+
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -43,6 +45,7 @@ struct Callbacks {
     go: Py<PyAny>,
     grab: Py<PyAny>,
     stop: Option<Py<PyAny>>,
+    blank: Option<Py<PyAny>>,
     set_exposure: Option<Py<PyAny>>,
     progress: Py<PyAny>,
     start: BTreeMap<String, f64>,
@@ -70,6 +73,7 @@ struct Now {
     exposure: Duration,
     shape: Option<(usize, usize)>,
     is_stopped: bool,
+    may_be_blanked: bool,
     /// The first exception.
     raised: Option<Error>,
 }
@@ -100,16 +104,19 @@ impl Setup {
         self.now.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Runs Python code, unless Ctrl-C came meanwhile. Any exception is final, even one whose kind
-    /// a strategy would take for a refusal.
+    /// Runs Python code, unless Ctrl-C came meanwhile.
     fn call<T>(&self, code: impl FnOnce(Python<'_>) -> PyResult<T>) -> Result<T> {
-        call(|py| py.check_signals().and_then(|()| code(py))).map_err(|error| {
-            let is_interrupt = error.kind() == ErrorKind::Cancelled;
-            let kind = if is_interrupt { ErrorKind::Cancelled } else { ErrorKind::Device };
-            let shown = Error::new(kind, error.message());
-            self.now().raised.get_or_insert(error);
-            shown
-        })
+        call(|py| py.check_signals().and_then(|()| code(py))).map_err(|error| self.end_with(error))
+    }
+
+    /// Keeps an exception to raise, and gives the error that ends the run. Any exception is final,
+    /// even one whose kind a strategy would take for a refusal.
+    fn end_with(&self, error: Error) -> Error {
+        let is_interrupt = error.kind() == ErrorKind::Cancelled;
+        let kind = if is_interrupt { ErrorKind::Cancelled } else { ErrorKind::Device };
+        let shown = Error::new(kind, error.message());
+        self.now().raised.get_or_insert(error);
+        shown
     }
 
     /// For code whose failure no device can report.
@@ -144,7 +151,10 @@ impl Setup {
     async fn align(self: &Arc<Self>, request: &Request) -> Result<Value> {
         let mut layout = MirrorLayout::default();
         layout.min_step = self.given.min_step;
-        let mirror = Mirror::new(Stage::new(self.clone())?, Imager::new(self.clone()));
+        let mut mirror = Mirror::new(Stage::new(self.clone())?, Imager::new(self.clone()));
+        if self.given.blank.is_some() {
+            mirror = mirror.with_beam(self.clone());
+        }
         let setup = self.clone();
         let alignment = request.on(mirror.with_layout(layout), &MirrorAxis::ALL)?;
         let alignment = alignment.on_event(move |event| {
@@ -256,7 +266,7 @@ fn align_with_callbacks(
         let ended = runtime.block_on(setup.align(&request));
         // A cancelled strategy may still be thinking.
         runtime.shutdown_background();
-        ended
+        setup.restore_beam(ended)
     });
     ended.map(Plain).raise(py)
 }
