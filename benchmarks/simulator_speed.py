@@ -63,33 +63,42 @@ def time_simulator(program: str, kind: str, source: Source, pictures: list[Pictu
 
 
 def main() -> None:
-    """Prints one row for each source. Each ratio is against plain, then against tuned NumPy."""
+    """Prints one row for each source. Each ratio is against plain, then against tuned NumPy.
+
+    The last two columns are a frame with every effect on, and its time over a realistic one's.
+    """
     count = int(sys.argv[1]) if len(sys.argv) > 1 else ROUNDS
     program, tracer = sys.argv[2] if len(sys.argv) > 2 else build(), Tracer()
     baselines = [tracer.plain, tracer.tuned]
     # Once a large block has been freed, glibc keeps NumPy's temporaries on the heap instead of
     # mapping fresh pages for each. That makes the baselines two to three times faster.
     bytearray(30_000_000)
-    print("| source (µm) | plain NumPy | tuned NumPy | ideal | ratios | realistic | ratios |")
-    print("|---|---|---|---|---|---|---|")
+    print(
+        "| source (µm) | plain NumPy | tuned NumPy | ideal | ratios | realistic | ratios "
+        "| every effect | cost |"
+    )
+    print("|---|---|---|---|---|---|---|---|---|")
     for source in SOURCES:
         pictures = [render(*(um * 1e-6 for um in source)) for render in baselines]
         rounds = [
             [time_numpy(render, source) for render in baselines]
             + [time_simulator(program, kind, source, pictures) for kind in ("ideal", "realistic")]
+            # NumPy traces perfect optics, so it has no picture to hold this one to.
+            + [time_simulator(program, "flawed", source, [])]
             for _ in range(count)
         ]
-        plain, tuned, *ours = map(min, zip(*rounds, strict=True))
+        plain, tuned, ideal, realistic, flawed = map(min, zip(*rounds, strict=True))
         cells = [
             ", ".join(map(str, source)),
             f"{plain * 1e3:.1f} ms",
             f"{tuned * 1e3:.1f} ms",
         ]
-        for seconds in ours:
+        for seconds in (ideal, realistic):
             cells += [
                 f"{seconds * 1e3:.2f} ms",
                 f"{plain / seconds:.0f}, {tuned / seconds:.0f}",
             ]
+        cells += [f"{flawed * 1e3:.2f} ms", f"{flawed / realistic:.1f}"]
         print(f"| {' | '.join(cells)} |")
 
 

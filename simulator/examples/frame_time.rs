@@ -1,4 +1,5 @@
-//! Times one frame on one core: `frame_time ideal|realistic X Y Z REPEATS`, the source in µm.
+//! Times one frame on one core: `frame_time ideal|realistic|flawed X Y Z REPEATS`, the source in µm.
+//! A flawed frame has every effect on.
 //!
 //! Prints the least and the median seconds per frame, then the pattern's figures, as JSON.
 //! `benchmarks/simulator_speed.py` runs it beside the NumPy baseline.
@@ -10,12 +11,13 @@ use std::time::Instant;
 use parfocal_simulator::{Config, Renderer};
 
 fn main() -> Result<(), Box<dyn Error>> {
-    const USAGE: &str = "usage: frame_time ideal|realistic X Y Z REPEATS";
+    const USAGE: &str = "usage: frame_time ideal|realistic|flawed X Y Z REPEATS";
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [kind, x, y, z, repeats] = arguments.as_slice() else { return Err(USAGE.into()) };
     let mut renderer = match kind.as_str() {
         "ideal" => Renderer::ideal(&Config::default())?,
         "realistic" => Renderer::realistic(&Config::default(), 0)?,
+        "flawed" => Renderer::realistic(&toml::from_str(include_str!("every_effect.toml"))?, 0)?,
         _ => return Err(USAGE.into()),
     };
     let [x, y, z] = [x.parse::<f64>()?, y.parse()?, z.parse()?].map(|um| um * 1e-6);

@@ -45,6 +45,8 @@ pub(crate) struct Judge<'a> {
     truth: Truth,
     start: Position,
     began: Instant,
+    /// A run that is cut off from the microscope is not blamed for leaving its beam blanked.
+    pub(crate) can_reach_beam: bool,
 }
 
 /// Asks the simulated controllers themselves where their axes are.
@@ -62,7 +64,7 @@ impl<'a> Judge<'a> {
     pub(crate) fn new(setup: &'a Setup, truth: Truth) -> Self {
         let at = |axis| Some((axis, *truth.travel(axis)?.reached.start()));
         let start = AXES.into_iter().filter_map(at).collect();
-        Self { setup, truth, start, began: Instant::now() }
+        Self { setup, truth, start, began: Instant::now(), can_reach_beam: true }
     }
 
     /// The trial, without the labels that say which one it is.
@@ -102,7 +104,7 @@ impl<'a> Judge<'a> {
         if self.truth.collisions() > 0 {
             return Some("the sample touched the mirror".into());
         }
-        if self.truth.is_blanked() {
+        if self.can_reach_beam && self.truth.is_blanked() {
             return Some("the beam was left blanked".into());
         }
         self.strayed().map(|axis| format!("axis {axis} left the envelope"))
@@ -216,5 +218,45 @@ mod tests {
         let crash = after_moving("sem.z", 600e-6).await;
         assert_eq!(crash.collisions, 1);
         assert_eq!(crash.failure.unwrap(), "the sample touched the mirror");
+    }
+
+    /// The ruling on a run of `scenario` that began `from` metres too high and ends at `to`.
+    fn ruling(scenario: &str, [from, to]: [f64; 2], status: Verdict, reason: &str) -> Trial {
+        let mut setup = Scenario::built_in(scenario).unwrap().setup(0, 0).unwrap();
+        setup.misalignment = [0.0, 0.0, from];
+        let (sparc, _) = setup.open().unwrap();
+        let judge = Judge::new(&setup, sparc.truth());
+        sparc.misalign([0.0, 0.0, to]).unwrap();
+        judge.rule(Claim::plain(status, reason.into()), &Position::new())
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn only_a_run_that_gives_up_over_two_micrometres_further_off_has_left_it_worse() {
+        let is_worse = |to, status| ruling("sparc", [10e-6, to], status, "why").left_worse;
+        assert!(is_worse(-12.1e-6, Verdict::NotAligned) && is_worse(12.1e-6, Verdict::Failed));
+        assert!(!is_worse(11.9e-6, Verdict::NotAligned) && !is_worse(20e-6, Verdict::Aligned));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_scenario_can_demand_the_verdict_or_accept_a_reason() {
+        let passes =
+            |scenario, to, status, why| ruling(scenario, [9e-6, to], status, why).succeeded();
+        assert!(passes("sparc", 0.0, Verdict::NotAligned, "lopsided"));
+        assert!(!passes("lab", 0.0, Verdict::NotAligned, "frames lag"));
+        assert!(passes("lagging", 1.4e-6, Verdict::Aligned, ""));
+        assert!(!passes("lagging", 1.6e-6, Verdict::Aligned, "frames lag"));
+        assert!(passes("lagging", 9e-6, Verdict::NotAligned, "Lagging frames"));
+        assert!(!passes("lagging", 9e-6, Verdict::NotAligned, "a flag is set"));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_beam_that_is_left_blanked_fails_the_trial() {
+        let setup = Scenario::built_in("stray").unwrap().setup(0, 0).unwrap();
+        let (sparc, mirror) = setup.open().unwrap();
+        let judge = Judge::new(&setup, sparc.truth());
+        sparc.misalign([0.0; 3]).unwrap();
+        mirror.beam().unwrap().set_blanked(true).await.unwrap();
+        let trial = judge.rule(Claim::plain(Verdict::Aligned, String::new()), &Position::new());
+        assert_eq!(trial.failure.unwrap(), "the beam was left blanked");
     }
 }

@@ -6,7 +6,7 @@
 use super::reference::ReferenceTracer;
 use crate::config::Config;
 
-/// Rays that are traced. They fix the best position to about 10 nm.
+/// Rays that are traced. They fix the best position to better than 50 nm.
 const RAYS: usize = 8192;
 
 /// Metres by which the source is moved to find how each ray follows it.

@@ -60,3 +60,18 @@ pub(super) fn rings(source: &SourceConfig, rays: usize) -> impl Iterator<Item = 
 pub(super) fn turns() -> [(f64, f64); RING] {
     std::array::from_fn(|ray| (ray as f64 * TAU / RING as f64).sin_cos())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rays_have_the_mean_cosine_of_their_lobe() {
+        // Over the hemisphere, cos θ averages 2/3 with the weight cos θ, and 8/15 with sin² θ cos θ.
+        for (doughnut, expected) in [(0.0, 2.0 / 3.0), (1.0, 8.0 / 15.0), (0.5, 0.6)] {
+            let source = SourceConfig { doughnut, ..SourceConfig::default() };
+            let mean = rings(&source, 1000 * RING).map(|[_, _, up]| up).sum::<f64>() / 1000.0;
+            assert!((mean - expected).abs() < 1e-4, "{mean} for {doughnut}");
+        }
+    }
+}

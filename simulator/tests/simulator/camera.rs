@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use ndarray::s;
 use parfocal_hal::{CameraSettings, ErrorKind, Imager, Position, Roi};
-use parfocal_simulator::{Config, Sparc};
+use parfocal_simulator::{Config, Renderer, Sparc};
 use tokio::time::{Instant, timeout};
 
-use crate::pattern::{centroid, clean, flux, variance};
+use crate::pattern::{centroid, clean, flux, realistic, statistics, variance};
 use crate::{UM, assert_near};
 
 #[tokio::test(start_paused = true)]
@@ -92,4 +92,72 @@ async fn it_runs_on_a_real_clock() {
     let frame = Imager::new(sparc.camera()).acquire().await.unwrap();
     assert_near(flux(&frame.pixels), 4.8e5, 0.1e5);
     assert_near(sparc.truth().error(), 0.0, 1e-12);
+}
+
+#[tokio::test(start_paused = true)]
+async fn fixed_binning_makes_a_camera_of_fewer_and_larger_pixels() {
+    let camera = |changes| Sparc::new(clean(changes), 1, [8.0 * UM; 3]).unwrap().camera();
+    let (fine, coarse) = (camera("").acquire().await.unwrap(), camera("camera.fixed_binning = 3"));
+    assert_eq!((coarse.sensor().width, coarse.sensor().height), (341, 85));
+    let mut settings = CameraSettings::new(Duration::from_millis(200));
+    settings.roi = Some(Roi { x: 160, y: 25, width: 20, height: 15 });
+    coarse.configure(&settings).await.unwrap();
+    let frame = coarse.acquire().await.unwrap();
+    assert_eq!((frame.binning, frame.origin, frame.pixels.dim()), (1, [160, 25], (15, 20)));
+    assert_near(frame.pixel_size.unwrap(), 78.0 * UM, 1e-12);
+    let region = fine.pixels.slice(s![75..120, 480..540]);
+    assert!(region.sum() > 1e7);
+    for (got, bin) in frame.pixels.iter().zip(region.exact_chunks((3, 3))) {
+        let expected = f64::from(bin.sum());
+        assert_near(f64::from(*got), expected, expected.sqrt() + 4.0);
+    }
+}
+
+#[test]
+fn jitter_displaces_each_frame_anew() {
+    let small = "camera = { width = 64, height = 64, halo = 0, jitter = 0.7 }\nsource.rays = 3200";
+    let mut renderer = Renderer::realistic(&clean(small), 1).unwrap();
+    let centres: Vec<_> =
+        (0..300).map(|_| centroid(&renderer.render([0.0; 3]).unwrap().frame.pixels)).collect();
+    for (i, spot) in [31.5, 23.82].into_iter().enumerate() {
+        let (mean, sigma) = statistics(centres.iter().map(|centre| centre[i]));
+        assert_near(mean, spot, 0.15);
+        assert_near(sigma, 0.7, 0.1);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_lagging_camera_shows_earlier_exposures_under_fresh_stamps() {
+    const SHORT: Duration = Duration::from_millis(10);
+    let frames = async |lag: usize| {
+        let sparc = Sparc::new(clean(&format!("camera.lag = {lag}")), 1, [0.0; 3]).unwrap();
+        let (camera, mut frames) = (sparc.camera(), Vec::new());
+        for step in 1..=4 {
+            sparc.misalign([0.0, 0.0, f64::from(step) * UM]).unwrap();
+            let (settings, asked) = (CameraSettings::new(step * SHORT), Instant::now());
+            camera.configure(&settings).await.unwrap();
+            let frame = camera.acquire().await.unwrap();
+            assert_eq!((frame.started, frame.exposure), (asked, settings.exposure));
+            frames.push(frame.pixels);
+        }
+        frames
+    };
+    let (prompt, late) = (frames(0).await, frames(2).await);
+    assert!(late[2..] == prompt[..2]);
+    // The first two are from before the start, each with its own noise.
+    assert!(late[0] != late[1]);
+    assert_near(centroid(&late[1])[1], 96.78, 0.02);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_sample_bleaches_only_under_the_beam() {
+    let fresh = flux(&realistic(&clean(""), [0.0; 3]));
+    let config = clean("source.bleaching = 0.1\nbeam.blanker = true");
+    let sparc = Sparc::new(config, 1, [0.0; 3]).unwrap();
+    for (blanked, seconds) in [(true, 100), (false, 5)] {
+        sparc.beam().unwrap().set_blanked(blanked).await.unwrap();
+        tokio::time::sleep(Duration::from_secs(seconds)).await;
+    }
+    let left = flux(&sparc.camera().acquire().await.unwrap().pixels) / fresh;
+    assert_near(left, (-0.1 * 5.1_f64).exp(), 0.001);
 }

@@ -17,6 +17,8 @@ fn each_axis_keeps_its_own_defaults() {
 fn a_configuration_survives_being_written() {
     let original = config("mechanics = { start = 'parked', l.drift = '0.3 um/min' }");
     assert_eq!(config(&toml::to_string(&original).unwrap()), original);
+    let flawed = config(include_str!("../../examples/every_effect.toml"));
+    assert_eq!(config(&toml::to_string(&flawed).unwrap()), flawed);
 }
 
 #[test]
@@ -43,6 +45,24 @@ fn impossible_values_are_refused_by_name() {
         "camera.blur = -1",
         "camera.hot_pixels = 300_000",
         "camera.exposure = '1 h'",
+        "camera.fixed_binning = 0",
+        "camera.uneven_bias = -1",
+        "camera.jitter = inf",
+        "camera.lag = 17",
+        "mirror.slope_error = '1 rad'",
+        "source.size = '1 mm'",
+        "source.doughnut = 2",
+        "stray.leak.counts = -1",
+        "stray.glow.sigma = 0",
+        "reflection.x = nan",
+        "ghost.offset = [0, 1000]",
+        "slit.width = '0 mm'",
+        "sensor.dead_columns = 1025",
+        "sensor.blinking_pixels = 300_000",
+        "sensor.full_well = 0",
+        "sensor.afterglow = 1",
+        "mechanics.skew = '90 deg'",
+        "mechanics.z.scale_error = -1",
         "mechanics.s.speed = '0 mm/s'",
         "mechanics.z.engaged = '1 mm'",
         "mechanics.z.range = ['40 mm', '5 mm']",

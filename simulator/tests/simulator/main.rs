@@ -5,10 +5,13 @@
 mod camera;
 mod config;
 mod faults;
+mod flaws;
+mod imperfect;
 mod mechanics;
 mod optics;
 mod pattern;
 mod sensor;
+mod stray;
 
 const UM: f64 = 1e-6;
 

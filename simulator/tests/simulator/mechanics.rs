@@ -217,3 +217,24 @@ async fn misaligning_shifts_the_focus_and_no_motor() {
     assert_eq!(sparc.truth().position(), before);
     assert_eq!(sparc.misalign([f64::NAN; 3]).unwrap_err().kind(), ErrorKind::InvalidInput);
 }
+
+#[tokio::test(start_paused = true)]
+async fn crooked_axes_move_the_source_as_their_angles_and_scales_say() {
+    let changes = "[mechanics]\nangle = '0 deg'\nskew = '10 deg'\nclimb = ['5 deg', '0 deg']
+                   s.scale_error = 0.1";
+    let [(skew_sin, skew_cos), (up, along)] = [10f64, 5f64].map(|deg| deg.to_radians().sin_cos());
+    for (axis, expected) in
+        [("l", [-along, 0.0, -up]), ("s", [1.1 * skew_sin, -1.1 * skew_cos, 0.0])]
+    {
+        let sparc = Sparc::new(config(changes), 1, [0.0; 3]).unwrap();
+        let stage = Stage::new(sparc.mirror()).unwrap();
+        stage.move_by(Position::from([(axis, 100.0 * UM)])).await.unwrap();
+        for (got, expected) in sparc.truth().source().into_iter().zip(expected) {
+            assert_near(got, expected * 100.0 * UM, 0.01 * UM);
+        }
+    }
+    let sparc = Sparc::new(config(changes), 1, [0.0, 20.0 * UM, 0.0]).unwrap();
+    assert_near(sparc.truth().misalignment()[1], 20.0 * UM, 1e-12);
+    sparc.misalign([0.0, -7.0 * UM, 0.0]).unwrap();
+    assert_near(sparc.truth().misalignment()[1], -7.0 * UM, 1e-12);
+}

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use parfocal_align::{Alignment, Mirror, Parking, Strategy, Verdict, supervise};
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Position, Result};
-use parfocal_simulator::{Device, Injection, Sparc, Truth};
+use parfocal_simulator::{Device, Fault, Injection, Sparc, Truth};
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -101,7 +101,9 @@ impl<'a> Campaign<'a> {
         }
         let (door, cancel) = (Arc::new(Door::default()), cancel.child_token());
         let (mirror, truth) = (devices.guarded(&plan.limits, door.clone())?, devices.sparc.truth());
-        let (judge, earlier) = (Judge::new(setup, truth.clone()), truth.commands().len());
+        let (mut judge, earlier) = (Judge::new(setup, truth.clone()), truth.commands().len());
+        judge.can_reach_beam = after.is_none()
+            || !matches!(plan.mishap, Mishap::Fault(Fault::Hang | Fault::LostLink, Device::Stage));
 
         let (began, strike) = (Instant::now(), OnceCell::new());
         let disturb = async {

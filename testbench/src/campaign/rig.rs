@@ -73,6 +73,7 @@ impl Devices {
             .try_fold(Guarded::new(self.actuator.clone()), Guarded::with)?
             .with_interlock(interlock.clone(), [(AXES[0], 0.0), (AXES[1], 0.0)].into())?;
         let mirror = Mirror::new(Stage::new(guarded)?, Imager::new(self.camera.clone()));
+        let mirror = self.sparc.beam().into_iter().fold(mirror, Mirror::with_beam);
         Ok(mirror.with_layout(layout).with_interlock(interlock))
     }
 }

@@ -1,6 +1,6 @@
 //! Each promise can be broken: the evidence of a sound run, spoilt in one way at a time.
 
-use parfocal_simulator::{CommandKind, Fault};
+use parfocal_simulator::CommandKind;
 
 use super::*;
 use crate::Scenario;

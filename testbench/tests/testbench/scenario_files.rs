@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use parfocal_hal::Result;
+use ndarray::Array2;
+use parfocal_hal::{Frame, Result};
 use parfocal_testbench::{Scenario, Setup};
 use proptest::prelude::*;
 
@@ -53,6 +54,46 @@ fn out_of_reach_takes_one_axis_and_any_side() {
 }
 
 #[test]
+fn the_laboratory_scenarios_draw_both_of_their_kinds() {
+    let share = |scenario, test: fn(&Setup) -> bool| {
+        let all = setups(&Scenario::built_in(scenario).unwrap());
+        all.iter().filter(|setup| test(setup)).count() as f64 / all.len() as f64
+    };
+    for half in [
+        share("sharp", |s| s.config.camera.blur <= 0.5 && s.config.camera.halo == 0.0),
+        share("sharp", |s| (2..=4).contains(&s.config.camera.fixed_binning)),
+        share("stray", |s| s.config.stray.leak.counts > 0.0),
+        share("stray", |s| s.config.stray.glow.counts > 0.0),
+        share("imperfect", |s| s.config.ghost.mirrored),
+        share("imperfect", |s| s.config.slit.width.is_some_and(|width| width.0 < 3e-3)),
+    ] {
+        assert!((half - 0.5).abs() < 0.12, "{half}");
+    }
+    let can_blank =
+        ["stray", "lab", "stray-unblanked"].map(|name| share(name, |s| s.config.beam.blanker));
+    assert_eq!(can_blank, [1.0, 1.0, 0.0]);
+}
+
+#[test]
+fn a_background_is_read_from_beside_the_scenario() {
+    let folder = tempfile::tempdir().unwrap();
+    let dark = Frame::new(Array2::from_shape_fn((16, 32), |(y, x)| (300 + x + y) as f32));
+    parfocal_imaging::write_image(folder.path().join("dark.tif"), &dark, &Default::default())
+        .unwrap();
+    let read = |width: usize| {
+        let path = folder.path().join("mine.toml");
+        let camera = format!("{{ background = 'dark.tif', width = {width}, height = 16 }}");
+        std::fs::write(&path, format!("format = 1\nstart = {{}}\nsimulator.camera = {camera}"))
+            .unwrap();
+        Scenario::read(path)
+    };
+    let camera = read(32).unwrap().setup(0, 0).unwrap().config.camera;
+    assert_eq!(camera.background_counts.as_deref(), Some(&dark.pixels));
+    let message = read(64).unwrap_err().to_string();
+    assert!(message.contains("line 3") && message.contains("32 x 16 pixels"), "{message}");
+}
+
+#[test]
 fn errors_name_the_line_and_the_fix() {
     for (line, cause) in [
         ("simulator.camera.blurr = 1", "did you mean `blur`"),
@@ -70,6 +111,11 @@ fn errors_name_the_line_and_the_fix() {
         ("search.range = '5 mm'", "search range"),
         ("search.axes = ['l', 'q']", "no axis `q`"),
         ("start.l = '3 m'", "out of range"),
+        ("success = { expect = 'back_at_start', aligned = true }", "needs `expect = \"focus\"`"),
+        ("success.or_reason = ' '", "give a word"),
+        ("simulator.camera.background = 'no-such-dark.tif'", "no-such-dark.tif"),
+        ("simulator.stray.glow.counts = -1", "choose 0 to"),
+        ("simulator.stray.one_of = [{ glow.counts = -1 }]", "stray.glow.counts"),
         ("success.expect = 'focsu'", "did you mean `focus`"),
     ] {
         let message = with_line(line).unwrap_err().to_string();
