@@ -1,9 +1,10 @@
 //! RemCon32, moving any actuator.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::async_trait;
+use parfocal_hal::{Beam, async_trait};
 use parfocal_link::emulator::{Emulator, Faults, Motor};
 use tokio::time::Instant;
 
@@ -34,6 +35,8 @@ pub struct RemconEmulator {
     working_distance: f64,
     magnification: f64,
     is_blanked: bool,
+    /// What is blanked with it.
+    beam: Option<Arc<dyn Beam>>,
     is_on: bool,
     kilovolts: f64,
     stigmators: [f64; 2],
@@ -53,6 +56,7 @@ impl RemconEmulator {
             working_distance: 13.0,
             magnification: 1000.0,
             is_blanked: false,
+            beam: None,
             is_on: true,
             kilovolts: 10.0,
             stigmators: [0.0; 2],
@@ -61,6 +65,12 @@ impl RemconEmulator {
             scan_rotation: 0.0,
             ramp: (Instant::now(), 10.0),
         }
+    }
+
+    /// Blanks and unblanks `beam` with its own, so that a camera beside it sees the light go out.
+    #[must_use]
+    pub fn with_beam(self, beam: Option<Arc<dyn Beam>>) -> Self {
+        Self { beam, ..self }
     }
 
     fn actual_kilovolts(&self) -> f64 {
@@ -105,7 +115,13 @@ impl RemconEmulator {
             }
             ("FOCS", 1) => self.working_distance = within(0.0, 121.0)?,
             ("MAG", 1) => self.magnification = within(5.0, 2e6)?,
-            ("BBLK", 1) => self.is_blanked = within(0.0, 1.0)? == 1.0,
+            ("BBLK", 1) => {
+                let is_blanked = within(0.0, 1.0)? == 1.0;
+                if let Some(beam) = &self.beam {
+                    beam.set_blanked(is_blanked).await.map_err(|_| NOT_NOW)?;
+                }
+                self.is_blanked = is_blanked;
+            }
             ("EHT", 1) => (self.kilovolts, self.ramp) = (within(0.0, 40.0)?, ramp),
             ("BMON", 1) => (self.is_on, self.ramp) = (within(1.0, 2.0)? == 1.0, ramp),
             ("STI?", 0) => return Ok(self.stigmators.into()),

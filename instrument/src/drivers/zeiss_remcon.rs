@@ -67,6 +67,6 @@ impl Plan for Planned {
 
     fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
         let wired = motors.wired(&self.1.axes, |axis| Ok(axis.address.unit()))?;
-        Ok(Box::new(RemconEmulator::new(wired)))
+        Ok(Box::new(RemconEmulator::new(wired).with_beam(motors.sparc()?.beam())))
     }
 }

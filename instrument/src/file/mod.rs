@@ -125,8 +125,7 @@ impl InstrumentFile {
             let guards =
                 table.table("guards", |table| GuardKeys::read(table, &devices, mirror.as_ref()))?;
             let guards = guards.unwrap_or_else(|| GuardKeys::standard(mirror.as_ref()));
-            let simulator: parfocal_simulator::Config = table.get("simulator")?.unwrap_or_default();
-            simulator.validate().map_err(|error| table.error("simulator", error))?;
+            let simulator = read_simulator(table, &devices)?;
             Ok(Self { path: None, devices, mirror, column, guards, simulator })
         })
     }
@@ -178,4 +177,21 @@ fn find_device(table: &mut Table<'_>, key: &str, devices: &[DeviceKeys]) -> Resu
         }
         name => Ok(name),
     }
+}
+
+/// The table `[simulator]`. An emulated microscope can blank its beam, so beside one the simulator
+/// has a blanker unless the table says otherwise.
+fn read_simulator(
+    table: &mut Table<'_>,
+    devices: &[DeviceKeys],
+) -> Result<parfocal_simulator::Config> {
+    let mut simulator: parfocal_simulator::Config = table.get("simulator")?.unwrap_or_default();
+    simulator.validate().map_err(|error| table.error("simulator", error))?;
+    let written: Option<toml::Value> = table.get("simulator")?;
+    let is_stated = written.is_some_and(|all| all.get("beam").is_some());
+    let is_emulated_microscope = |device: &DeviceKeys| {
+        device.plan.has_beam() && device.plan.connection().is_some_and(|line| line.port.is_none())
+    };
+    simulator.beam.blanker |= !is_stated && devices.iter().any(is_emulated_microscope);
+    Ok(simulator)
 }

@@ -126,3 +126,12 @@ async fn an_instrument_has_one_owner_whom_anyone_can_stop() {
     drop(owner);
     file.open(&Options::new()).await.unwrap();
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_emulated_microscope_blanks_the_simulator_unless_the_file_says_no() {
+    for (table, follows) in [("", true), ("\n[simulator]\nbeam.blanker = false", false)] {
+        let instrument = open(&(starter() + table)).await;
+        instrument.beam("sem").unwrap().set_blanked(true).await.unwrap();
+        assert_eq!(instrument.sparc().unwrap().truth().is_blanked(), follows);
+    }
+}
