@@ -64,11 +64,11 @@ pub(crate) fn render(record: &Record) -> Report {
                 @if let Some(file) = &header.instrument { " · " (file) }
             }
             div.verdict.good[is_good] { h1 { (record.status().replace('_', " ")) } p { (reason) } }
+            (positions(record))
             @if !notes.is_empty() {
                 h2 { "Notes on the instrument" }
                 ul { @for note in &notes { li { (note) } } }
             }
-            (positions(record))
             @if let Some((png, [first, last])) = picture.as_ref().zip(pictures::ends(record)) {
                 h2 { "Before and after" }
                 img alt="The first frame beside the final one"
