@@ -23,9 +23,6 @@ pub(super) const SMEAR_STEPS: usize = BATCH;
 
 pub(super) type Lanes = [f32; RING];
 
-/// What a perfect mirror adds to the slopes of a ring.
-static NO_TURN: [Lanes; 2] = [[0.0; RING]; 2];
-
 /// Evenly spread points of the unit 2-D normal distribution: Box-Muller on the R2 sequence.
 static DITHER: LazyLock<Vec<[Lanes; 2]>> = LazyLock::new(|| {
     const PLASTIC: f64 = 1.324_717_957_244_746;
@@ -144,10 +141,12 @@ kernel! {
                 reflect(bench, sources[i], ring.direction[2], rays);
                 count(&bins[i][2 * QUARTER..], hits);
             }
+            for (turn, rays) in turns.iter().skip(number * BATCH).zip(&mut batch) {
+                deflect(turn, rays);
+            }
             for (i, (rays, bins)) in batch[..rings.len()].iter().zip(&mut bins).enumerate() {
                 let dither = &dither[(number * BATCH + i) % DITHER_RINGS];
-                let turn = turns.get(number * BATCH + i).unwrap_or(&NO_TURN);
-                focus(bench, rays, turn, dither, bins, &mut tally);
+                focus(bench, rays, dither, bins, &mut tally);
             }
             if number % SUMMED_BATCHES == 0 {
                 tally.bank(&mut totals);
@@ -210,12 +209,21 @@ fn reflect(bench: &Bench, [px, py, pz]: [f32; 3], uz: f32, rays: &mut Rays) {
     }
 }
 
+/// Adds the figure error's `turn` to the slopes of the reflected rays.
+#[inline(always)]
+fn deflect(turn: &[Lanes; 2], rays: &mut Rays) {
+    for (sideways, turn) in rays.sideways.iter_mut().zip(turn) {
+        for lane in 0..RING {
+            sideways[lane] += turn[lane] / rays.per_forward[lane];
+        }
+    }
+}
+
 /// From the mirror, through the lens, to a bin.
 #[inline(always)]
 fn focus(
     bench: &Bench,
     rays: &Rays,
-    turn: &[Lanes; 2],
     dither: &[Lanes; 2],
     bins: &mut [u32; RING],
     tally: &mut Tally,
@@ -223,8 +231,7 @@ fn focus(
     for lane in 0..RING {
         let (x, y, z) = (rays.point[0][lane], rays.point[1][lane], rays.point[2][lane]);
         let per_x = rays.per_forward[lane];
-        let slope_y = rays.sideways[0][lane].mul_add(per_x, turn[0][lane]);
-        let slope_z = rays.sideways[1][lane].mul_add(per_x, turn[1][lane]);
+        let (slope_y, slope_z) = (rays.sideways[0][lane] * per_x, rays.sideways[1][lane] * per_x);
         let run = bench.lens_x - x;
         let (lens_y, lens_z) = (run.mul_add(slope_y, y), run.mul_add(slope_z, z - bench.lens_z));
         let collected = (x <= bench.last_x)

@@ -64,12 +64,16 @@ kernel! {
             *out = local.normal();
         }
         for ((expected, bias), out) in expected.iter().zip(bias).zip(out) {
-            let electrons = local.poisson(expected);
+            let mut electrons = local.poisson(expected);
+            if most_loss > 0.0 {
+                for electrons in &mut electrons {
+                    let loss = *electrons * loss_each;
+                    *electrons *= 1.0 - if loss < most_loss { loss } else { most_loss };
+                }
+            }
             for i in 0..BLOCK {
                 let dark = out[i].mul_add(noise, bias[i]);
-                let loss = electrons[i] * loss_each;
-                let loss = if loss < most_loss { loss } else { most_loss };
-                let counts = electrons[i].mul_add(loss.mul_add(-gain, gain), dark).round_ties_even();
+                let counts = electrons[i].mul_add(gain, dark).round_ties_even();
                 let counts = if counts > 0.0 { counts } else { 0.0 };
                 out[i] = if counts < full_scale { counts } else { full_scale };
             }
