@@ -60,3 +60,15 @@ fn a_shard_that_does_not_fit_is_refused_by_name() {
         assert!(error.contains(why), "{error}");
     }
 }
+
+#[test]
+fn a_shard_without_the_figure_for_worse_runs_has_it_worked_out() {
+    let mut shard: serde_json::Value = serde_json::from_str(&part(bench(TEXT), 0..7)).unwrap();
+    for entry in shard["trials"].as_array_mut().unwrap() {
+        entry["trial"].as_object_mut().unwrap().remove("left_worse").unwrap();
+    }
+    shard["trials"][0]["trial"]["true_error"] = 9e-6.into();
+    let merged: serde_json::Value =
+        serde_json::from_str(&merge(&[shard.to_string()]).unwrap()).unwrap();
+    assert_eq!([0, 1].map(|i| merged["results"][i]["left_worse"].as_u64()), [Some(1), Some(0)]);
+}
