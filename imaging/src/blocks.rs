@@ -3,6 +3,9 @@
 /// Side in pixels of the smallest block, a *cell*.
 pub(crate) const CELL: usize = 4;
 
+/// The most blocks to which a smooth background is fitted. On 1024 x 256 pixels they are 16 px wide.
+const MOST_TILES: usize = 2048;
+
 /// A grid of block sums, row by row. Blocks at the right and bottom edges may be partial.
 #[derive(Debug, Clone)]
 pub(crate) struct Blocks {
@@ -41,6 +44,28 @@ impl Blocks {
 
     pub(crate) fn rows(&self) -> usize {
         self.sums.len() / self.columns
+    }
+
+    /// The largest sum, or zero.
+    pub(crate) fn brightest(&self) -> f32 {
+        // Eight running maxima, which the compiler keeps in one vector.
+        let larger = |a: f32, b: f32| if b > a { b } else { a };
+        let (chunks, rest) = self.sums.as_chunks::<8>();
+        let lanes = chunks.iter().fold([0.0; 8], |a, b| std::array::from_fn(|i| larger(a[i], b[i])));
+        lanes.iter().chain(rest).copied().fold(0.0, larger)
+    }
+
+    pub(crate) fn means(&self) -> Vec<f32> {
+        self.sums.iter().zip(&self.pixels).map(|(sum, n)| sum / n).collect()
+    }
+
+    /// The smallest blocks of which there are no more than [`MOST_TILES`].
+    pub(crate) fn tiles(&self) -> Self {
+        let mut tiles = if self.sums.len() > MOST_TILES { self.halved() } else { self.clone() };
+        while tiles.sums.len() > MOST_TILES {
+            tiles = tiles.halved();
+        }
+        tiles
     }
 
     /// Blocks of twice the side.

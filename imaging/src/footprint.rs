@@ -22,17 +22,26 @@ const FAINTEST: f32 = 3e-4;
 /// A separate patch with less than this share of the brightest patch's light is stray light.
 const LEAST_SHARE: f32 = 0.03;
 
-/// The runs of cells that hold light; none if the frame is only noise.
-pub(crate) fn footprint(cells: &Blocks, noise: f32) -> Vec<Run> {
+/// What tells light from a frame's background.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Threshold {
+    /// Rms noise of a pixel; not zero on a noise-free frame with light.
+    pub(crate) noise: f32,
+    /// Counts a pixel that may be left of a background that was subtracted.
+    pub(crate) faintest: f32,
+}
+
+/// Whether each cell holds light.
+pub(crate) fn lit_cells(cells: &Blocks, Threshold { noise, faintest }: Threshold) -> Vec<bool> {
     let mut lit = vec![false; cells.sums.len()];
     let mut rest = cells.clone();
-    let brightest = cells.sums.iter().copied().fold(0.0, f32::max) / (CELL * CELL) as f32;
+    let faintest = faintest.max(FAINTEST * cells.brightest() / (CELL * CELL) as f32);
     for scale in 0..SCALES {
         let coarse = (0..scale).fold(None, |blocks: Option<Blocks>, _| {
             Some(blocks.as_ref().unwrap_or(&rest).halved())
         });
         let windows = coarse.as_ref().unwrap_or(&rest).windows();
-        let found = detections(&windows, noise, FAINTEST * brightest, |run| {
+        let found = detections(&windows, noise, faintest, |run| {
             covered(run, &windows, cells).any(|run| lit[run.indices(cells.columns)].contains(&true))
         });
         for run in found.iter().flat_map(|run| covered(run, &windows, cells)) {
@@ -42,7 +51,12 @@ pub(crate) fn footprint(cells: &Blocks, noise: f32) -> Vec<Run> {
             rest.pixels[indices].fill(0.0);
         }
     }
-    let patches = components(&lit, cells.columns);
+    lit
+}
+
+/// The runs of `lit` cells, without the faint patches that lie apart.
+pub(crate) fn footprint(cells: &Blocks, lit: &[bool]) -> Vec<Run> {
+    let patches = components(lit, cells.columns);
     let flux = |patch: &[Run]| -> f32 {
         patch.iter().flat_map(|run| &cells.sums[run.indices(cells.columns)]).sum()
     };

@@ -19,22 +19,36 @@
 //! assert!((spot.centroid[0] - 40.5).abs() < 0.01 && spot.peak < 5000.0);
 //! ```
 
+mod backdrop;
 mod background;
 mod blocks;
+mod cleaned;
 mod components;
+mod dark;
 mod display;
 mod error;
 mod files;
+mod fixed_light;
 mod footprint;
 mod moments;
 mod region;
 mod resample;
 mod scale;
+mod sequence;
+mod sharp;
 mod sharpness;
 mod shift;
 mod signal;
 mod spikes;
 mod spot;
+mod surface;
+
+// For `parfocal-align`, and no part of the stable API.
+#[doc(hidden)]
+pub use {
+    backdrop::Backdrop,
+    sequence::{Sequence, StrayLight},
+};
 
 pub use display::{clahe, gamma};
 pub use error::{ImageError, ImageErrorKind};

@@ -29,6 +29,22 @@ const RING: [[isize; 2]; 16] = [
     [2, 2], [1, 2], [0, 2], [-1, 2], [-2, 2], [-2, 1], [-2, 0], [-2, -1],
 ];
 
+/// A pixel that was replaced.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Spike {
+    pub(crate) index: usize,
+    /// The counts that were taken from it.
+    pub(crate) excess: f32,
+    pub(crate) is_saturated: bool,
+}
+
+impl Spike {
+    /// Counts per second in an exposure of `seconds`. A saturated pixel may have any rate.
+    pub(crate) fn rate(&self, seconds: f32) -> f32 {
+        if self.is_saturated { f32::INFINITY } else { self.excess / seconds }
+    }
+}
+
 /// A non-empty row-major image under repair.
 pub(crate) struct Repair<'a> {
     pixels: &'a mut [f32],
@@ -46,17 +62,27 @@ impl<'a> Repair<'a> {
         Self { pixels, width, height, level: floor.level, noise, gain }
     }
 
-    /// Finds and replaces all spikes.
-    pub(crate) fn remove_spikes(&mut self) {
-        let mut suspects = self.screen();
+    /// Finds and replaces all spikes, and gives them in order.
+    pub(crate) fn remove_spikes(&mut self, full_scale: f32) -> Vec<Spike> {
+        let (mut suspects, mut originals) = (self.screen(), Vec::new());
         for _ in 0..ROUNDS {
             suspects.retain(|&index| self.is_spike(index));
+            originals.extend(suspects.iter().map(|&index| (index, self.pixels[index])));
             self.replace(&suspects);
             let around = |index| self.pairs(self.position(index), 1).into_iter().flatten();
             suspects = suspects.iter().copied().flat_map(around).collect();
             suspects.sort_unstable();
             suspects.dedup();
         }
+        // The sort is stable, so of a pixel that was replaced twice the first value is kept.
+        originals.sort_by_key(|(index, _)| *index);
+        originals.dedup_by_key(|(index, _)| *index);
+        let spike = |(index, value): (usize, f32)| Spike {
+            index,
+            excess: value - self.pixels[index],
+            is_saturated: value >= full_scale,
+        };
+        originals.into_iter().map(spike).collect()
     }
 
     /// Gives each of the sorted `defects` the median of what its sound neighbours suggest.

@@ -77,7 +77,7 @@ impl Spot {
             major_axis: moments.major_axis(),
             saturated: signal.saturated(),
             touches_edge: overhangs || lights_edge(signal, flux),
-            signal_to_noise: flux / (f64::from(signal.test_noise) * (pixels as f64).sqrt()),
+            signal_to_noise: flux / (f64::from(signal.test_noise()) * (pixels as f64).sqrt()),
         })
     }
 }
@@ -85,18 +85,18 @@ impl Spot {
 fn peak_and_area(signal: &Signal) -> (f32, f64) {
     let rows = || signal.lit_rows().map(|(_, _, values)| values);
     let peak = rows().map(|row| row.iter().copied().fold(0.0, f32::max)).fold(0.0, f32::max);
-    if peak >= CLEAR_PEAK * signal.test_noise {
+    if peak >= CLEAR_PEAK * signal.test_noise() {
         let area: usize = rows().map(|row| row.iter().filter(|&&v| v >= peak / 2.0).count()).sum();
         return (peak, area as f64);
     }
-    let cells = &signal.cells;
+    let cells = signal.cells();
     let mut blocks = Blocks { sums: vec![0.0; cells.sums.len()], ..cells.clone() };
     for indices in signal.footprint().iter().map(|run| run.indices(cells.columns)) {
         blocks.sums[indices.clone()].copy_from_slice(&cells.sums[indices]);
     }
     loop {
         let (side, most) = (blocks.side as f32, blocks.sums.iter().copied().fold(0.0, f32::max));
-        if most >= CLEAR_PEAK * signal.test_noise * side || blocks.side >= LARGEST_PEAK_BLOCK {
+        if most >= CLEAR_PEAK * signal.test_noise() * side || blocks.side >= LARGEST_PEAK_BLOCK {
             let bright =
                 blocks.sums.iter().zip(&blocks.pixels).filter(|(sum, _)| **sum >= most / 2.0);
             return (most / (side * side), bright.map(|(_, &n)| f64::from(n)).sum());
@@ -107,7 +107,7 @@ fn peak_and_area(signal: &Signal) -> (f32, f64) {
 
 /// Whether the outermost cells hold a noticeable share of the light.
 fn lights_edge(signal: &Signal, flux: f64) -> bool {
-    let cells = &signal.cells;
+    let cells = signal.cells();
     let (last_row, last_column) = (cells.rows() - 1, cells.columns - 1);
     let (mut light, mut pixels) = (0.0, 0.0);
     for Run { row, columns } in signal.footprint() {
@@ -117,5 +117,5 @@ fn lights_edge(signal: &Signal, flux: f64) -> bool {
             pixels += f64::from(cells.pixels[row * cells.columns + x]);
         }
     }
-    light > EDGE_SHARE * flux && light > EDGE_SIGMAS * f64::from(signal.test_noise) * pixels.sqrt()
+    light > EDGE_SHARE * flux && light > EDGE_SIGMAS * f64::from(signal.test_noise()) * pixels.sqrt()
 }

@@ -1,0 +1,119 @@
+//! All that a camera sees which does not follow the axes, and how it is taken from a frame.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use parfocal_hal::Frame;
+
+use crate::Signal;
+use crate::background::quantile;
+use crate::blocks::CELL;
+use crate::cleaned::{Cleaned, Patch};
+use crate::dark::Dark;
+use crate::sharp::{Hindsight, restore_light};
+use crate::spikes::Spike;
+use crate::surface::{Detail, Surface};
+
+/// Times the noise up to which a coarse surface is the sensor's bias, whatever else is known.
+const BIAS: f32 = 2.0;
+/// A cell this many times as bright as a surface is a pattern that lies on it, and no part of it.
+const OUTSHINES: f32 = 20.0;
+/// A hot pixel this many times as bright as usual has light on it as well.
+const LIT_HOT_PIXEL: f32 = 3.0;
+
+/// What is known to be no signal. The default knows nothing, and judges a frame by itself.
+#[derive(Debug, Clone, Default)]
+pub struct Backdrop {
+    pub(crate) dark: Option<Arc<Dark>>,
+    /// Whether the smooth light under the pattern has been seen to stay where it is.
+    pub(crate) has_glow: bool,
+    /// Compact light that stays where it is, in counts per second.
+    pub(crate) fixed: Vec<(usize, Patch)>,
+    /// Counts per second of each hot pixel; `None` while they cannot be told from light.
+    pub(crate) hot: Option<BTreeMap<usize, f32>>,
+    /// Counts per second of the pattern in the latest frames.
+    pub(crate) rate: Option<f32>,
+}
+
+/// A frame on its way to a [`Signal`]: without the dark frame, but with its smooth light.
+pub(crate) struct Partial {
+    pub(crate) cleaned: Cleaned,
+    pub(crate) seconds: f32,
+    /// `None` for a flat frame.
+    pub(crate) surface: Option<Surface>,
+}
+
+impl Backdrop {
+    /// The light of `frame` that is not this backdrop, which must be of the frame's size.
+    pub fn signal(&self, frame: &Frame) -> Signal {
+        let mut partial = self.begin(frame);
+        self.flatten(&mut partial);
+        self.finish(partial, None)
+    }
+
+    pub(crate) fn set_dark(&mut self, dark: Dark) {
+        let hot = dark.spikes.iter().map(|spike| (spike.index, spike.rate(dark.seconds)));
+        self.hot.get_or_insert_default().extend(hot);
+        self.dark = Some(Arc::new(dark));
+    }
+
+    pub(crate) fn begin(&self, frame: &Frame) -> Partial {
+        let (mut cleaned, seconds) = (Cleaned::of(frame), seconds(frame));
+        if let Some(dark) = &self.dark {
+            dark.subtract_from(&mut cleaned, seconds);
+        }
+        let surface = cleaned.surface(&cleaned.cells.tiles(), Detail::Fine);
+        Partial { cleaned, seconds, surface }
+    }
+
+    /// Takes away the smooth light, unless it may be a pattern that is far out of focus.
+    pub(crate) fn flatten(&self, Partial { cleaned, surface, .. }: &mut Partial) {
+        let Some(surface) = surface else { return };
+        let heights = surface.cell_heights();
+        let cells = cleaned.cells.sums.iter().zip(&heights);
+        let above = cells.map(|(sum, height)| sum / (CELL * CELL) as f32 - height).fold(0.0, f32::max);
+        if self.has_glow || above > OUTSHINES * relief(&heights).max(cleaned.noise) {
+            cleaned.flatten(heights);
+        } else if let Some(coarse) = cleaned.surface(&cleaned.cells.tiles(), Detail::Coarse) {
+            let bias = coarse.cell_heights();
+            if relief(&bias).max(relief(&heights)) <= BIAS * cleaned.noise {
+                cleaned.flatten(bias);
+            }
+        }
+    }
+
+    /// `lit` tells the cells that hold light, if that has been worked out already.
+    pub(crate) fn finish(&self, partial: Partial, lit: Option<Vec<bool>>) -> Signal {
+        let Partial { mut cleaned, seconds, .. } = partial;
+        cleaned.subtract_patches(&self.fixed, seconds);
+        let mut lit = lit.filter(|_| self.fixed.is_empty()).unwrap_or_else(|| cleaned.lit());
+
+        let is_hot = |spike: &Spike| {
+            let usual = self.hot.as_ref().and_then(|hot| hot.get(&spike.index));
+            usual.is_some_and(|usual| spike.excess / seconds < LIT_HOT_PIXEL * usual)
+        };
+        let spikes: Vec<Spike> = cleaned.spikes.iter().filter(|s| !is_hot(s)).copied().collect();
+        let known = Hindsight {
+            knows_hot_pixels: self.hot.is_some(),
+            flux: self.rate.filter(|_| self.hot.is_some()).map(|rate| rate * seconds),
+        };
+        let flux = cleaned.flux(&lit);
+        if restore_light(&mut cleaned, &spikes, flux, known) {
+            lit = cleaned.lit();
+        }
+        Signal::new(cleaned, &lit)
+    }
+}
+
+/// The exposure in seconds; 1 when the camera does not tell, so that rates stay comparable.
+pub(crate) fn seconds(frame: &Frame) -> f32 {
+    if frame.exposure.is_zero() { 1.0 } else { frame.exposure.as_secs_f32() }
+}
+
+/// From the lowest to the highest of a surface's `heights`, its corners apart.
+pub(crate) fn relief(heights: &[f32]) -> f32 {
+    /// A surface is smooth, so every so many heights tell as much as all.
+    const STRIDE: usize = 13;
+    let mut sample: Vec<f32> = heights.iter().step_by(STRIDE).copied().collect();
+    quantile(&mut sample, 0.99) - quantile(&mut sample, 0.01)
+}

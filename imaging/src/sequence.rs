@@ -1,0 +1,242 @@
+//! Learning the [`Backdrop`] from frames that are taken at different positions of the axes.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use parfocal_hal::Frame;
+
+use crate::Signal;
+use crate::backdrop::{Backdrop, Partial, relief, seconds};
+use crate::background::quantile;
+use crate::blocks::CELL;
+use crate::cleaned::{Cleaned, Patch};
+use crate::dark::Dark;
+use crate::fixed_light::FixedLight;
+use crate::sharp::clusters;
+
+/// Share of their light that two surfaces have in common if they are the same glow.
+const SAME_GLOW: f32 = 0.7;
+/// A glow that has fallen below this share of its height was a pattern after all.
+const GONE: f32 = 0.3;
+/// Share of a frame's light by which the fixed light must change for older frames to be outdated.
+const OUTDATES: f32 = 0.01;
+/// The pattern's light is expected to be the most of so many latest frames.
+const RECENT: usize = 3;
+/// Spikes that are remembered at most. Cosmic rays would add to them without end.
+const MOST_SIGHTINGS: usize = 200_000;
+
+/// The frames of one run.
+#[derive(Debug, Clone, Default)]
+pub struct Sequence {
+    backdrop: Arc<Backdrop>,
+    version: usize,
+    size: [usize; 2],
+    positions: usize,
+    last_glow: Option<Glow>,
+    fixed: Option<FixedLight>,
+    /// Counts per second of each pixel that has been a lone spike.
+    sightings: BTreeMap<usize, f32>,
+    rates: Vec<f32>,
+}
+
+/// The smooth light of one frame.
+#[derive(Debug, Clone)]
+struct Glow {
+    /// Counts above its own lowest part, on a coarse grid.
+    heights: Vec<f32>,
+    seconds: f32,
+}
+
+/// Light that does not follow the axes, as far as it is more than a sensor's own unevenness.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct StrayLight {
+    /// Counts per second in the brightest pixels of a frame without the beam.
+    pub without_beam: Option<f64>,
+    /// The same for a broad glow beyond that.
+    pub glow: Option<f64>,
+    /// The column and row of the brightest compact light, and its share of the pattern's light.
+    pub reflection: Option<([usize; 2], f64)>,
+}
+
+impl Sequence {
+    /// What is known so far.
+    pub fn backdrop(&self) -> &Arc<Backdrop> {
+        &self.backdrop
+    }
+
+    /// Rises whenever earlier frames would now be measured differently.
+    pub fn version(&self) -> usize {
+        self.version
+    }
+
+    /// Starts again from a frame without the beam. `lit` stands in for an exposure that it does not
+    /// state. It must be of the size of the frames to come.
+    pub fn set_dark(&mut self, dark: &Frame, lit: &Frame) {
+        let dark = Dark::of(dark, seconds(if dark.exposure.is_zero() || lit.exposure.is_zero() { lit } else { dark }));
+        *self = Self { version: self.version + 1, size: dark.size, ..Self::default() };
+        Arc::make_mut(&mut self.backdrop).set_dark(dark);
+    }
+
+    /// Whether the dark frame lacks a pattern that `lit` has. `None` if the two are alike, but hold
+    /// nothing compact that could be a pattern.
+    pub fn is_darker_than(&self, lit: &Frame) -> Option<bool> {
+        let dark = self.backdrop.dark.as_ref()?;
+        let signal = self.backdrop.signal(lit);
+        let Some(spot) = signal.spot() else { return (!dark.features.is_empty()).then_some(false) };
+        let under = dark.features.iter().filter(|(cell, _)| signal.covers(*cell));
+        Some(f64::from(total(under)) < spot.flux)
+    }
+
+    /// Measures the next frame. It learns from it only if the axes are at a `new_position`, far
+    /// enough from all earlier ones for the pattern to be another.
+    pub fn add(&mut self, frame: &Frame, new_position: bool) -> Signal {
+        let size = [frame.width(), frame.height()];
+        if self.size != size {
+            *self = Self { version: self.version, size, ..Self::default() };
+        }
+        let mut partial = self.backdrop.begin(frame);
+        if new_position {
+            self.compare_glow(&partial);
+        }
+        self.backdrop.flatten(&mut partial);
+        let (lit, seconds) = (partial.cleaned.lit(), partial.seconds);
+        if new_position {
+            self.positions += 1;
+            self.note_spikes(&partial.cleaned, seconds);
+            self.compare_compact_light(&partial.cleaned, &lit, seconds);
+        }
+        let signal = self.backdrop.finish(partial, Some(lit));
+        self.note_rate(&signal, seconds);
+        signal
+    }
+
+    /// A glow is the smooth light that two positions have in common.
+    fn compare_glow(&mut self, partial: &Partial) {
+        /// Places along the frame's long side at which two glows are compared.
+        const PLACES: usize = 32;
+        let glow = partial.surface.as_ref().map(|surface| {
+            let mut heights = surface.heights(self.size[0].max(self.size[1]).div_ceil(PLACES));
+            let lowest = quantile(&mut heights.clone(), 0.05);
+            heights.iter_mut().for_each(|height| *height = (*height - lowest).max(0.0));
+            Glow { heights, seconds: partial.seconds }
+        });
+        let Some(last) = &self.last_glow else {
+            self.last_glow = glow;
+            return;
+        };
+        let has_glow = if self.backdrop.has_glow {
+            let expected = last.height() * (partial.seconds / last.seconds).min(1.0);
+            // A faint glow comes and goes with the noise.
+            let seen = glow.as_ref().map_or(0.0, Glow::height).max(partial.cleaned.noise);
+            seen >= GONE * expected
+        } else {
+            glow.as_ref().is_some_and(|glow| glow.likeness(last) >= SAME_GLOW)
+        };
+        if has_glow != self.backdrop.has_glow {
+            let backdrop = Arc::make_mut(&mut self.backdrop);
+            (backdrop.has_glow, backdrop.fixed) = (has_glow, Vec::new());
+            self.fixed = None;
+            self.rates.clear();
+            self.version += 1;
+        }
+        if glow.is_some() || !has_glow {
+            self.last_glow = glow;
+        }
+    }
+
+    /// A spike that stands alone at two positions is a hot pixel.
+    fn note_spikes(&mut self, cleaned: &Cleaned, seconds: f32) {
+        let mut repeated = Vec::new();
+        for cluster in clusters(cleaned, &cleaned.spikes).iter().filter(|c| c.stands_alone()) {
+            for spike in &cluster.spikes {
+                let rate = spike.rate(seconds);
+                if let Some(before) = self.sightings.get(&spike.index) {
+                    repeated.push((spike.index, rate.min(*before)));
+                } else if self.sightings.len() < MOST_SIGHTINGS {
+                    self.sightings.insert(spike.index, rate);
+                }
+            }
+        }
+        if self.positions >= 2 {
+            // The first frame's sharp light could not be told from defects until now.
+            let had_sharp_light = self.positions == 2 && self.sightings.len() > repeated.len();
+            self.version += usize::from(had_sharp_light && self.backdrop.hot.is_none());
+            let hot = Arc::make_mut(&mut self.backdrop).hot.get_or_insert_default();
+            repeated.into_iter().for_each(|(index, rate)| _ = hot.entry(index).or_insert(rate));
+        }
+    }
+
+    fn compare_compact_light(&mut self, cleaned: &Cleaned, lit: &[bool], seconds: f32) {
+        let rate = cleaned.flux(lit) / seconds;
+        // A frame without any light, as when the beam fails, says nothing about a reflection.
+        if rate <= 0.0 {
+            return;
+        }
+        let Some(fixed) = &mut self.fixed else {
+            self.fixed = Some(FixedLight::new(cleaned, lit, seconds));
+            return;
+        };
+        fixed.add(cleaned, seconds);
+        let patches = fixed.patches(rate);
+        let (before, now) = (total(&self.backdrop.fixed), total(&patches));
+        if (now - before).abs() > OUTDATES * (rate - now) {
+            Arc::make_mut(&mut self.backdrop).fixed = patches;
+            self.version += 1;
+        }
+    }
+
+    fn note_rate(&mut self, signal: &Signal, seconds: f32) {
+        let flux = signal.flux();
+        if flux > 0.0 && !signal.saturated() {
+            self.rates.insert(0, flux / seconds);
+            self.rates.truncate(RECENT);
+            Arc::make_mut(&mut self.backdrop).rate = self.rates.iter().copied().reduce(f32::max);
+        }
+    }
+
+    /// The stray light found so far, beside a camera of this `noise`.
+    pub fn stray_light(&self, noise: f64) -> StrayLight {
+        /// Times the noise from which a background is light, and no uneven bias.
+        const LIGHT: f32 = 2.5;
+        /// Share of the pattern's light from which a reflection is worth a word.
+        const NOTABLE: f32 = 0.015;
+        let least = LIGHT * (noise as f32).max(0.5);
+        let without_beam = self.backdrop.dark.as_ref().and_then(|dark| {
+            let broad = dark.broad.as_deref().map_or(0.0, relief);
+            let compact = dark.features.iter().map(|(_, patch)| patch.iter().sum::<f32>());
+            let height = broad.max(compact.fold(0.0, f32::max) / (CELL * CELL) as f32);
+            (height > least).then_some(f64::from(height / dark.seconds))
+        });
+        let glow = self.last_glow.as_ref().filter(|glow| self.backdrop.has_glow && glow.height() > least);
+        let fixed = &self.backdrop.fixed;
+        let share = self.backdrop.rate.map_or(0.0, |rate| total(fixed) / rate);
+        let brightest = fixed.iter().max_by(|a, b| total([*a]).total_cmp(&total([*b])));
+        let columns = self.size[0].div_ceil(CELL);
+        let place = |cell: usize| [cell % columns, cell / columns].map(|at| at * CELL + CELL / 2);
+        StrayLight {
+            without_beam,
+            glow: glow.map(|glow| f64::from(glow.height() / glow.seconds)),
+            reflection: brightest.filter(|_| share >= NOTABLE).map(|(cell, _)| (place(*cell), share.into())),
+        }
+    }
+}
+
+impl Glow {
+    fn height(&self) -> f32 {
+        self.heights.iter().copied().fold(0.0, f32::max)
+    }
+
+    /// The share of their light that the two have in common, be they bias, light or half of each.
+    fn likeness(&self, other: &Self) -> f32 {
+        let longer = self.seconds / other.seconds;
+        let shared = |scale: f32| {
+            let pairs = || self.heights.iter().zip(&other.heights).map(|(a, b)| (*a, scale * b));
+            pairs().map(|(a, b)| a.min(b)).sum::<f32>() / pairs().map(|(a, b)| a.max(b)).sum::<f32>()
+        };
+        [0.0, 0.25, 0.5, 0.75, 1.0].map(|power| shared(longer.powf(power))).into_iter().fold(0.0, f32::max)
+    }
+}
+
+fn total<'a>(patches: impl IntoIterator<Item = &'a (usize, Patch)>) -> f32 {
+    patches.into_iter().flat_map(|(_, patch)| patch).sum()
+}
