@@ -6,6 +6,7 @@ use std::time::Duration;
 use parfocal_hal::{CancellationToken, ErrorKind, Frame, Position, Result};
 
 use crate::event::Listener;
+use crate::observation::Reading;
 use crate::{
     Calibration, Conclusion, Event, Mirror, Observation, Outcome, Probe, Settings, Strategy,
     Verdict,
@@ -13,9 +14,12 @@ use crate::{
 
 /// A position replaces the start only if its spot is this many times as intense, which flicker and
 /// noise cannot fake.
-const CLEARLY_BETTER: f64 = 1.5;
-/// A claimed focus must show this share of the highest intensity seen. A sharp spot's peak halves
-/// when it falls between four pixels.
+const CLEARLY_BRIGHTER: f64 = 1.5;
+/// Its light must also be this many times as dense. At one distance from the focus, the direction
+/// alone changes the density by a factor of 1.7.
+const CLEARLY_DENSER: f64 = 2.2;
+/// A claimed focus must show this share of the highest intensity seen, or of that frame's density.
+/// A sharp spot's peak halves when it falls between four pixels.
 const AMONG_THE_BEST: f64 = 0.4;
 /// After a cancel a strategy gets this long to return, which covers the stage's attempts to stop.
 const GRACE: Duration = Duration::from_secs(12);
@@ -75,11 +79,12 @@ impl Alignment {
         strategy: &dyn Strategy,
         cancel: &CancellationToken,
     ) -> Result<Outcome> {
-        let Self { mirror, mut settings, calibration, listeners, .. } = self.clone();
+        let Self { mirror, mut settings, calibration, dark, listeners } = self.clone();
         settings.max_frames.get_or_insert(strategy.default_frames());
         settings.validate()?;
         let mut probe =
-            Probe::open(mirror, settings.clone(), calibration, listeners, cancel.clone()).await?;
+            Probe::open(mirror, settings.clone(), calibration, dark, listeners, cancel.clone())
+                .await?;
         let start = probe.position_at(probe.offset());
         let name = strategy.name().to_owned();
         probe.emit(&Event::Started { strategy: name.clone(), settings, start: start.clone() });
@@ -91,13 +96,14 @@ impl Alignment {
         };
         self.mirror.stage().idle().await;
         probe.read_back();
+        let unblanked = probe.unblank().await;
         let unresponsive = || parfocal_hal::Error::new(ErrorKind::Cancelled, "cancelled");
-        let ending = ending.unwrap_or_else(|| Err(unresponsive()));
+        let ending = unblanked.and(ending.unwrap_or_else(|| Err(unresponsive())));
 
         let mut outcome = Outcome {
             status: Verdict::Cancelled,
             reason: "the axes were stopped where they were".into(),
-            notes: Vec::new(),
+            notes: probe.notes(),
             strategy: name,
             frames: probe.frames(),
             start,
@@ -172,12 +178,17 @@ async fn confirm(claim: Conclusion, probe: &mut Probe) -> Result<Conclusion> {
         Some(last) => last,
         None => probe.measure(focus).await?,
     };
-    let best = probe.seen.best.as_ref().map_or(0.0, |best| best.intensity());
+    let is_worse = |best: &Reading| {
+        last.reading.intensity() < AMONG_THE_BEST * best.intensity()
+            && last.reading.density() < AMONG_THE_BEST * best.density()
+    };
+    let best = probe.seen.best.as_ref().filter(|best| is_worse(&best.reading));
+    let is_refuted = best.is_some_and(|best| is_worse(&probe.read_again(best)));
     Ok(match last.spot() {
         None => {
             Conclusion::not_aligned("the final frame shows no light; check that the beam is on")
         }
-        Some(spot) if !spot.saturated && last.intensity() < AMONG_THE_BEST * best => {
+        Some(spot) if !spot.saturated && is_refuted => {
             Conclusion::not_aligned("the final frame is much worse than an earlier one; run again")
         }
         Some(_) => claim,
@@ -187,8 +198,12 @@ async fn confirm(claim: Conclusion, probe: &mut Probe) -> Result<Conclusion> {
 /// Goes to the best position seen if that is clearly better than the first, else to the start.
 async fn retreat(probe: &mut Probe) -> Result<&'static str> {
     let first = probe.seen.first.clone();
-    let to_beat = CLEARLY_BETTER * first.as_ref().map_or(0.0, |first| first.intensity());
-    let best = probe.seen.best.clone().filter(|best| best.intensity() > to_beat);
+    let to_beat = first.as_ref().map(|first| probe.read_again(first)).unwrap_or_default();
+    let best = probe.seen.best.clone().filter(|best| {
+        let best = probe.read_again(best);
+        best.intensity() > CLEARLY_BRIGHTER * to_beat.intensity()
+            && best.density() > CLEARLY_DENSER * to_beat.density()
+    });
     let start = vec![0.0; probe.axes().len()];
     probe.set_phase("going back", 0);
     probe.move_to(&probe.clamp(best.as_ref().map_or(&start, |best| &best.offset))).await?;

@@ -3,7 +3,9 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use crate::Observation;
+use parfocal_hal::Frame;
+
+use crate::observation::Reading;
 use crate::pattern::Pattern;
 
 /// Share of the converter's range to aim the peak at.
@@ -26,10 +28,10 @@ const AFTER_SATURATION: f64 = 8.0;
 pub(crate) struct Meter {
     /// Seconds; `None` for a camera whose exposure is fixed.
     range: Option<RangeInclusive<f64>>,
-    last: Option<Reading>,
+    last: Option<Metered>,
 }
 
-struct Reading {
+struct Metered {
     seconds: f64,
     /// Counts between the background and saturation.
     room: f64,
@@ -42,17 +44,16 @@ impl Meter {
         Self { range: range.map(|r| r.start().as_secs_f64()..=r.end().as_secs_f64()), last: None }
     }
 
-    pub(crate) fn read(&mut self, observation: &Observation, pattern: Option<Pattern>) {
-        let signal = observation.signal();
-        let brightest = signal.background() + observation.spot().map_or(0.0, |spot| spot.peak);
+    pub(crate) fn read(&mut self, reading: &Reading, frame: &Frame) {
+        let brightest = reading.background + reading.spot.as_ref().map_or(0.0, |spot| spot.peak);
         // Without a bit depth, assume the smallest common one that holds what was seen.
         let guess = || [255.0, 4095.0, 65535.0].into_iter().find(|full| *full >= brightest);
-        let full = observation.frame.full_scale().map(f64::from).or_else(guess);
-        self.last = Some(Reading {
-            seconds: observation.exposure(),
-            room: full.unwrap_or(f64::INFINITY) - signal.background(),
-            noise: signal.noise(),
-            pattern,
+        let full = frame.full_scale().map(f64::from).or_else(guess);
+        self.last = Some(Metered {
+            seconds: reading.seconds,
+            room: full.unwrap_or(f64::INFINITY) - reading.background,
+            noise: reading.noise,
+            pattern: reading.pattern,
         });
     }
 
@@ -71,6 +72,8 @@ impl Meter {
                 let share = (pattern.peak_share * shrink.max(shrink * shrink)).min(SHARPEST);
                 let enough = ENOUGH * last.noise * (radius / SMALL).max(1.0) / pattern.rate;
                 let enough = if last.noise > 0.0 { enough } else { last.seconds };
+                // Light that runs off the sensor may be a glow, under which the pattern is faint.
+                let enough = if pattern.clipped { enough.max(last.seconds) } else { enough };
                 enough.min(HEADROOM * last.room / (share * pattern.rate)).min(longest)
             }
         };

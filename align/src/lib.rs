@@ -24,6 +24,7 @@ mod event;
 mod exposure;
 mod fit;
 mod interlock;
+mod notes;
 mod observation;
 mod outcome;
 mod parking;

@@ -1,9 +1,11 @@
 //! One frame, where it was taken, and what it shows.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use parfocal_hal::{Frame, Position};
-use parfocal_imaging::{Signal, Spot};
+use parfocal_imaging::{Backdrop, Signal, Spot};
+
+use crate::pattern::Pattern;
 
 /// A frame and the position read back before it.
 #[non_exhaustive]
@@ -20,29 +22,61 @@ pub struct Observation {
     pub frame: Frame,
     /// Whether the beam was blanked for it, which makes it a dark frame.
     pub blanked: bool,
+    pub(crate) reading: Reading,
+    /// What was known to be no signal when the frame was taken.
+    pub(crate) backdrop: Arc<Backdrop>,
+    /// The version of that knowledge.
+    pub(crate) version: usize,
     pub(crate) signal: OnceLock<Signal>,
-    pub(crate) spot: OnceLock<Option<Spot>>,
 }
 
-impl Observation {
-    /// The frame without its background, hot pixels and cosmic rays. Worked out on first use.
-    pub fn signal(&self) -> &Signal {
-        self.signal.get_or_init(|| Signal::of(&self.frame))
-    }
+/// What a frame shows, without its pixels.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Reading {
+    pub(crate) spot: Option<Spot>,
+    pub(crate) pattern: Option<Pattern>,
+    pub(crate) background: f64,
+    pub(crate) noise: f64,
+    /// The exposure; 1 when the camera does not tell, so that rates stay comparable.
+    pub(crate) seconds: f64,
+}
 
-    /// The light in the frame, if there is any. Worked out on first use.
-    pub fn spot(&self) -> Option<&Spot> {
-        self.spot.get_or_init(|| self.signal().spot()).as_ref()
-    }
-
-    /// The exposure in seconds; 1 when the camera does not tell, so that rates stay comparable.
-    pub(crate) fn exposure(&self) -> f64 {
-        Some(self.frame.exposure.as_secs_f64()).filter(|seconds| *seconds > 0.0).unwrap_or(1.0)
+impl Reading {
+    pub(crate) fn of(signal: &Signal, frame: &Frame) -> Self {
+        let seconds = Some(frame.exposure.as_secs_f64()).filter(|s| *s > 0.0).unwrap_or(1.0);
+        let spot = signal.spot();
+        let pattern = spot.as_ref().and_then(|spot| Pattern::of(signal, spot, seconds));
+        Self { spot, pattern, background: signal.background(), noise: signal.noise(), seconds }
     }
 
     /// The spot's peak in counts per second, which rises a hundredfold towards the focus.
     pub(crate) fn intensity(&self) -> f64 {
-        self.spot().map_or(0.0, |spot| spot.peak / self.exposure())
+        self.pattern.map_or(0.0, |pattern| pattern.peak_share * pattern.rate)
+    }
+
+    pub(crate) fn density(&self) -> f64 {
+        self.pattern.map_or(0.0, |pattern| pattern.density())
+    }
+
+    /// Whether `other` could have been taken at the same position of the axes.
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
+        match (&self.pattern, &other.pattern) {
+            (Some(ours), Some(theirs)) => ours.is_like(theirs),
+            (ours, theirs) => ours.is_none() && theirs.is_none(),
+        }
+    }
+}
+
+impl Observation {
+    /// The frame without its background, hot pixels and cosmic rays, and without the light that
+    /// the run had by then seen to stay where it is. Worked out on first use.
+    pub fn signal(&self) -> &Signal {
+        self.signal.get_or_init(|| self.backdrop.signal(&self.frame))
+    }
+
+    /// The light of that signal, if there is any.
+    pub fn spot(&self) -> Option<&Spot> {
+        self.reading.spot.as_ref()
     }
 }
 

@@ -1,12 +1,24 @@
 //! The few numbers that stand for a frame's pattern of light.
 
-use crate::Observation;
+use parfocal_imaging::{Signal, Spot};
 
 /// Sigma in pixels of the window in which the core is measured: wide enough for a blurred spot,
 /// narrow enough to leave out the halo.
 pub(crate) const CORE_WINDOW: f64 = 4.0;
 /// Pixels added in quadrature to each distance, so that direction stays smooth at the centroid.
 pub(crate) const SOFTENING: f32 = 0.5;
+/// Mean radii from the centroid up to which light counts in full, and from which it does not count.
+/// A paraboloid's pattern ends at about three.
+const WINDOW: [f32; 2] = [3.0, 5.0];
+/// The window is never smaller than for a pattern of this radius in pixels, so that it holds the
+/// blur of a spot.
+const LEAST_WINDOW_RADIUS: f32 = 3.0;
+/// Times that the window is narrowed onto the pattern. A ghost is outside it after about four.
+const NARROWINGS: usize = 10;
+/// Share of the brightest column's or row's light from which one belongs to the pattern's extent.
+const EXTENT_LEVEL: f32 = 0.2;
+/// Pixels summed side by side, so that the compiler can use vector registers.
+const LANES: usize = 4;
 
 /// Where a pattern is, how large, and of what shape. Frames and the optical model both give one.
 ///
@@ -41,6 +53,9 @@ impl Shape {
     }
 }
 
+/// The lowest and the highest column, then the same for rows.
+pub(crate) type Extent = [[f64; 2]; 2];
+
 /// A measured pattern.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Pattern {
@@ -53,42 +68,136 @@ pub(crate) struct Pattern {
     pub(crate) core: f64,
     /// Relative error of `radius` from the camera's noise.
     pub(crate) noise: f64,
+    /// Where its bright part ends, which may be at the jaws of a slit.
+    pub(crate) extent: Extent,
     pub(crate) clipped: bool,
     pub(crate) saturated: bool,
 }
 
-impl Pattern {
-    /// `None` for a frame without light.
-    pub(crate) fn of(observation: &Observation) -> Option<Self> {
-        let spot = observation.spot()?;
-        let [cx, cy] = spot.centroid;
-        let mut sums = [0.0; 7];
-        let (mut windowed, mut windowed_r2) = (0.0, 0.0);
-        let (mut pixels, mut leverage) = (0.0, [0.0; 2]);
-        for (column, row, values) in observation.signal().lit_rows() {
-            let y = (row as f64 - cy) as f32;
-            for (index, &value) in values.iter().enumerate() {
-                let terms = terms(((column + index) as f64 - cx) as f32, y);
-                sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += f64::from(value * term));
-                let r = f64::from(terms[0]);
-                (pixels, leverage) = (pixels + 1.0, [leverage[0] + r, leverage[1] + r * r]);
-                if r < 4.0 * CORE_WINDOW {
-                    let weight = f64::from(value) * (-0.5 * (r / CORE_WINDOW).powi(2)).exp();
-                    (windowed, windowed_r2) = (windowed + weight, windowed_r2 + weight * r * r);
+/// A soft disc around the pattern, in proportion to it. A ghost, a reflection or the rest of a glow
+/// fades out of the measurement smoothly, and alike for patterns that are each other turned round.
+#[derive(Clone, Copy)]
+struct Window {
+    centre: [f32; 2],
+    /// The mean radius of the pattern that it is made for.
+    radius: f32,
+}
+
+impl Window {
+    /// Starts around all of the light, and narrows onto most of it.
+    fn around(signal: &Signal, spot: &Spot) -> Self {
+        let cells: Vec<_> = signal.lit_cells().collect();
+        let mut window = Self { centre: spot.centroid.map(|at| at as f32), radius: f32::MAX / 8.0 };
+        for _ in 0..NARROWINGS {
+            let [mut weight, mut x, mut y, mut r] = [0.0; 4];
+            for ([column, row], counts) in &cells {
+                let (dx, dy) = (column - window.centre[0], row - window.centre[1]);
+                let distance = (dx * dx + dy * dy).sqrt();
+                let counts = counts * window.weight(distance);
+                (weight, r) = (weight + counts, r + counts * distance);
+                (x, y) = (x + counts * dx, y + counts * dy);
+            }
+            if weight <= 0.0 {
+                break;
+            }
+            let radius = (r / weight).max(LEAST_WINDOW_RADIUS);
+            let change = (radius - window.radius).abs() + (x / weight).hypot(y / weight);
+            window = Self {
+                centre: [window.centre[0] + x / weight, window.centre[1] + y / weight],
+                radius,
+            };
+            if change < 0.005 * radius {
+                break;
+            }
+        }
+        window
+    }
+
+    /// From 1 to 0, as a smoothstep.
+    #[inline(always)]
+    fn weight(&self, distance: f32) -> f32 {
+        let [whole, end] = WINDOW;
+        let inside = ((end - distance / self.radius) / (end - whole)).clamp(0.0, 1.0);
+        inside * inside * (3.0 - 2.0 * inside)
+    }
+
+    /// Calls `visit` with the first column, the row and the weighted counts of the pixels in it.
+    fn visit(&self, signal: &Signal, mut visit: impl FnMut(usize, usize, [f32; LANES])) {
+        let reach = WINDOW[1] * self.radius;
+        for (first, row, values) in signal.lit_rows() {
+            let dy = row as f32 - self.centre[1];
+            for (chunk, column) in values.chunks(LANES).zip((first..).step_by(LANES)) {
+                let dx = column as f32 - self.centre[0];
+                if dy.abs() < reach && dx.abs() < reach + LANES as f32 {
+                    let counts = std::array::from_fn(|lane| {
+                        let dx = dx + lane as f32;
+                        chunk.get(lane).unwrap_or(&0.0) * self.weight((dx * dx + dy * dy).sqrt())
+                    });
+                    visit(column, row, counts);
                 }
             }
         }
-        let shape = Shape::from_sums(spot.centroid, spot.flux, sums);
+    }
+}
+
+impl Pattern {
+    /// The pattern of a frame that was exposed for `seconds`, whose light is `spot`.
+    pub(crate) fn of(signal: &Signal, spot: &Spot, seconds: f64) -> Option<Self> {
+        let window = Window::around(signal, spot);
+        let (height, width) = signal.pixels().dim();
+        let mut profiles = [vec![0.0; width + LANES], vec![0.0; height]];
+        let mut peak = 0.0_f32;
+        window.visit(signal, |column, row, counts| {
+            profiles[0][column..].iter_mut().zip(counts).for_each(|(sum, counts)| *sum += counts);
+            profiles[1][row] += counts.iter().sum::<f32>();
+            peak = counts.into_iter().fold(peak, f32::max);
+        });
+        let flux: f64 = profiles[1].iter().copied().map(f64::from).sum();
+        if flux <= 0.0 {
+            return None;
+        }
+        let centroid = profiles.each_ref().map(|profile| {
+            profile.iter().enumerate().map(|(at, sum)| at as f64 * f64::from(*sum)).sum::<f64>()
+                / flux
+        });
+
+        let mut sums = [[0.0; LANES]; 7];
+        let (mut core_weight, mut core_r2) = (0.0, 0.0);
+        let (mut pixels, mut leverage) = (0.0, [0.0; 2]);
+        window.visit(signal, |column, row, counts| {
+            let (x, y) = ((column as f64 - centroid[0]) as f32, (row as f64 - centroid[1]) as f32);
+            let terms: [_; LANES] = std::array::from_fn(|lane| terms(x + lane as f32, y));
+            for (k, sum) in sums.iter_mut().enumerate() {
+                (0..LANES).for_each(|lane| sum[lane] += f64::from(counts[lane] * terms[lane][k]));
+            }
+            let r = f64::from(terms[0][0]);
+            let counted = LANES as f64 * f64::from(window.weight(terms[0][0])).powi(2);
+            (pixels, leverage) =
+                (pixels + counted, [leverage[0] + counted * r, leverage[1] + counted * r * r]);
+            for lane in (0..LANES).filter(|_| r < 4.0 * CORE_WINDOW) {
+                let r = terms[lane][0];
+                let weight = counts[lane] * (-0.5 * (r / CORE_WINDOW as f32).powi(2)).exp();
+                core_weight += f64::from(weight);
+                core_r2 += f64::from(weight * r * r);
+            }
+        });
+        let shape = Shape::from_sums(centroid, flux, sums.map(|lanes| lanes.iter().sum()));
         // Each pixel's noise moves the radius in proportion to its distance from that radius.
-        let spread =
-            (leverage[1] - 2.0 * shape.radius * leverage[0]) / pixels + shape.radius.powi(2);
+        let spread = leverage[1] - 2.0 * shape.radius * leverage[0] + pixels * shape.radius.powi(2);
+        let lit_pixels: usize = signal.lit_rows().map(|(_, _, values)| values.len()).sum();
+        let pixel_noise = spot.flux / spot.signal_to_noise / (lit_pixels as f64).sqrt();
+        let room =
+            |axis: usize, pixels: usize| centroid[axis].min(pixels as f64 - 1.0 - centroid[axis]);
+        let reaches_edge =
+            room(0, width).min(room(1, height)) < f64::from(WINDOW[0] * window.radius);
         Some(Self {
             shape,
-            rate: spot.flux / observation.exposure(),
-            peak_share: spot.peak / spot.flux,
-            core: if windowed > 0.0 { windowed_r2 / windowed } else { f64::INFINITY },
-            noise: spread.max(0.0).sqrt() / shape.radius / spot.signal_to_noise,
-            clipped: spot.touches_edge,
+            rate: flux / seconds,
+            peak_share: spot.peak.min(peak.into()) / flux,
+            core: if core_weight > 0.0 { core_r2 / core_weight } else { f64::INFINITY },
+            noise: pixel_noise * spread.max(0.0).sqrt() / (shape.radius * flux),
+            extent: profiles.each_ref().map(|profile| extent(profile)),
+            clipped: spot.touches_edge && reaches_edge,
             saturated: spot.saturated,
         })
     }
@@ -102,4 +211,29 @@ impl Pattern {
     pub(crate) fn size(&self) -> f64 {
         self.shape.radius.powi(2)
     }
+
+    /// Whether `other` could have been taken at the same position of the axes.
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
+        /// Pixels by which a shaking image moves between frames, at most.
+        const SHAKE: f64 = 5.0;
+        /// Share of the radius by which noise and drift change a pattern, at most.
+        const WAVER: f64 = 0.06;
+        let (ours, theirs) = (&self.shape, &other.shape);
+        let moved =
+            (ours.centroid[0] - theirs.centroid[0]).hypot(ours.centroid[1] - theirs.centroid[1]);
+        let waver = WAVER + 4.0 * self.noise.hypot(other.noise);
+        let reshaped = ours.harmonics.iter().zip(theirs.harmonics).map(|(a, b)| (a - b).abs());
+        let slack = waver + SOFTENING as f64 / ours.radius;
+        moved <= SHAKE + waver * ours.radius
+            && (ours.radius / theirs.radius).ln().abs() <= slack
+            && reshaped.fold(0.0, f64::max) <= slack
+    }
+}
+
+/// The outer edges of the first and the last bright element of `profile`.
+fn extent(profile: &[f32]) -> [f64; 2] {
+    let level = EXTENT_LEVEL * profile.iter().copied().fold(0.0, f32::max);
+    let first = profile.iter().position(|sum| *sum >= level).unwrap_or(0);
+    let last = profile.iter().rposition(|sum| *sum >= level).unwrap_or(0);
+    [first as f64 - 0.5, last as f64 + 0.5]
 }

@@ -3,16 +3,19 @@
 use nalgebra::DVector;
 use parfocal_hal::Result;
 
-use crate::Probe;
 use crate::exposure::Meter;
+use crate::observation::Reading;
 use crate::pattern::Pattern;
+use crate::{Observation, Probe};
 
 /// Metres in the unit of [`Point`]. In micrometres and pixels every quantity is of order one.
 pub(crate) const MICROMETRE: f64 = 1e-6;
-/// Micrometres of run-up that end every move: more than the play of a worn mirror stage.
-const RUN_UP: f64 = 8.0;
+/// Micrometres of run-up that end every move: more than the play of a worn sample stage.
+const RUN_UP: f64 = 24.0;
 /// A saturated frame is taken again at most this often.
 const RETAKES: usize = 3;
+/// Frames that are taken without a move to measure the jitter.
+pub(crate) const JITTER_FRAMES: usize = 2;
 
 /// Micrometres from the start, for each axis searched.
 pub(crate) type Point = DVector<f64>;
@@ -28,8 +31,12 @@ pub(crate) fn from_metres(values: &[f64]) -> Point {
 /// A pattern and the position read back for it.
 #[derive(Debug, Clone)]
 pub(crate) struct View {
+    /// The frame's number in the run.
+    pub(crate) index: usize,
     pub(crate) at: Point,
     pub(crate) pattern: Pattern,
+    /// Whether the axes came from the usual side. If not, `at` is off by their play.
+    pub(crate) had_run_up: bool,
 }
 
 /// The layout of the camera's frames.
@@ -43,34 +50,54 @@ pub(crate) struct Layout {
 
 pub(crate) struct Survey<'a> {
     pub(crate) probe: &'a mut Probe,
-    /// Every frame that showed light, in order.
+    /// Every frame that shows light, in order.
     pub(crate) views: Vec<View>,
     pub(crate) layout: Layout,
+    /// Micrometres of play on each axis, once it has been measured.
+    pub(crate) play: Option<Point>,
     meter: Meter,
+    /// The variance in px² that each measurement of the jitter gave.
+    jitters: Vec<f64>,
+    /// Zero until the play has been taken up.
     run_up: f64,
+    /// The number of each frame that was looked at, and whether it had a run-up.
+    looks: Vec<(usize, bool)>,
+    /// The version of what the probe knew of stray light when the views were measured.
+    version: usize,
 }
 
 impl<'a> Survey<'a> {
-    /// Goes to `point` from one side, so that every frame is taken with the play on the same side.
-    pub(crate) async fn begin(probe: &'a mut Probe, point: &Point) -> Result<Self> {
-        let meter = Meter::new(probe.exposure_range());
-        let layout = Layout::default();
-        let mut survey = Self { probe, views: Vec::new(), layout, meter, run_up: 0.0 };
-        survey.take_up_play(point, RUN_UP).await?;
-        Ok(survey)
+    pub(crate) fn new(probe: &'a mut Probe) -> Self {
+        Self {
+            views: Vec::new(),
+            layout: Layout::default(),
+            play: None,
+            meter: Meter::new(probe.exposure_range()),
+            jitters: Vec::new(),
+            run_up: 0.0,
+            looks: Vec::new(),
+            version: probe.light.sequence.version(),
+            probe,
+        }
     }
 
-    /// Doubles the run-up, twice at most, for mechanics whose play has outlasted it.
-    pub(crate) async fn lengthen_run_up(&mut self, point: &Point) -> Result<()> {
-        self.take_up_play(point, (2.0 * self.run_up).min(4.0 * RUN_UP)).await
-    }
-
-    async fn take_up_play(&mut self, point: &Point, run_up: f64) -> Result<()> {
-        self.run_up = run_up;
+    /// Backs off from `point`, so that from now on every frame has the play on the same side.
+    pub(crate) async fn take_up_play(&mut self, point: &Point) -> Result<()> {
+        self.run_up = self.run_up.max(RUN_UP);
         self.probe.set_backlash(0.0);
-        self.probe.move_to(&self.probe.clamp(&in_metres(&point.add_scalar(-run_up)))).await?;
-        self.probe.set_backlash(run_up * MICROMETRE);
+        self.probe.move_to(&self.probe.clamp(&in_metres(&point.add_scalar(-self.run_up)))).await?;
+        self.probe.set_backlash(self.run_up * MICROMETRE);
         Ok(())
+    }
+
+    /// Doubles the run-up, once at most, for mechanics whose play may have outlasted it.
+    pub(crate) async fn lengthen_run_up(&mut self, point: &Point) -> Result<()> {
+        self.run_up = 2.0 * RUN_UP;
+        self.take_up_play(point).await
+    }
+
+    pub(crate) fn run_up(&self) -> f64 {
+        self.run_up
     }
 
     pub(crate) fn dimensions(&self) -> usize {
@@ -81,6 +108,18 @@ impl<'a> Survey<'a> {
     pub(crate) fn bounds(&self) -> (Point, Point) {
         let far = Point::from_element(self.dimensions(), f64::MAX);
         (self.clamp(&-&far), self.clamp(&far))
+    }
+
+    /// The same, less the room that a run-up needs to take up the measured play.
+    pub(crate) fn firm_bounds(&self) -> (Point, Point) {
+        let (low, high) = self.bounds();
+        let middle = (&low + &high) / 2.0;
+        (self.play.as_ref().map_or(low.clone(), |play| (&low + play).inf(&middle)), high)
+    }
+
+    /// Whether `view` had room for a run-up that takes up the play, to within a step of the axes.
+    pub(crate) fn is_firm(&self, view: &View) -> bool {
+        (&view.at - self.firm_bounds().0).min() >= -self.probe.resolution() / MICROMETRE
     }
 
     pub(crate) fn clamp(&self, point: &Point) -> Point {
@@ -96,6 +135,11 @@ impl<'a> Survey<'a> {
         })
     }
 
+    /// Micrometres that the search goes either way.
+    pub(crate) fn reach(&self) -> f64 {
+        self.probe.settings().range / MICROMETRE
+    }
+
     /// The shortest move, in micrometres.
     pub(crate) fn min_step(&self) -> f64 {
         self.probe.settings().min_step / MICROMETRE
@@ -107,7 +151,7 @@ impl<'a> Survey<'a> {
     }
 
     /// Sets the exposure for a pattern of about `radius` pixels; `None` expects one like the last.
-    pub(crate) async fn expect(&mut self, radius: Option<f64>) -> Result<()> {
+    pub(crate) async fn expose_for(&mut self, radius: Option<f64>) -> Result<()> {
         if let Some(exposure) = self.meter.next(radius) {
             self.probe.set_exposure(exposure).await?;
         }
@@ -116,24 +160,95 @@ impl<'a> Survey<'a> {
 
     /// The pattern at the point of the envelope nearest to `point`; `None` if there is no light.
     pub(crate) async fn look(&mut self, point: &Point) -> Result<Option<View>> {
+        self.look_with(point, self.run_up > 0.0).await
+    }
+
+    /// Looks at `point` with the play on the other side, and then takes it up again.
+    pub(crate) async fn look_from_above(&mut self, point: &Point) -> Result<Option<View>> {
+        self.probe.set_backlash(0.0);
+        self.probe.move_to(&self.probe.clamp(&in_metres(&point.add_scalar(self.run_up)))).await?;
+        let view = self.look_with(point, false).await?;
+        self.take_up_play(point).await?;
+        Ok(view)
+    }
+
+    async fn look_with(&mut self, point: &Point, had_run_up: bool) -> Result<Option<View>> {
         let target = self.probe.clamp(&in_metres(point));
         let mut retakes = 0;
         loop {
             let observation = self.probe.measure(&target).await?;
-            let (frame, pattern) = (&observation.frame, Pattern::of(&observation));
+            let (frame, pattern) = (&observation.frame, observation.reading.pattern);
             let size = [frame.width(), frame.height()];
             self.layout = Layout { size, origin: frame.origin, pixel_size: frame.pixel_size };
-            self.meter.read(&observation, pattern);
-            let Some(pattern) = pattern else { return Ok(None) };
+            self.meter.read(&observation.reading, frame);
+            let is_saturated = pattern.is_some_and(|pattern| pattern.saturated);
             let can_retake = retakes < RETAKES.min(self.probe.frames_left());
-            if pattern.saturated && can_retake && self.meter.next(None).is_some() {
-                self.expect(None).await?;
+            if is_saturated && can_retake && self.meter.next(None).is_some() {
+                self.expose_for(None).await?;
                 retakes += 1;
                 continue;
             }
-            let view = View { at: from_metres(&observation.offset), pattern };
-            self.views.push(view.clone());
-            return Ok(Some(view));
+            self.looks.push((observation.index, had_run_up));
+            self.enter(&observation, &observation.reading);
+            self.catch_up();
+            return Ok(self.view(observation.index).cloned());
+        }
+    }
+
+    /// Takes a dark frame if the beam can be blanked, and measures the views again without it.
+    pub(crate) async fn take_dark(&mut self) -> Result<()> {
+        self.probe.take_dark().await?;
+        self.catch_up();
+        Ok(())
+    }
+
+    /// Measures how far the image shakes, from more frames where `last` has just been taken.
+    pub(crate) async fn measure_jitter(&mut self, last: &View) -> Result<()> {
+        let mut centroids = vec![last.pattern.shape.centroid];
+        for _ in 0..JITTER_FRAMES {
+            let again = self.probe.measure(&self.probe.offset().to_vec()).await?;
+            centroids.extend(again.reading.pattern.map(|pattern| pattern.shape.centroid));
+        }
+        let count = centroids.len() as f64;
+        let squares = |axis: usize| {
+            let mean = centroids.iter().map(|centroid| centroid[axis]).sum::<f64>() / count;
+            centroids.iter().map(|centroid| (centroid[axis] - mean).powi(2)).sum::<f64>()
+        };
+        let variance = (squares(0) + squares(1)) / (2.0 * (count - 1.0).max(1.0));
+        self.jitters.push(variance);
+        let mean = self.jitters.iter().sum::<f64>() / self.jitters.len() as f64;
+        self.probe.flaws.jitter = Some(mean.sqrt());
+        Ok(())
+    }
+
+    /// The view of frame `index`, as it is measured now.
+    pub(crate) fn view(&self, index: usize) -> Option<&View> {
+        self.views.iter().find(|view| view.index == index)
+    }
+
+    /// Measures the latest frames again, if more has been learnt of the stray light in them.
+    fn catch_up(&mut self) {
+        let version = self.probe.light.sequence.version();
+        if std::mem::replace(&mut self.version, version) == version {
+            return;
+        }
+        for observation in self.probe.seen.recent.clone() {
+            if self.looks.iter().any(|(index, _)| *index == observation.index) {
+                let reading = self.probe.read_again(&observation);
+                self.meter.read(&reading, &observation.frame);
+                self.enter(&observation, &reading);
+            }
+        }
+    }
+
+    /// Makes the view of a frame that was looked at that of `reading`.
+    fn enter(&mut self, observation: &Observation, reading: &Reading) {
+        let index = observation.index;
+        self.views.retain(|view| view.index != index);
+        if let Some(pattern) = reading.pattern {
+            let had_run_up = self.looks.contains(&(index, true));
+            let view = View { index, at: from_metres(&observation.offset), pattern, had_run_up };
+            self.views.insert(self.views.partition_point(|view| view.index < index), view);
         }
     }
 }

@@ -71,7 +71,8 @@ impl Backdrop {
         let Some(surface) = surface else { return };
         let heights = surface.cell_heights();
         let cells = cleaned.cells.sums.iter().zip(&heights);
-        let above = cells.map(|(sum, height)| sum / (CELL * CELL) as f32 - height).fold(0.0, f32::max);
+        let above =
+            cells.map(|(sum, height)| sum / (CELL * CELL) as f32 - height).fold(0.0, f32::max);
         if self.has_glow || above > OUTSHINES * relief(&heights).max(cleaned.noise) {
             cleaned.flatten(heights);
         } else if let Some(coarse) = cleaned.surface(&cleaned.cells.tiles(), Detail::Coarse) {

@@ -51,7 +51,8 @@ impl Blocks {
         // Eight running maxima, which the compiler keeps in one vector.
         let larger = |a: f32, b: f32| if b > a { b } else { a };
         let (chunks, rest) = self.sums.as_chunks::<8>();
-        let lanes = chunks.iter().fold([0.0; 8], |a, b| std::array::from_fn(|i| larger(a[i], b[i])));
+        let lanes =
+            chunks.iter().fold([0.0; 8], |a, b| std::array::from_fn(|i| larger(a[i], b[i])));
         lanes.iter().chain(rest).copied().fold(0.0, larger)
     }
 

@@ -15,7 +15,7 @@ const LEAST_TILES: usize = 48;
 /// How much wider than noise alone makes it the spread of a flat frame's tiles may be.
 const FLAT: f32 = 1.4;
 /// Share of a background's height that may be left after it has been subtracted.
-const LEFT_OVER: f32 = 0.015;
+const LEFT_OVER: f32 = 0.02;
 
 /// The pixels of one cell, row by row.
 pub(crate) type Patch = [f32; CELL * CELL];
@@ -68,7 +68,8 @@ impl Cleaned {
             *value -= level;
         }
         let noise = floor.test_noise().max(ROUNDING * cells.brightest());
-        let (size, threshold) = ([frame.width(), frame.height()], Threshold { noise, faintest: 0.0 });
+        let (size, threshold) =
+            ([frame.width(), frame.height()], Threshold { noise, faintest: 0.0 });
         Self { pixels, size, cells, level, noise: floor.noise, threshold, saturated, spikes }
     }
 
@@ -133,11 +134,13 @@ impl Cleaned {
         let [lowest, high, highest] = [0.0, 0.9, 1.0].map(|share| quantile(&mut sample, share));
         let sums = &self.cells.sums;
         let under_glow = (1..sums.len()).step_by(STRIDE).filter(|&cell| heights[cell] >= high);
-        let mut steps: Vec<f32> = under_glow.map(|cell| (sums[cell] - sums[cell - 1]).abs()).collect();
+        let mut steps: Vec<f32> =
+            under_glow.map(|cell| (sums[cell] - sums[cell - 1]).abs()).collect();
         // The median magnitude of a step between two sums of 16 is 0.6745 √32 times the noise.
         let noise = quantile(&mut steps, 0.5) / (0.6745 * 32_f32.sqrt());
         self.threshold.noise = self.threshold.noise.max(noise);
-        self.threshold.faintest = self.threshold.faintest.max(LEFT_OVER * scale * (highest - lowest));
+        self.threshold.faintest =
+            self.threshold.faintest.max(LEFT_OVER * scale * (highest - lowest));
     }
 
     /// The places in the frame of a cell's pixels, each with its place in a [`Patch`].
@@ -145,7 +148,9 @@ impl Cleaned {
         let [width, height] = self.size;
         let (x, y) = (cell % self.cells.columns * CELL, cell / self.cells.columns * CELL);
         let (columns, rows) = (CELL.min(width - x), CELL.min(height - y));
-        (0..rows).flat_map(move |dy| (0..columns).map(move |dx| ((y + dy) * width + x + dx, dy * CELL + dx)))
+        (0..rows).flat_map(move |dy| {
+            (0..columns).map(move |dx| ((y + dy) * width + x + dx, dy * CELL + dx))
+        })
     }
 
     /// A cell's pixels, times `scale`.

@@ -88,7 +88,9 @@ impl FixedLight {
             }
             let peak = part.iter().map(|candidate| candidate.lowest).fold(0.0, f32::max);
             let high: Vec<_> = part.into_iter().filter(|c| c.lowest > SUMMIT * peak).collect();
-            fixed.extend(self.parts(&high, rate).into_iter().filter(|p| self.stays(p, rate)).flatten());
+            fixed.extend(
+                self.parts(&high, rate).into_iter().filter(|p| self.stays(p, rate)).flatten(),
+            );
         }
         fixed.into_iter().map(|candidate| (candidate.cell, candidate.faintest)).collect()
     }

@@ -72,7 +72,10 @@ impl Sequence {
     /// Starts again from a frame without the beam. `lit` stands in for an exposure that it does not
     /// state. It must be of the size of the frames to come.
     pub fn set_dark(&mut self, dark: &Frame, lit: &Frame) {
-        let dark = Dark::of(dark, seconds(if dark.exposure.is_zero() || lit.exposure.is_zero() { lit } else { dark }));
+        let dark = Dark::of(
+            dark,
+            seconds(if dark.exposure.is_zero() || lit.exposure.is_zero() { lit } else { dark }),
+        );
         *self = Self { version: self.version + 1, size: dark.size, ..Self::default() };
         Arc::make_mut(&mut self.backdrop).set_dark(dark);
     }
@@ -207,7 +210,8 @@ impl Sequence {
             let height = broad.max(compact.fold(0.0, f32::max) / (CELL * CELL) as f32);
             (height > least).then_some(f64::from(height / dark.seconds))
         });
-        let glow = self.last_glow.as_ref().filter(|glow| self.backdrop.has_glow && glow.height() > least);
+        let glow =
+            self.last_glow.as_ref().filter(|glow| self.backdrop.has_glow && glow.height() > least);
         let fixed = &self.backdrop.fixed;
         let share = self.backdrop.rate.map_or(0.0, |rate| total(fixed) / rate);
         let brightest = fixed.iter().max_by(|a, b| total([*a]).total_cmp(&total([*b])));
@@ -216,7 +220,9 @@ impl Sequence {
         StrayLight {
             without_beam,
             glow: glow.map(|glow| f64::from(glow.height() / glow.seconds)),
-            reflection: brightest.filter(|_| share >= NOTABLE).map(|(cell, _)| (place(*cell), share.into())),
+            reflection: brightest
+                .filter(|_| share >= NOTABLE)
+                .map(|(cell, _)| (place(*cell), share.into())),
         }
     }
 }
@@ -231,9 +237,13 @@ impl Glow {
         let longer = self.seconds / other.seconds;
         let shared = |scale: f32| {
             let pairs = || self.heights.iter().zip(&other.heights).map(|(a, b)| (*a, scale * b));
-            pairs().map(|(a, b)| a.min(b)).sum::<f32>() / pairs().map(|(a, b)| a.max(b)).sum::<f32>()
+            pairs().map(|(a, b)| a.min(b)).sum::<f32>()
+                / pairs().map(|(a, b)| a.max(b)).sum::<f32>()
         };
-        [0.0, 0.25, 0.5, 0.75, 1.0].map(|power| shared(longer.powf(power))).into_iter().fold(0.0, f32::max)
+        [0.0, 0.25, 0.5, 0.75, 1.0]
+            .map(|power| shared(longer.powf(power)))
+            .into_iter()
+            .fold(0.0, f32::max)
     }
 }
 

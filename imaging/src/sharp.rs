@@ -87,7 +87,8 @@ pub(crate) fn clusters(cleaned: &Cleaned, spikes: &[Spike]) -> Vec<Cluster> {
         }
         let company = || box_around(low, high, COMPANY);
         let around: f32 = company().flat_map(|row| &cleaned.pixels[row]).sum();
-        let noise = cleaned.threshold.noise * (company().map(|row| row.len()).sum::<usize>() as f32).sqrt();
+        let noise =
+            cleaned.threshold.noise * (company().map(|row| row.len()).sum::<usize>() as f32).sqrt();
         clusters.push(Cluster {
             flux: members.iter().map(|spike| spike.excess).sum(),
             spikes: members,
@@ -101,7 +102,12 @@ pub(crate) fn clusters(cleaned: &Cleaned, spikes: &[Spike]) -> Vec<Cluster> {
 
 /// Puts back those of `spikes` that are light, in a frame whose other light is `flux`. Says
 /// whether there were any.
-pub(crate) fn restore_light(cleaned: &mut Cleaned, spikes: &[Spike], flux: f32, known: Hindsight) -> bool {
+pub(crate) fn restore_light(
+    cleaned: &mut Cleaned,
+    spikes: &[Spike],
+    flux: f32,
+    known: Hindsight,
+) -> bool {
     /// Sigmas that prove light around a cluster.
     const SIGNIFICANT: f32 = 20.0;
     let clusters = clusters(cleaned, spikes);
@@ -129,8 +135,11 @@ fn bare_spot(clusters: &[Cluster], flux: f32, noise: f32, known: Hindsight) -> O
     let is_spot = |cluster: &Cluster| match known.flux {
         Some(expected) => {
             let share = cluster.flux / expected;
-            let is_enough = share >= AS_EXPECTED[0] || (cluster.is_saturated() && cluster.length <= 3);
-            is_enough && share <= AS_EXPECTED[1] && flux < AS_EXPECTED[0] * expected.max(cluster.flux)
+            let is_enough =
+                share >= AS_EXPECTED[0] || (cluster.is_saturated() && cluster.length <= 3);
+            is_enough
+                && share <= AS_EXPECTED[1]
+                && flux < AS_EXPECTED[0] * expected.max(cluster.flux)
         }
         // A frame without noise comes from no sensor, and has no defects.
         None => {

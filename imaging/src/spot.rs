@@ -117,5 +117,6 @@ fn lights_edge(signal: &Signal, flux: f64) -> bool {
             pixels += f64::from(cells.pixels[row * cells.columns + x]);
         }
     }
-    light > EDGE_SHARE * flux && light > EDGE_SIGMAS * f64::from(signal.test_noise()) * pixels.sqrt()
+    light > EDGE_SHARE * flux
+        && light > EDGE_SIGMAS * f64::from(signal.test_noise()) * pixels.sqrt()
 }

@@ -6,13 +6,14 @@
 
 use crate::background::quantile;
 use crate::blocks::{Blocks, CELL};
+use crate::components::components;
 
 /// Passes of leaving out tiles. The holes have stopped growing by the last.
 const PASSES: usize = 6;
 /// Robust standard deviations above the surface from which a tile holds a pattern.
 const RAISED: f32 = 2.5;
-/// Share of the surface's own height by which a tile may miss it. A spline follows a glow this well.
-const MISFIT: f32 = 0.01;
+/// Share of the surface's top by which a tile may miss it. A spline follows a narrow glow this well.
+const MISFIT: f32 = 0.02;
 /// Weight of the penalty against one tile. It only matters where tiles are missing.
 const STIFFNESS: f64 = 0.02;
 /// Pulls coefficients that no tile or penalty determines to zero.
@@ -47,23 +48,36 @@ impl Surface {
         let along_the_long_side = match detail {
             Detail::Coarse => 2.0,
             // A square sensor has as many coefficients as a long one, which keeps the fit quick.
-            Detail::Fine => 8.0 * (size[0].max(size[1]) as f64 / size[0].min(size[1]) as f64).sqrt(),
+            Detail::Fine => {
+                8.0 * (size[0].max(size[1]) as f64 / size[0].min(size[1]) as f64).sqrt()
+            }
         };
         let spacing = size[0].max(size[1]) as f64 / along_the_long_side.min(32.0);
         let intervals = size.map(|pixels| (pixels as f64 / spacing).round().max(1.0) as usize);
         let mut surface = Self { size, intervals, coefficients: Vec::new() };
         let bases = surface.bases(tiles.side);
         let means = tiles.means();
-        let mut is_used = without_outliers(&means, tiles.columns);
+        let is_sharp = sharp_tiles(&means, tiles.columns);
+        let mut is_used = away_from(&is_sharp, tiles.columns);
         for pass in 1..=PASSES {
             surface.solve(&bases, &means, &is_used);
             let fitted = surface.evaluate(&bases);
-            let excess: Vec<f32> = means.iter().zip(&fitted).map(|(mean, fit)| mean - fit).collect();
+            let excess: Vec<f32> =
+                means.iter().zip(&fitted).map(|(mean, fit)| mean - fit).collect();
             let used = excess.iter().zip(&is_used).filter(|(_, is_used)| **is_used);
             let mut misses: Vec<f32> = used.map(|(excess, _)| excess.abs()).collect();
             let spread = noise.max(quantile(&mut misses, 0.5) / 0.6745);
-            let is_raised = |tile: usize| excess[tile] > RAISED * spread + MISFIT * fitted[tile].abs();
-            let next = away_from(means.len(), tiles.columns, is_raised);
+            let allowed = RAISED * spread + MISFIT * fitted.iter().copied().fold(0.0, f32::max);
+            let is_raised: Vec<bool> = excess.iter().map(|excess| *excess > allowed).collect();
+            // A smooth bump is the spline's own error, which leaving it out would only make worse.
+            let mut is_pattern = vec![false; means.len()];
+            for part in components(&is_raised, tiles.columns) {
+                let runs = || part.iter().map(|run| run.indices(tiles.columns));
+                if matches!(detail, Detail::Coarse) || runs().flatten().any(|tile| is_sharp[tile]) {
+                    runs().for_each(|run| is_pattern[run].fill(true));
+                }
+            }
+            let next = away_from(&is_pattern, tiles.columns);
             let is_enough = 5 * next.iter().filter(|is_used| **is_used).count() >= next.len();
             if pass == PASSES || next == is_used || !is_enough {
                 break;
@@ -148,13 +162,15 @@ impl Surface {
     }
 }
 
-/// The tiles to begin with: not those that stand out from their neighbours more than most do, as
-/// a bright spot would bend the first surface too far for later passes to recover.
-fn without_outliers(means: &[f32], columns: usize) -> Vec<bool> {
+/// Whether each tile stands out from its neighbours more than a glow can make it.
+fn sharp_tiles(means: &[f32], columns: usize) -> Vec<bool> {
     /// Times the typical bend from which a tile belongs to a pattern.
     const SHARP: f32 = 6.0;
+    /// Share of its height by which the top of the narrowest glow bends from tile to tile.
+    const GLOW_BEND: f32 = 0.08;
     let bend = |tile: usize, step: usize| {
-        let around = tile.checked_sub(step).and_then(|before| Some(means[before] + means.get(tile + step)?));
+        let around =
+            tile.checked_sub(step).and_then(|before| Some(means[before] + means.get(tile + step)?));
         around.map_or(0.0, |around| means[tile] - around / 2.0)
     };
     let bends: Vec<f32> = (0..means.len())
@@ -164,13 +180,18 @@ fn without_outliers(means: &[f32], columns: usize) -> Vec<bool> {
         })
         .collect();
     let typical = quantile(&mut bends.iter().map(|bend| bend.abs()).collect::<Vec<_>>(), 0.75);
-    away_from(means.len(), columns, |tile| bends[tile] > SHARP * typical)
+    bends
+        .iter()
+        .zip(means)
+        .map(|(bend, mean)| *bend > SHARP * typical + GLOW_BEND * mean.abs())
+        .collect()
 }
 
 /// Whether each tile, and each of the eight around it, is not raised.
-fn away_from(count: usize, columns: usize, is_raised: impl Fn(usize) -> bool) -> Vec<bool> {
+fn away_from(is_raised: &[bool], columns: usize) -> Vec<bool> {
+    let count = is_raised.len();
     let mut is_clear = vec![true; count];
-    for tile in (0..count).filter(|&tile| is_raised(tile)) {
+    for tile in (0..count).filter(|&tile| is_raised[tile]) {
         let (x, y) = (tile % columns, tile / columns);
         for row in y.saturating_sub(1)..(y + 2).min(count / columns) {
             is_clear[row * columns..][x.saturating_sub(1)..(x + 2).min(columns)].fill(false);
@@ -210,13 +231,17 @@ impl Banded {
         for row in 0..size {
             let first = (row + 1).saturating_sub(self.width);
             for column in first..=row {
-                let [ours, theirs] = [row, column].map(|r| self.index(r, first)..self.index(r, column));
-                let known: f64 = self.band[ours].iter().zip(&self.band[theirs]).map(|(a, b)| a * b).sum();
+                let [ours, theirs] =
+                    [row, column].map(|r| self.index(r, first)..self.index(r, column));
+                let known: f64 =
+                    self.band[ours].iter().zip(&self.band[theirs]).map(|(a, b)| a * b).sum();
                 let (at, pivot) = (self.index(row, column), self.index(column, column));
                 let rest = self.band[at] - known;
-                self.band[at] = if column == row { rest.max(RIDGE).sqrt() } else { rest / self.band[pivot] };
+                self.band[at] =
+                    if column == row { rest.max(RIDGE).sqrt() } else { rest / self.band[pivot] };
             }
-            let known: f64 = (first..row).map(|c| self.band[self.index(row, c)] * self.right[c]).sum();
+            let known: f64 =
+                (first..row).map(|c| self.band[self.index(row, c)] * self.right[c]).sum();
             self.right[row] = (self.right[row] - known) / self.band[self.index(row, row)];
         }
         for row in (0..size).rev() {

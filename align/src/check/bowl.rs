@@ -74,6 +74,21 @@ pub(crate) struct Bowl {
     pub(crate) curvature: DMatrix<f64>,
 }
 
+impl Bowl {
+    /// The standard deviation in µm of where a move ends, as far as `pairs` disagree about the
+    /// focus. Zero if there is only one for each axis.
+    pub(crate) fn scatter_of(&self, pairs: &[Pair]) -> f64 {
+        let miss = |pair: &Pair| {
+            let slope = &self.curvature * pair.arm() * 4.0;
+            (pair.size_difference() - slope.dot(&(pair.centre() - &self.focus))) / slope.norm()
+        };
+        let spare = pairs.len().saturating_sub(self.focus.len());
+        // A pair's centre is the mean of two moves, and has half of their variance.
+        let squares: f64 = pairs.iter().map(|pair| 2.0 * miss(pair).powi(2)).sum();
+        if spare == 0 { 0.0 } else { (squares / spare as f64).sqrt() }
+    }
+}
+
 /// Everything that the bowl is fitted to.
 pub(crate) struct Evidence<'a> {
     /// At least one for each axis.

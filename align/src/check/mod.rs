@@ -9,11 +9,11 @@ use nalgebra::DMatrix;
 use parfocal_hal::Result;
 
 pub(crate) use bowl::{Bowl, Coupling, Pair};
-pub(crate) use round::{FIRST_ARM, Round, along, clear_arm};
+pub(crate) use round::{FIRST_ARM, Round, Solution, along, clear_arm};
 use symmetry::hidden_error;
 pub(crate) use track::Track;
 
-use crate::survey::{Point, Survey, View, from_metres, in_metres};
+use crate::survey::{JITTER_FRAMES, Point, Survey, View, from_metres, in_metres};
 use crate::{Conclusion, MirrorAxis, Probe};
 
 pub(crate) const NO_LIGHT: &str = "no light reached the camera; check that the beam is on and \
@@ -32,6 +32,8 @@ const BOUND_SIGMAS: f64 = 2.0;
 const STATED_SIGMAS: f64 = 3.0;
 /// Scatter in µm from which the mechanics, rather than the search, are to blame.
 const POOR_SCATTER: f64 = 0.45;
+/// Scatter in µm from which it is worth frames to find out whether it is only the image that shakes.
+pub(crate) const SUSPECT_SCATTER: f64 = 0.22;
 /// The final spot must be smaller than this share of every pair's size.
 const SHARPER: f64 = 0.8;
 
@@ -50,7 +52,8 @@ pub async fn verify(probe: &mut Probe, offset: &[f64]) -> Result<Conclusion> {
     probe.check_inside(offset)?;
     let (n, point) = (offset.len(), from_metres(offset));
     probe.set_phase("checking", frames_to_verify(n));
-    let mut survey = Survey::begin(probe, &point).await?;
+    let mut survey = Survey::new(probe);
+    survey.take_up_play(&point).await?;
     let mut round = Round::new(n);
     if !round.surround(&mut survey, &point, &(DMatrix::identity(n, n) * FIRST_ARM)).await? {
         let reason = if survey.views.is_empty() { NO_LIGHT } else { LIGHT_LOST };
@@ -67,8 +70,12 @@ pub(crate) struct Finding {
     pub(crate) last: View,
     pub(crate) bowl: Bowl,
     pub(crate) track: Track,
-    /// Micrometres of error that no move along the axes searched can remove.
+    /// Standard deviation in µm of where a move really ends.
+    pub(crate) scatter: f64,
+    /// Micrometres by which the axes that are not searched are off, as far as the frames show.
     pub(crate) across: f64,
+    /// The same by the optical model, which is the better estimate where there is one.
+    pub(crate) modelled_across: Option<f64>,
     /// Whether the focus is too near the edge of the envelope to be probed from both sides.
     pub(crate) cramped: bool,
 }
@@ -81,18 +88,36 @@ impl Finding {
         point: &Point,
     ) -> Result<Result<Self, &'static str>> {
         let smallest = round.pairs.iter().map(Pair::mean_size).fold(f64::INFINITY, f64::min);
-        survey.expect(Some(smallest.sqrt() / 3.0)).await?;
+        survey.expose_for(Some(smallest.sqrt() / 3.0)).await?;
         let Some(last) = survey.look(point).await? else { return Ok(Err(LIGHT_LOST)) };
         round.near.push(last.clone());
-        let Some((mut bowl, track)) = round.solve() else { return Ok(Err(NO_BOWL)) };
+        round.catch_up(survey);
+        let jitter = survey.probe.flaws.jitter;
+        // So few frames can show a third of the true jitter, so a poor round measures it again.
+        let suspect = if jitter.is_none() { SUSPECT_SCATTER } else { POOR_SCATTER };
+        let is_suspect =
+            |Solution { track, .. }| track.scatter > suspect && !track.is_only_jitter(jitter);
+        if survey.probe.frames_left() >= JITTER_FRAMES && round.solve(None).is_some_and(is_suspect)
+        {
+            survey.probe.set_phase("measuring the jitter", JITTER_FRAMES);
+            survey.measure_jitter(&last).await?;
+        }
+        let Some(Solution { mut bowl, track, scatter }) = round.solve(survey.probe.flaws.jitter)
+        else {
+            return Ok(Err(NO_BOWL));
+        };
         if last.pattern.size() > SHARPER * smallest {
             // The bottom of so shallow a bowl could be anywhere between the probes.
             bowl.sigma = bowl.sigma.map(|sigma| sigma.max(LIMIT));
         }
-        let across = hidden_error(&round.pairs, &bowl, &track, survey.probe.axes());
-        let (low, high) = survey.bounds();
+        let mut across = hidden_error(&round.pairs, &bowl, scatter, survey.probe.axes());
+        if point.len() == MirrorAxis::ALL.len() {
+            // With every axis searched, what is left belongs to the instrument.
+            survey.probe.flaws.lopsidedness = Some(std::mem::take(&mut across));
+        }
+        let (low, high) = survey.firm_bounds();
         let cramped = (&bowl.focus - low).inf(&(high - &bowl.focus)).min() < round::SHORTEST_ARM;
-        Ok(Ok(Self { last, bowl, track, across, cramped }))
+        Ok(Ok(Self { last, bowl, track, scatter, across, modelled_across: None, cramped }))
     }
 
     /// From the last frame to the focus.
@@ -102,7 +127,7 @@ impl Finding {
 
     /// Standard deviation of [`miss`](Self::miss): the last move scatters like the others.
     fn sigma(&self) -> Point {
-        self.bowl.sigma.map(|sigma| sigma.hypot(self.track.scatter))
+        self.bowl.sigma.map(|sigma| sigma.hypot(self.scatter))
     }
 
     /// Micrometres that the error along the axes searched stays below.
@@ -122,15 +147,23 @@ impl Finding {
     pub(crate) fn is_off_across(&self) -> bool {
         self.across > LIMIT
             && self.miss().norm() < 0.25 * self.across
-            && self.track.scatter < POOR_SCATTER
+            && self.scatter < POOR_SCATTER
     }
 
-    /// Prepares the next round for more play, if the moves of this one went astray.
-    pub(crate) async fn counter_play(&self, survey: &mut Survey<'_>) -> Result<()> {
-        if self.track.scatter > POOR_SCATTER {
+    /// Prepares the round after `round`. It gives the pairs that can count in that one too.
+    pub(crate) async fn prepare_next(
+        &self,
+        survey: &mut Survey<'_>,
+        round: &Round,
+    ) -> Result<Vec<Pair>> {
+        if self.scatter > POOR_SCATTER && !self.track.is_only_jitter(survey.probe.flaws.jitter) {
+            // The moves went astray, perhaps from more play than the run-up takes up.
             survey.lengthen_run_up(&self.last.at).await?;
+            return Ok(Vec::new());
         }
-        Ok(())
+        let mut pairs = [&round.repeated[..], &round.pairs].concat();
+        pairs.retain(|pair| pair.0.iter().all(|view| survey.is_firm(view)));
+        Ok(pairs)
     }
 
     pub(crate) fn conclusion(&self, survey: &Survey<'_>) -> Conclusion {
@@ -140,21 +173,10 @@ impl Finding {
         if let Some(conclusion) = out_of_reach(survey, &self.bowl.focus, &self.bowl.sigma) {
             return conclusion;
         }
-        let (miss, scatter) = (self.miss().norm(), self.track.scatter);
+        let (miss, scatter) = (self.miss().norm(), self.scatter);
         Conclusion::not_aligned(
             if scatter < POOR_SCATTER && self.across > self.bound() || self.is_off_across() {
-                let others =
-                    MirrorAxis::ALL.into_iter().filter(|a| !survey.probe.axes().contains(a));
-                let others = others.map(MirrorAxis::name).collect::<Vec<_>>().join(" or ");
-                let fix = match others.as_str() {
-                    "" => {
-                        "its sharpest point may not be the focus; focus the camera, and check that \
-                    nothing cuts the beam"
-                            .into()
-                    }
-                    _ => format!("{others} is off as well; search all three axes"),
-                };
-                format!("the spot stays lopsided, so {fix}")
+                off_across(survey.probe.axes(), self.modelled_across.unwrap_or(self.across))
             } else if scatter > POOR_SCATTER {
                 format!(
                     "moves end {scatter:.1} µm from where the axes say they do; check for play, drift \
@@ -172,6 +194,19 @@ impl Finding {
             },
         )
     }
+}
+
+/// The reason for a spot that stays lopsided with only `axes` searched, while the others are
+/// `distance` µm off. Which way cannot be told without moving them.
+fn off_across(axes: &[MirrorAxis], distance: f64) -> String {
+    let names =
+        MirrorAxis::ALL.into_iter().filter(|axis| !axes.contains(axis)).map(MirrorAxis::name);
+    let names = names.collect::<Vec<_>>().join(" or ");
+    format!(
+        "the spot stays lopsided, so {names} is off as well, by about {:.0} µm one way or the other; \
+         move it by hand and run again, or search all three axes",
+        distance.max(LIMIT)
+    )
 }
 
 /// The verdict for a focus within `bound` µm of `last`.

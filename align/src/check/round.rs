@@ -17,6 +17,13 @@ const CLEARANCE: f64 = 4.0;
 /// The size in px² up to which a spot may be all blur.
 const WIDEST_BLUR: f64 = 30.0;
 
+/// The least that the size rises from the spot to a probe, in px². On fewer pixels, a pattern's
+/// size would depend on where among them it lies.
+const LEAST_RISE: f64 = 14.0;
+/// Share of the centroids' scatter that the moves are taken to have although jitter explains it:
+/// with one pair on each axis, and with more, whose agreement shows the scatter of the moves.
+const UNDER_JITTER: [f64; 2] = [0.55, 0.25];
+
 /// The frames of one round.
 pub(crate) struct Round {
     pub(crate) pairs: Vec<Pair>,
@@ -24,13 +31,29 @@ pub(crate) struct Round {
     pub(crate) near: Vec<View>,
     /// Frames of the round before, which only help with the bowl's outline.
     pub(crate) earlier: Vec<View>,
+    /// Pairs of earlier rounds about the same place, which count like this round's own.
+    pub(crate) repeated: Vec<Pair>,
     pub(crate) coupling: Coupling,
+}
+
+/// What the frames of a round come to.
+pub(crate) struct Solution {
+    pub(crate) bowl: Bowl,
+    pub(crate) track: Track,
+    /// Standard deviation in µm of where a move really ends.
+    pub(crate) scatter: f64,
 }
 
 impl Round {
     pub(crate) fn new(dimensions: usize) -> Self {
         let coupling = Coupling::unknown(dimensions);
-        Self { pairs: Vec::new(), near: Vec::new(), earlier: Vec::new(), coupling }
+        Self {
+            pairs: Vec::new(),
+            near: Vec::new(),
+            earlier: Vec::new(),
+            repeated: Vec::new(),
+            coupling,
+        }
     }
 
     /// Probes at `centre` ± `arm`, as far as the envelope has room. False if either was dark.
@@ -40,7 +63,7 @@ impl Round {
         centre: &Point,
         arm: &Point,
     ) -> Result<bool> {
-        let (low, high) = survey.bounds();
+        let (low, high) = survey.firm_bounds();
         let room = |axis: usize| (centre[axis] - low[axis]).min(high[axis] - centre[axis]);
         let moving = (0..arm.len()).filter(|&axis| arm[axis] != 0.0);
         let fits = moving.map(|axis| room(axis) / arm[axis].abs()).fold(1.0, f64::min);
@@ -50,6 +73,7 @@ impl Round {
         let Some(first) = survey.look(&(&centre - &arm)).await? else { return Ok(false) };
         let Some(second) = survey.look(&(&centre + &arm)).await? else { return Ok(false) };
         self.pairs.push(Pair([first, second]));
+        self.catch_up(survey);
         Ok(true)
     }
 
@@ -76,12 +100,21 @@ impl Round {
         Ok(true)
     }
 
+    /// Takes over the frames that the survey has measured again, so that all are measured alike.
+    pub(crate) fn catch_up(&mut self, survey: &Survey<'_>) {
+        let paired = self.pairs.iter_mut().chain(&mut self.repeated).flat_map(|pair| &mut pair.0);
+        for view in paired.chain(&mut self.near).chain(&mut self.earlier) {
+            view.pattern = survey.view(view.index).map_or(view.pattern, |now| now.pattern);
+        }
+    }
+
     pub(crate) fn views(&self) -> Vec<&View> {
         self.pairs.iter().flat_map(|pair| &pair.0).chain(&self.near).collect()
     }
 
     /// `None` if the sizes form no bowl, or cannot be trusted because the sensor cuts the probes.
-    pub(crate) fn solve(&self) -> Option<(Bowl, Track)> {
+    /// The image is known to shake by `jitter` pixels.
+    pub(crate) fn solve(&self, jitter: Option<f64>) -> Option<Solution> {
         let views = self.views();
         if views.iter().any(|view| view.pattern.clipped) {
             return None;
@@ -91,9 +124,21 @@ impl Round {
         let track = Track::through(&views, growth)?;
         let whole = self.earlier.iter().filter(|view| !view.pattern.clipped);
         let singles: Vec<View> = self.near.iter().chain(whole).cloned().collect();
-        let (pairs, coupling) = (&self.pairs[..], &self.coupling);
-        let evidence = Evidence { pairs, singles: &singles, coupling, scatter: track.scatter };
-        Some((evidence.bowl()?, track))
+        let pairs: Vec<Pair> = self.repeated.iter().chain(&self.pairs).cloned().collect();
+        let bowl_with = |scatter| {
+            Evidence { pairs: &pairs, singles: &singles, coupling: &self.coupling, scatter }.bowl()
+        };
+        if !track.is_only_jitter(jitter) {
+            return Some(Solution {
+                bowl: bowl_with(track.scatter)?,
+                scatter: track.scatter,
+                track,
+            });
+        }
+        // The centroids then say little about the moves, but the sizes do not shake.
+        let unseen = UNDER_JITTER[usize::from(!self.repeated.is_empty())] * track.scatter;
+        let scatter = unseen.max(bowl_with(unseen)?.scatter_of(&pairs));
+        Some(Solution { bowl: bowl_with(scatter)?, scatter, track })
     }
 }
 
@@ -105,6 +150,6 @@ pub(crate) fn along(axis: usize, lengths: &Point) -> Point {
 /// The arm along a direction of that `curvature` at which probes stand clear of the blur.
 pub(crate) fn clear_arm(floor: f64, curvature: f64) -> f64 {
     // A large `floor` is mostly misalignment, and four times that would run off the sensor.
-    let rise = ((CLEARANCE - 1.0) * floor.clamp(1.0, WIDEST_BLUR)).max(floor);
+    let rise = ((CLEARANCE - 1.0) * floor.min(WIDEST_BLUR)).max(floor).max(LEAST_RISE);
     (rise / curvature).sqrt().clamp(SHORTEST_ARM, 6.0 * FIRST_ARM)
 }

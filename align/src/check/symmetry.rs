@@ -3,7 +3,7 @@
 //! The spot has a smallest size along the axes searched even when another axis is off, or the
 //! camera is out of focus. But then the two probes of a pair are not each other turned by 180°.
 
-use super::{Bowl, Pair, Track};
+use super::{Bowl, Pair};
 use crate::MirrorAxis;
 
 /// Lopsidedness that a pair owes to each µm by which it is off the focus.
@@ -12,7 +12,7 @@ const PER_OFFSET: f64 = 0.7;
 const PER_SCATTER: f64 = 2.0;
 
 /// Micrometres of misalignment that the sizes do not show.
-pub(super) fn hidden_error(pairs: &[Pair], bowl: &Bowl, track: &Track, axes: &[MirrorAxis]) -> f64 {
+pub(super) fn hidden_error(pairs: &[Pair], bowl: &Bowl, scatter: f64, axes: &[MirrorAxis]) -> f64 {
     // Micrometres per unit, in the direction to which such pairs are least sensitive on a SPARC.
     let worst_case = match axes {
         [_, _, _] | [MirrorAxis::L | MirrorAxis::S] => 1.1,
@@ -20,7 +20,7 @@ pub(super) fn hidden_error(pairs: &[Pair], bowl: &Bowl, track: &Track, axes: &[M
     };
     let unexplained = |pair: &Pair| {
         let offset = (pair.centre() - &bowl.focus).norm();
-        lopsidedness(pair, bowl) - PER_OFFSET * offset - PER_SCATTER * track.scatter
+        lopsidedness(pair, bowl) - PER_OFFSET * offset - PER_SCATTER * scatter
     };
     worst_case * pairs.iter().map(unexplained).fold(0.0, f64::max)
 }

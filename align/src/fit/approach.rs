@@ -13,6 +13,8 @@ const SIDES: [[f64; 3]; 4] =
     [[0.8, 0.3, -0.5], [-0.3, 0.8, 0.5], [-0.7, -0.5, -0.5], [0.5, -0.7, 0.5]];
 /// The first steps are this share of the pattern's radius, taken as µm: enough to change its shape.
 const STRIDE: f64 = 0.7;
+/// They are at most this share of the search range, since a glow can make a pattern seem huge.
+const LONGEST_STRIDE: f64 = 0.6;
 /// The guess is good enough to check when its standard deviation is below this many µm.
 const READY: f64 = 3.5;
 /// Frames of light after which the model is given up, if it has not found the focus.
@@ -46,12 +48,16 @@ pub(super) async fn find_light(survey: &mut Survey<'_>) -> Result<Option<View>> 
         .collect();
     places.sort_by_key(|(moved, _)| *moved);
 
-    if let Some(view) = survey.look(&Point::zeros(n)).await? {
-        return Ok(Some(view));
+    // The first frame shows the instrument as it was found, before anything has moved.
+    survey.look(&Point::zeros(n)).await?;
+    survey.take_dark().await?;
+    survey.take_up_play(&Point::zeros(n)).await?;
+    if let Some(view) = survey.views.last() {
+        return Ok(Some(view.clone()));
     }
     survey.probe.set_phase("looking for light", places.len());
     for (_, place) in places.into_iter().take(survey.probe.frames_left()) {
-        survey.expect(None).await?;
+        survey.expose_for(None).await?;
         if let Some(view) = survey.look(&place).await? {
             return Ok(Some(view));
         }
@@ -65,7 +71,8 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
     let (mut dark, mut at_edge) = (0, 0);
     for step in 0.. {
         let Some(best) = survey.best().cloned() else { break };
-        let stride = (STRIDE * best.pattern.shape.radius).max(FIRST_ARM).max(survey.min_step());
+        let stride = (STRIDE * best.pattern.shape.radius).min(LONGEST_STRIDE * survey.reach());
+        let stride = stride.max(FIRST_ARM).max(survey.min_step());
         let side = side(survey, step);
         let estimate = (survey.views.len() > n.min(2) && dark == 0).then(|| model.search(survey));
         let whole = survey.views.iter().filter(|view| !view.pattern.clipped).count();
@@ -104,7 +111,7 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
         };
         survey.probe.set_phase("fitting", 2 * n + 2);
         if dark == 0 {
-            survey.expect(radius).await?;
+            survey.expose_for(radius).await?;
         }
         dark = if survey.look(&target).await?.is_some() { 0 } else { dark + 1 };
         if dark >= MOST_DARK {

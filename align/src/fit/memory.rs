@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::model::{Estimate, Model};
 use super::optics::Optics;
 use crate::check::{Finding, Pair, Round, aligned, clear_arm};
+use crate::notes::Flaws;
 use crate::pattern::CORE_WINDOW;
 use crate::survey::{Layout, Point, Survey};
 use crate::{Calibration, Conclusion, MirrorAxis};
@@ -40,6 +41,13 @@ pub(super) struct Memory {
     /// The uncertainty per axis and the bound on the error, in µm, which later runs inherit.
     uncertainty: Vec<f64>,
     bound: f64,
+    /// What was wrong with the instrument, which four frames could not show again.
+    #[serde(default, skip_serializing_if = "is_flawless")]
+    flaws: Flaws,
+}
+
+fn is_flawless(flaws: &Flaws) -> bool {
+    *flaws == Flaws::default()
 }
 
 impl Memory {
@@ -57,11 +65,19 @@ impl Memory {
             curvature: finding.bowl.curvature.as_slice().into(),
             uncertainty: finding.uncertainty().as_slice().into(),
             bound: finding.bound(),
+            flaws: survey.probe.flaws.clone(),
         }
     }
 
     pub(super) fn to_calibration(&self) -> Option<Calibration> {
         Calibration::new("fit", FORMAT, self)
+    }
+
+    /// Whether the memory handed to this run tells of backlash, which would spoil a first frame
+    /// that is taken before any move.
+    pub(super) fn knows_of_play(survey: &Survey<'_>) -> bool {
+        let memory = survey.probe.calibration().and_then(|given| given.read::<Self>("fit", FORMAT));
+        memory.is_some_and(|memory| !memory.flaws.backlash.is_empty())
     }
 
     /// The memory handed to this run, if it is intact and about the same axes and frames.
@@ -89,7 +105,7 @@ impl Memory {
 
         let Some(estimate) = self.approach(survey, &arm).await? else { return Ok(None) };
         survey.probe.set_phase("checking", 3);
-        survey.expect(Some(estimate.radius_at(&(&estimate.focus + &arm)))).await?;
+        survey.expose_for(Some(estimate.radius_at(&(&estimate.focus + &arm)))).await?;
         let mut round = Round::new(n);
         round.add_pair(survey, &estimate.focus, &arm).await?;
         let Some(pair) = round.pairs.first() else { return Ok(None) };
@@ -99,7 +115,7 @@ impl Memory {
             return Ok(None);
         };
 
-        survey.expect(Some(self.size.sqrt())).await?;
+        survey.expose_for(Some(self.size.sqrt())).await?;
         let Some(last) = survey.look(&focus).await? else { return Ok(None) };
         let again = self.locate(&gain, &curvature, pair, &last.at, last.pattern.shape.centroid);
         let Some(miss) = again.map(|focus| focus - &last.at) else { return Ok(None) };
@@ -115,6 +131,7 @@ impl Memory {
             return Ok(None);
         }
         let uncertainty = Point::from_row_slice(&self.uncertainty).add_scalar(off);
+        survey.probe.flaws = self.flaws.clone();
         // The same memory goes on, so that small errors cannot add up from run to run.
         let conclusion = aligned(&last, &uncertainty, self.bound + off).with_reason(
             "the spot is where it was, and as sharp as it was, at the last full check",
@@ -135,7 +152,7 @@ impl Memory {
                 return Ok(Some(estimate));
             }
             let target = &estimate.focus + arm;
-            survey.expect(Some(estimate.radius_at(&target))).await?;
+            survey.expose_for(Some(estimate.radius_at(&target))).await?;
             survey.look(&target).await?;
         }
         Ok(None)

@@ -3,9 +3,9 @@
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::{DMatrix, DVector, Dyn, Owned};
 
-use super::optics::{EMISSION, Optics, Prior, UNKNOWNS};
-use super::pupil::Pupil;
-use crate::pattern::Pattern;
+use super::optics::{ANGLE, BLUR, CENTRE, EMISSION, GAP, Optics, Prior, ROLL, SCALE, UNKNOWNS};
+use super::pupil::{Edge, Pupil};
+use crate::pattern::{Extent, Pattern};
 
 /// Residuals from each frame: centroid (2), radius, harmonics (6) and brightness.
 pub(super) const PER_FRAME: usize = 10;
@@ -19,8 +19,27 @@ const BLUR_ERROR: f64 = 0.15;
 const FLICKER: f64 = 0.1;
 /// Residuals past this many sigmas count linearly, so that one bad frame cannot drag the fit.
 const OUTLIER: f64 = 2.0;
-/// Steps for the numerical derivatives, well above the rounding of single-precision rays.
-const STEPS: [f64; UNKNOWNS] = [0.02, 0.02, 0.02, 1e-3, 1e-3, 1e-3, 0.05, 0.05, 5e-3, 0.01, 2e-3];
+/// Times the usual error that a saturated frame has.
+const SATURATED: f64 = 6.0;
+/// Share of a pattern's radius over which an edge dims the rays, so that so few cross it smoothly.
+const EDGE_SOFTNESS: f64 = 0.03;
+/// A descent ends when a step gains less than this share of the cost.
+const LEAST_GAIN: f64 = 3e-3;
+/// Share of the unknowns' own size to which the first step of a descent is held.
+const FIRST_STEP: f64 = 0.3;
+
+/// The step for the numerical derivative by an unknown: one that moves the pattern by a few
+/// hundredths of a pixel, which is well above the rounding of single-precision rays.
+fn derivative_step(unknown: usize) -> f64 {
+    match unknown {
+        ANGLE | ROLL | SCALE => 1e-3,
+        CENTRE..BLUR => 0.05,
+        BLUR => 5e-3,
+        EMISSION => 0.01,
+        GAP => 2e-3,
+        _focus => 0.02,
+    }
+}
 
 /// A frame as the fit sees it.
 #[derive(Debug, Clone)]
@@ -35,6 +54,10 @@ pub(super) struct Datum {
 pub(super) struct Data<'a> {
     pub(super) frames: &'a [Datum],
     pub(super) sensor: [usize; 2],
+    /// The jaws of a slit, where one is supposed.
+    pub(super) slit: Option<Extent>,
+    /// Pixels rms by which the image shakes.
+    pub(super) jitter: f64,
     pub(super) prior: &'a Prior,
 }
 
@@ -53,19 +76,26 @@ impl Data<'_> {
             .unwrap_or(f64::MAX)
     }
 
+    /// What cuts `pattern`, if anything.
+    fn edge(&self, pattern: &Pattern) -> Option<Edge> {
+        let sensor = self.sensor.map(|pixels| [-0.5, pixels as f64 - 0.5]);
+        let extent = self.slit.or(pattern.clipped.then_some(sensor))?;
+        Some(Edge { extent, softness: 1.0 + EDGE_SOFTNESS * pattern.shape.radius })
+    }
+
     fn residuals(&self, optics: &Optics, pupil: &Pupil) -> DVector<f64> {
         let mut residuals = Vec::with_capacity(PER_FRAME * self.frames.len() + UNKNOWNS);
         let mut brightness = Vec::with_capacity(self.frames.len());
         for Datum { at, pattern } in self.frames {
             let seen = &pattern.shape;
-            let edge = pattern.clipped.then_some((self.sensor, 1.0 + 0.03 * seen.radius));
-            let (shape, kept) = optics.pattern(pupil, *at, edge);
-            let doubt = if pattern.saturated { 6.0 } else { 1.0 };
+            let (shape, kept) = optics.pattern(pupil, *at, self.edge(pattern));
+            let doubt = if pattern.saturated { SATURATED } else { 1.0 };
             let error =
                 doubt * (MODEL_ERROR + seen.radius / SECOND_ORDER + BLUR_ERROR / seen.radius);
             let error = error.hypot(2.0 * pattern.noise);
 
-            let moved = |i: usize| (shape.centroid[i] - seen.centroid[i]) / seen.radius;
+            let per_pixel = error / (error * seen.radius).hypot(self.jitter);
+            let moved = |i: usize| (shape.centroid[i] - seen.centroid[i]) * per_pixel;
             let grown = (shape.radius / seen.radius).ln();
             let reshaped = shape.harmonics.iter().zip(seen.harmonics).map(|(a, b)| a - b);
             let all = [moved(0), moved(1), grown].into_iter().chain(reshaped);
@@ -87,9 +117,9 @@ impl Data<'_> {
         let here = self.residuals(optics, pupil);
         let column = |k: usize| {
             let mut stepped = *optics;
-            stepped.values[k] += STEPS[k];
+            stepped.values[k] += derivative_step(k);
             let own = (k >= EMISSION).then(|| stepped.pupil(rays));
-            (self.residuals(&stepped, own.as_ref().unwrap_or(pupil)) - &here) / STEPS[k]
+            (self.residuals(&stepped, own.as_ref().unwrap_or(pupil)) - &here) / derivative_step(k)
         };
         DMatrix::from_columns(&(0..free).map(column).collect::<Vec<_>>())
     }
@@ -105,7 +135,8 @@ impl Data<'_> {
         let problem = Descent { data: *self, pupil: optics.pupil(rays), optics, rays, free };
         // Patience counts evaluations in units of `free + 1`.
         let solver = LevenbergMarquardt::new().with_patience(iterations.div_ceil(free + 1));
-        let (problem, _) = solver.with_ftol(3e-3).with_stepbound(0.3).minimize(problem);
+        let (problem, _) =
+            solver.with_ftol(LEAST_GAIN).with_stepbound(FIRST_STEP).minimize(problem);
         Guess { cost: self.cost(&problem.optics, &problem.pupil), optics: problem.optics }
     }
 

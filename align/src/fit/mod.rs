@@ -7,6 +7,7 @@ mod misfit;
 mod model;
 mod model_free;
 mod optics;
+mod play;
 mod pupil;
 mod seeds;
 
@@ -51,7 +52,10 @@ impl Strategy for Fit {
         let n = probe.axes().len();
         let expected = if probe.calibration().is_some() { 4 } else { n.min(2) + 2 * n + 2 };
         probe.set_phase("looking", expected);
-        let survey = &mut Survey::begin(probe, &Point::zeros(n)).await?;
+        let survey = &mut Survey::new(probe);
+        if Memory::knows_of_play(survey) {
+            survey.take_up_play(&Point::zeros(n)).await?;
+        }
         if find_light(survey).await?.is_none() {
             return Ok(Conclusion::not_aligned(NO_LIGHT));
         }

@@ -9,7 +9,8 @@ use parfocal_hal::Result;
 use super::finish::is_conclusive;
 use crate::Conclusion;
 use crate::check::{
-    FIRST_ARM, Finding, LIGHT_LOST, NO_BOWL, Pair, Round, clear_arm, frames_to_verify, out_of_reach,
+    FIRST_ARM, Finding, LIGHT_LOST, NO_BOWL, Pair, Round, Solution, clear_arm, frames_to_verify,
+    out_of_reach,
 };
 use crate::survey::{Point, Survey};
 
@@ -29,12 +30,13 @@ pub(super) async fn search(survey: &mut Survey<'_>) -> Result<Conclusion> {
     let Some(mut centre) = survey.best().cloned() else { return Ok(verdict) };
     let mut arms = DMatrix::identity(n, n) * (0.6 * centre.pattern.shape.radius).max(FIRST_ARM);
     let mut earlier = vec![centre.clone()];
+    let mut repeated = Vec::new();
     let (mut number, mut was_beyond, mut fruitless) = (0, false, 0);
 
     while fruitless < FRUITLESS_ROUNDS && survey.probe.frames_left() >= frames_to_verify(n) {
         survey.probe.set_phase("searching without the model", frames_to_verify(n));
-        survey.expect(None).await?;
-        let mut round = Round { earlier, ..Round::new(n) };
+        survey.expose_for(None).await?;
+        let mut round = Round { earlier, repeated: std::mem::take(&mut repeated), ..Round::new(n) };
         let is_lit = round.surround(survey, &centre.at, &arms).await?;
         let last = match step(survey, &mut round, &centre.at, is_lit).await? {
             Some((finding, target)) => {
@@ -45,7 +47,7 @@ pub(super) async fn search(survey: &mut Survey<'_>) -> Result<Conclusion> {
                 if is_conclusive(&finding, &target, number) || (is_beyond && was_beyond) {
                     break;
                 }
-                finding.counter_play(survey).await?;
+                repeated = finding.prepare_next(survey, &round).await?;
                 let floor = finding.last.pattern.size().min(centre.pattern.size());
                 (arms, was_beyond) = (principal_arms(&bowl.curvature, floor), is_beyond);
                 Some(finding.last)
@@ -83,7 +85,9 @@ async fn step(
     centre: &Point,
     is_lit: bool,
 ) -> Result<Option<(Finding, Point)>> {
-    let Some((bowl, _)) = round.solve().filter(|_| is_lit) else { return Ok(None) };
+    round.catch_up(survey);
+    let solution = round.solve(survey.probe.flaws.jitter).filter(|_| is_lit);
+    let Some(Solution { bowl, .. }) = solution else { return Ok(None) };
     let longest = round.pairs.iter().map(|pair| pair.arm().norm()).fold(0.0, f64::max);
     let target = survey.clamp(&(centre + (bowl.focus - centre).cap_magnitude(TRUST * longest)));
     Ok(Finding::at(survey, round, &target).await?.ok().map(|finding| (finding, target)))

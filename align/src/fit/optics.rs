@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::pupil::{Projection, Pupil};
+use super::pupil::{Edge, Projection, Pupil};
 use crate::MirrorAxis;
 use crate::pattern::Shape;
-use crate::survey::{Layout, Point};
+use crate::survey::{Layout, MICROMETRE, Point};
 
 // Indices into `Optics::values`. The direction of z needs none: reversing it looks the same as
 // adding 180° to both `ANGLE` and `ROLL`. Likewise `flip` covers a left-handed l and s.
@@ -46,32 +46,91 @@ pub(super) struct Prior {
     pub(super) sigma: [f64; UNKNOWNS],
 }
 
-impl Prior {
-    /// The nominal mirror, and next to nothing about the rest.
-    pub(super) fn vague(layout: &Layout, axes: &[MirrorAxis], reach: f64) -> Self {
-        let [width, height] = layout.size.map(|pixels| pixels as f64);
-        let scale = (MAGNIFICATION * 1e-6 / layout.pixel_size.unwrap_or(TYPICAL_PIXEL)).ln();
-        let scale_sigma = if layout.pixel_size.is_some() { 0.4 } else { 0.9 };
-        // An axis that is not searched is presumably about right.
-        let [l, s, z] = MirrorAxis::ALL.map(|a| if axes.contains(&a) { 2.0 * reach } else { 10.0 });
-        let (x, y) = (width / 2.0, height / 2.0);
-        Self {
-            mean: [0.0, 0.0, 0.0, 0.0, 0.0, scale, x, y, 1.1, 1.0, 0.2],
-            sigma: [l, s, z, 1e3, 1e3, scale_sigma, 0.5 * x, 0.5 * y, 0.35, 0.5, 0.07],
-        }
-    }
+/// What is believed of one unknown, as a Gaussian.
+struct Belief {
+    mean: f64,
+    sigma: f64,
+    /// The standard deviation about the value that an earlier run learnt.
+    sigma_once_learnt: f64,
+}
 
-    /// This belief about the focus, and a firm one that the rest is still as in `learnt`.
-    pub(super) fn knowing(mut self, learnt: &Optics) -> Self {
-        self.mean[ANGLE..].copy_from_slice(&learnt.values[ANGLE..]);
-        self.sigma[ANGLE..].copy_from_slice(&[0.01, 0.01, 0.01, 0.3, 0.3, 0.05, 0.05, 0.005]);
-        self
+/// An angle of which nothing is known. Once learnt, it stays within half a degree.
+const ANY_ANGLE: Belief = Belief { mean: 0.0, sigma: 1e3, sigma_once_learnt: 0.01 };
+/// The real aligned frame has a mean radius of 3 px. Sharp optics have a tenth of that, and a
+/// mirror with figure error three times as much.
+const BLUR_BELIEF: Belief = Belief { mean: 0.9, sigma: 0.7, sigma_once_learnt: 0.1 };
+/// Most samples are about Lambertian.
+const EMISSION_BELIEF: Belief = Belief { mean: 1.0, sigma: 0.5, sigma_once_learnt: 0.05 };
+/// The SPARC's 0.5 mm over 2.5 mm, give or take 0.2 mm.
+const GAP_BELIEF: Belief = Belief { mean: 0.2, sigma: 0.07, sigma_once_learnt: 0.005 };
+/// Standard deviation of the scale's logarithm: for another lens or mirror, and for an unknown
+/// pixel size as well.
+const SCALE_SIGMAS: [f64; 2] = [0.4, 0.9];
+/// Micrometres by which an axis that is not searched is presumably off.
+const UNSEARCHED_SIGMA: f64 = 15.0;
+/// The emission exponents, from isotropic to a narrow beam, for which rays are made.
+const EMISSIONS: [f64; 2] = [0.0, 6.0];
+/// The same for the gap. At one focal length, half of the mirror's light is gone.
+const GAPS: [f64; 2] = [0.01, 1.0];
+/// A logarithm is held within this, so that a wild step of the descent cannot overflow.
+const LARGEST_LOGARITHM: f64 = 7.0;
+
+impl Prior {
+    /// The nominal mirror and next to nothing about the rest, or with `learnt` a firm belief that
+    /// all but the focus is still as it was. The search goes `reach` µm either way.
+    pub(super) fn new(
+        layout: &Layout,
+        axes: &[MirrorAxis],
+        reach: f64,
+        learnt: Option<&Optics>,
+    ) -> Self {
+        let focus = |axis: MirrorAxis| {
+            let sigma = if axes.contains(&axis) { 2.0 * reach } else { UNSEARCHED_SIGMA };
+            Belief { mean: 0.0, sigma, sigma_once_learnt: sigma }
+        };
+        let scale = Belief {
+            mean: (MAGNIFICATION * MICROMETRE / layout.pixel_size.unwrap_or(TYPICAL_PIXEL)).ln(),
+            sigma: SCALE_SIGMAS[usize::from(layout.pixel_size.is_none())],
+            sigma_once_learnt: 0.01,
+        };
+        // The spot is somewhere on the sensor.
+        let [column, row] = layout.size.map(|pixels| Belief {
+            mean: pixels as f64 / 2.0,
+            sigma: pixels as f64 / 4.0,
+            sigma_once_learnt: 0.3,
+        });
+        let [l, s, z] = MirrorAxis::ALL.map(focus);
+        let beliefs = [
+            l,
+            s,
+            z,
+            ANY_ANGLE,
+            ANY_ANGLE,
+            scale,
+            column,
+            row,
+            BLUR_BELIEF,
+            EMISSION_BELIEF,
+            GAP_BELIEF,
+        ];
+        let mut mean = beliefs.each_ref().map(|belief| belief.mean);
+        if let Some(learnt) = learnt {
+            mean[ANGLE..].copy_from_slice(&learnt.values[ANGLE..]);
+        }
+        let sigma = beliefs.map(|b| if learnt.is_some() { b.sigma_once_learnt } else { b.sigma });
+        Self { mean, sigma }
     }
 }
 
 impl Optics {
     pub(super) fn pupil(&self, rays: usize) -> Pupil {
-        Pupil::new(rays, self.values[EMISSION].clamp(0.0, 6.0), self.values[GAP].clamp(0.01, 1.0))
+        let within = |index: usize, [low, high]: [f64; 2]| self.values[index].clamp(low, high);
+        Pupil::new(rays, within(EMISSION, EMISSIONS), within(GAP, GAPS))
+    }
+
+    /// The quantity whose logarithm is at `index`.
+    pub(super) fn antilog(&self, index: usize) -> f64 {
+        self.values[index].clamp(-LARGEST_LOGARITHM, LARGEST_LOGARITHM).exp()
     }
 
     /// The focus along the axes searched.
@@ -87,21 +146,16 @@ impl Optics {
     }
 
     /// The pattern with l, s and z `at`, and the share of the light that passes `edge`.
-    pub(super) fn pattern(
-        &self,
-        pupil: &Pupil,
-        at: [f64; 3],
-        edge: Option<([usize; 2], f64)>,
-    ) -> (Shape, f64) {
+    pub(super) fn pattern(&self, pupil: &Pupil, at: [f64; 3], edge: Option<Edge>) -> (Shape, f64) {
         let v = &self.values;
         let [l, s, z] = [0, 1, 2].map(|axis| at[axis] - v[FOCUS + axis]);
         let (sin, cos) = v[ANGLE].sin_cos();
         let source = [l * cos - s * sin, l * sin + s * cos, z];
 
         let (sin, cos) = v[ROLL].sin_cos();
-        let (up, hand) = (v[SCALE].clamp(-7.0, 7.0).exp(), if self.flip { -1.0 } else { 1.0 });
+        let (up, hand) = (self.antilog(SCALE), if self.flip { -1.0 } else { 1.0 });
         let matrix = [[hand * up * cos, -up * sin], [hand * up * sin, up * cos]];
-        let (centre, blur) = ([v[CENTRE], v[CENTRE + 1]], v[BLUR].clamp(-7.0, 7.0).exp());
+        let (centre, blur) = ([v[CENTRE], v[CENTRE + 1]], self.antilog(BLUR));
         pupil.pattern(source, &Projection { matrix, centre, blur, edge })
     }
 }

@@ -7,8 +7,9 @@
 //! ray: it lands at `-∇(d·u)`, times a scale that the lens and the pixels set.
 
 use std::f64::consts::{PI, TAU};
+use std::sync::LazyLock;
 
-use crate::pattern::{Shape, terms};
+use crate::pattern::{Extent, Shape, terms};
 
 /// Rays handled side by side, so that the compiler can keep sums in vector registers.
 const LANES: usize = 16;
@@ -16,6 +17,9 @@ const LANES: usize = 16;
 const RIM: f64 = 2.302;
 /// Steps of the R-sequence, which spreads any number of points evenly in several dimensions.
 const EVEN_STEPS: [f64; 3] = [0.618_033_988_749_895, 0.754_877_666_246_693, 0.569_840_290_998_053];
+
+/// Rays after which the blur repeats.
+const SCATTER_RAYS: usize = 512;
 
 type Lanes = [f32; LANES];
 
@@ -37,8 +41,40 @@ pub(super) struct Projection {
     pub(super) matrix: [[f64; 2]; 2],
     pub(super) centre: [f64; 2],
     pub(super) blur: f64,
-    /// Columns and rows of a sensor that cuts the pattern, and the softness of its edge in pixels.
-    pub(super) edge: Option<([usize; 2], f64)>,
+    pub(super) edge: Option<Edge>,
+}
+
+/// The edge of a sensor, or the jaws of a slit, where they cut the pattern.
+#[derive(Clone, Copy)]
+pub(super) struct Edge {
+    pub(super) extent: Extent,
+    /// Pixels over which the light fades.
+    pub(super) softness: f64,
+}
+
+/// Where the blur throws each ray. It is a Moffat profile (1 + r²/a²)^-β, a core with a long tail
+/// like a real point-spread function. The share of its light beyond `r` is (1 + r²/a²)^(1 - β),
+/// which is solved for `r` here.
+static SCATTER: LazyLock<Vec<[f32; 2]>> = LazyLock::new(|| {
+    /// The β that suits the encircled energy of a real aligned frame.
+    const MOFFAT_BETA: f64 = 11.0 / 6.0;
+    /// The `a` that makes the mean distance about 1.
+    const MOFFAT_WIDTH: f64 = 0.8;
+    /// The share of the profile that is kept. A frame loses the rest in its noise.
+    const KEPT: f64 = 0.98;
+    let throw = |ray: usize| {
+        let [_, enclosed, turn] = even_point(ray);
+        let beyond = 1.0 - KEPT * enclosed;
+        let distance = MOFFAT_WIDTH * (beyond.powf(1.0 / (1.0 - MOFFAT_BETA)) - 1.0).sqrt();
+        let (sin, cos) = (TAU * turn).sin_cos();
+        [distance * cos, distance * sin].map(|part| part as f32)
+    };
+    (0..SCATTER_RAYS).map(throw).collect()
+});
+
+/// Point `number` of the R-sequence, in the unit cube.
+fn even_point(number: usize) -> [f64; 3] {
+    EVEN_STEPS.map(|step| (0.5 + step * number as f64).fract())
 }
 
 impl Pupil {
@@ -51,26 +87,24 @@ impl Pupil {
         let (inner, outer) = (1.0 / (1.0 + low * low), 1.0 / (1.0 + RIM * RIM));
         let mut bundles: Vec<Bundle> = (0..rays / LANES).map(|_| Bundle::default()).collect();
         for ray in 0..rays {
-            let [turn, far, around] = EVEN_STEPS.map(|step| (0.5 + step * ray as f64).fract());
+            let [turn, ..] = even_point(ray);
             let k = inner + (outer - inner) * (ray as f64 + 0.5) / rays as f64;
             let r = (1.0 / k - 1.0).sqrt();
-            let cut = (low / r).min(1.0).asin();
-            let (sin, cos) = (cut + (PI - 2.0 * cut) * turn).sin_cos();
-            let w = [r * cos, r * sin];
+            // The angle at which the mirror's lower edge cuts this ring, and the arc that is left.
+            let cut = ((low / r).min(1.0) as f32).asin();
+            let arc = PI as f32 - 2.0 * cut;
+            let (sin, cos) = (cut + arc * turn as f32).sin_cos();
+            let w = [r * f64::from(cos), r * f64::from(sin)];
 
             let (bundle, lane) = (&mut bundles[ray / LANES], ray % LANES);
-            bundle.weight[lane] = ((PI - 2.0 * cut) * (2.0 * w[1] * k).powf(emission)) as f32;
+            bundle.weight[lane] = arc * ((2.0 * w[1] * k) as f32).powf(emission as f32);
             for i in 0..2 {
                 let bend = 4.0 * k * k * w[i];
                 let straight = |j: usize| if i == j { 2.0 * k } else { 0.0 };
                 let slopes = [bend, straight(0) - bend * w[0], straight(1) - bend * w[1]];
                 (0..3).for_each(|j| bundle.landing[i][j][lane] = -slopes[j] as f32);
             }
-            // A core with a long tail, like a real point-spread function.
-            let distance = 0.8 * ((1.0 - 0.98 * far).powf(-1.2) - 1.0).sqrt();
-            let (sin, cos) = (TAU * around).sin_cos();
-            bundle.scatter[0][lane] = (distance * cos) as f32;
-            bundle.scatter[1][lane] = (distance * sin) as f32;
+            [bundle.scatter[0][lane], bundle.scatter[1][lane]] = SCATTER[ray % SCATTER_RAYS];
         }
         Self(bundles)
     }
@@ -97,9 +131,9 @@ fn trace(bundles: &[Bundle], d: [f32; 3], projection: &Projection) -> (Shape, f6
             y[l] = ya * across + yu * up + blur * scatter[1][l];
         }
         *weight = bundle.weight;
-        if let Some((size, softness)) = projection.edge {
-            dim_outside(weight, x, projection.centre[0], size[0], softness);
-            dim_outside(weight, y, projection.centre[1], size[1], softness);
+        if let Some(Edge { extent, softness }) = projection.edge {
+            dim_outside(weight, x, projection.centre[0], extent[0], softness);
+            dim_outside(weight, y, projection.centre[1], extent[1], softness);
         }
         for l in 0..LANES {
             first[0][l] += bundle.weight[l];
@@ -126,12 +160,20 @@ fn trace(bundles: &[Bundle], d: [f32; 3], projection: &Projection) -> (Shape, f6
 
 /// A soft edge with a long tail, so that a pattern far off the sensor still feels a pull.
 #[inline(always)]
-fn dim_outside(weight: &mut Lanes, place: &Lanes, centre: f64, pixels: usize, softness: f64) {
-    let half = pixels as f32 / 2.0;
-    let (from_middle, inverse) = (centre as f32 + 0.5 - half, 1.0 / softness as f32);
+fn dim_outside(
+    weight: &mut Lanes,
+    place: &Lanes,
+    centre: f64,
+    [low, high]: [f64; 2],
+    softness: f64,
+) {
+    /// Keeps the sum of the weights above zero.
+    const LEAK: f32 = 1e-6;
+    let half = (high - low) as f32 / 2.0;
+    let (from_middle, inverse) = ((centre - (low + high) / 2.0) as f32, 1.0 / softness as f32);
     for l in 0..LANES {
         let inside = (half - (place[l] + from_middle).abs()) * inverse;
-        weight[l] *= 0.500_001 + 0.5 * inside / (1.0 + inside * inside).sqrt();
+        weight[l] *= LEAK + 0.5 + 0.5 * inside / (1.0 + inside * inside).sqrt();
     }
 }
 

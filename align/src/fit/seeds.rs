@@ -19,6 +19,9 @@ const ANGLES: usize = 12;
 /// A pattern's radius per µm of misalignment, in units of the scale, averaged over directions.
 const GROWTH: f64 = 0.55;
 
+/// A pattern that is cut may be up to this many times as large as it looks.
+const MOST_HIDDEN: f64 = 3.3;
+
 /// The `count` most promising guesses. `learnt` fixes everything but the focus.
 pub(super) fn seeds(
     data: &Data<'_>,
@@ -70,13 +73,18 @@ fn draw(
             optics.values[index] += 0.5 * data.prior.sigma[index] * normal;
         }
     }
-    // A pattern that the sensor cuts may be far larger than it looks.
-    let hidden = if pattern.clipped { rng.random_range(0.0..1.2f64).exp() } else { 1.0 };
+    // Every pattern reaches to the aligned spot, so that lies between the jaws of a slit.
+    for (i, [low, high]) in data.slit.filter(|_| learnt.is_none()).into_iter().flatten().enumerate()
+    {
+        optics.values[CENTRE + i] = rng.random_range(low..=high);
+    }
+    let is_cut = pattern.clipped || data.slit.is_some();
+    let hidden = if is_cut { MOST_HIDDEN.powf(rng.random()) } else { 1.0 };
     let distance = hidden * pattern.shape.radius / (GROWTH * optics.values[SCALE].exp());
     let direction: [f64; 3] = UnitSphere.sample(rng);
     let mut source = direction.map(|part| part * distance);
     optics.place(*at, source);
-    if !pattern.clipped {
+    if !is_cut {
         let (shape, _) = optics.pattern(pupil, *at, None);
         let grow = pattern.shape.radius / shape.radius;
         source = source.map(|part| part * grow);

@@ -7,18 +7,25 @@ use std::time::Duration;
 use parfocal_hal::{Error, ErrorKind, Frame, Result};
 
 use super::Probe;
+use crate::observation::Reading;
 use crate::{Event, Observation};
 
 /// A frame that the camera loses or repeats is asked for again this many times.
 const RETAKES: usize = 3;
+/// The most frames by which a camera is found to lag. Each costs an exposure at every position.
+pub(super) const LONGEST_LAG: usize = 3;
+/// Metres of travel that must change the pattern visibly.
+const VISIBLE_MOVE: f64 = 6e-6;
 
-/// The few frames that outlive their use, so that memory does not grow with the budget.
+/// How far the camera's frames are behind the axes.
 #[derive(Default)]
-pub(crate) struct Seen {
-    pub(crate) first: Option<Arc<Observation>>,
-    pub(crate) best: Option<Arc<Observation>>,
-    /// `None` once the axes have moved on.
-    pub(crate) here: Option<Arc<Observation>>,
+pub(crate) struct Lag {
+    /// The frames after a change that still show what was before it.
+    pub(crate) frames: usize,
+    /// Whether the pattern has been seen to follow a move.
+    is_known: bool,
+    /// The frames since the axes, the exposure or the beam last changed.
+    pub(super) since_change: usize,
 }
 
 impl Probe {
@@ -41,52 +48,127 @@ impl Probe {
             let found = self.unless_cancelled(imager.settings()).await;
             self.found_exposure = Some(self.note(found)?.exposure);
         }
+        self.lag.since_change = 0;
         let set = self.unless_cancelled(imager.set_exposure(exposure)).await;
         self.note(set)
     }
 
     /// Moves to `offset` and takes a frame, whose [`Observation::offset`] is the position read
-    /// back. Dropping it stops the hardware.
+    /// back. A camera whose frames lag behind the axes is read until it has caught up, and each of
+    /// those frames counts. Dropping it stops the hardware.
     pub async fn measure(&mut self, offset: &[f64]) -> Result<Arc<Observation>> {
         self.check_budget()?;
-        let before = self.seen.here.clone();
-        self.move_to(offset).await?;
-        let frame = self.expose(before).await?;
+        let before = self.seen.latest().cloned();
+        if offset != self.offset {
+            self.move_to(offset).await?;
+        }
+        self.pass_over_lag().await?;
+        let unsure = (!self.lag.is_known).then(|| self.light.clone());
+        let frame = self.expose(before.as_deref()).await?;
+        let mut observation = self.observe(frame, true)?;
+
+        if let (Some(light), Some(before)) = (unsure, before) {
+            let travel = before.offset.iter().zip(&self.offset).map(|(a, b)| (a - b).powi(2));
+            if travel.sum::<f64>().sqrt() >= VISIBLE_MOVE && observation.spot().is_some() {
+                self.lag.is_known = true;
+                if let Some(frame) = self.find_lag(&before, &observation).await? {
+                    // What was learnt from the old picture at the new position is wrong.
+                    self.light = light;
+                    observation = self.observe(frame, true)?;
+                }
+            }
+        }
+        self.seen.add(&observation);
+        Ok(observation)
+    }
+
+    /// After a move from `before` that shows no change in `after`, waits for a frame that does.
+    async fn find_lag(
+        &mut self,
+        before: &Observation,
+        after: &Observation,
+    ) -> Result<Option<Frame>> {
+        // Light that has only just been found may belong to an earlier position.
+        let is_new = before.spot().is_none();
+        if !is_new && !self.read_again(before).is_like(&after.reading) {
+            return Ok(None);
+        }
+        for _ in 0..if is_new { 1 } else { LONGEST_LAG }.min(self.frames_left()) {
+            let frame = self.expose(None).await?;
+            let reading = Reading::of(&self.light.sequence.backdrop().signal(&frame), &frame);
+            if !reading.is_like(&after.reading) && !self.is_flicker(&reading, after) {
+                self.lag.frames = self.lag.since_change - 1;
+                return Ok(Some(frame));
+            }
+            self.observe(frame, false)?;
+        }
+        Ok(None)
+    }
+
+    /// Whether the light has merely gone out, where it was too faint to be sure of.
+    fn is_flicker(&self, reading: &Reading, earlier: &Observation) -> bool {
+        /// Signal to noise below which a pattern may be found in one frame and not in the next.
+        const FAINT: f64 = 30.0;
+        [reading, &earlier.reading]
+            .iter()
+            .all(|r| r.spot.as_ref().is_none_or(|s| s.signal_to_noise < FAINT))
+    }
+
+    /// Takes the frames that still show what was before the last change.
+    pub(super) async fn pass_over_lag(&mut self) -> Result<()> {
+        while self.lag.since_change < self.lag.frames {
+            self.check_budget()?;
+            let frame = self.expose(None).await?;
+            self.publish(frame, Reading::default());
+        }
+        self.check_budget()
+    }
+
+    /// Measures a frame that was taken here, and tells the listeners.
+    fn observe(&mut self, frame: Frame, may_learn: bool) -> Result<Arc<Observation>> {
+        let reading = self.light.read(&frame, may_learn.then_some(&self.offset));
+        let reading = reading.inspect_err(|error| _ = self.ended.get_or_insert(error.clone()))?;
+        Ok(self.publish(frame, reading))
+    }
+
+    pub(super) fn publish(&mut self, frame: Frame, reading: Reading) -> Arc<Observation> {
         let observation = Arc::new(Observation {
             index: self.progress.frames - 1,
             offset: self.offset.clone(),
             position: self.position_at(&self.offset),
             seconds: self.seconds(),
             frame,
-            blanked: false,
+            blanked: self.blanked.is_some(),
+            reading,
+            backdrop: self.light.sequence.backdrop().clone(),
+            version: self.light.sequence.version(),
             signal: Default::default(),
-            spot: Default::default(),
         });
         self.emit(&Event::Frame(observation.clone()));
         self.report_progress();
+        observation
+    }
 
-        self.seen.first.get_or_insert_with(|| observation.clone());
-        if self.seen.best.as_ref().is_none_or(|best| observation.intensity() > best.intensity()) {
-            self.seen.best = Some(observation.clone());
-        }
-        self.seen.here = Some(observation.clone());
-        Ok(observation)
+    /// What an earlier frame shows, by all that has been learnt since.
+    pub(crate) fn read_again(&self, observation: &Observation) -> Reading {
+        self.light.read_again(observation)
     }
 
     /// Takes a frame, again if it is lost or is a copy of the one `before` the move.
-    async fn expose(&mut self, before: Option<Arc<Observation>>) -> Result<Frame> {
+    pub(super) async fn expose(&mut self, before: Option<&Observation>) -> Result<Frame> {
         // Only noise makes it impossible for two honest frames to be the same.
-        let before = before.filter(|b| b.offset != self.offset && b.signal().noise() > 0.0);
+        let before = before.filter(|b| b.offset != self.offset && b.reading.noise > 0.0);
         let mut retakes = 0;
         loop {
             self.check_alive()?;
             self.progress.frames += 1;
             let result = self.unless_cancelled(self.imager.acquire()).await;
             let is_bad = match &result {
-                Ok(frame) => before.as_ref().is_some_and(|b| b.frame.pixels == frame.pixels),
+                Ok(frame) => before.is_some_and(|b| b.frame.pixels == frame.pixels),
                 Err(error) => error.kind() == ErrorKind::Timeout,
             };
             if !is_bad || retakes >= RETAKES.min(self.frames_left()) {
+                self.lag.since_change += 1;
                 return self.note(result);
             }
             retakes += 1;

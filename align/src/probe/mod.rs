@@ -1,17 +1,25 @@
 //! The guarded handle through which a strategy touches the instrument.
 
+mod dark;
 mod frames;
+mod light;
 mod moves;
+mod seen;
 
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::{CancellationToken, Error, ErrorKind, Imager, Result};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Frame, Imager, Result};
 use tokio::time::Instant;
 
 use crate::event::Listener;
+use crate::notes::{Flaws, notes};
 use crate::{Calibration, Event, Mirror, MirrorAxis, Progress, Settings};
-use frames::Seen;
+use dark::Blanked;
+use frames::Lag;
+use light::Light;
+use seen::Seen;
 
 /// Moves and measures, and nothing else.
 ///
@@ -33,6 +41,11 @@ pub struct Probe {
     budget: usize,
     progress: Progress,
     pub(crate) seen: Seen,
+    pub(crate) light: Light,
+    pub(crate) flaws: Flaws,
+    lag: Lag,
+    /// Set from just before the beam is blanked until it is back.
+    blanked: Option<Blanked>,
     /// The cancel or fault that ended the run, kept so that a strategy cannot swallow it.
     pub(crate) ended: Option<Error>,
     /// The exposure to restore, once a strategy has changed it.
@@ -45,6 +58,7 @@ impl Probe {
         mirror: Mirror,
         settings: Settings,
         calibration: Option<Calibration>,
+        dark: Option<Arc<Frame>>,
         listeners: Vec<Listener>,
         cancel: CancellationToken,
     ) -> Result<Self> {
@@ -74,6 +88,10 @@ impl Probe {
             began: Instant::now(),
             backlash: 0.0,
             seen: Seen::default(),
+            light: Light::new(dark),
+            flaws: Flaws::default(),
+            lag: Lag::default(),
+            blanked: None,
             ended: None,
             found_exposure: None,
             mirror,
@@ -141,6 +159,12 @@ impl Probe {
 
     pub(crate) fn emit(&self, event: &Event) {
         self.listeners.iter().for_each(|listener| listener(event));
+    }
+
+    /// What has been found to be wrong with the instrument.
+    pub(crate) fn notes(&self) -> Vec<String> {
+        let noise = self.seen.latest().map_or(0.0, |latest| latest.reading.noise);
+        notes(&self.flaws, self.light.sequence.stray_light(noise), self.lag.frames)
     }
 
     pub(crate) fn frames(&self) -> usize {

@@ -46,6 +46,7 @@ impl Probe {
             request = request.within(self.mirror.axis(*axis), bounds);
         }
         self.seen.here = None;
+        self.lag.since_change = 0;
         let reached = self.mirror.stage().perform(request, &self.cancel).await;
         self.read_back();
         self.note(reached).map(drop)

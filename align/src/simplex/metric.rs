@@ -24,7 +24,7 @@ impl Reading {
     pub(super) fn of(observation: &Observation) -> Self {
         let region = observation.spot().and_then(|_| observation.signal().region());
         Self {
-            peak: observation.intensity(),
+            peak: observation.reading.intensity(),
             shape: region.map(|region| (region.major_axis, region.area)),
         }
     }

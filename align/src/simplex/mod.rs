@@ -68,6 +68,7 @@ impl Simplex {
         };
 
         search.evaluate(&vec![0.0; n]).await?;
+        search.probe.take_dark().await.map_err(Halt::Device)?;
         for (index, axis) in axes.iter().enumerate() {
             announce(search, &format!("scanning {axis}"), TYPICAL_FRAMES[0]);
             let through = search.best().point;

@@ -1,0 +1,101 @@
+//! Taking a frame with the beam blanked, and always letting the beam back.
+
+use std::sync::Arc;
+
+use parfocal_hal::{Beam, ErrorKind, Result, reply};
+
+use super::Probe;
+use super::frames::LONGEST_LAG;
+use crate::Observation;
+use crate::observation::Reading;
+
+/// A beam that may be blanked. Dropping this unblanks it, if nothing else has.
+pub(crate) struct Blanked(Option<Arc<dyn Beam>>);
+
+impl Drop for Blanked {
+    fn drop(&mut self) {
+        if let (Some(beam), Ok(runtime)) = (self.0.take(), tokio::runtime::Handle::try_current()) {
+            // A task of its own outlives the run that was dropped.
+            runtime.spawn(async move { reply(beam.set_blanked(false)).await });
+        }
+    }
+}
+
+impl Probe {
+    /// Takes a frame with the beam blanked, whose light is then left out of every
+    /// [`Observation::signal`]. Call it after a [`measure`](Self::measure), at a good exposure.
+    ///
+    /// It does nothing if the beam cannot be blanked, or if the run has a dark frame already. The
+    /// beam is unblanked again however it ends, even if it is dropped.
+    pub async fn take_dark(&mut self) -> Result<()> {
+        let (Some(beam), Some(lit)) = (self.mirror.beam().cloned(), self.seen.here.clone()) else {
+            return Ok(());
+        };
+        if self.light.has_dark || self.frames_left() == 0 {
+            return Ok(());
+        }
+        self.check_alive()?;
+        self.blanked = Some(Blanked(Some(beam.clone())));
+        // It is not cut short by a cancel, so that the unblanking cannot overtake it.
+        let taken = match reply(beam.set_blanked(true)).await {
+            Ok(()) => self.expose_dark(&lit).await,
+            Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Refused) => {
+                self.forget_blanking();
+                return Ok(());
+            }
+            Err(error) => self.note(Err(error)),
+        };
+        self.unblank().await?;
+        taken
+    }
+
+    /// Lets the beam back, if it was blanked.
+    pub(crate) async fn unblank(&mut self) -> Result<()> {
+        let Some(Blanked(Some(beam))) = &self.blanked else { return Ok(()) };
+        let mut result = reply(beam.set_blanked(false)).await;
+        if result.is_err() {
+            result = reply(beam.set_blanked(false)).await;
+        }
+        self.forget_blanking();
+        self.lag.since_change = 0;
+        // This outweighs a cancel, since the operator has to act on it.
+        result.map_err(|error| {
+            self.ended.insert(error.with_note("the beam may still be blanked; unblank it")).clone()
+        })
+    }
+
+    fn forget_blanking(&mut self) {
+        if let Some(mut blanked) = self.blanked.take() {
+            blanked.0 = None;
+        }
+    }
+
+    /// Exposes until the pattern of `lit` has gone, which takes longer if the frames lag.
+    async fn expose_dark(&mut self, lit: &Observation) -> Result<()> {
+        self.lag.since_change = 0;
+        self.pass_over_lag().await?;
+        for retakes in 0..=LONGEST_LAG {
+            let frame = self.expose(None).await?;
+            let dark = self.publish(frame, Reading::default());
+            if dark.frame.pixels.dim() != lit.frame.pixels.dim() {
+                break;
+            }
+            let mut light = self.light.clone();
+            light.set_dark(&dark.frame, &lit.frame);
+            let is_darker = light.sequence.is_darker_than(&lit.frame);
+            let is_last = retakes == LONGEST_LAG || self.frames_left() == 0;
+            if is_darker.unwrap_or(is_last || lit.spot().is_none()) {
+                if is_darker.is_some() {
+                    self.lag.frames = self.lag.since_change - 1;
+                }
+                light.read(&lit.frame, Some(&lit.offset))?;
+                self.light = light;
+                break;
+            }
+            if is_last {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

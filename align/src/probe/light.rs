@@ -1,0 +1,67 @@
+//! What a run has learnt about the light that does not follow the axes.
+
+use std::sync::Arc;
+
+use parfocal_hal::{Error, ErrorKind, Frame, Result};
+use parfocal_imaging::Sequence;
+
+use crate::Observation;
+use crate::observation::Reading;
+
+/// Metres between two positions from which their patterns are different ones.
+const APART: f64 = 4e-6;
+
+#[derive(Clone, Default)]
+pub(crate) struct Light {
+    pub(crate) sequence: Sequence,
+    /// The operator's dark frame, until the first frame has been held against it.
+    given: Option<Arc<Frame>>,
+    pub(super) has_dark: bool,
+    /// The offsets that have been learnt from.
+    positions: Vec<Vec<f64>>,
+}
+
+impl Light {
+    pub(super) fn new(given: Option<Arc<Frame>>) -> Self {
+        Self { has_dark: given.is_some(), given, ..Self::default() }
+    }
+
+    /// Starts again from `dark`, which is of the size of `lit`.
+    pub(super) fn set_dark(&mut self, dark: &Frame, lit: &Frame) {
+        self.sequence.set_dark(dark, lit);
+        self.positions.clear();
+        self.has_dark = true;
+    }
+
+    /// Measures the next frame, and learns from it if it is given an `offset` that is new.
+    pub(super) fn read(&mut self, frame: &Frame, offset: Option<&Vec<f64>>) -> Result<Reading> {
+        if let Some(dark) = self.given.take() {
+            check_size(&dark, frame)?;
+            self.set_dark(&dark, frame);
+        }
+        let is_apart = |a: &[f64], b: &[f64]| a.iter().zip(b).any(|(a, b)| (a - b).abs() >= APART);
+        let new = offset.filter(|offset| self.positions.iter().all(|old| is_apart(old, offset)));
+        self.positions.extend(new.cloned());
+        Ok(Reading::of(&self.sequence.add(frame, new.is_some()), frame))
+    }
+
+    pub(super) fn read_again(&self, observation: &Observation) -> Reading {
+        if observation.version == self.sequence.version() {
+            return observation.reading.clone();
+        }
+        Reading::of(&self.sequence.backdrop().signal(&observation.frame), &observation.frame)
+    }
+}
+
+fn check_size(dark: &Frame, frame: &Frame) -> Result<()> {
+    if dark.pixels.dim() == frame.pixels.dim() {
+        return Ok(());
+    }
+    let [dark, frame] =
+        [dark, frame].map(|frame| format!("{} x {}", frame.width(), frame.height()));
+    let message = format!(
+        "the dark frame has {dark} pixels, but the camera's frames have {frame}; take it with the \
+         same binning and region"
+    );
+    Err(Error::new(ErrorKind::InvalidInput, message))
+}
