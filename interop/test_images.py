@@ -1,5 +1,8 @@
 """Real frames go into `spot`, and other programs read what `render` writes."""
 
+import json
+import subprocess
+
 import numpy as np
 import pytest
 import tifffile
@@ -45,3 +48,9 @@ def test_spot_reads_what_tifffile_writes(parfocal, tmp_path):
     tifffile.imwrite(tmp_path / "spot.tif", pixels, byteorder=">", compression="zlib")
     spot = parfocal("spot", tmp_path / "spot.tif")
     assert spot["centroid"] == pytest.approx([70.25, 31.5], abs=0.1)
+
+
+def test_spot_finds_nothing_in_a_real_dark_frame(binary, outside_file):
+    command = [binary, "spot", outside_file("newton-dark.h5"), "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert (done.returncode, json.loads(done.stdout)["found"]) == (1, False)
