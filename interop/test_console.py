@@ -145,6 +145,27 @@ def test_align_report_and_undo(console):
     expect(position(page, "mirror.s")).to_have_text("1.0000 mm")
 
 
+def test_notes_are_shown_as_text_and_a_dark_frame_is_no_point(console):
+    page = console.start(SPARC + "[simulator]\nstray.leak.counts = 200\nghost.share = 0.04")
+    button(page, "Auto align").click()
+    expect(page.locator("#verdict-title")).to_have_text("Aligned")
+    outcome = console.state()["alignment"]["outcome"]
+    notes = [re.compile(re.escape(note), re.IGNORECASE) for note in outcome["notes"]]
+    assert notes
+    expect(page.locator("#verdict-notes li")).to_have_text(notes)
+    expect(page.locator("#path-plot circle")).to_have_count(3 * (outcome["frames"] - 1))
+    console.shoot(page, "notes")
+    button(page, "Report").click()
+    expect(page.frame_locator("#report-page").locator("li")).to_have_text(notes)
+    console.shoot(page, "report-notes")
+
+    markup = "<img src=x> & <b>bold</b>"
+    state = console.state()
+    state["alignment"]["outcome"]["notes"] = [markup]
+    page.route("**/api/state*", lambda route: route.fulfill(json=state))
+    expect(page.locator("#verdict-notes li")).to_have_text([markup])
+
+
 def test_cancel_in_mid_move(console):
     page = console.start(SLOW)
     start = position(page, "sem.z").inner_text()

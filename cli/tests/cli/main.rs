@@ -5,6 +5,7 @@
 mod align;
 mod arguments;
 mod bench;
+mod dark;
 mod dataset;
 mod devices;
 mod help;

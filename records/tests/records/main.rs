@@ -15,15 +15,24 @@ use parfocal_hal::{CancellationToken, Imager, MirrorLayout, Stage};
 use parfocal_records::{Recorded, RecordedAlignment};
 use parfocal_simulator::{Config, Sparc};
 
-/// A simulator with a small sensor, which keeps the records small.
-fn simulated(micrometres: [f64; 3]) -> (Sparc, Mirror) {
+/// A small sensor, which keeps the records small.
+fn small() -> Config {
     let mut config = Config::default();
     (config.camera.width, config.camera.height, config.camera.spot_y) = (160, 160, 0.5);
+    config
+}
+
+fn simulated(micrometres: [f64; 3]) -> (Sparc, Mirror) {
+    simulated_with(small(), micrometres)
+}
+
+fn simulated_with(config: Config, micrometres: [f64; 3]) -> (Sparc, Mirror) {
     let sparc = Sparc::new(config, 3, micrometres.map(|value| value * 1e-6)).unwrap();
     let axes = Combined::new().with_prefixed(sparc.mirror()).with_prefixed(sparc.stage());
     let mut layout = MirrorLayout::default();
     layout.engaged = Some([48e-3, 1e-3]);
     let mirror = Mirror::new(Stage::new(axes).unwrap(), Imager::new(sparc.camera()));
+    let mirror = sparc.beam().into_iter().fold(mirror, Mirror::with_beam);
     (sparc, mirror.with_layout(layout).with_axes("mirror.l", "mirror.s", "sem.z"))
 }
 

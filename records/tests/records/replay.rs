@@ -2,11 +2,11 @@
 
 use std::sync::Mutex;
 
-use parfocal_align::{Conclusion, Fit, Probe, Strategy};
+use parfocal_align::{Conclusion, Fit, Probe, Settings, Strategy, Verdict};
 use parfocal_hal::{Frame, Result, async_trait};
 use parfocal_records::{Record, RecordedAlignment};
 
-use crate::{fixture, run, simulated};
+use crate::{fixture, run, simulated, simulated_with, small};
 
 const OFF: [f64; 3] = [9.0, -6.0, 7.0];
 
@@ -62,4 +62,28 @@ async fn a_given_dark_frame_is_kept_and_given_again() {
     assert_eq!((again.position, again.uncertainty), (ran.position, ran.uncertainty));
     std::fs::remove_file(file).unwrap();
     assert!(record.replay(&Fit::new()).await.unwrap_err().to_string().contains("dark.ome.tif"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_blanked_frame_is_marked_replayed_and_kept_out_of_the_pictures() {
+    let mut config = small();
+    (config.beam.blanker, config.stray.leak.counts) = (true, 200.0);
+    let (folder, (_, mirror)) = (tempfile::tempdir().unwrap(), simulated_with(config, OFF));
+    let ran = run(RecordedAlignment::new(mirror.clone()), folder.path()).await.outcome;
+    assert_eq!(ran.status, Verdict::Aligned, "{ran:?}");
+
+    let record = Record::open(folder.path()).unwrap();
+    let dark: Vec<_> = record.frames().iter().filter(|entry| entry.blanked).collect();
+    assert_eq!((record.frames().len(), dark.len()), (ran.frames, 1));
+    assert_eq!(record.notes(), ran.notes);
+    let again = record.replay(&Fit::new()).await.unwrap();
+    assert_eq!((again.frames, again.notes), (ran.frames, ran.notes));
+    assert_eq!((again.position, again.uncertainty), (ran.position, ran.uncertainty));
+
+    // This run ends with its dark frame, which so is the last one at the final position.
+    let (folder, mut settings) = (tempfile::tempdir().unwrap(), Settings::default());
+    settings.max_frames = Some(2);
+    run(RecordedAlignment::new(mirror).with_settings(settings), folder.path()).await;
+    let page = Record::open(folder.path()).unwrap().html();
+    assert!(page.contains("Frames 0 and 0") && page.contains("00001.ome.tif (dark)"));
 }
