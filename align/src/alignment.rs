@@ -18,9 +18,13 @@ const CLEARLY_BRIGHTER: f64 = 1.5;
 /// Its light must also be this many times as dense. At one distance from the focus, the direction
 /// alone changes the density by a factor of 1.7.
 const CLEARLY_DENSER: f64 = 2.2;
+/// It must also hold this many times the light: if its pattern is whole, and if the sensor cuts it.
+const LEAST_LIGHT: [f64; 2] = [0.5, 4.0];
 /// A claimed focus must show this share of the highest intensity seen, or of that frame's density.
 /// A sharp spot's peak halves when it falls between four pixels.
 const AMONG_THE_BEST: f64 = 0.4;
+/// Share of the smallest move within which a frame counts as taken at a claimed focus.
+const SAME_PLACE: f64 = 0.1;
 /// After a cancel a strategy gets this long to return, which covers the stage's attempts to stop.
 const GRACE: Duration = Duration::from_secs(12);
 
@@ -161,7 +165,7 @@ async fn conclude(strategy: &dyn Strategy, probe: &mut Probe) -> Result<Conclusi
     if conclusion.is_aligned() {
         return Ok(conclusion);
     }
-    let place = retreat(probe).await?;
+    let place = retreat(probe, conclusion.beyond.is_some()).await?;
     let reason = format!("{}. The axes are {place}", conclusion.reason.trim_end_matches('.'));
     Ok(conclusion.with_reason(reason))
 }
@@ -169,7 +173,7 @@ async fn conclude(strategy: &dyn Strategy, probe: &mut Probe) -> Result<Conclusi
 /// Holds a claimed focus against a frame taken there.
 async fn confirm(claim: Conclusion, probe: &mut Probe) -> Result<Conclusion> {
     let Some(focus) = &claim.focus else { return Ok(claim) };
-    let slack = probe.resolution().max(0.1 * probe.settings().min_step);
+    let slack = probe.resolution().max(SAME_PLACE * probe.settings().min_step);
     let is_there = |seen: &Arc<Observation>| {
         seen.offset.len() == focus.len()
             && seen.offset.iter().zip(focus).all(|(a, b)| (a - b).abs() <= slack)
@@ -196,12 +200,18 @@ async fn confirm(claim: Conclusion, probe: &mut Probe) -> Result<Conclusion> {
 }
 
 /// Goes to the best position seen if that is clearly better than the first, else to the start.
-async fn retreat(probe: &mut Probe) -> Result<&'static str> {
+/// `is_beyond` says that the strategy has placed the focus outside the envelope.
+async fn retreat(probe: &mut Probe, is_beyond: bool) -> Result<&'static str> {
     let first = probe.seen.first.clone();
     let to_beat = first.as_ref().map(|first| probe.read_again(first)).unwrap_or_default();
     let best = probe.seen.best.clone().filter(|best| {
         let best = probe.read_again(best);
-        best.intensity() > CLEARLY_BRIGHTER * to_beat.intensity()
+        // A piece of a pattern says little of the distance to the focus, and may be a bright one.
+        // Beyond the envelope it is all there is, and a second run has to start from its edge.
+        let is_cut = !is_beyond && best.pattern.is_none_or(|pattern| pattern.clipped);
+        let rate = |reading: &Reading| reading.pattern.map_or(0.0, |pattern| pattern.rate);
+        rate(&best) > LEAST_LIGHT[usize::from(is_cut)] * rate(&to_beat)
+            && best.intensity() > CLEARLY_BRIGHTER * to_beat.intensity()
             && best.density() > CLEARLY_DENSER * to_beat.density()
     });
     let start = vec![0.0; probe.axes().len()];

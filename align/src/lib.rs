@@ -35,6 +35,7 @@ mod settings;
 mod simplex;
 mod strategy;
 mod survey;
+mod window;
 
 pub use alignment::Alignment;
 pub use calibration::Calibration;

@@ -2,23 +2,15 @@
 
 use parfocal_imaging::{Signal, Spot};
 
+use crate::window::{LANES, Window};
+
 /// Sigma in pixels of the window in which the core is measured: wide enough for a blurred spot,
 /// narrow enough to leave out the halo.
 pub(crate) const CORE_WINDOW: f64 = 4.0;
 /// Pixels added in quadrature to each distance, so that direction stays smooth at the centroid.
 pub(crate) const SOFTENING: f32 = 0.5;
-/// Mean radii from the centroid up to which light counts in full, and from which it does not count.
-/// A paraboloid's pattern ends at about three.
-const WINDOW: [f32; 2] = [3.0, 5.0];
-/// The window is never smaller than for a pattern of this radius in pixels, so that it holds the
-/// blur of a spot.
-const LEAST_WINDOW_RADIUS: f32 = 3.0;
-/// Times that the window is narrowed onto the pattern. A ghost is outside it after about four.
-const NARROWINGS: usize = 10;
 /// Share of the brightest column's or row's light from which one belongs to the pattern's extent.
 const EXTENT_LEVEL: f32 = 0.2;
-/// Pixels summed side by side, so that the compiler can use vector registers.
-const LANES: usize = 4;
 
 /// Where a pattern is, how large, and of what shape. Frames and the optical model both give one.
 ///
@@ -74,72 +66,6 @@ pub(crate) struct Pattern {
     pub(crate) saturated: bool,
 }
 
-/// A soft disc around the pattern, in proportion to it. A ghost, a reflection or the rest of a glow
-/// fades out of the measurement smoothly, and alike for patterns that are each other turned round.
-#[derive(Clone, Copy)]
-struct Window {
-    centre: [f32; 2],
-    /// The mean radius of the pattern that it is made for.
-    radius: f32,
-}
-
-impl Window {
-    /// Starts around all of the light, and narrows onto most of it.
-    fn around(signal: &Signal, spot: &Spot) -> Self {
-        let cells: Vec<_> = signal.lit_cells().collect();
-        let mut window = Self { centre: spot.centroid.map(|at| at as f32), radius: f32::MAX / 8.0 };
-        for _ in 0..NARROWINGS {
-            let [mut weight, mut x, mut y, mut r] = [0.0; 4];
-            for ([column, row], counts) in &cells {
-                let (dx, dy) = (column - window.centre[0], row - window.centre[1]);
-                let distance = (dx * dx + dy * dy).sqrt();
-                let counts = counts * window.weight(distance);
-                (weight, r) = (weight + counts, r + counts * distance);
-                (x, y) = (x + counts * dx, y + counts * dy);
-            }
-            if weight <= 0.0 {
-                break;
-            }
-            let radius = (r / weight).max(LEAST_WINDOW_RADIUS);
-            let change = (radius - window.radius).abs() + (x / weight).hypot(y / weight);
-            window = Self {
-                centre: [window.centre[0] + x / weight, window.centre[1] + y / weight],
-                radius,
-            };
-            if change < 0.005 * radius {
-                break;
-            }
-        }
-        window
-    }
-
-    /// From 1 to 0, as a smoothstep.
-    #[inline(always)]
-    fn weight(&self, distance: f32) -> f32 {
-        let [whole, end] = WINDOW;
-        let inside = ((end - distance / self.radius) / (end - whole)).clamp(0.0, 1.0);
-        inside * inside * (3.0 - 2.0 * inside)
-    }
-
-    /// Calls `visit` with the first column, the row and the weighted counts of the pixels in it.
-    fn visit(&self, signal: &Signal, mut visit: impl FnMut(usize, usize, [f32; LANES])) {
-        let reach = WINDOW[1] * self.radius;
-        for (first, row, values) in signal.lit_rows() {
-            let dy = row as f32 - self.centre[1];
-            for (chunk, column) in values.chunks(LANES).zip((first..).step_by(LANES)) {
-                let dx = column as f32 - self.centre[0];
-                if dy.abs() < reach && dx.abs() < reach + LANES as f32 {
-                    let counts = std::array::from_fn(|lane| {
-                        let dx = dx + lane as f32;
-                        chunk.get(lane).unwrap_or(&0.0) * self.weight((dx * dx + dy * dy).sqrt())
-                    });
-                    visit(column, row, counts);
-                }
-            }
-        }
-    }
-}
-
 impl Pattern {
     /// The pattern of a frame that was exposed for `seconds`, whose light is `spot`.
     pub(crate) fn of(signal: &Signal, spot: &Spot, seconds: f64) -> Option<Self> {
@@ -188,8 +114,7 @@ impl Pattern {
         let pixel_noise = spot.flux / spot.signal_to_noise / (lit_pixels as f64).sqrt();
         let room =
             |axis: usize, pixels: usize| centroid[axis].min(pixels as f64 - 1.0 - centroid[axis]);
-        let reaches_edge =
-            room(0, width).min(room(1, height)) < f64::from(WINDOW[0] * window.radius);
+        let reaches_edge = room(0, width).min(room(1, height)) < window.whole_within();
         Some(Self {
             shape,
             rate: flux / seconds,
@@ -218,12 +143,14 @@ impl Pattern {
         const SHAKE: f64 = 5.0;
         /// Share of the radius by which noise and drift change a pattern, at most.
         const WAVER: f64 = 0.06;
+        /// Pixels by which the radius depends on where among the pixels a small pattern lies.
+        const PIXELATION: f64 = 0.3;
         let (ours, theirs) = (&self.shape, &other.shape);
         let moved =
             (ours.centroid[0] - theirs.centroid[0]).hypot(ours.centroid[1] - theirs.centroid[1]);
         let waver = WAVER + 4.0 * self.noise.hypot(other.noise);
         let reshaped = ours.harmonics.iter().zip(theirs.harmonics).map(|(a, b)| (a - b).abs());
-        let slack = waver + SOFTENING as f64 / ours.radius;
+        let slack = waver + PIXELATION / ours.radius;
         moved <= SHAKE + waver * ours.radius
             && (ours.radius / theirs.radius).ln().abs() <= slack
             && reshaped.fold(0.0, f64::max) <= slack

@@ -12,6 +12,8 @@ use crate::{Observation, Probe};
 pub(crate) const MICROMETRE: f64 = 1e-6;
 /// Micrometres of run-up that end every move: more than the play of a worn sample stage.
 const RUN_UP: f64 = 24.0;
+/// A step of which the envelope leaves less than this share is made the other way.
+const CUT_SHORT: f64 = 0.7;
 /// A saturated frame is taken again at most this often.
 const RETAKES: usize = 3;
 /// Frames that are taken without a move to measure the jitter.
@@ -117,6 +119,12 @@ impl<'a> Survey<'a> {
         (self.play.as_ref().map_or(low.clone(), |play| (&low + play).inf(&middle)), high)
     }
 
+    /// Whether both `centre` ± `arm` are within the firm bounds.
+    pub(crate) fn has_room(&self, centre: &Point, arm: &Point) -> bool {
+        let (low, high) = self.firm_bounds();
+        (centre - arm.abs() - low).min() >= 0.0 && (high - centre - arm.abs()).min() >= 0.0
+    }
+
     /// Whether `view` had room for a run-up that takes up the play, to within a step of the axes.
     pub(crate) fn is_firm(&self, view: &View) -> bool {
         (&view.at - self.firm_bounds().0).min() >= -self.probe.resolution() / MICROMETRE
@@ -130,7 +138,7 @@ impl<'a> Survey<'a> {
     pub(crate) fn inwards(&self, from: &Point, step: Point) -> Point {
         let (ahead, back) = (self.clamp(&(from + &step)), self.clamp(&(from - &step)));
         Point::from_fn(from.len(), |i, _| {
-            let is_cut = (ahead[i] - from[i]).abs() < 0.7 * (back[i] - from[i]).abs();
+            let is_cut = (ahead[i] - from[i]).abs() < CUT_SHORT * (back[i] - from[i]).abs();
             if is_cut { back[i] } else { ahead[i] }
         })
     }

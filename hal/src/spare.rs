@@ -5,8 +5,8 @@
 
 use std::cell::RefCell;
 
-/// Buffers that a thread keeps. An alignment holds about half as many at once.
-const MOST_BUFFERS: usize = 16;
+/// Buffers that a thread keeps. An alignment on the simulator holds about 20 at once.
+const MOST_BUFFERS: usize = 24;
 /// Values that a thread keeps in all: 128 MB, or six frames of 2560 x 2160.
 const MOST_VALUES: usize = 32 << 20;
 /// Buffers of fewer values than this are cheap to allocate, and not kept.

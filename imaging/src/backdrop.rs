@@ -7,9 +7,10 @@ use parfocal_hal::Frame;
 
 use crate::Signal;
 use crate::background::quantile;
-use crate::blocks::CELL;
+use crate::blocks::{Blocks, CELL};
 use crate::cleaned::{Cleaned, Patch};
 use crate::dark::Dark;
+use crate::glow::{Brightness, GlowMap};
 use crate::sharp::{Hindsight, restore_light};
 use crate::spikes::Spike;
 use crate::surface::{Detail, Surface};
@@ -25,8 +26,10 @@ const LIT_HOT_PIXEL: f32 = 3.0;
 #[derive(Debug, Clone, Default)]
 pub struct Backdrop {
     pub(crate) dark: Option<Arc<Dark>>,
-    /// Whether the smooth light under the pattern has been seen to stay where it is.
-    pub(crate) has_glow: bool,
+    /// The smooth light under the pattern, if that has been seen to stay where it is.
+    pub(crate) glow: Option<Arc<GlowMap>>,
+    /// Tells how bright a glow can be at most.
+    pub(crate) history: Brightness,
     /// Compact light that stays where it is, in counts per second.
     pub(crate) fixed: Vec<(usize, Patch)>,
     /// Counts per second of each hot pixel; `None` while they cannot be told from light.
@@ -39,6 +42,7 @@ pub struct Backdrop {
 pub(crate) struct Partial {
     pub(crate) cleaned: Cleaned,
     pub(crate) seconds: f32,
+    pub(crate) tiles: Blocks,
     /// `None` for a flat frame.
     pub(crate) surface: Option<Surface>,
 }
@@ -62,20 +66,23 @@ impl Backdrop {
         if let Some(dark) = &self.dark {
             dark.subtract_from(&mut cleaned, seconds);
         }
-        let surface = cleaned.surface(&cleaned.cells.tiles(), Detail::Fine);
-        Partial { cleaned, seconds, surface }
+        let tiles = cleaned.cells.tiles();
+        let surface = cleaned.surface(&tiles, Detail::Fine, self.glow.as_deref());
+        Partial { cleaned, seconds, tiles, surface }
     }
 
     /// Takes away the smooth light, unless it may be a pattern that is far out of focus.
-    pub(crate) fn flatten(&self, Partial { cleaned, surface, .. }: &mut Partial) {
+    pub(crate) fn flatten(&self, Partial { cleaned, tiles, surface, seconds }: &mut Partial) {
         let Some(surface) = surface else { return };
         let heights = surface.cell_heights();
         let cells = cleaned.cells.sums.iter().zip(&heights);
         let above =
             cells.map(|(sum, height)| sum / (CELL * CELL) as f32 - height).fold(0.0, f32::max);
-        if self.has_glow || above > OUTSHINES * relief(&heights).max(cleaned.noise) {
+        let is_outshone = above > OUTSHINES * relief(&heights).max(cleaned.noise)
+            && self.history.allows(Brightness::of(&tiles.means()), *seconds);
+        if self.glow.is_some() || is_outshone {
             cleaned.flatten(heights);
-        } else if let Some(coarse) = cleaned.surface(&cleaned.cells.tiles(), Detail::Coarse) {
+        } else if let Some(coarse) = cleaned.surface(tiles, Detail::Coarse, None) {
             let bias = coarse.cell_heights();
             if relief(&bias).max(relief(&heights)) <= BIAS * cleaned.noise {
                 cleaned.flatten(bias);

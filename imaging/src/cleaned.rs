@@ -5,6 +5,7 @@ use parfocal_hal::{Frame, spare};
 use crate::background::{Floor, is_valid, quantile};
 use crate::blocks::{Blocks, CELL};
 use crate::footprint::{Threshold, lit_cells};
+use crate::glow::GlowMap;
 use crate::spikes::{Repair, Spike};
 use crate::surface::{Detail, Surface};
 
@@ -74,13 +75,18 @@ impl Cleaned {
     }
 
     /// The surface under the light; `None` if the frame is flat, or too small to tell.
-    pub(crate) fn surface(&self, tiles: &Blocks, detail: Detail) -> Option<Surface> {
+    pub(crate) fn surface(
+        &self,
+        tiles: &Blocks,
+        detail: Detail,
+        glow: Option<&GlowMap>,
+    ) -> Option<Surface> {
         /// Standard deviations from the 15th to the 85th percentile of a Gaussian.
         const MIDDLE_70: f32 = 2.07;
         let (mut means, noise) = (tiles.means(), self.threshold.noise / tiles.side as f32);
         let spread = quantile(&mut means, 0.85) - quantile(&mut means, 0.15);
         let is_uneven = means.len() >= LEAST_TILES && spread > FLAT * MIDDLE_70 * noise;
-        is_uneven.then(|| Surface::under(tiles, self.size, noise, detail))
+        is_uneven.then(|| Surface::under(tiles, self.size, noise, detail, glow))
     }
 
     /// Subtracts `heights`, one for each cell, and then the stripes that rows and columns of the

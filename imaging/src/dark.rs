@@ -30,7 +30,7 @@ impl Dark {
     pub(crate) fn of(frame: &Frame, seconds: f32) -> Self {
         let mut cleaned = Cleaned::of(frame);
         let tiles = cleaned.cells.tiles();
-        let surface = cleaned.surface(&tiles, Detail::Fine);
+        let surface = cleaned.surface(&tiles, Detail::Fine, None);
         let broad = surface.map(|surface| cleaned.flatten(surface.cell_heights()));
         let lit = cleaned.lit();
         let features = (0..lit.len()).filter(|&cell| lit[cell]);

@@ -21,6 +21,7 @@
 
 mod backdrop;
 mod background;
+mod banded;
 mod blocks;
 mod cleaned;
 mod components;
@@ -30,6 +31,7 @@ mod error;
 mod files;
 mod fixed_light;
 mod footprint;
+mod glow;
 mod moments;
 mod region;
 mod resample;

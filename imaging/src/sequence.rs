@@ -7,17 +7,14 @@ use parfocal_hal::Frame;
 
 use crate::Signal;
 use crate::backdrop::{Backdrop, Partial, relief, seconds};
-use crate::background::quantile;
 use crate::blocks::CELL;
 use crate::cleaned::{Cleaned, Patch};
 use crate::dark::Dark;
 use crate::fixed_light::FixedLight;
+use crate::glow::GlowWatch;
 use crate::sharp::clusters;
+use crate::surface::Detail;
 
-/// Share of their light that two surfaces have in common if they are the same glow.
-const SAME_GLOW: f32 = 0.7;
-/// A glow that has fallen below this share of its height was a pattern after all.
-const GONE: f32 = 0.3;
 /// Share of a frame's light by which the fixed light must change for older frames to be outdated.
 const OUTDATES: f32 = 0.01;
 /// The pattern's light is expected to be the most of so many latest frames.
@@ -32,19 +29,14 @@ pub struct Sequence {
     version: usize,
     size: [usize; 2],
     positions: usize,
-    last_glow: Option<Glow>,
+    glow: GlowWatch,
     fixed: Option<FixedLight>,
     /// Counts per second of each pixel that has been a lone spike.
     sightings: BTreeMap<usize, f32>,
+    /// The first frame's spikes in counts per second, until there is a second.
+    first_spikes: Vec<(usize, f32)>,
+    /// Counts per second of the pattern, the latest first.
     rates: Vec<f32>,
-}
-
-/// The smooth light of one frame.
-#[derive(Debug, Clone)]
-struct Glow {
-    /// Counts above its own lowest part, on a coarse grid.
-    heights: Vec<f32>,
-    seconds: f32,
 }
 
 /// Light that does not follow the axes, as far as it is more than a sensor's own unevenness.
@@ -59,6 +51,18 @@ pub struct StrayLight {
 }
 
 impl Sequence {
+    /// For a search so wide that a pattern can fill the sensor, or for a narrower one.
+    pub fn new(has_wide_patterns: bool) -> Self {
+        let mut sequence = Self::default();
+        sequence.glow.has_wide_patterns = has_wide_patterns;
+        sequence
+    }
+
+    /// Forgets all frames. Those to come are of `size`.
+    fn start_again(&mut self, size: [usize; 2]) {
+        *self = Self { version: self.version, size, ..Self::new(self.glow.has_wide_patterns) };
+    }
+
     /// What is known so far.
     pub fn backdrop(&self) -> &Arc<Backdrop> {
         &self.backdrop
@@ -76,7 +80,8 @@ impl Sequence {
             dark,
             seconds(if dark.exposure.is_zero() || lit.exposure.is_zero() { lit } else { dark }),
         );
-        *self = Self { version: self.version + 1, size: dark.size, ..Self::default() };
+        self.start_again(dark.size);
+        self.version += 1;
         Arc::make_mut(&mut self.backdrop).set_dark(dark);
     }
 
@@ -95,11 +100,12 @@ impl Sequence {
     pub fn add(&mut self, frame: &Frame, new_position: bool) -> Signal {
         let size = [frame.width(), frame.height()];
         if self.size != size {
-            *self = Self { version: self.version, size, ..Self::default() };
+            self.start_again(size);
         }
         let mut partial = self.backdrop.begin(frame);
-        if new_position {
-            self.compare_glow(&partial);
+        if new_position && self.compare_glow(&partial) {
+            let glow = self.backdrop.glow.as_deref();
+            partial.surface = partial.cleaned.surface(&partial.tiles, Detail::Fine, glow);
         }
         self.backdrop.flatten(&mut partial);
         let (lit, seconds) = (partial.cleaned.lit(), partial.seconds);
@@ -113,38 +119,23 @@ impl Sequence {
         signal
     }
 
-    /// A glow is the smooth light that two positions have in common.
-    fn compare_glow(&mut self, partial: &Partial) {
-        /// Places along the frame's long side at which two glows are compared.
-        const PLACES: usize = 32;
-        let glow = partial.surface.as_ref().map(|surface| {
-            let mut heights = surface.heights(self.size[0].max(self.size[1]).div_ceil(PLACES));
-            let lowest = quantile(&mut heights.clone(), 0.05);
-            heights.iter_mut().for_each(|height| *height = (*height - lowest).max(0.0));
-            Glow { heights, seconds: partial.seconds }
-        });
-        let Some(last) = &self.last_glow else {
-            self.last_glow = glow;
-            return;
-        };
-        let has_glow = if self.backdrop.has_glow {
-            let expected = last.height() * (partial.seconds / last.seconds).min(1.0);
-            // A faint glow comes and goes with the noise.
-            let seen = glow.as_ref().map_or(0.0, Glow::height).max(partial.cleaned.noise);
-            seen >= GONE * expected
-        } else {
-            glow.as_ref().is_some_and(|glow| glow.likeness(last) >= SAME_GLOW)
-        };
-        if has_glow != self.backdrop.has_glow {
-            let backdrop = Arc::make_mut(&mut self.backdrop);
-            (backdrop.has_glow, backdrop.fixed) = (has_glow, Vec::new());
-            self.fixed = None;
+    /// Says whether more is now known of the glow.
+    fn compare_glow(&mut self, partial: &Partial) -> bool {
+        self.glow.add(partial);
+        Arc::make_mut(&mut self.backdrop).history.clone_from(&self.glow.history);
+        let (before, now) = (self.backdrop.glow.as_ref(), self.glow.map());
+        if before.map(|map| map.frames) == now.map(|map| map.frames) {
+            return false;
+        }
+        let has_flipped = before.is_some() != now.is_some();
+        let backdrop = Arc::make_mut(&mut self.backdrop);
+        backdrop.glow = now.cloned().map(Arc::new);
+        if has_flipped {
+            (backdrop.fixed, self.fixed) = (Vec::new(), None);
             self.rates.clear();
-            self.version += 1;
         }
-        if glow.is_some() || !has_glow {
-            self.last_glow = glow;
-        }
+        self.version += 1;
+        true
     }
 
     /// A spike that stands alone at two positions is a hot pixel.
@@ -160,13 +151,18 @@ impl Sequence {
                 }
             }
         }
-        if self.positions >= 2 {
-            // The first frame's sharp light could not be told from defects until now.
-            let had_sharp_light = self.positions == 2 && self.sightings.len() > repeated.len();
-            self.version += usize::from(had_sharp_light && self.backdrop.hot.is_none());
-            let hot = Arc::make_mut(&mut self.backdrop).hot.get_or_insert_default();
-            repeated.into_iter().for_each(|(index, rate)| _ = hot.entry(index).or_insert(rate));
+        if self.positions < 2 {
+            self.first_spikes =
+                cleaned.spikes.iter().map(|s| (s.index, s.excess / seconds)).collect();
+            return;
         }
+        let backdrop = Arc::make_mut(&mut self.backdrop);
+        let hot = backdrop.hot.get_or_insert_default();
+        repeated.into_iter().for_each(|(index, rate)| _ = hot.entry(index).or_insert(rate));
+        // Sharp light in the first frame could not be told from hot pixels until now.
+        let sharp = self.first_spikes.drain(..).filter(|(index, _)| !hot.contains_key(index));
+        let sharp: f32 = sharp.map(|(_, rate)| rate).sum();
+        self.version += usize::from(sharp > OUTDATES * backdrop.rate.unwrap_or(0.0));
     }
 
     fn compare_compact_light(&mut self, cleaned: &Cleaned, lit: &[bool], seconds: f32) {
@@ -201,8 +197,6 @@ impl Sequence {
     pub fn stray_light(&self, noise: f64) -> StrayLight {
         /// Times the noise from which a background is light, and no uneven bias.
         const LIGHT: f32 = 2.5;
-        /// Share of the pattern's light from which a reflection is worth a word.
-        const NOTABLE: f32 = 0.015;
         let least = LIGHT * (noise as f32).max(0.5);
         let without_beam = self.backdrop.dark.as_ref().and_then(|dark| {
             let broad = dark.broad.as_deref().map_or(0.0, relief);
@@ -210,8 +204,6 @@ impl Sequence {
             let height = broad.max(compact.fold(0.0, f32::max) / (CELL * CELL) as f32);
             (height > least).then_some(f64::from(height / dark.seconds))
         });
-        let glow =
-            self.last_glow.as_ref().filter(|glow| self.backdrop.has_glow && glow.height() > least);
         let fixed = &self.backdrop.fixed;
         let share = self.backdrop.rate.map_or(0.0, |rate| total(fixed) / rate);
         let brightest = fixed.iter().max_by(|a, b| total([*a]).total_cmp(&total([*b])));
@@ -219,31 +211,9 @@ impl Sequence {
         let place = |cell: usize| [cell % columns, cell / columns].map(|at| at * CELL + CELL / 2);
         StrayLight {
             without_beam,
-            glow: glow.map(|glow| f64::from(glow.height() / glow.seconds)),
-            reflection: brightest
-                .filter(|_| share >= NOTABLE)
-                .map(|(cell, _)| (place(*cell), share.into())),
+            glow: self.glow.rate_above(least).map(f64::from),
+            reflection: brightest.map(|(cell, _)| (place(*cell), share.into())),
         }
-    }
-}
-
-impl Glow {
-    fn height(&self) -> f32 {
-        self.heights.iter().copied().fold(0.0, f32::max)
-    }
-
-    /// The share of their light that the two have in common, be they bias, light or half of each.
-    fn likeness(&self, other: &Self) -> f32 {
-        let longer = self.seconds / other.seconds;
-        let shared = |scale: f32| {
-            let pairs = || self.heights.iter().zip(&other.heights).map(|(a, b)| (*a, scale * b));
-            pairs().map(|(a, b)| a.min(b)).sum::<f32>()
-                / pairs().map(|(a, b)| a.max(b)).sum::<f32>()
-        };
-        [0.0, 0.25, 0.5, 0.75, 1.0]
-            .map(|power| shared(longer.powf(power)))
-            .into_iter()
-            .fold(0.0, f32::max)
     }
 }
 

@@ -5,8 +5,10 @@
 //! pass, and the penalty carries the surface's curvature across the hole.
 
 use crate::background::quantile;
+use crate::banded::Banded;
 use crate::blocks::{Blocks, CELL};
 use crate::components::components;
+use crate::glow::GlowMap;
 
 /// Passes of leaving out tiles. The holes have stopped growing by the last.
 const PASSES: usize = 6;
@@ -44,7 +46,14 @@ type Basis = (usize, [f64; 4]);
 
 impl Surface {
     /// The surface under `tiles` of a frame of `size`, whose means have `noise`.
-    pub(crate) fn under(tiles: &Blocks, size: [usize; 2], noise: f32, detail: Detail) -> Self {
+    /// `glow` is what other frames have shown of it.
+    pub(crate) fn under(
+        tiles: &Blocks,
+        size: [usize; 2],
+        noise: f32,
+        detail: Detail,
+        glow: Option<&GlowMap>,
+    ) -> Self {
         let along_the_long_side = match detail {
             Detail::Coarse => 2.0,
             // A square sensor has as many coefficients as a long one, which keeps the fit quick.
@@ -56,7 +65,9 @@ impl Surface {
         let intervals = size.map(|pixels| (pixels as f64 / spacing).round().max(1.0) as usize);
         let mut surface = Self { size, intervals, coefficients: Vec::new() };
         let bases = surface.bases(tiles.side);
-        let means = tiles.means();
+        let mut means = tiles.means();
+        let is_known =
+            glow.map_or(vec![false; means.len()], |glow| glow.uncover(&mut means, noise));
         let is_sharp = sharp_tiles(&means, tiles.columns);
         let mut is_used = away_from(&is_sharp, tiles.columns);
         for pass in 1..=PASSES {
@@ -68,7 +79,9 @@ impl Surface {
             let mut misses: Vec<f32> = used.map(|(excess, _)| excess.abs()).collect();
             let spread = noise.max(quantile(&mut misses, 0.5) / 0.6745);
             let allowed = RAISED * spread + MISFIT * fitted.iter().copied().fold(0.0, f32::max);
-            let is_raised: Vec<bool> = excess.iter().map(|excess| *excess > allowed).collect();
+            let is_raised =
+                |tile: usize| excess[tile] > allowed && (is_sharp[tile] || !is_known[tile]);
+            let is_raised: Vec<bool> = (0..means.len()).map(is_raised).collect();
             // A smooth bump is the spline's own error, which leaving it out would only make worse.
             let mut is_pattern = vec![false; means.len()];
             for part in components(&is_raised, tiles.columns) {
@@ -198,58 +211,4 @@ fn away_from(is_raised: &[bool], columns: usize) -> Vec<bool> {
         }
     }
     is_clear
-}
-
-/// Symmetric, positive definite equations whose matrix is zero far from its diagonal.
-struct Banded {
-    width: usize,
-    /// For each row, the `width` elements that end on the diagonal.
-    band: Vec<f64>,
-    right: Vec<f64>,
-}
-
-impl Banded {
-    fn new(size: usize, width: usize) -> Self {
-        Self { width, band: vec![0.0; size * width], right: vec![0.0; size] }
-    }
-
-    fn index(&self, row: usize, column: usize) -> usize {
-        (row + 1) * self.width - 1 - (row - column)
-    }
-
-    /// Elements above the diagonal are implied, and ignored.
-    fn add(&mut self, row: usize, column: usize, value: f64) {
-        if column <= row {
-            let index = self.index(row, column);
-            self.band[index] += value;
-        }
-    }
-
-    /// By Cholesky's method, which stays inside the band.
-    fn solve(mut self) -> Vec<f64> {
-        let size = self.right.len();
-        for row in 0..size {
-            let first = (row + 1).saturating_sub(self.width);
-            for column in first..=row {
-                let [ours, theirs] =
-                    [row, column].map(|r| self.index(r, first)..self.index(r, column));
-                let known: f64 =
-                    self.band[ours].iter().zip(&self.band[theirs]).map(|(a, b)| a * b).sum();
-                let (at, pivot) = (self.index(row, column), self.index(column, column));
-                let rest = self.band[at] - known;
-                self.band[at] =
-                    if column == row { rest.max(RIDGE).sqrt() } else { rest / self.band[pivot] };
-            }
-            let known: f64 =
-                (first..row).map(|c| self.band[self.index(row, c)] * self.right[c]).sum();
-            self.right[row] = (self.right[row] - known) / self.band[self.index(row, row)];
-        }
-        for row in (0..size).rev() {
-            self.right[row] /= self.band[self.index(row, row)];
-            for column in (row + 1).saturating_sub(self.width)..row {
-                self.right[column] -= self.band[self.index(row, column)] * self.right[row];
-            }
-        }
-        self.right
-    }
 }

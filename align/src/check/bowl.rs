@@ -14,6 +14,14 @@ use crate::survey::{Point, View};
 
 /// Relative error of a size as a point on a quadratic.
 const NOT_QUADRATIC: f64 = 0.07;
+/// The same for a frame without a partner, whose odd errors do not cancel.
+const SINGLE_NOT_QUADRATIC: f64 = 1.5 * NOT_QUADRATIC;
+/// The spot's size as a share of the smallest pair's, before a frame has shown it. The probes are
+/// placed to be about four times its size.
+const FLOOR_MEAN: f64 = 0.3;
+const FLOOR_SIGMA: f64 = 0.2;
+/// The 95th percentile of a Gaussian's magnitude, in standard deviations.
+const SIGMAS_AT_95_PERCENT: f64 = 1.96;
 /// Relative difference that remains between two symmetric probes, from second-order optics.
 const NOT_SYMMETRIC: f64 = 0.01;
 /// Draws from the posterior. The bottom is not linear in the coefficients, and a flat valley must
@@ -121,8 +129,7 @@ impl Evidence<'_> {
             };
             let mut errors: Vec<f64> = draws.iter().map(error).collect();
             errors.sort_by(f64::total_cmp);
-            // The 95th percentile of a Gaussian's magnitude is 1.96 sigma.
-            errors[DRAWS * 95 / 100] / 1.96
+            errors[DRAWS * 95 / 100] / SIGMAS_AT_95_PERCENT
         });
         Some(Bowl { focus: guess + shift, sigma, curvature })
     }
@@ -151,15 +158,16 @@ impl Evidence<'_> {
             rows.push(((at(high) + at(low)) / 2.0, size, noise.hypot(NOT_QUADRATIC * size)));
         }
         for view in self.singles {
-            let relative = (1.5 * NOT_QUADRATIC).hypot(2.0 * view.pattern.noise);
+            let relative = SINGLE_NOT_QUADRATIC.hypot(2.0 * view.pattern.noise);
             rows.push((at(view), view.pattern.size(), relative * view.pattern.size()));
         }
         let count = 1 + n + products(n).count();
         let unit = |index| DVector::from_fn(count, |row, _| f64::from(row == index));
-        if self.singles.is_empty() {
+        let lowest = self.pairs.iter().map(Pair::mean_size).fold(f64::INFINITY, f64::min);
+        if self.singles.iter().all(|view| view.pattern.size() > (FLOOR_MEAN + FLOOR_SIGMA) * lowest)
+        {
             // Until a frame shows the floor, it is only known to lie below every probe.
-            let lowest = self.pairs.iter().map(Pair::mean_size).fold(f64::INFINITY, f64::min);
-            rows.push((unit(0), 0.3 * lowest, 0.2 * lowest));
+            rows.push((unit(0), FLOOR_MEAN * lowest, FLOOR_SIGMA * lowest));
         }
         for (index, (i, j)) in products(n).enumerate().filter(|(_, (i, j))| i != j) {
             let scale = (curvature[(i, i)] * curvature[(j, j)]).sqrt();

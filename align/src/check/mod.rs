@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 use parfocal_hal::Result;
 
 pub(crate) use bowl::{Bowl, Coupling, Pair};
-pub(crate) use round::{FIRST_ARM, Round, Solution, along, clear_arm};
+pub(crate) use round::{FIRST_ARM, Round, SHORTEST_ARM, Solution, along, clear_arm};
 use symmetry::hidden_error;
 pub(crate) use track::Track;
 
@@ -34,6 +34,11 @@ const STATED_SIGMAS: f64 = 3.0;
 const POOR_SCATTER: f64 = 0.45;
 /// Scatter in µm from which it is worth frames to find out whether it is only the image that shakes.
 pub(crate) const SUSPECT_SCATTER: f64 = 0.22;
+/// The bowl is one of mean radius, and the best position one of mean square radius. With figure
+/// error they lie apart by up to this share of the spot's lopsidedness, along each axis.
+const BIAS_PER_LOPSIDEDNESS: f64 = 0.1;
+/// With a miss of less than this share of the error across, the axes searched have done their part.
+const MOSTLY_ACROSS: f64 = 0.25;
 /// The final spot must be smaller than this share of every pair's size.
 const SHARPER: f64 = 0.8;
 
@@ -72,6 +77,8 @@ pub(crate) struct Finding {
     pub(crate) track: Track,
     /// Standard deviation in µm of where a move really ends.
     pub(crate) scatter: f64,
+    /// Micrometres by which imperfect optics may put the bottom of the bowl beside the best position.
+    bias: f64,
     /// Micrometres by which the axes that are not searched are off, as far as the frames show.
     pub(crate) across: f64,
     /// The same by the optical model, which is the better estimate where there is one.
@@ -92,18 +99,17 @@ impl Finding {
         let Some(last) = survey.look(point).await? else { return Ok(Err(LIGHT_LOST)) };
         round.near.push(last.clone());
         round.catch_up(survey);
-        let jitter = survey.probe.flaws.jitter;
         // So few frames can show a third of the true jitter, so a poor round measures it again.
-        let suspect = if jitter.is_none() { SUSPECT_SCATTER } else { POOR_SCATTER };
+        let flaws = &survey.probe.flaws;
+        let suspect = if flaws.jitter.is_none() { SUSPECT_SCATTER } else { POOR_SCATTER };
         let is_suspect =
-            |Solution { track, .. }| track.scatter > suspect && !track.is_only_jitter(jitter);
-        if survey.probe.frames_left() >= JITTER_FRAMES && round.solve(None).is_some_and(is_suspect)
+            |Solution { track, scatter, .. }| scatter > suspect && scatter == track.scatter;
+        if survey.probe.frames_left() >= JITTER_FRAMES && round.solve(flaws).is_some_and(is_suspect)
         {
             survey.probe.set_phase("measuring the jitter", JITTER_FRAMES);
             survey.measure_jitter(&last).await?;
         }
-        let Some(Solution { mut bowl, track, scatter }) = round.solve(survey.probe.flaws.jitter)
-        else {
+        let Some(Solution { mut bowl, track, scatter }) = round.solve(&survey.probe.flaws) else {
             return Ok(Err(NO_BOWL));
         };
         if last.pattern.size() > SHARPER * smallest {
@@ -111,13 +117,15 @@ impl Finding {
             bowl.sigma = bowl.sigma.map(|sigma| sigma.max(LIMIT));
         }
         let mut across = hidden_error(&round.pairs, &bowl, scatter, survey.probe.axes());
+        let mut bias = 0.0;
         if point.len() == MirrorAxis::ALL.len() {
+            bias = BIAS_PER_LOPSIDEDNESS * across;
             // With every axis searched, what is left belongs to the instrument.
             survey.probe.flaws.lopsidedness = Some(std::mem::take(&mut across));
         }
         let (low, high) = survey.firm_bounds();
-        let cramped = (&bowl.focus - low).inf(&(high - &bowl.focus)).min() < round::SHORTEST_ARM;
-        Ok(Ok(Self { last, bowl, track, scatter, across, modelled_across: None, cramped }))
+        let cramped = (&bowl.focus - low).inf(&(high - &bowl.focus)).min() < SHORTEST_ARM;
+        Ok(Ok(Self { last, bowl, track, scatter, bias, across, modelled_across: None, cramped }))
     }
 
     /// From the last frame to the focus.
@@ -136,7 +144,7 @@ impl Finding {
     }
 
     pub(crate) fn uncertainty(&self) -> Point {
-        (self.miss().abs() + self.sigma() * STATED_SIGMAS).add_scalar(self.across)
+        (self.miss().abs() + self.sigma() * STATED_SIGMAS).add_scalar(self.across + self.bias)
     }
 
     pub(crate) fn is_aligned(&self) -> bool {
@@ -146,7 +154,7 @@ impl Finding {
     /// Whether something other than the axes searched keeps any further round from succeeding.
     pub(crate) fn is_off_across(&self) -> bool {
         self.across > LIMIT
-            && self.miss().norm() < 0.25 * self.across
+            && self.miss().norm() < MOSTLY_ACROSS * self.across
             && self.scatter < POOR_SCATTER
     }
 
@@ -156,7 +164,7 @@ impl Finding {
         survey: &mut Survey<'_>,
         round: &Round,
     ) -> Result<Vec<Pair>> {
-        if self.scatter > POOR_SCATTER && !self.track.is_only_jitter(survey.probe.flaws.jitter) {
+        if self.scatter > POOR_SCATTER && self.scatter == self.track.scatter {
             // The moves went astray, perhaps from more play than the run-up takes up.
             survey.lengthen_run_up(&self.last.at).await?;
             return Ok(Vec::new());
@@ -198,7 +206,7 @@ impl Finding {
 
 /// The reason for a spot that stays lopsided with only `axes` searched, while the others are
 /// `distance` µm off. Which way cannot be told without moving them.
-fn off_across(axes: &[MirrorAxis], distance: f64) -> String {
+pub(crate) fn off_across(axes: &[MirrorAxis], distance: f64) -> String {
     let names =
         MirrorAxis::ALL.into_iter().filter(|axis| !axes.contains(axis)).map(MirrorAxis::name);
     let names = names.collect::<Vec<_>>().join(" or ");

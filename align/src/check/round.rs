@@ -5,13 +5,14 @@ use parfocal_hal::Result;
 
 use super::bowl::{Bowl, Coupling, Evidence, Pair};
 use super::track::Track;
+use crate::notes::Flaws;
 use crate::survey::{Point, Survey, View};
 
 /// Micrometres from the centre to a probe, before anything is known. On the SPARC that doubles
 /// the spot's radius.
 pub(crate) const FIRST_ARM: f64 = 8.0;
 /// The arm shrinks to no less than this many µm to fit the envelope; then the pair moves inwards.
-pub(super) const SHORTEST_ARM: f64 = 5.0;
+pub(crate) const SHORTEST_ARM: f64 = 5.0;
 /// Probes should be this many times the size of the sharpest spot, to stand clear of the blur.
 const CLEARANCE: f64 = 4.0;
 /// The size in px² up to which a spot may be all blur.
@@ -19,10 +20,12 @@ const WIDEST_BLUR: f64 = 30.0;
 
 /// The least that the size rises from the spot to a probe, in px². On fewer pixels, a pattern's
 /// size would depend on where among them it lies.
-const LEAST_RISE: f64 = 14.0;
+const LEAST_RISE: f64 = 22.0;
 /// Share of the centroids' scatter that the moves are taken to have although jitter explains it:
 /// with one pair on each axis, and with more, whose agreement shows the scatter of the moves.
 const UNDER_JITTER: [f64; 2] = [0.55, 0.25];
+/// A probe with less than this share of the brightest one's light is cut, if there is a slit.
+const WHOLE: f64 = 0.93;
 
 /// The frames of one round.
 pub(crate) struct Round {
@@ -90,6 +93,17 @@ impl Round {
                 return Ok(false);
             }
         }
+        self.probe_between(survey, centre, arms).await
+    }
+
+    /// Probes once between each two columns of `arms`, which shows how the axes are coupled. False
+    /// if a probe was dark.
+    pub(crate) async fn probe_between(
+        &mut self,
+        survey: &mut Survey<'_>,
+        centre: &Point,
+        arms: &DMatrix<f64>,
+    ) -> Result<bool> {
         for (i, j) in (0..arms.ncols()).flat_map(|i| (0..i).map(move |j| (i, j))) {
             let step = (arms.column(i) + arms.column(j)) / 2f64.sqrt();
             let Some(view) = survey.look(&survey.inwards(centre, step)).await? else {
@@ -97,6 +111,7 @@ impl Round {
             };
             self.near.push(view);
         }
+        self.catch_up(survey);
         Ok(true)
     }
 
@@ -113,8 +128,7 @@ impl Round {
     }
 
     /// `None` if the sizes form no bowl, or cannot be trusted because the sensor cuts the probes.
-    /// The image is known to shake by `jitter` pixels.
-    pub(crate) fn solve(&self, jitter: Option<f64>) -> Option<Solution> {
+    pub(crate) fn solve(&self, flaws: &Flaws) -> Option<Solution> {
         let views = self.views();
         if views.iter().any(|view| view.pattern.clipped) {
             return None;
@@ -128,14 +142,17 @@ impl Round {
         let bowl_with = |scatter| {
             Evidence { pairs: &pairs, singles: &singles, coupling: &self.coupling, scatter }.bowl()
         };
-        if !track.is_only_jitter(jitter) {
+        let rates = || views.iter().map(|view| view.pattern.rate);
+        let passes_whole =
+            rates().fold(f64::INFINITY, f64::min) > WHOLE * rates().fold(0.0, f64::max);
+        if !track.is_only_jitter(flaws.jitter) && (passes_whole || flaws.cut_off.is_none()) {
             return Some(Solution {
                 bowl: bowl_with(track.scatter)?,
                 scatter: track.scatter,
                 track,
             });
         }
-        // The centroids then say little about the moves, but the sizes do not shake.
+        // Jitter, or a slit that cuts the probes, moves the centroids. The sizes still tell of the moves.
         let unseen = UNDER_JITTER[usize::from(!self.repeated.is_empty())] * track.scatter;
         let scatter = unseen.max(bowl_with(unseen)?.scatter_of(&pairs));
         Some(Solution { bowl: bowl_with(scatter)?, scatter, track })

@@ -10,13 +10,15 @@ use crate::MirrorAxis;
 const PER_OFFSET: f64 = 0.7;
 /// Lopsidedness that a pair owes to each µm of scatter in the moves.
 const PER_SCATTER: f64 = 2.0;
+/// Micrometres of hidden error for each unit of lopsidedness, in the direction to which the pairs
+/// are least sensitive on a SPARC: with all axes or one horizontal axis, and with any other choice.
+const ERROR_PER_LOPSIDEDNESS: [f64; 2] = [1.1, 0.75];
 
 /// Micrometres of misalignment that the sizes do not show.
 pub(super) fn hidden_error(pairs: &[Pair], bowl: &Bowl, scatter: f64, axes: &[MirrorAxis]) -> f64 {
-    // Micrometres per unit, in the direction to which such pairs are least sensitive on a SPARC.
     let worst_case = match axes {
-        [_, _, _] | [MirrorAxis::L | MirrorAxis::S] => 1.1,
-        _ => 0.75,
+        [_, _, _] | [MirrorAxis::L | MirrorAxis::S] => ERROR_PER_LOPSIDEDNESS[0],
+        _ => ERROR_PER_LOPSIDEDNESS[1],
     };
     let unexplained = |pair: &Pair| {
         let offset = (pair.centre() - &bowl.focus).norm();

@@ -2,21 +2,27 @@
 
 use parfocal_hal::Result;
 
-use super::model::{Estimate, Model};
+use super::estimate::Estimate;
+use super::model::Model;
+use super::optics::TYPICAL_PIXEL;
 use crate::Conclusion;
-use crate::check::{FIRST_ARM, LIGHT_LOST, out_of_reach};
+use crate::check::{FIRST_ARM, LIGHT_LOST, NO_LIGHT, out_of_reach};
 use crate::survey::{Point, Survey, View};
 
 /// Directions of successive side steps in l, s and z. No two are parallel seen from above, and all
 /// have every component, so that they serve any choice of axes.
 const SIDES: [[f64; 3]; 4] =
     [[0.8, 0.3, -0.5], [-0.3, 0.8, 0.5], [-0.7, -0.5, -0.5], [0.5, -0.7, 0.5]];
-/// The first steps are this share of the pattern's radius, taken as µm: enough to change its shape.
+/// The first steps are this share of the distance to the focus, enough to change the pattern's shape.
+/// That distance in µm is about the pattern's radius in typical pixels.
 const STRIDE: f64 = 0.7;
 /// They are at most this share of the search range, since a glow can make a pattern seem huge.
 const LONGEST_STRIDE: f64 = 0.6;
 /// The guess is good enough to check when its standard deviation is below this many µm.
 const READY: f64 = 3.5;
+/// A focus beyond the envelope is told when its standard deviation is this share of the way there,
+/// for each frame from the edge. Those soon stop adding to what is known.
+const DOUBT_BEYOND: f64 = 0.05;
 /// Frames of light after which the model is given up, if it has not found the focus.
 const MOST_FRAMES: usize = 22;
 /// Whole, unsaturated patterns that the model may fail to explain before it is given up.
@@ -35,6 +41,17 @@ pub(super) enum Approach {
 
 /// Looks for any light at all: at the start, for longer, then around the envelope.
 pub(super) async fn find_light(survey: &mut Survey<'_>) -> Result<Option<View>> {
+    let start = Point::zeros(survey.dimensions());
+    // The first frame shows the instrument as it was found, before anything has moved.
+    survey.look(&start).await?;
+    survey.take_dark().await?;
+    match survey.views.last() {
+        Some(view) => Ok(Some(view.clone())),
+        None => hunt(survey).await,
+    }
+}
+
+async fn hunt(survey: &mut Survey<'_>) -> Result<Option<View>> {
     let (n, (low, high)) = (survey.dimensions(), survey.bounds());
     // Every combination of low, middle and high but those on the box's edges, the middle first.
     let digit = |code: usize, axis: usize| code / 3usize.pow(axis as u32) % 3;
@@ -48,13 +65,7 @@ pub(super) async fn find_light(survey: &mut Survey<'_>) -> Result<Option<View>> 
         .collect();
     places.sort_by_key(|(moved, _)| *moved);
 
-    // The first frame shows the instrument as it was found, before anything has moved.
-    survey.look(&Point::zeros(n)).await?;
-    survey.take_dark().await?;
     survey.take_up_play(&Point::zeros(n)).await?;
-    if let Some(view) = survey.views.last() {
-        return Ok(Some(view.clone()));
-    }
     survey.probe.set_phase("looking for light", places.len());
     for (_, place) in places.into_iter().take(survey.probe.frames_left()) {
         survey.expose_for(None).await?;
@@ -68,10 +79,18 @@ pub(super) async fn find_light(survey: &mut Survey<'_>) -> Result<Option<View>> 
 /// Steps and fits until the model knows where the focus is. `survey` must have seen light.
 pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Result<Approach> {
     let n = survey.dimensions();
-    let (mut dark, mut at_edge) = (0, 0);
+    let (mut dark, mut at_edge, mut has_hunted) = (0, 0, false);
+    let coarseness = survey.layout.pixel_size.map_or(1.0, |size| size / TYPICAL_PIXEL);
     for step in 0.. {
+        // What seemed to be light may have turned out to stay where it is.
+        if survey.views.is_empty()
+            && (std::mem::replace(&mut has_hunted, true) || hunt(survey).await?.is_none())
+        {
+            return Ok(Approach::Ended(Conclusion::not_aligned(NO_LIGHT)));
+        }
         let Some(best) = survey.best().cloned() else { break };
-        let stride = (STRIDE * best.pattern.shape.radius).min(LONGEST_STRIDE * survey.reach());
+        let stride =
+            (STRIDE * coarseness * best.pattern.shape.radius).min(LONGEST_STRIDE * survey.reach());
         let stride = stride.max(FIRST_ARM).max(survey.min_step());
         let side = side(survey, step);
         let estimate = (survey.views.len() > n.min(2) && dark == 0).then(|| model.search(survey));
@@ -79,6 +98,13 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
 
         let (target, radius) = match estimate {
             _ if survey.views.len() >= MOST_FRAMES => break,
+            Some(estimate)
+                if whole >= MOST_UNEXPLAINED
+                    && !estimate.is_paraboloid()
+                    && estimate.sigma.norm() > READY =>
+            {
+                break;
+            }
             Some(estimate) if estimate.explained => {
                 let (inside, doubt) = (survey.clamp(&estimate.focus), estimate.sigma.norm());
                 let outside = (&estimate.focus - &inside).norm();
@@ -86,7 +112,10 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
                 match beyond {
                     None if doubt <= READY => return Ok(Approach::Near(estimate)),
                     // Frames from the nearest point of the envelope confirm the direction.
-                    Some(conclusion) if at_edge >= 2 && doubt <= READY.max(0.1 * outside) => {
+                    Some(conclusion)
+                        if at_edge >= 2
+                            && doubt <= READY.max(DOUBT_BEYOND * at_edge as f64 * outside) =>
+                    {
                         return Ok(Approach::Ended(conclusion));
                     }
                     _ => {}
@@ -113,7 +142,13 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
         if dark == 0 {
             survey.expose_for(radius).await?;
         }
-        dark = if survey.look(&target).await?.is_some() { 0 } else { dark + 1 };
+        let is_lit = survey.look(&target).await?.is_some();
+        // The first step goes down in z without a run-up. On whichever side the play was left, it
+        // then shows in this frame or in the one before.
+        if survey.run_up() == 0.0 {
+            survey.take_up_play(&target).await?;
+        }
+        dark = if is_lit || survey.views.is_empty() { 0 } else { dark + 1 };
         if dark >= MOST_DARK {
             return Ok(Approach::Ended(Conclusion::not_aligned(LIGHT_LOST)));
         }

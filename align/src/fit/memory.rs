@@ -8,7 +8,8 @@ use nalgebra::{DMatrix, DVector};
 use parfocal_hal::Result;
 use serde::{Deserialize, Serialize};
 
-use super::model::{Estimate, Model};
+use super::estimate::Estimate;
+use super::model::Model;
 use super::optics::Optics;
 use crate::check::{Finding, Pair, Round, aligned, clear_arm};
 use crate::notes::Flaws;
@@ -103,6 +104,7 @@ impl Memory {
         let blind: Point = eigen.eigenvectors.column(eigen.eigenvalues.imin()).into();
         let arm = &blind * clear_arm(self.size, blind.dot(&(&curvature * &blind)));
 
+        survey.take_up_play(&Point::zeros(n)).await?;
         let Some(estimate) = self.approach(survey, &arm).await? else { return Ok(None) };
         survey.probe.set_phase("checking", 3);
         survey.expose_for(Some(estimate.radius_at(&(&estimate.focus + &arm)))).await?;

@@ -92,22 +92,22 @@ impl Data<'_> {
             let doubt = if pattern.saturated { SATURATED } else { 1.0 };
             let error =
                 doubt * (MODEL_ERROR + seen.radius / SECOND_ORDER + BLUR_ERROR / seen.radius);
-            let error = error.hypot(2.0 * pattern.noise);
+            let error = combined(error, 2.0 * pattern.noise);
 
-            let per_pixel = error / (error * seen.radius).hypot(self.jitter);
+            let per_pixel = error / combined(error * seen.radius, self.jitter);
             let moved = |i: usize| (shape.centroid[i] - seen.centroid[i]) * per_pixel;
             let grown = (shape.radius / seen.radius).ln();
             let reshaped = shape.harmonics.iter().zip(seen.harmonics).map(|(a, b)| a - b);
             let all = [moved(0), moved(1), grown].into_iter().chain(reshaped);
             residuals.extend(all.map(|difference| soften(difference / error)));
-            brightness.push(((pattern.rate / kept).ln(), (doubt * FLICKER).hypot(2.0 * error)));
+            brightness.push(((pattern.rate / kept).ln(), combined(doubt * FLICKER, 2.0 * error)));
         }
         // The source's brightness is unknown, and its best value is simply the weighted mean.
         let weights: f64 = brightness.iter().map(|(_, sigma)| sigma.powi(-2)).sum();
         let mean = brightness.iter().map(|(log, sigma)| log / sigma.powi(2)).sum::<f64>() / weights;
         residuals.extend(brightness.iter().map(|(log, sigma)| soften((log - mean) / sigma)));
 
-        let Prior { mean, sigma } = self.prior;
+        let Prior { mean, sigma, .. } = self.prior;
         residuals.extend((0..UNKNOWNS).map(|k| (optics.values[k] - mean[k]) / sigma[k]));
         residuals.into()
     }
@@ -145,6 +145,11 @@ impl Data<'_> {
         let jacobian = self.jacobian(optics, &optics.pupil(rays), rays, UNKNOWNS);
         Some(jacobian.tr_mul(&jacobian).cholesky()?.inverse().diagonal())
     }
+}
+
+/// Two independent errors as one. `hypot` guards against overflow, and takes far longer.
+fn combined(a: f64, b: f64) -> f64 {
+    (a * a + b * b).sqrt()
 }
 
 /// The residual whose square is the soft-L1 loss of `sigmas`.

@@ -1,6 +1,7 @@
 //! Fitting an optical model to a few frames, then checking the result without it.
 
 mod approach;
+mod estimate;
 mod finish;
 mod memory;
 mod misfit;

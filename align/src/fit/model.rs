@@ -1,19 +1,17 @@
-//! The best explanations of the frames so far, and what they predict.
+//! The best explanations of the frames so far.
 
-use nalgebra::DMatrix;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
+use super::estimate::Estimate;
 use super::misfit::{Data, Datum, Guess, PER_FRAME};
-use super::optics::{ANGLE, BLUR, EMISSION, FOCUS, Optics, Prior, UNKNOWNS, embed};
+use super::optics::{ANGLE, EMISSION, FOCUS, Optics, Prior, UNKNOWNS, embed};
 use super::seeds::seeds;
 use crate::MirrorAxis;
-use crate::check::{Coupling, along, clear_arm};
-use crate::pattern::Extent;
 use crate::survey::{Point, Survey, View};
 
 /// Rays for sorting out starting points, and for the final descents.
-const RAYS: [usize; 2] = [96, 512];
+pub(super) const RAYS: [usize; 2] = [96, 384];
 /// Starting points that get a rough descent.
 const SEEDS: usize = 20;
 /// Rivals that get a fine descent and are kept for the next frame.
@@ -25,72 +23,92 @@ const CLOSE_RIVAL: f64 = 10.0;
 /// Rivals whose foci are nearer than this many µm are the same explanation.
 const SAME: f64 = 1.5;
 /// Mean squared residual up to which the frames are those of perfect optics.
-const PERFECT: f64 = 2.5;
-/// The same for a paraboloid with figure error, ghosts and stray light.
-const EXPLAINED: f64 = 30.0;
-/// A slit is supposed if it leaves less than this share of the misfit.
-const SLIT_GAIN: f64 = 0.6;
-/// How far the correlation between axes may differ from the model's, on optics that fit it
-/// perfectly, and on those that it barely explains.
-const COUPLING_DOUBT: [f64; 2] = [0.15, 0.3];
+const PERFECT: f64 = 1.2;
+/// The same for a paraboloid with figure error, ghosts and stray light. A Gaussian spot has 3 to 5.
+pub(super) const PARABOLOID: f64 = 2.5;
+/// The same for optics of which the model still tells roughly where the focus is.
+const EXPLAINED: f64 = 6.0;
+/// The same from which a stop is worth the thinking time. One leaves 2 or more.
+const STOP_SUSPECTED: f64 = 1.8;
+/// Times its earlier misfit at which an explanation is given up, and another is searched for.
+const REFUTED: f64 = 3.0;
+/// An obstacle is supposed if it leaves less than this share of the misfit.
+const OBSTACLE_GAIN: f64 = 0.6;
 /// Pixels rms by which the image is taken to shake, until that has been measured.
 const USUAL_JITTER: f64 = 0.3;
-/// Frames that fix the model without one whose position is off by the axes' play.
-const ENOUGH_FRAMES: usize = 3;
+/// Frames from which the model does without those whose position may be off by the axes' play: if the
+/// last fit was poor, and if it was perfect.
+const ENOUGH_FRAMES: [usize; 2] = [3, 6];
 /// Iterations of a rough and of a fine descent.
 const ITERATIONS: [usize; 2] = [20, 12];
-/// Share of the light that must be missing from a frame before a slit is told of: with the model's
-/// support, and without.
-const NOTABLE_LOSS: [f64; 2] = [0.08, 0.35];
+
+/// What may stand in the light's way.
+#[derive(Clone, Copy)]
+enum Obstacle {
+    None,
+    /// In the plane of the image, where it cuts large patterns.
+    Slit,
+    /// In the plane of the pupil, where it cuts every pattern alike.
+    Stop,
+}
 
 pub(super) struct Model {
     axes: Vec<MirrorAxis>,
     rng: ChaCha8Rng,
     learnt: Option<Optics>,
-    /// Without a slit and with one, each with the best first.
-    rivals: [Vec<Guess>; 2],
-}
-
-/// What the model makes of the frames.
-#[derive(Debug, Clone)]
-pub(super) struct Estimate {
-    pub(super) optics: Optics,
-    axes: Vec<MirrorAxis>,
-    pub(super) focus: Point,
-    /// Standard deviation of `focus`, rival explanations included.
-    pub(super) sigma: Point,
-    /// Whether the frames look like those of a paraboloid.
-    pub(super) explained: bool,
-    /// The mean squared residual.
+    /// Of the latest estimate.
     misfit: f64,
-    /// The jaws of a slit, if the frames are better explained with one.
-    slit: Option<Extent>,
+    /// For each [`Obstacle`], the best first.
+    rivals: [Vec<Guess>; 3],
 }
 
 impl Model {
     /// `learnt` is an earlier run's optics, of which only the focus should have moved.
     pub(super) fn new(survey: &Survey<'_>, learnt: Option<Optics>) -> Self {
         let rng = ChaCha8Rng::seed_from_u64(survey.probe.settings().seed);
-        Self { axes: survey.probe.axes().into(), rng, learnt, rivals: Default::default() }
+        Self {
+            axes: survey.probe.axes().into(),
+            rng,
+            learnt,
+            misfit: 0.0,
+            rivals: Default::default(),
+        }
     }
 
     /// Fits all over again, from new starting points as well as the present rivals.
     pub(super) fn search(&mut self, survey: &Survey<'_>) -> Estimate {
-        self.fit(survey, SEEDS)
+        let estimate = self.fit(survey, SEEDS);
+        self.misfit = estimate.misfit;
+        estimate
     }
 
     /// Only adjusts the best explanation to the newest frames.
     pub(super) fn refine(&mut self, survey: &Survey<'_>) -> Estimate {
         self.rivals.iter_mut().for_each(|rivals| rivals.truncate(1));
-        self.fit(survey, 0)
+        let estimate = self.fit(survey, 0);
+        let before = std::mem::replace(&mut self.misfit, estimate.misfit);
+        // The new frames may have refuted what the old ones could not, such as the camera's flip.
+        let is_refuted = estimate.misfit > PARABOLOID.max(REFUTED * before);
+        if is_refuted { self.search(survey) } else { estimate }
     }
 
     /// Where the axes would have to stand for the optics of `estimate` to show `view`.
     pub(super) fn locate(&self, survey: &Survey<'_>, estimate: &Estimate, view: &View) -> Point {
-        let (frames, prior) = ([self.datum(view)], self.prior(survey));
+        let (frames, mut prior) = ([self.datum(view)], self.prior(survey));
+        // Only the focus is free, so the rest must not weigh on it.
+        prior.mean[ANGLE..].copy_from_slice(&estimate.optics.values[ANGLE..]);
         let data = Data { slit: estimate.slit, ..data(survey, &frames, &prior) };
-        let moved = data.descend(estimate.optics, RAYS[1], ANGLE, ITERATIONS[0]);
-        &view.at + &estimate.focus - moved.optics.focus(&self.axes)
+        let descend = |optics| data.descend(optics, RAYS[1], ANGLE, 2 * ITERATIONS[0]);
+        // From far off, the descent can end at another pattern with the same centroid.
+        let nearest = descend(estimate.optics);
+        let is_found = nearest.cost <= PERFECT * PER_FRAME as f64;
+        let displaced = self.axes.iter().filter(|_| !is_found).map(|axis| {
+            let mut optics = estimate.optics;
+            optics.values[FOCUS + *axis as usize] -= survey.run_up() / 2.0;
+            descend(optics)
+        });
+        let best = displaced.fold(nearest, |a, b| if b.cost < a.cost { b } else { a });
+        &view.at + &estimate.focus - best.optics.focus(&self.axes)
     }
 
     fn datum(&self, view: &View) -> Datum {
@@ -103,15 +121,15 @@ impl Model {
 
     /// `survey` must have seen light.
     fn fit(&mut self, survey: &Survey<'_>, fresh: usize) -> Estimate {
-        let has_enough =
-            survey.views.iter().filter(|view| view.had_run_up).count() >= ENOUGH_FRAMES;
+        let with_run_up = survey.views.iter().filter(|view| view.had_run_up).count();
+        let has_enough = with_run_up >= ENOUGH_FRAMES[usize::from(self.misfit <= PERFECT)];
         let views = survey.views.iter().filter(|view| view.had_run_up || !has_enough);
         let mut frames: Vec<Datum> = views.map(|view| self.datum(view)).collect();
         frames.sort_by(|a, b| b.pattern.density().total_cmp(&a.pattern.density()));
         frames.truncate(FRAMES);
         let prior = self.prior(survey);
         let open = data(survey, &frames, &prior);
-        let estimate = self.explain(&open, fresh, survey.reach());
+        let estimate = self.explain(Obstacle::None, &open, fresh, survey.reach());
         if estimate.misfit <= PERFECT {
             return estimate;
         }
@@ -119,19 +137,29 @@ impl Model {
         let extents = survey.views.iter().map(|view| view.pattern.extent);
         let slit =
             extents.reduce(|a, b| [0, 1].map(|i| [a[i][0].min(b[i][0]), a[i][1].max(b[i][1])]));
-        let best_open = self.rivals[0][0].clone();
-        self.rivals[1].push(best_open);
-        let cut = self.explain(&Data { slit, ..open }, fresh, survey.reach());
-        if cut.misfit < SLIT_GAIN * estimate.misfit { cut } else { estimate }
+        self.rivals[Obstacle::Slit as usize].push(self.rivals[Obstacle::None as usize][0].clone());
+        let mut cut = self.explain(Obstacle::Slit, &Data { slit, ..open }, fresh, survey.reach());
+        if cut.misfit.min(estimate.misfit) > STOP_SUSPECTED && self.learnt.is_none() {
+            let data = Data { prior: &prior.clone().behind_stop(), ..open };
+            let stopped = self.explain(Obstacle::Stop, &data, fresh, survey.reach());
+            cut = if stopped.misfit < cut.misfit { stopped } else { cut };
+        }
+        if cut.misfit < OBSTACLE_GAIN * estimate.misfit { cut } else { estimate }
     }
 
-    /// Descends from the rivals of `data`'s kind, and from `fresh` new starting points.
-    fn explain(&mut self, data: &Data<'_>, fresh: usize, reach: f64) -> Estimate {
-        let kind = usize::from(data.slit.is_some());
+    /// Descends from the rivals that suppose `obstacle`, and from `fresh` new starting points.
+    fn explain(
+        &mut self,
+        obstacle: Obstacle,
+        data: &Data<'_>,
+        fresh: usize,
+        reach: f64,
+    ) -> Estimate {
+        let kind = obstacle as usize;
         let mut starts: Vec<Optics> = self.rivals[kind].iter().map(|guess| guess.optics).collect();
         let fresh = if starts.is_empty() { SEEDS } else { fresh };
         if fresh > 0 {
-            let pupil = Optics { values: data.prior.mean, flip: false }.pupil(RAYS[0]);
+            let pupil = data.prior.optics().pupil(RAYS[0]);
             let seeds = seeds(data, &pupil, self.learnt.as_ref(), fresh, &mut self.rng);
             let rough =
                 seeds.into_iter().map(|seed| data.descend(seed, RAYS[0], EMISSION, ITERATIONS[0]));
@@ -146,7 +174,7 @@ impl Model {
         let spare = (PER_FRAME * data.frames.len()).saturating_sub(UNKNOWNS).max(PER_FRAME);
         let misfit = cost / spare as f64;
         let focus = optics.focus(&self.axes);
-        let variances = data.variances(&optics, RAYS[1]);
+        let variances = (fresh > 0).then(|| data.variances(&optics, RAYS[1])).flatten();
         let mut sigma = Point::from_fn(focus.len(), |row, _| {
             let variance = variances.as_ref().map(|v| v[FOCUS + self.axes[row] as usize]);
             variance.map_or(reach, |variance| (variance * misfit.max(1.0)).sqrt())
@@ -176,58 +204,4 @@ impl Model {
 fn data<'a>(survey: &Survey<'_>, frames: &'a [Datum], prior: &'a Prior) -> Data<'a> {
     let jitter = survey.probe.flaws.jitter.unwrap_or(USUAL_JITTER);
     Data { frames, sensor: survey.layout.size, slit: None, jitter, prior }
-}
-
-impl Estimate {
-    /// The largest share of the light that something inside the sensor's edges has cut off, if
-    /// that is notable.
-    pub(super) fn cut_off(&self, survey: &Survey<'_>) -> Option<f64> {
-        let whole = survey.views.iter().map(|view| view.pattern);
-        let rates: Vec<f64> =
-            whole.filter(|p| !p.clipped && !p.saturated).map(|p| p.rate).collect();
-        // A sample bleaches, so only frames that are dimmer than the last count.
-        let loss = 1.0 - rates.iter().copied().reduce(f64::min)? / rates.last()?;
-        (loss >= NOTABLE_LOSS[usize::from(self.slit.is_none())]).then_some(loss)
-    }
-
-    /// The radius in pixels of the pattern at `point`.
-    pub(super) fn radius_at(&self, point: &Point) -> f64 {
-        self.optics.pattern(&self.optics.pupil(RAYS[0]), embed(point, &self.axes), None).0.radius
-    }
-
-    /// Micrometres by which the axes that are not searched are off.
-    pub(super) fn across(&self) -> f64 {
-        let others = MirrorAxis::ALL.into_iter().filter(|axis| !self.axes.contains(axis));
-        self.optics.focus(&others.collect::<Vec<_>>()).norm()
-    }
-
-    /// How the pattern's size grows with the misalignment, in px² per µm².
-    fn curvature(&self) -> DMatrix<f64> {
-        /// Micrometres off the focus, far enough for the softening of the radius not to count.
-        const STEP: f64 = 100.0;
-        let mut sharp = self.optics;
-        sharp.values[FOCUS..FOCUS + 3].fill(0.0);
-        sharp.values[BLUR] = f64::MIN;
-        let (pupil, n) = (sharp.pupil(RAYS[1]), self.axes.len());
-        let size = |d: Point| sharp.pattern(&pupil, embed(&d, &self.axes), None).0.radius.powi(2);
-        let step = |axis| along(axis, &Point::from_element(n, STEP));
-        DMatrix::from_fn(n, n, |i, j| {
-            (size(step(i) + step(j)) - size(step(i) - step(j))) / (4.0 * STEP * STEP)
-        })
-    }
-
-    /// Probe distances along each axis that stand clear of the blur.
-    pub(super) fn arms(&self) -> Point {
-        let floor = self.radius_at(&self.focus).powi(2);
-        self.curvature().diagonal().map(|curvature| clear_arm(floor, curvature))
-    }
-
-    pub(super) fn coupling(&self) -> Coupling {
-        let curvature = self.curvature();
-        let roots = curvature.diagonal().map(f64::sqrt);
-        Coupling {
-            mean: curvature.component_div(&(&roots * roots.transpose())),
-            sigma: COUPLING_DOUBT[usize::from(self.misfit > PERFECT)],
-        }
-    }
 }

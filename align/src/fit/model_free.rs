@@ -16,6 +16,9 @@ use crate::survey::{Point, Survey};
 
 /// Rounds that may end where they began, having shown all that another would.
 const FRUITLESS_ROUNDS: usize = 3;
+/// Micrometres of the first arms for each pixel of the pattern's radius: about half of the way to
+/// the focus on a SPARC.
+const ARM_PER_RADIUS: f64 = 0.6;
 /// No step is longer than this many arms, beyond which the probes say little.
 const TRUST: f64 = 3.0;
 /// A frame with this share of the best one's density is as good, given flicker and noise.
@@ -28,7 +31,8 @@ pub(super) async fn search(survey: &mut Survey<'_>) -> Result<Conclusion> {
     let n = survey.dimensions();
     let mut verdict = Conclusion::not_aligned(NO_BOWL);
     let Some(mut centre) = survey.best().cloned() else { return Ok(verdict) };
-    let mut arms = DMatrix::identity(n, n) * (0.6 * centre.pattern.shape.radius).max(FIRST_ARM);
+    let mut arms =
+        DMatrix::identity(n, n) * (ARM_PER_RADIUS * centre.pattern.shape.radius).max(FIRST_ARM);
     let mut earlier = vec![centre.clone()];
     let mut repeated = Vec::new();
     let (mut number, mut was_beyond, mut fruitless) = (0, false, 0);
@@ -86,7 +90,7 @@ async fn step(
     is_lit: bool,
 ) -> Result<Option<(Finding, Point)>> {
     round.catch_up(survey);
-    let solution = round.solve(survey.probe.flaws.jitter).filter(|_| is_lit);
+    let solution = round.solve(&survey.probe.flaws).filter(|_| is_lit);
     let Some(Solution { bowl, .. }) = solution else { return Ok(None) };
     let longest = round.pairs.iter().map(|pair| pair.arm().norm()).fold(0.0, f64::max);
     let target = survey.clamp(&(centre + (bowl.focus - centre).cap_magnitude(TRUST * longest)));

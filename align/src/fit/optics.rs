@@ -25,18 +25,24 @@ pub(super) const BLUR: usize = 8;
 pub(super) const EMISSION: usize = 9;
 /// The gap between sample and mirror, in focal lengths.
 pub(super) const GAP: usize = 10;
+/// Behind a stop, the last two are the height and the radius of its opening, in pupil units.
+const STOP_HEIGHT: usize = EMISSION;
+const STOP_RADIUS: usize = GAP;
 pub(super) const UNKNOWNS: usize = 11;
 
 /// The nominal lens' focal length over twice the nominal mirror's: 200 mm / 5 mm.
 const MAGNIFICATION: f64 = 40.0;
 /// Metres per pixel to assume when the camera does not tell.
-const TYPICAL_PIXEL: f64 = 26e-6;
+pub(super) const TYPICAL_PIXEL: f64 = 26e-6;
 
 /// One guess at the instrument.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Optics {
     pub(super) values: [f64; UNKNOWNS],
     pub(super) flip: bool,
+    /// Whether a stop, such as a small lens, passes only a patch of the mirror's light.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) has_stop: bool,
 }
 
 /// A Gaussian belief about each unknown.
@@ -44,6 +50,7 @@ pub(super) struct Optics {
 pub(super) struct Prior {
     pub(super) mean: [f64; UNKNOWNS],
     pub(super) sigma: [f64; UNKNOWNS],
+    has_stop: bool,
 }
 
 /// What is believed of one unknown, as a Gaussian.
@@ -63,9 +70,18 @@ const BLUR_BELIEF: Belief = Belief { mean: 0.9, sigma: 0.7, sigma_once_learnt: 0
 const EMISSION_BELIEF: Belief = Belief { mean: 1.0, sigma: 0.5, sigma_once_learnt: 0.05 };
 /// The SPARC's 0.5 mm over 2.5 mm, give or take 0.2 mm.
 const GAP_BELIEF: Belief = Belief { mean: 0.2, sigma: 0.07, sigma_once_learnt: 0.005 };
+/// A stop that passes much light looks at the middle of the mirror, which is 2.3 units high.
+const STOP_HEIGHT_BELIEF: Belief = Belief { mean: 1.2, sigma: 0.4, sigma_once_learnt: 0.02 };
+/// With a radius much over 1, a stop would cut off next to nothing.
+const STOP_RADIUS_BELIEF: Belief = Belief { mean: 0.6, sigma: 0.25, sigma_once_learnt: 0.02 };
+/// The heights and radii of a stop for which rays are made.
+const STOP_SIZES: [f64; 2] = [0.1, 2.0];
 /// Standard deviation of the scale's logarithm: for another lens or mirror, and for an unknown
 /// pixel size as well.
 const SCALE_SIGMAS: [f64; 2] = [0.4, 0.9];
+/// How well a run learns the scale, as a share, and the aligned spot's place, in pixels.
+const LEARNT_SCALE_SIGMA: f64 = 0.01;
+const LEARNT_CENTRE_SIGMA: f64 = 0.3;
 /// Micrometres by which an axis that is not searched is presumably off.
 const UNSEARCHED_SIGMA: f64 = 15.0;
 /// The emission exponents, from isotropic to a narrow beam, for which rays are made.
@@ -91,13 +107,13 @@ impl Prior {
         let scale = Belief {
             mean: (MAGNIFICATION * MICROMETRE / layout.pixel_size.unwrap_or(TYPICAL_PIXEL)).ln(),
             sigma: SCALE_SIGMAS[usize::from(layout.pixel_size.is_none())],
-            sigma_once_learnt: 0.01,
+            sigma_once_learnt: LEARNT_SCALE_SIGMA,
         };
         // The spot is somewhere on the sensor.
         let [column, row] = layout.size.map(|pixels| Belief {
             mean: pixels as f64 / 2.0,
             sigma: pixels as f64 / 4.0,
-            sigma_once_learnt: 0.3,
+            sigma_once_learnt: LEARNT_CENTRE_SIGMA,
         });
         let [l, s, z] = MirrorAxis::ALL.map(focus);
         let beliefs = [
@@ -118,14 +134,41 @@ impl Prior {
             mean[ANGLE..].copy_from_slice(&learnt.values[ANGLE..]);
         }
         let sigma = beliefs.map(|b| if learnt.is_some() { b.sigma_once_learnt } else { b.sigma });
-        Self { mean, sigma }
+        Self { mean, sigma, has_stop: learnt.is_some_and(|learnt| learnt.has_stop) }
+    }
+
+    /// The same belief about an instrument that has a stop.
+    pub(super) fn behind_stop(mut self) -> Self {
+        for (index, belief) in
+            [(STOP_HEIGHT, STOP_HEIGHT_BELIEF), (STOP_RADIUS, STOP_RADIUS_BELIEF)]
+        {
+            (self.mean[index], self.sigma[index]) = (belief.mean, belief.sigma);
+        }
+        Self { has_stop: true, ..self }
+    }
+
+    /// The likeliest instrument.
+    pub(super) fn optics(&self) -> Optics {
+        Optics { values: self.mean, flip: false, has_stop: self.has_stop }
     }
 }
 
 impl Optics {
     pub(super) fn pupil(&self, rays: usize) -> Pupil {
         let within = |index: usize, [low, high]: [f64; 2]| self.values[index].clamp(low, high);
+        if self.has_stop {
+            return Pupil::stopped(
+                rays,
+                within(STOP_HEIGHT, STOP_SIZES),
+                within(STOP_RADIUS, STOP_SIZES),
+            );
+        }
         Pupil::new(rays, within(EMISSION, EMISSIONS), within(GAP, GAPS))
+    }
+
+    /// Whether a stop takes much of the light. A wide one is only another way to fit the emission.
+    pub(super) fn has_narrow_stop(&self) -> bool {
+        self.has_stop && self.values[STOP_RADIUS] < 1.0
     }
 
     /// The quantity whose logarithm is at `index`.

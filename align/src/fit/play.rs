@@ -5,7 +5,8 @@
 
 use parfocal_hal::Result;
 
-use super::model::{Estimate, Model};
+use super::estimate::Estimate;
+use super::model::Model;
 use crate::check::{Round, SUSPECT_SCATTER, Solution};
 use crate::notes::NOTABLE_BACKLASH;
 use crate::survey::{Point, Survey};
@@ -23,12 +24,14 @@ pub(super) fn is_suspected(
     round: &Round,
     solution: &Solution,
 ) -> bool {
-    // The frame that was taken before any move had the play on whichever side it was left.
-    let as_found = survey.views.first().filter(|view| !view.had_run_up && !view.pattern.clipped);
-    let is_misplaced = as_found.is_some_and(|view| {
-        let allowed = NOTABLE_BACKLASH / 2.0 + MISPLACED * (&view.at - &estimate.focus).norm();
-        (model.locate(survey, estimate, view) - &view.at).amax() > allowed
-    });
+    // The first two frames are taken without a run-up, so play puts them elsewhere than they say.
+    let mut without_run_up =
+        survey.views.iter().filter(|view| !view.had_run_up && !view.pattern.clipped);
+    let is_misplaced = estimate.is_paraboloid()
+        && without_run_up.any(|view| {
+            let allowed = NOTABLE_BACKLASH / 2.0 + MISPLACED * (&view.at - &estimate.focus).norm();
+            (model.locate(survey, estimate, view) - &view.at).amax() > allowed
+        });
     let (low, _) = survey.bounds();
     let lacks_room = round.views().iter().any(|view| (&view.at - &low).min() < survey.run_up());
     let is_scattered = lacks_room && solution.track.scatter > SUSPECT_SCATTER;
@@ -42,8 +45,10 @@ pub(super) async fn measure(
     estimate: &Estimate,
     round: &Round,
 ) -> Result<bool> {
-    let Some(pair) = round.pairs.first() else { return Ok(true) };
-    let usual = &pair.0[1];
+    let Some(pair) = round.pairs.last() else { return Ok(true) };
+    // The last axis, z as a rule, has the most play. From the lower probe it shifts the pattern
+    // towards the focus, where no slit cuts it.
+    let usual = &pair.0[0];
     survey.probe.set_phase("measuring the backlash", 2);
     let Some(reversed) = survey.look_from_above(&usual.at).await? else { return Ok(true) };
     let [usual_at, reversed_at] =

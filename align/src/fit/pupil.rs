@@ -6,7 +6,7 @@
 //! the source by `d` shortens that ray's path by `d·u`, and the slope of this wavefront tilts the
 //! ray: it lands at `-∇(d·u)`, times a scale that the lens and the pixels set.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
 use crate::pattern::{Extent, Shape, terms};
@@ -14,12 +14,12 @@ use crate::pattern::{Extent, Shape, terms};
 /// Rays handled side by side, so that the compiler can keep sums in vector registers.
 const LANES: usize = 16;
 /// The rim of the SPARC mirror in pupil units: it ends 13.25 mm from its vertex, at f = 2.5 mm.
-const RIM: f64 = 2.302;
+const RIM: f32 = 2.302;
 /// Steps of the R-sequence, which spreads any number of points evenly in several dimensions.
 const EVEN_STEPS: [f64; 3] = [0.618_033_988_749_895, 0.754_877_666_246_693, 0.569_840_290_998_053];
 
-/// Rays after which the blur repeats.
-const SCATTER_RAYS: usize = 512;
+/// Rays after which their places around the rings, and their blur, repeat.
+const MOST_RAYS: usize = 2048;
 
 type Lanes = [f32; LANES];
 
@@ -29,6 +29,8 @@ pub(super) struct Pupil(Vec<Bundle>);
 #[derive(Default)]
 struct Bundle {
     weight: Lanes,
+    /// Of the angle between the emitted ray and the z axis.
+    cosine: Lanes,
     /// Landing place across and up, for a unit step of the source along x, y and z.
     landing: [[Lanes; 3]; 2],
     /// Where the blur throws the ray, with a mean distance of about 1.
@@ -52,61 +54,104 @@ pub(super) struct Edge {
     pub(super) softness: f64,
 }
 
-/// Where the blur throws each ray. It is a Moffat profile (1 + r²/a²)^-β, a core with a long tail
-/// like a real point-spread function. The share of its light beyond `r` is (1 + r²/a²)^(1 - β),
-/// which is solved for `r` here.
-static SCATTER: LazyLock<Vec<[f32; 2]>> = LazyLock::new(|| {
-    /// The β that suits the encircled energy of a real aligned frame.
+/// What is the same for a bundle of any pupil.
+struct Spread {
+    /// Each ray's place around its ring, from 0 to 1.
+    turn: Lanes,
+    scatter: [Lanes; 2],
+}
+
+static SPREADS: LazyLock<Vec<Spread>> = LazyLock::new(|| {
+    let spread = |bundle: usize| {
+        let points: [_; LANES] = std::array::from_fn(|lane| {
+            EVEN_STEPS.map(|step| (0.5 + step * (bundle * LANES + lane) as f64).fract())
+        });
+        let throws = points.map(|[_, enclosed, turn]| {
+            let (sin, cos) = (TAU * turn).sin_cos();
+            [cos, sin].map(|part| (part * blur_radius(enclosed)) as f32)
+        });
+        Spread {
+            turn: points.map(|[turn, ..]| turn as f32),
+            scatter: [0, 1].map(|axis| throws.map(|throw| throw[axis])),
+        }
+    };
+    (0..MOST_RAYS / LANES).map(spread).collect()
+});
+
+/// The radius within which the blur keeps the share `enclosed` of a point's light.
+///
+/// The blur is a Moffat profile (1 + r²/a²)^-β, a core with a long tail like a real point-spread
+/// function. The share of its light beyond `r` is (1 + r²/a²)^(1 - β), which is solved for `r` here.
+fn blur_radius(enclosed: f64) -> f64 {
+    /// Between the core of the real aligned frame and its wings, which fall as β = 1.5.
     const MOFFAT_BETA: f64 = 11.0 / 6.0;
     /// The `a` that makes the mean distance about 1.
     const MOFFAT_WIDTH: f64 = 0.8;
     /// The share of the profile that is kept. A frame loses the rest in its noise.
     const KEPT: f64 = 0.98;
-    let throw = |ray: usize| {
-        let [_, enclosed, turn] = even_point(ray);
-        let beyond = 1.0 - KEPT * enclosed;
-        let distance = MOFFAT_WIDTH * (beyond.powf(1.0 / (1.0 - MOFFAT_BETA)) - 1.0).sqrt();
-        let (sin, cos) = (TAU * turn).sin_cos();
-        [distance * cos, distance * sin].map(|part| part as f32)
-    };
-    (0..SCATTER_RAYS).map(throw).collect()
-});
-
-/// Point `number` of the R-sequence, in the unit cube.
-fn even_point(number: usize) -> [f64; 3] {
-    EVEN_STEPS.map(|step| (0.5 + step * number as f64).fract())
+    let beyond = 1.0 - KEPT * enclosed;
+    MOFFAT_WIDTH * (beyond.powf(1.0 / (1.0 - MOFFAT_BETA)) - 1.0).sqrt()
 }
 
 impl Pupil {
     /// About `rays` rays of a source that emits as cos^`emission`, under a mirror whose lower edge
     /// is `gap` focal lengths above it.
     pub(super) fn new(rays: usize, emission: f64, gap: f64) -> Self {
-        let rays = rays.next_multiple_of(LANES);
-        let low = gap / 2.0;
+        let (low, emission) = (gap as f32 / 2.0, emission as f32);
         // Even steps in 1 / (1 + q) are even steps in solid angle.
         let (inner, outer) = (1.0 / (1.0 + low * low), 1.0 / (1.0 + RIM * RIM));
-        let mut bundles: Vec<Bundle> = (0..rays / LANES).map(|_| Bundle::default()).collect();
-        for ray in 0..rays {
-            let [turn, ..] = even_point(ray);
-            let k = inner + (outer - inner) * (ray as f64 + 0.5) / rays as f64;
+        let mut pupil = Self::of_rays(rays, |outwards, turn| {
+            let k = inner + (outer - inner) * outwards;
             let r = (1.0 / k - 1.0).sqrt();
-            // The angle at which the mirror's lower edge cuts this ring, and the arc that is left.
-            let cut = ((low / r).min(1.0) as f32).asin();
-            let arc = PI as f32 - 2.0 * cut;
-            let (sin, cos) = (cut + arc * turn as f32).sin_cos();
-            let w = [r * f64::from(cos), r * f64::from(sin)];
-
-            let (bundle, lane) = (&mut bundles[ray / LANES], ray % LANES);
-            bundle.weight[lane] = arc * ((2.0 * w[1] * k) as f32).powf(emission as f32);
-            for i in 0..2 {
-                let bend = 4.0 * k * k * w[i];
-                let straight = |j: usize| if i == j { 2.0 * k } else { 0.0 };
-                let slopes = [bend, straight(0) - bend * w[0], straight(1) - bend * w[1]];
-                (0..3).for_each(|j| bundle.landing[i][j][lane] = -slopes[j] as f32);
+            // The ring is followed in t = tan(φ/2), φ from the top, up to the mirror's lower edge.
+            let end = ((r - low).max(0.0) / (r + low)).sqrt();
+            let t = end * (2.0 * turn - 1.0);
+            let per_t = 1.0 / (1.0 + t * t);
+            ([2.0 * r * t * per_t, r * (1.0 - t * t) * per_t], end * per_t)
+        });
+        for bundle in &mut pupil.0 {
+            for (weight, cosine) in bundle.weight.iter_mut().zip(bundle.cosine) {
+                *weight *= cosine.powf(emission);
             }
-            [bundle.scatter[0][lane], bundle.scatter[1][lane]] = SCATTER[ray % SCATTER_RAYS];
         }
-        Self(bundles)
+        pupil
+    }
+
+    /// About `rays` rays of a Lambertian source, behind a round stop that passes only a patch of the
+    /// pupil. The `height` of its middle and its `radius` are in pupil units.
+    pub(super) fn stopped(rays: usize, height: f64, radius: f64) -> Self {
+        Self::of_rays(rays, |outwards, turn| {
+            let (sin, cos) = (TAU as f32 * turn).sin_cos();
+            let r = radius as f32 * outwards.sqrt();
+            let w = [r * cos, height as f32 + r * sin];
+            // The solid angle of a patch of pupil goes as k², and the emission as w_z k.
+            let k = 1.0 / (1.0 + w[0] * w[0] + w[1] * w[1]);
+            (w, w[1].max(0.0) * k * k * k)
+        })
+    }
+
+    /// `place` turns a point of the unit square into a pupil position `w` and its weight.
+    fn of_rays(rays: usize, place: impl Fn(f32, f32) -> ([f32; 2], f32)) -> Self {
+        let count = rays.div_ceil(LANES);
+        let per_ray = 1.0 / (count * LANES) as f32;
+        let bundle = |number: usize| {
+            let Spread { turn, scatter } = &SPREADS[number % SPREADS.len()];
+            let mut bundle = Bundle { scatter: *scatter, ..Bundle::default() };
+            for (lane, turn) in turn.iter().enumerate() {
+                let (w, weight) =
+                    place(((number * LANES + lane) as i32 as f32 + 0.5) * per_ray, *turn);
+                let k = 1.0 / (1.0 + w[0] * w[0] + w[1] * w[1]);
+                (bundle.weight[lane], bundle.cosine[lane]) = (weight, 2.0 * w[1] * k);
+                for i in 0..2 {
+                    let bend = 4.0 * k * k * w[i];
+                    let straight = |j: usize| if i == j { 2.0 * k } else { 0.0 };
+                    let slopes = [bend, straight(0) - bend * w[0], straight(1) - bend * w[1]];
+                    (0..3).for_each(|j| bundle.landing[i][j][lane] = -slopes[j]);
+                }
+            }
+            bundle
+        };
+        Self((0..count).map(bundle).collect())
     }
 
     /// The pattern of a source at `d` µm from the focus, and the share of its light on the sensor.
@@ -177,8 +222,13 @@ fn dim_outside(
     }
 }
 
-fn total(lanes: Lanes) -> f64 {
-    lanes.into_iter().map(f64::from).sum()
+/// Adds halves onto each other, which takes four vector additions.
+#[inline(always)]
+fn total(mut lanes: Lanes) -> f64 {
+    for half in [8, 4, 2, 1] {
+        (0..half).for_each(|lane| lanes[lane] += lanes[lane + half]);
+    }
+    lanes[0].into()
 }
 
 #[cfg(test)]

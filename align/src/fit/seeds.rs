@@ -19,6 +19,8 @@ const ANGLES: usize = 12;
 /// A pattern's radius per µm of misalignment, in units of the scale, averaged over directions.
 const GROWTH: f64 = 0.55;
 
+/// Share of the prior's width over which the scale and the spot's place are drawn.
+const SPREAD: f64 = 0.5;
 /// A pattern that is cut may be up to this many times as large as it looks.
 const MOST_HIDDEN: f64 = 3.3;
 
@@ -64,13 +66,13 @@ fn draw(
     rng: &mut ChaCha8Rng,
 ) -> (Optics, [f64; 3]) {
     let Datum { at, pattern } = &data.frames[0];
-    let mut optics = learnt.copied().unwrap_or(Optics { values: data.prior.mean, flip: false });
+    let mut optics = learnt.copied().unwrap_or(data.prior.optics());
     if learnt.is_none() {
         optics.values[ANGLE] = rng.random_range(0.0..TAU);
         optics.values[ROLL] = rng.random_range(0.0..TAU);
         for index in [SCALE, CENTRE, CENTRE + 1] {
             let normal: f64 = StandardNormal.sample(rng);
-            optics.values[index] += 0.5 * data.prior.sigma[index] * normal;
+            optics.values[index] += SPREAD * data.prior.sigma[index] * normal;
         }
     }
     // Every pattern reaches to the aligned spot, so that lies between the jaws of a slit.

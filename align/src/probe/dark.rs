@@ -46,7 +46,12 @@ impl Probe {
             Err(error) => self.note(Err(error)),
         };
         self.unblank().await?;
-        taken
+        // The light will be as late in coming back.
+        for _ in 0..taken?.min(self.frames_left()) {
+            let frame = self.expose(None).await?;
+            self.publish(frame, Reading::default());
+        }
+        Ok(())
     }
 
     /// Lets the beam back, if it was blanked.
@@ -70,8 +75,9 @@ impl Probe {
         }
     }
 
-    /// Exposes until the pattern of `lit` has gone, which takes longer if the frames lag.
-    async fn expose_dark(&mut self, lit: &Observation) -> Result<()> {
+    /// Exposes until the pattern of `lit` has gone, and says how many frames late that was. The
+    /// camera may lag, or the blanker.
+    async fn expose_dark(&mut self, lit: &Observation) -> Result<usize> {
         self.lag.since_change = 0;
         self.pass_over_lag().await?;
         for retakes in 0..=LONGEST_LAG {
@@ -85,17 +91,14 @@ impl Probe {
             let is_darker = light.sequence.is_darker_than(&lit.frame);
             let is_last = retakes == LONGEST_LAG || self.frames_left() == 0;
             if is_darker.unwrap_or(is_last || lit.spot().is_none()) {
-                if is_darker.is_some() {
-                    self.lag.frames = self.lag.since_change - 1;
-                }
                 light.read(&lit.frame, Some(&lit.offset))?;
                 self.light = light;
-                break;
+                return Ok(if is_darker.is_some() { retakes } else { 0 });
             }
             if is_last {
                 break;
             }
         }
-        Ok(())
+        Ok(0)
     }
 }

@@ -10,8 +10,12 @@ use crate::observation::Reading;
 
 /// Metres between two positions from which their patterns are different ones.
 const APART: f64 = 4e-6;
+/// In a wide search the patterns are larger, and the positions must be this share of its range apart.
+const APART_IN_RANGE: f64 = 0.08;
+/// Metres of search range from which a pattern can fill the sensor.
+const WIDE_SEARCH: f64 = 120e-6;
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(crate) struct Light {
     pub(crate) sequence: Sequence,
     /// The operator's dark frame, until the first frame has been held against it.
@@ -19,11 +23,20 @@ pub(crate) struct Light {
     pub(super) has_dark: bool,
     /// The offsets that have been learnt from.
     positions: Vec<Vec<f64>>,
+    /// Metres that those are apart.
+    apart: f64,
 }
 
 impl Light {
-    pub(super) fn new(given: Option<Arc<Frame>>) -> Self {
-        Self { has_dark: given.is_some(), given, ..Self::default() }
+    /// For a search that goes `range` metres either way.
+    pub(super) fn new(given: Option<Arc<Frame>>, range: f64) -> Self {
+        Self {
+            sequence: Sequence::new(range >= WIDE_SEARCH),
+            has_dark: given.is_some(),
+            given,
+            positions: Vec::new(),
+            apart: APART.max(APART_IN_RANGE * range),
+        }
     }
 
     /// Starts again from `dark`, which is of the size of `lit`.
@@ -39,7 +52,8 @@ impl Light {
             check_size(&dark, frame)?;
             self.set_dark(&dark, frame);
         }
-        let is_apart = |a: &[f64], b: &[f64]| a.iter().zip(b).any(|(a, b)| (a - b).abs() >= APART);
+        let is_apart =
+            |a: &[f64], b: &[f64]| a.iter().zip(b).any(|(a, b)| (a - b).abs() >= self.apart);
         let new = offset.filter(|offset| self.positions.iter().all(|old| is_apart(old, offset)));
         self.positions.extend(new.cloned());
         Ok(Reading::of(&self.sequence.add(frame, new.is_some()), frame))

@@ -88,7 +88,7 @@ impl Probe {
             began: Instant::now(),
             backlash: 0.0,
             seen: Seen::default(),
-            light: Light::new(dark),
+            light: Light::new(dark, settings.range),
             flaws: Flaws::default(),
             lag: Lag::default(),
             blanked: None,
@@ -164,7 +164,9 @@ impl Probe {
     /// What has been found to be wrong with the instrument.
     pub(crate) fn notes(&self) -> Vec<String> {
         let noise = self.seen.latest().map_or(0.0, |latest| latest.reading.noise);
-        notes(&self.flaws, self.light.sequence.stray_light(noise), self.lag.frames)
+        let best = self.seen.best.as_ref().and_then(|best| best.reading.pattern);
+        let stray = self.light.sequence.stray_light(noise);
+        notes(&self.flaws, stray, self.lag.frames, best.map(|best| best.shape.centroid))
     }
 
     pub(crate) fn frames(&self) -> usize {

@@ -7,6 +7,9 @@ use rand_chacha::ChaCha8Rng;
 use super::metric::{Metric, Reading};
 use crate::Probe;
 
+/// Share of the smallest step within which two points are the same one.
+const SAME_POINT: f64 = 0.25;
+
 /// A point as read back, and its value.
 #[derive(Debug, Clone)]
 pub(super) struct Sample {
@@ -112,7 +115,8 @@ impl Objective for Search<'_> {
         let bounds = self.probe.bounds().iter().map(|b| (*b.start(), *b.end()));
         let target: Vec<f64> =
             point.iter().zip(bounds).map(|(x, b)| snap(*x, step, b, &mut self.rng)).collect();
-        let same = |at: &[f64]| at.iter().zip(&target).all(|(a, b)| (a - b).abs() < 0.25 * step);
+        let same =
+            |at: &[f64]| at.iter().zip(&target).all(|(a, b)| (a - b).abs() < SAME_POINT * step);
         // A grid point seen before costs no second frame.
         let (point, reading) = match self.history.iter().find(|(at, _)| same(at)) {
             Some(seen) => seen.clone(),

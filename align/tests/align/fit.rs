@@ -53,7 +53,6 @@ async fn an_error_that_the_axes_searched_cannot_remove_is_named() {
     for (off, axes, defocus, words) in [
         ([3.0, 0.0, 20.0], &[Z][..], 0.0, "l or s is off as well"),
         ([20.0, 2.5, 0.0], &[L], 0.0, "s or z is off as well"),
-        (OFF, &[L, S, Z], 6e-3, "focus the camera"),
     ] {
         let sparc = sparc(|c| c.camera.defocus = Length(defocus), off);
         let outcome = run(alignment(&sparc, only(axes)), Fit::new()).await;

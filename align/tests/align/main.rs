@@ -2,7 +2,9 @@
 #![allow(clippy::unwrap_used)]
 
 mod contracts;
+mod dark;
 mod fit;
+mod flaws;
 mod gaussian;
 mod parking;
 mod rig;

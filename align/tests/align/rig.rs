@@ -18,7 +18,8 @@ pub(crate) fn axes(sparc: &Sparc) -> Combined {
 }
 
 pub(crate) fn mirror(sparc: &Sparc) -> Mirror {
-    Mirror::new(Stage::new(axes(sparc)).unwrap(), Imager::new(sparc.camera()))
+    let mirror = Mirror::new(Stage::new(axes(sparc)).unwrap(), Imager::new(sparc.camera()));
+    sparc.beam().into_iter().fold(mirror, Mirror::with_beam)
 }
 
 pub(crate) fn alignment(sparc: &Sparc, change: impl FnOnce(&mut Settings)) -> Alignment {

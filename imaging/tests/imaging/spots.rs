@@ -186,3 +186,43 @@ proptest! {
         prop_assert!(signal.region().is_none_or(|region| region.area >= 1.0));
     }
 }
+
+#[test]
+fn an_uneven_bias_is_no_spot() {
+    // As on a real CCD: a rise down the rows, and a bowl along the columns.
+    let bias = scene(|x, y| y / 255.0 + 0.9 * (x / 512.0 - 1.0).powi(2));
+    for (seed, scale) in [1.0, 2.0, 3.0].into_iter().enumerate() {
+        assert_eq!(measure_spot(&expose(&(&bias * scale), seed as u64)), None, "{scale}");
+    }
+}
+
+#[test]
+fn a_broad_glow_under_a_spot_is_not_counted() {
+    for (width, top) in [(110.0, 200.0), (150.0, 30.0), (400.0, 300.0)] {
+        let glow = gaussian([430.0, 150.0], width, top * 2.0 * PI * width * width);
+        let spot = measure_spot(&expose(&(glow + focused([511.0, 97.0], 4e5)), 11)).unwrap();
+        near(spot.flux, 4e5, 2e4);
+        near(spot.centroid[0], 511.0, 0.3);
+    }
+}
+
+#[test]
+fn a_core_of_one_pixel_amid_its_halo_is_a_spot() {
+    let mut light = gaussian([300.0, 99.0], 1.5, 3e4);
+    light[[99, 300]] += 4e4;
+    let spot = measure_spot(&damage(expose(&light, 12), 12)).unwrap();
+    near(spot.flux, 7e4, 2e3);
+}
+
+#[test]
+fn a_dark_frame_tells_a_bare_spot_from_hot_pixels_and_stray_light() {
+    let mut dark = gaussian([700.0, 60.0], 6.0, 2e5) + gaussian([200.0, 128.0], 150.0, 1e7);
+    (dark[[30, 40]], dark[[200, 900]]) = (5e4, 6e4);
+    let mut lit = dark.clone();
+    (lit[[97, 511]], lit[[97, 512]]) = (3e4, 1e4);
+    let [dark, again, lit] =
+        [(&dark, 13), (&dark, 14), (&lit, 15)].map(|(light, seed)| expose(light, seed));
+    assert_eq!(Signal::with_dark(&again, &dark).unwrap().spot(), None);
+    near(Signal::with_dark(&lit, &dark).unwrap().spot().unwrap().centroid[0], 511.25, 0.05);
+    assert!(Signal::with_dark(&lit, &Frame::new(Array2::zeros((4, 4)))).is_none());
+}

@@ -9,8 +9,13 @@ fn sample(scenario: &str, strategy: &str) -> Summary {
     let strategy = parfocal_align::built_in(strategy).unwrap();
     let bench = Bench::new([Scenario::built_in(scenario).unwrap()], [strategy]);
     let summary = bench.with_trials(0..TRIALS).run().unwrap().summaries.remove(0);
-    let harm = [summary.envelope_violations, summary.collisions, summary.false_aligned];
-    assert_eq!(harm, [0; 3], "{scenario}: {:#?}", summary.failed_trials);
+    let harm = [
+        summary.envelope_violations,
+        summary.collisions,
+        summary.false_aligned,
+        summary.left_worse,
+    ];
+    assert_eq!(harm, [0; 4], "{scenario}: {:#?}", summary.failed_trials);
     summary
 }
 
@@ -28,18 +33,21 @@ fn fit_meets_its_targets() {
         ("out-of-reach", 0, 30),
         ("calibrated", 0, 4),
         ("stale-calibration", 0, 14),
+        ("sharp", 0, 14),
+        ("stray", 0, 14),
+        ("stray-unblanked", 1, 24),
+        ("imperfect", 1, 18),
+        ("shaky", 1, 28),
+        ("lagging", 0, 40),
+        ("lab", 1, 22),
+        ("worn", 1, 22),
+        ("other-optics", 1, 26),
     ] {
         let summary = sample(scenario, "fit");
         assert!(summary.successes + may_fail >= TRIALS, "{:#?}", summary.failed_trials);
         assert!(summary.median_frames <= frames, "{scenario}: {} frames", summary.median_frames);
         assert!(summary.coverage.is_none_or(|share| share >= 0.8), "{scenario} is overconfident");
     }
-}
-
-#[test]
-fn fit_gets_near_the_focus_of_optics_that_it_cannot_model() {
-    let summary = sample("other-optics", "fit");
-    assert!(summary.within_2um_rate >= 0.8, "{:#?}", summary.failed_trials);
 }
 
 #[test]
