@@ -22,6 +22,10 @@ pub struct Observation {
     pub frame: Frame,
     /// Whether the beam was blanked for it, which makes it a dark frame.
     pub blanked: bool,
+    /// When the camera gave the frame, by the wall clock. Measuring it is thinking time.
+    // For `parfocal-testbench`, and no part of the stable API.
+    #[doc(hidden)]
+    pub arrived: std::time::Instant,
     pub(crate) reading: Reading,
     /// What was known to be no signal when the frame was taken.
     pub(crate) backdrop: Arc<Backdrop>,

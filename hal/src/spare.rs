@@ -18,6 +18,19 @@ thread_local! {
 
 /// An empty buffer with room for `length` values.
 pub fn take(length: usize) -> Vec<f32> {
+    let mut buffer = find(length);
+    buffer.clear();
+    buffer
+}
+
+/// `length` values that are left over from an earlier use, for a caller that overwrites them all.
+pub fn take_filled(length: usize) -> Vec<f32> {
+    let mut buffer = find(length);
+    buffer.resize(length, 0.0);
+    buffer
+}
+
+fn find(length: usize) -> Vec<f32> {
     let fits = |buffer: &Vec<f32>| (length..=2 * length).contains(&buffer.capacity());
     let found = SPARE.try_with(|spare| {
         let mut spare = spare.borrow_mut();
@@ -28,11 +41,10 @@ pub fn take(length: usize) -> Vec<f32> {
 }
 
 /// Keeps `buffer` for a later [`take`], in place of the oldest ones if the store is full.
-pub fn give(mut buffer: Vec<f32>) {
+pub fn give(buffer: Vec<f32>) {
     if !(LEAST_VALUES..=MOST_VALUES).contains(&buffer.capacity()) {
         return;
     }
-    buffer.clear();
     // A thread that is ending has no store any more, and the buffer is simply freed.
     _ = SPARE.try_with(|spare| {
         let mut spare = spare.borrow_mut();

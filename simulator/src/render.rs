@@ -58,6 +58,7 @@ impl Renderer {
         let camera = &config.camera;
         let mut frame = first_exposure(config)?.blank_frame(camera);
         frame.bit_depth = None;
+        frame.pixels.fill(0.0);
         let tracer = Box::new(Tracer::new(config, 0, [camera.width, camera.height], [0; 2], 0.0));
         let counts = electrons_emitted(config, camera.exposure.0) * camera.gain;
         let counts_per_ray = (counts / tracer.rays() as f64) as f32;

@@ -14,7 +14,7 @@ pub(crate) struct Stopwatch {
 impl Stopwatch {
     pub(crate) fn note(&mut self, event: &Event) {
         match event {
-            Event::Frame(_) => self.frame_arrived = Some(Instant::now()),
+            Event::Frame(seen) => self.frame_arrived = Some(seen.arrived),
             Event::Moving { .. } | Event::Finished(_) => {
                 self.seconds.extend(self.frame_arrived.take().map(|at| at.elapsed().as_secs_f64()));
             }

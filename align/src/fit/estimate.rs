@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::model::{PARABOLOID, RAYS};
+use super::model::{PARABOLOID, PERFECT, RAYS};
 use super::optics::{BLUR, FOCUS, Optics, embed};
 use crate::MirrorAxis;
 use crate::check::{Coupling, SHORTEST_ARM, along, clear_arm};
@@ -91,12 +91,12 @@ impl Estimate {
     }
 
     /// `None` unless the frames fit the model well enough to take its word for it. Behind a stop
-    /// the patterns have so little shape that other optics fit as well.
+    /// the patterns have so little shape that other optics fit nearly as well.
     pub(super) fn coupling(&self) -> Option<Coupling> {
         let curvature = self.curvature();
         let roots = curvature.diagonal().map(f64::sqrt);
         let mean = curvature.component_div(&(&roots * roots.transpose()));
-        (self.is_paraboloid() && !self.optics.has_stop)
-            .then_some(Coupling { mean, sigma: COUPLING_DOUBT })
+        let limit = if self.optics.has_stop { PERFECT } else { PARABOLOID };
+        (self.misfit <= limit).then_some(Coupling { mean, sigma: COUPLING_DOUBT })
     }
 }

@@ -23,7 +23,7 @@ const CLOSE_RIVAL: f64 = 10.0;
 /// Rivals whose foci are nearer than this many µm are the same explanation.
 const SAME: f64 = 1.5;
 /// Mean squared residual up to which the frames are those of perfect optics.
-const PERFECT: f64 = 1.2;
+pub(super) const PERFECT: f64 = 1.2;
 /// The same for a paraboloid with figure error, ghosts and stray light. A Gaussian spot has 3 to 5.
 pub(super) const PARABOLOID: f64 = 2.5;
 /// The same for optics of which the model still tells roughly where the focus is.
@@ -130,7 +130,8 @@ impl Model {
         let prior = self.prior(survey);
         let open = data(survey, &frames, &prior);
         let estimate = self.explain(Obstacle::None, &open, fresh, survey.reach());
-        if estimate.misfit <= PERFECT {
+        // While the sensor cuts even the clearest pattern, nothing else that cuts it can be told.
+        if estimate.misfit <= PERFECT || frames.iter().all(|frame| frame.pattern.clipped) {
             return estimate;
         }
         // If there is a slit, its jaws are where the light has ever reached.

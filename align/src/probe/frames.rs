@@ -139,6 +139,7 @@ impl Probe {
             seconds: self.seconds(),
             frame,
             blanked: self.blanked.is_some(),
+            arrived: self.arrived,
             reading,
             backdrop: self.light.sequence.backdrop().clone(),
             version: self.light.sequence.version(),
@@ -169,6 +170,7 @@ impl Probe {
             };
             if !is_bad || retakes >= RETAKES.min(self.frames_left()) {
                 self.lag.since_change += 1;
+                self.arrived = std::time::Instant::now();
                 return self.note(result);
             }
             retakes += 1;

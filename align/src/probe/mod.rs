@@ -44,6 +44,8 @@ pub struct Probe {
     pub(crate) light: Light,
     pub(crate) flaws: Flaws,
     lag: Lag,
+    /// When the latest frame came, by the wall clock.
+    arrived: std::time::Instant,
     /// Set from just before the beam is blanked until it is back.
     blanked: Option<Blanked>,
     /// The cancel or fault that ended the run, kept so that a strategy cannot swallow it.
@@ -91,6 +93,7 @@ impl Probe {
             light: Light::new(dark, settings.range),
             flaws: Flaws::default(),
             lag: Lag::default(),
+            arrived: std::time::Instant::now(),
             blanked: None,
             ended: None,
             found_exposure: None,

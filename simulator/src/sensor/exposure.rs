@@ -41,12 +41,11 @@ impl Exposure {
         Roi { x, y, width: width / binning * binning, height: height / binning * binning }
     }
 
-    /// A frame of zeros with this exposure's shape and facts.
+    /// A frame with this exposure's shape and facts, whose pixels are yet to be written.
     pub(crate) fn blank_frame(&self, camera: &CameraConfig) -> Frame {
         let (region, binning) = (self.region(camera), self.binning(camera));
         let shape = [region.height, region.width].map(|pixels| pixels / binning);
-        let mut pixels = spare::take(shape[0] * shape[1]);
-        pixels.resize(shape[0] * shape[1], 0.0);
+        let pixels = spare::take_filled(shape[0] * shape[1]);
         let pixels = Array2::from_shape_vec(shape, pixels).unwrap_or_else(|_| Array2::zeros(shape));
         let mut frame = Frame::new(pixels);
         frame.exposure = self.settings.exposure;
