@@ -8,6 +8,7 @@ use super::misfit::{Data, Datum, Guess, PER_FRAME};
 use super::optics::{ANGLE, EMISSION, FOCUS, Optics, Prior, UNKNOWNS, embed};
 use super::seeds::seeds;
 use crate::MirrorAxis;
+use crate::pattern::Extent;
 use crate::survey::{Point, Survey, View};
 
 /// Rays for sorting out starting points, and for the final descents.
@@ -32,6 +33,8 @@ const EXPLAINED: f64 = 6.0;
 const STOP_SUSPECTED: f64 = 1.8;
 /// Times its earlier misfit at which an explanation is given up, and another is searched for.
 const REFUTED: f64 = 3.0;
+/// Frames hold an even amount of light if the dimmest has this share of the brightest's.
+const EVEN: f64 = 0.8;
 /// An obstacle is supposed if it leaves less than this share of the misfit.
 const OBSTACLE_GAIN: f64 = 0.6;
 /// Pixels rms by which the image is taken to shake, until that has been measured.
@@ -134,18 +137,40 @@ impl Model {
         if estimate.misfit <= PERFECT || frames.iter().all(|frame| frame.pattern.clipped) {
             return estimate;
         }
-        // If there is a slit, its jaws are where the light has ever reached.
-        let extents = survey.views.iter().map(|view| view.pattern.extent);
-        let slit =
-            extents.reduce(|a, b| [0, 1].map(|i| [a[i][0].min(b[i][0]), a[i][1].max(b[i][1])]));
-        self.rivals[Obstacle::Slit as usize].push(self.rivals[Obstacle::None as usize][0].clone());
-        let mut cut = self.explain(Obstacle::Slit, &Data { slit, ..open }, fresh, survey.reach());
-        if cut.misfit.min(estimate.misfit) > STOP_SUSPECTED && self.learnt.is_none() {
-            let data = Data { prior: &prior.clone().behind_stop(), ..open };
-            let stopped = self.explain(Obstacle::Stop, &data, fresh, survey.reach());
-            cut = if stopped.misfit < cut.misfit { stopped } else { cut };
+        // A stop takes the same share of every pattern, and a slit more of a larger one. The
+        // likelier is tried first, since each search takes its time.
+        let rates = || frames.iter().map(|frame| frame.pattern.rate);
+        let is_even = rates().fold(f64::INFINITY, f64::min) > EVEN * rates().fold(0.0, f64::max);
+        let order = if is_even {
+            [Obstacle::Stop, Obstacle::Slit]
+        } else {
+            [Obstacle::Slit, Obstacle::Stop]
+        };
+        let (to_beat, mut best) = (OBSTACLE_GAIN * estimate.misfit, estimate);
+        for obstacle in order {
+            let rival = match obstacle {
+                _ if best.misfit <= PERFECT => break,
+                Obstacle::Slit => {
+                    let best_open = self.rivals[Obstacle::None as usize][0].clone();
+                    self.rivals[Obstacle::Slit as usize].push(best_open);
+                    self.explain(
+                        obstacle,
+                        &Data { slit: jaws(survey), ..open },
+                        fresh,
+                        survey.reach(),
+                    )
+                }
+                Obstacle::Stop if best.misfit > STOP_SUSPECTED && self.learnt.is_none() => {
+                    let data = Data { prior: &prior.clone().behind_stop(), ..open };
+                    self.explain(obstacle, &data, fresh, survey.reach())
+                }
+                _ => continue,
+            };
+            if rival.misfit < to_beat.min(best.misfit) {
+                best = rival;
+            }
         }
-        if cut.misfit < OBSTACLE_GAIN * estimate.misfit { cut } else { estimate }
+        best
     }
 
     /// Descends from the rivals that suppose `obstacle`, and from `fresh` new starting points.
@@ -200,6 +225,12 @@ impl Model {
         }
         kept
     }
+}
+
+/// If there is a slit, its jaws are as far out as the light has ever reached.
+fn jaws(survey: &Survey<'_>) -> Option<Extent> {
+    let extents = survey.views.iter().map(|view| view.pattern.extent);
+    extents.reduce(|a, b| [0, 1].map(|i| [a[i][0].min(b[i][0]), a[i][1].max(b[i][1])]))
 }
 
 fn data<'a>(survey: &Survey<'_>, frames: &'a [Datum], prior: &'a Prior) -> Data<'a> {
