@@ -50,7 +50,8 @@ pub(crate) fn frames_to_verify(dimensions: usize) -> usize {
 /// Judges whether the focus is at `offset`, and leaves the axes there.
 ///
 /// It probes a few micrometres to either side along each axis and between the axes, then takes a
-/// frame at `offset`: 3, 6 or 10 frames for one, two or three axes. It says `aligned`, with an
+/// frame at `offset`: 3, 6 or 10 frames for one, two or three axes, and two more if the image
+/// seems to shake. It says `aligned`, with an
 /// uncertainty, only if those frames put the focus well within 2 µm. It never improves on `offset`.
 /// Dropping it stops the hardware.
 pub async fn verify(probe: &mut Probe, offset: &[f64]) -> Result<Conclusion> {
@@ -77,6 +78,8 @@ pub(crate) struct Finding {
     pub(crate) track: Track,
     /// Standard deviation in µm of where a move really ends.
     pub(crate) scatter: f64,
+    /// As in [`Solution`].
+    blames_moves: bool,
     /// Micrometres by which imperfect optics may put the bottom of the bowl beside the best position.
     bias: f64,
     /// Micrometres by which the axes that are not searched are off, as far as the frames show.
@@ -102,14 +105,15 @@ impl Finding {
         // So few frames can show a third of the true jitter, so a poor round measures it again.
         let flaws = &survey.probe.flaws;
         let suspect = if flaws.jitter.is_none() { SUSPECT_SCATTER } else { POOR_SCATTER };
-        let is_suspect =
-            |Solution { track, scatter, .. }| scatter > suspect && scatter == track.scatter;
+        let is_suspect = |found: Solution| found.blames_moves && found.scatter > suspect;
         if survey.probe.frames_left() >= JITTER_FRAMES && round.solve(flaws).is_some_and(is_suspect)
         {
             survey.probe.set_phase("measuring the jitter", JITTER_FRAMES);
             survey.measure_jitter(&last).await?;
         }
-        let Some(Solution { mut bowl, track, scatter }) = round.solve(&survey.probe.flaws) else {
+        let Some(Solution { mut bowl, track, scatter, blames_moves }) =
+            round.solve(&survey.probe.flaws)
+        else {
             return Ok(Err(NO_BOWL));
         };
         if last.pattern.size() > SHARPER * smallest {
@@ -125,7 +129,17 @@ impl Finding {
         }
         let (low, high) = survey.firm_bounds();
         let cramped = (&bowl.focus - low).inf(&(high - &bowl.focus)).min() < SHORTEST_ARM;
-        Ok(Ok(Self { last, bowl, track, scatter, bias, across, modelled_across: None, cramped }))
+        Ok(Ok(Self {
+            last,
+            bowl,
+            track,
+            scatter,
+            blames_moves,
+            bias,
+            across,
+            modelled_across: None,
+            cramped,
+        }))
     }
 
     /// From the last frame to the focus.
@@ -164,7 +178,7 @@ impl Finding {
         survey: &mut Survey<'_>,
         round: &Round,
     ) -> Result<Vec<Pair>> {
-        if self.scatter > POOR_SCATTER && self.scatter == self.track.scatter {
+        if self.blames_moves && self.scatter > POOR_SCATTER {
             // The moves went astray, perhaps from more play than the run-up takes up.
             survey.lengthen_run_up(&self.last.at).await?;
             return Ok(Vec::new());

@@ -45,6 +45,8 @@ pub(crate) struct Solution {
     pub(crate) track: Track,
     /// Standard deviation in µm of where a move really ends.
     pub(crate) scatter: f64,
+    /// Whether that is the track's scatter, for which there is then no other explanation.
+    pub(crate) blames_moves: bool,
 }
 
 impl Round {
@@ -150,12 +152,13 @@ impl Round {
                 bowl: bowl_with(track.scatter)?,
                 scatter: track.scatter,
                 track,
+                blames_moves: true,
             });
         }
         // Jitter, or a slit that cuts the probes, moves the centroids. The sizes still tell of the moves.
         let unseen = UNDER_JITTER[usize::from(!self.repeated.is_empty())] * track.scatter;
         let scatter = unseen.max(bowl_with(unseen)?.scatter_of(&pairs));
-        Some(Solution { bowl: bowl_with(scatter)?, scatter, track })
+        Some(Solution { bowl: bowl_with(scatter)?, scatter, track, blames_moves: false })
     }
 }
 

@@ -144,6 +144,10 @@ impl Memory {
     async fn approach(&self, survey: &mut Survey<'_>, arm: &Point) -> Result<Option<Estimate>> {
         let mut model = Model::new(survey, Some(self.optics));
         for _ in 0..APPROACH {
+            // What seemed to be light may have turned out to stay where it is.
+            if survey.views.is_empty() {
+                break;
+            }
             let estimate = model.search(survey);
             if !estimate.explained
                 || (survey.clamp(&estimate.focus) - &estimate.focus).norm() > READY

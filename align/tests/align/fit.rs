@@ -145,3 +145,16 @@ async fn a_damaged_or_newer_calibration_is_ignored() {
         assert!(outcome.frames >= 10, "{key}");
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_calibration_does_not_make_a_pattern_of_stray_light() {
+    let stored: Calibration = serde_json::from_str(include_str!("calibration-1.json")).unwrap();
+    for sigma in [40, 100, 300] {
+        let settings =
+            format!("source.brightness = 0\nstray.leak = {{ counts = 20, sigma = {sigma} }}");
+        let sparc = crate::flaws::flawed(&settings, OFF);
+        let outcome =
+            run(alignment(&sparc, |_| {}).with_calibration(Some(stored.clone())), Fit::new()).await;
+        assert_eq!(outcome.status, Verdict::NotAligned, "{outcome:?}");
+    }
+}
