@@ -16,6 +16,8 @@ const RUN_UP: f64 = 24.0;
 const CUT_SHORT: f64 = 0.7;
 /// A saturated frame is taken again at most this often.
 const RETAKES: usize = 3;
+/// Views with a run-up that tell where the focus is without the others.
+pub(crate) const ENOUGH_VIEWS: usize = 3;
 /// Frames that are taken without a move to measure the jitter.
 pub(crate) const JITTER_FRAMES: usize = 2;
 
@@ -153,9 +155,17 @@ impl<'a> Survey<'a> {
         self.probe.settings().min_step / MICROMETRE
     }
 
-    /// The view with the most concentrated light.
+    /// How many views had a run-up, and so are where they say.
+    pub(crate) fn firm_views(&self) -> usize {
+        self.views.iter().filter(|view| view.had_run_up).count()
+    }
+
+    /// The view with the most concentrated light. One without a run-up may not be found again, so
+    /// it only counts while there are few others.
     pub(crate) fn best(&self) -> Option<&View> {
-        self.views.iter().max_by(|a, b| a.pattern.density().total_cmp(&b.pattern.density()))
+        let has_enough = self.firm_views() >= ENOUGH_VIEWS;
+        let views = self.views.iter().filter(|view| view.had_run_up || !has_enough);
+        views.max_by(|a, b| a.pattern.density().total_cmp(&b.pattern.density()))
     }
 
     /// Sets the exposure for a pattern of about `radius` pixels; `None` expects one like the last.

@@ -7,7 +7,7 @@ use super::model::Model;
 use super::optics::TYPICAL_PIXEL;
 use crate::Conclusion;
 use crate::check::{FIRST_ARM, LIGHT_LOST, NO_LIGHT, out_of_reach};
-use crate::survey::{Point, Survey, View};
+use crate::survey::{ENOUGH_VIEWS, Point, Survey, View};
 
 /// Directions of successive side steps in l, s and z. No two are parallel seen from above, and all
 /// have every component, so that they serve any choice of axes.
@@ -109,8 +109,10 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
                 let (inside, doubt) = (survey.clamp(&estimate.focus), estimate.sigma.norm());
                 let outside = (&estimate.focus - &inside).norm();
                 let beyond = out_of_reach(survey, &estimate.focus, &estimate.sigma);
+                // A poor fit to frames without a run-up may be play, and then it is far off.
+                let is_sound = estimate.is_paraboloid() || survey.firm_views() >= ENOUGH_VIEWS;
                 match beyond {
-                    None if doubt <= READY => return Ok(Approach::Near(estimate)),
+                    None if doubt <= READY && is_sound => return Ok(Approach::Near(estimate)),
                     // Frames from the nearest point of the envelope confirm the direction.
                     Some(conclusion)
                         if at_edge >= 2

@@ -9,7 +9,7 @@ use super::optics::{ANGLE, EMISSION, FOCUS, Optics, Prior, UNKNOWNS, embed};
 use super::seeds::seeds;
 use crate::MirrorAxis;
 use crate::pattern::Extent;
-use crate::survey::{Point, Survey, View};
+use crate::survey::{ENOUGH_VIEWS, Point, Survey, View};
 
 /// Rays for sorting out starting points, and for the final descents.
 pub(super) const RAYS: [usize; 2] = [96, 384];
@@ -41,7 +41,7 @@ const OBSTACLE_GAIN: f64 = 0.6;
 const USUAL_JITTER: f64 = 0.3;
 /// Frames from which the model does without those whose position may be off by the axes' play: if the
 /// last fit was poor, and if it was perfect.
-const ENOUGH_FRAMES: [usize; 2] = [3, 6];
+const ENOUGH_FRAMES: [usize; 2] = [ENOUGH_VIEWS, 2 * ENOUGH_VIEWS];
 /// Iterations of a rough and of a fine descent.
 const ITERATIONS: [usize; 2] = [20, 12];
 
@@ -124,8 +124,7 @@ impl Model {
 
     /// `survey` must have seen light.
     fn fit(&mut self, survey: &Survey<'_>, fresh: usize) -> Estimate {
-        let with_run_up = survey.views.iter().filter(|view| view.had_run_up).count();
-        let has_enough = with_run_up >= ENOUGH_FRAMES[usize::from(self.misfit <= PERFECT)];
+        let has_enough = survey.firm_views() >= ENOUGH_FRAMES[usize::from(self.misfit <= PERFECT)];
         let views = survey.views.iter().filter(|view| view.had_run_up || !has_enough);
         let mut frames: Vec<Datum> = views.map(|view| self.datum(view)).collect();
         frames.sort_by(|a, b| b.pattern.density().total_cmp(&a.pattern.density()));
