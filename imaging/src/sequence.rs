@@ -19,6 +19,8 @@ use crate::surface::Detail;
 const OUTDATES: f32 = 0.01;
 /// The pattern's light is expected to be the most of so many latest frames.
 const RECENT: usize = 3;
+/// A hot pixel has at least this share of its rate in another frame, shot noise and all.
+const STEADY: f32 = 0.8;
 /// Spikes that are remembered at most. Cosmic rays would add to them without end.
 const MOST_SIGHTINGS: usize = 200_000;
 
@@ -31,8 +33,8 @@ pub struct Sequence {
     positions: usize,
     glow: GlowWatch,
     fixed: Option<FixedLight>,
-    /// Counts per second of each pixel that has been a lone spike.
-    sightings: BTreeMap<usize, f32>,
+    /// Counts per second of each pixel that has been a spike, and whether it stood alone.
+    sightings: BTreeMap<usize, (f32, bool)>,
     /// The first frame's spikes in counts per second, until there is a second.
     first_spikes: Vec<(usize, f32)>,
     /// Counts per second of the pattern, the latest first.
@@ -138,16 +140,20 @@ impl Sequence {
         true
     }
 
-    /// A spike that stands alone at two positions is a hot pixel.
+    /// A spike that is there at two positions is a hot pixel. Amid other light it must also be as
+    /// bright both times, since the caustics of two patterns can cross on one pixel.
     fn note_spikes(&mut self, cleaned: &Cleaned, seconds: f32) {
         let mut repeated = Vec::new();
-        for cluster in clusters(cleaned, &cleaned.spikes).iter().filter(|c| c.stands_alone()) {
+        for cluster in clusters(cleaned, &cleaned.spikes) {
             for spike in &cluster.spikes {
-                let rate = spike.rate(seconds);
-                if let Some(before) = self.sightings.get(&spike.index) {
-                    repeated.push((spike.index, rate.min(*before)));
+                let (rate, is_alone) = (spike.rate(seconds), cluster.stands_alone());
+                if let Some(&(before, was_alone)) = self.sightings.get(&spike.index) {
+                    let is_steady = rate.min(before) >= STEADY * rate.max(before);
+                    if is_steady || (is_alone && was_alone) {
+                        repeated.push((spike.index, rate.min(before)));
+                    }
                 } else if self.sightings.len() < MOST_SIGHTINGS {
-                    self.sightings.insert(spike.index, rate);
+                    self.sightings.insert(spike.index, (rate, is_alone));
                 }
             }
         }

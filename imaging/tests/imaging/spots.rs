@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use ndarray::Array2;
 use parfocal_hal::Frame;
-use parfocal_imaging::{Signal, measure_spot};
+use parfocal_imaging::{Sequence, Signal, measure_spot};
 use proptest::prelude::*;
 
 use crate::scenes::*;
@@ -225,4 +225,15 @@ fn a_dark_frame_tells_a_bare_spot_from_hot_pixels_and_stray_light() {
     assert_eq!(Signal::with_dark(&again, &dark).unwrap().spot(), None);
     near(Signal::with_dark(&lit, &dark).unwrap().spot().unwrap().centroid[0], 511.25, 0.05);
     assert!(Signal::with_dark(&lit, &Frame::new(Array2::zeros((4, 4)))).is_none());
+}
+
+#[test]
+fn a_warm_pixel_under_two_patterns_is_no_caustic() {
+    let mut sequence = Sequence::default();
+    let peaks = [480.0, 520.0].map(|x| {
+        let mut light = disc([x, 128.0], 50.0, 150.0);
+        light[[128, 500]] += 1800.0;
+        sequence.add(&expose(&light, x as u64), true).spot().unwrap().peak
+    });
+    assert!(peaks.iter().all(|peak| *peak < 250.0), "{peaks:?}");
 }
