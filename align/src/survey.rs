@@ -223,8 +223,9 @@ impl<'a> Survey<'a> {
     /// Measures how far the image shakes, from more frames where `last` has just been taken.
     pub(crate) async fn measure_jitter(&mut self, last: &View) -> Result<()> {
         let mut centroids = vec![last.pattern.shape.centroid];
+        let here = self.probe.offset().to_vec();
         for _ in 0..JITTER_FRAMES {
-            let again = self.probe.measure(&self.probe.offset().to_vec()).await?;
+            let again = self.probe.measure(&here).await?;
             centroids.extend(again.reading.pattern.map(|pattern| pattern.shape.centroid));
         }
         let count = centroids.len() as f64;
