@@ -18,8 +18,8 @@ const CLEARLY_BRIGHTER: f64 = 1.5;
 /// Its light must also be this many times as dense. At one distance from the focus, the direction
 /// alone changes the density by a factor of 1.7.
 const CLEARLY_DENSER: f64 = 2.2;
-/// It must also hold this many times the light: if its pattern is whole, and if the sensor cuts it.
-const LEAST_LIGHT: [f64; 2] = [0.5, 4.0];
+/// It must also hold this share of the light, or it is only a speck of a pattern.
+const LEAST_LIGHT: f64 = 0.5;
 /// A claimed focus must show this share of the highest intensity seen, or of that frame's density.
 /// A sharp spot's peak halves when it falls between four pixels.
 const AMONG_THE_BEST: f64 = 0.4;
@@ -210,7 +210,8 @@ async fn retreat(probe: &mut Probe, is_beyond: bool) -> Result<&'static str> {
         // Beyond the envelope it is all there is, and a second run has to start from its edge.
         let is_cut = !is_beyond && best.pattern.is_none_or(|pattern| pattern.clipped);
         let rate = |reading: &Reading| reading.pattern.map_or(0.0, |pattern| pattern.rate);
-        rate(&best) > LEAST_LIGHT[usize::from(is_cut)] * rate(&to_beat)
+        !is_cut
+            && rate(&best) > LEAST_LIGHT * rate(&to_beat)
             && best.intensity() > CLEARLY_BRIGHTER * to_beat.intensity()
             && best.density() > CLEARLY_DENSER * to_beat.density()
     });
