@@ -20,7 +20,7 @@ pub struct Observation {
     pub seconds: f64,
     /// The image.
     pub frame: Frame,
-    /// Whether the beam was blanked for it, which makes it a dark frame.
+    /// Whether the beam was blanked or the shutter closed for it, which makes it a dark frame.
     pub blanked: bool,
     /// When the camera gave the frame, by the wall clock. Measuring it is thinking time.
     // For `parfocal-testbench`, and no part of the stable API.

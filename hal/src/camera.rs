@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-use crate::{Error, ErrorKind, Frame, Result};
+use crate::{Cooling, Error, ErrorKind, Frame, Result};
 
 /// A device that takes frames.
 ///
@@ -63,6 +63,32 @@ pub trait Camera: Send + Sync {
     /// Takes one frame, whose exposure begins after this call. If dropped, that frame is
     /// abandoned and never returned by a later call.
     async fn acquire(&self) -> Result<Frame>;
+
+    /// As [`acquire`](Self::acquire), with the shutter closed for this one frame. It is called only
+    /// if [`Sensor::has_shutter`]. Later frames are lit again, even if it fails or is dropped.
+    async fn acquire_dark(&self) -> Result<Frame> {
+        Err(no_shutter())
+    }
+
+    /// How cold the sensor is. It is called only if [`Sensor::has_cooler`], and may be called
+    /// during an exposure. Dropping it has no effect.
+    async fn cooling(&self) -> Result<Cooling> {
+        Err(no_cooler())
+    }
+
+    /// Gives the camera up for good, for one that must be told before the process ends. Dropping
+    /// the camera must do the same. If this is dropped, the closing goes on.
+    async fn close(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+pub(crate) fn no_shutter() -> Error {
+    Error::new(ErrorKind::Unsupported, "it has no shutter; blank the beam for a dark frame")
+}
+
+pub(crate) fn no_cooler() -> Error {
+    Error::new(ErrorKind::Unsupported, "it has no cooler")
 }
 
 #[async_trait]
@@ -82,6 +108,15 @@ impl<C: Camera + ?Sized> Camera for Arc<C> {
     async fn acquire(&self) -> Result<Frame> {
         (**self).acquire().await
     }
+    async fn acquire_dark(&self) -> Result<Frame> {
+        (**self).acquire_dark().await
+    }
+    async fn cooling(&self) -> Result<Cooling> {
+        (**self).cooling().await
+    }
+    async fn close(&self) -> Result<()> {
+        (**self).close().await
+    }
 }
 
 /// The fixed facts of a camera. Start from [`Sensor::new`] and set what is known.
@@ -100,12 +135,25 @@ pub struct Sensor {
     pub exposure: Option<RangeInclusive<Duration>>,
     /// The binnings that can be set. Default: 1 alone.
     pub binnings: Vec<u32>,
+    /// Whether [`Camera::acquire_dark`] keeps the light out. Default: no.
+    pub has_shutter: bool,
+    /// Whether it offers [`Camera::cooling`]. Default: no.
+    pub has_cooler: bool,
 }
 
 impl Sensor {
     /// A sensor with nothing to set.
     pub fn new(width: usize, height: usize) -> Self {
-        Self { width, height, pixel_size: None, bit_depth: None, exposure: None, binnings: vec![1] }
+        Self {
+            width,
+            height,
+            pixel_size: None,
+            bit_depth: None,
+            exposure: None,
+            binnings: vec![1],
+            has_shutter: false,
+            has_cooler: false,
+        }
     }
 
     /// Refuses settings that this sensor cannot take.

@@ -7,8 +7,9 @@ use futures_util::stream::{self, Stream};
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 
+use crate::camera::{no_cooler, no_shutter};
 use crate::deadline::{REPLY, bounded, reply, within};
-use crate::{Camera, CameraSettings, Error, ErrorKind, Frame, Result, Sensor};
+use crate::{Camera, CameraSettings, Cooling, Error, ErrorKind, Frame, Result, Sensor};
 
 /// Old frames to discard before giving up. Free-running cameras have been seen to queue 13.
 const MOST_STALE: usize = 32;
@@ -57,9 +58,27 @@ impl Imager {
 
     /// Takes a frame whose exposure began after this call. Dropping it abandons that frame.
     pub async fn acquire(&self) -> Result<Frame> {
-        let asked = Instant::now();
-        let _turn = self.turn.lock().await;
-        self.first_after(asked).await.map_err(|error| error.on_device(self.name()))
+        self.fresh(|| self.camera.acquire()).await.map_err(|error| error.on_device(self.name()))
+    }
+
+    /// As [`acquire`](Self::acquire), with the shutter closed for this one frame. A camera without
+    /// [one](Sensor::has_shutter) refuses.
+    pub async fn acquire_dark(&self) -> Result<Frame> {
+        let frame = match self.sensor().has_shutter {
+            true => self.fresh(|| self.camera.acquire_dark()).await,
+            false => Err(no_shutter()),
+        };
+        frame.map_err(|error| error.on_device(self.name()))
+    }
+
+    /// How cold the sensor is. A camera without [a cooler](Sensor::has_cooler) refuses. Dropping it
+    /// has no effect.
+    pub async fn cooling(&self) -> Result<Cooling> {
+        let cooling = match self.sensor().has_cooler {
+            true => reply(self.camera.cooling()).await,
+            false => Err(no_cooler()),
+        };
+        cooling.map_err(|error| error.on_device(self.name()))
     }
 
     /// Fresh frames without end, each exposed when the reader asks for it, so that a slow reader
@@ -77,10 +96,16 @@ impl Imager {
         reply(self.camera.configure(settings)).await
     }
 
-    async fn first_after(&self, asked: Instant) -> Result<Frame> {
+    /// The first frame from `expose` that began after this call.
+    async fn fresh<F>(&self, expose: impl Fn() -> F) -> Result<Frame>
+    where
+        F: Future<Output = Result<Frame>>,
+    {
+        let asked = Instant::now();
+        let _turn = self.turn.lock().await;
         let limit = bounded(2.0 * self.settings().await?.exposure.as_secs_f64()) + REPLY;
         for _ in 0..=MOST_STALE {
-            let frame = within(limit, "no frame came", self.camera.acquire()).await?;
+            let frame = within(limit, "no frame came", expose()).await?;
             if frame.started >= asked {
                 return Ok(frame);
             }

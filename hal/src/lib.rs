@@ -35,6 +35,7 @@ pub mod config;
 #[cfg(feature = "conformance")]
 pub mod conformance;
 mod controls;
+mod cooling;
 mod deadline;
 mod debug;
 mod error;
@@ -68,6 +69,7 @@ pub use camera::{Camera, CameraSettings, Roi, Sensor};
 #[cfg(feature = "mock")]
 pub use controls::MockControls;
 pub use controls::{Control, Controls};
+pub use cooling::{Cooling, CoolingState};
 pub use deadline::reply;
 pub use error::{Error, ErrorKind, Result};
 pub use frame::Frame;

@@ -1,4 +1,4 @@
-//! Taking a frame with the beam blanked, and always letting the beam back.
+//! Taking a frame with the shutter closed or the beam blanked, and always letting the light back.
 
 use std::sync::Arc;
 
@@ -21,37 +21,67 @@ impl Drop for Blanked {
     }
 }
 
+/// A probe whose frames are taken with the shutter closed, until this is dropped.
+struct Shuttered<'a>(&'a mut Probe);
+
+impl<'a> Shuttered<'a> {
+    fn new(probe: &'a mut Probe) -> Self {
+        probe.is_shuttered = true;
+        Self(probe)
+    }
+}
+
+impl Drop for Shuttered<'_> {
+    fn drop(&mut self) {
+        self.0.is_shuttered = false;
+        self.0.lag.since_change = 0;
+    }
+}
+
 impl Probe {
-    /// Takes a frame with the beam blanked, whose light is then left out of every
-    /// [`Observation::signal`]. Call it after a [`measure`](Self::measure), at a good exposure.
+    /// Takes a frame with the camera's shutter closed, or without one with the beam blanked. What it
+    /// shows is then left out of every [`Observation::signal`]. Call it after a
+    /// [`measure`](Self::measure), at a good exposure.
     ///
-    /// It does nothing if the beam cannot be blanked, or if the run has a dark frame already. The
-    /// beam is unblanked again however it ends, even if it is dropped.
+    /// It does nothing if neither can be done, or if the run has a dark frame already. The light
+    /// comes back however it ends, even if it is dropped.
     pub async fn take_dark(&mut self) -> Result<()> {
-        let (Some(beam), Some(lit)) = (self.mirror.beam().cloned(), self.seen.here.clone()) else {
-            return Ok(());
-        };
+        let Some(lit) = self.seen.here.clone() else { return Ok(()) };
         if self.light.has_dark || self.frames_left() == 0 {
             return Ok(());
         }
-        self.check_alive()?;
-        self.blanked = Some(Blanked(Some(beam.clone())));
-        // It is not cut short by a cancel, so that the unblanking cannot overtake it.
-        let taken = match reply(beam.set_blanked(true)).await {
-            Ok(()) => self.expose_dark(&lit).await,
-            Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Refused) => {
-                self.forget_blanking();
-                return Ok(());
-            }
-            Err(error) => self.note(Err(error)),
+        let late = match self.mirror.beam().cloned() {
+            _ if self.imager.sensor().has_shutter => self.expose_shuttered(&lit).await?,
+            Some(beam) => self.expose_blanked(beam, &lit).await?,
+            None => 0,
         };
-        self.unblank().await?;
         // The light will be as late in coming back.
-        for _ in 0..taken?.min(self.frames_left()) {
+        for _ in 0..late.min(self.frames_left()) {
             let frame = self.expose(None).await?;
             self.publish(frame, Reading::default());
         }
         Ok(())
+    }
+
+    async fn expose_shuttered(&mut self, lit: &Observation) -> Result<usize> {
+        let shuttered = Shuttered::new(self);
+        shuttered.0.expose_dark(lit).await
+    }
+
+    async fn expose_blanked(&mut self, beam: Arc<dyn Beam>, lit: &Observation) -> Result<usize> {
+        self.check_alive()?;
+        self.blanked = Some(Blanked(Some(beam.clone())));
+        // It is not cut short by a cancel, so that the unblanking cannot overtake it.
+        let late = match reply(beam.set_blanked(true)).await {
+            Ok(()) => self.expose_dark(lit).await,
+            Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Refused) => {
+                self.forget_blanking();
+                return Ok(0);
+            }
+            Err(error) => self.note(Err(error)),
+        };
+        self.unblank().await?;
+        late
     }
 
     /// Lets the beam back, if it was blanked.

@@ -138,7 +138,7 @@ impl Probe {
             position: self.position_at(&self.offset),
             seconds: self.seconds(),
             frame,
-            blanked: self.blanked.is_some(),
+            blanked: self.blanked.is_some() || self.is_shuttered,
             arrived: self.arrived,
             reading,
             backdrop: self.light.sequence.backdrop().clone(),
@@ -163,7 +163,10 @@ impl Probe {
         loop {
             self.check_alive()?;
             self.progress.frames += 1;
-            let result = self.unless_cancelled(self.imager.acquire()).await;
+            let result = match self.is_shuttered {
+                true => self.unless_cancelled(self.imager.acquire_dark()).await,
+                false => self.unless_cancelled(self.imager.acquire()).await,
+            };
             let is_bad = match &result {
                 Ok(frame) => before.is_some_and(|b| b.frame.pixels == frame.pixels),
                 Err(error) => error.kind() == ErrorKind::Timeout,

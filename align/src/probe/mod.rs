@@ -48,6 +48,8 @@ pub struct Probe {
     arrived: std::time::Instant,
     /// Set from just before the beam is blanked until it is back.
     blanked: Option<Blanked>,
+    /// Whether frames are taken with the camera's shutter closed.
+    is_shuttered: bool,
     /// The cancel or fault that ended the run, kept so that a strategy cannot swallow it.
     pub(crate) ended: Option<Error>,
     /// The exposure to restore, once a strategy has changed it.
@@ -95,6 +97,7 @@ impl Probe {
             lag: Lag::default(),
             arrived: std::time::Instant::now(),
             blanked: None,
+            is_shuttered: false,
             ended: None,
             found_exposure: None,
             mirror,

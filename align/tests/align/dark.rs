@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use ndarray::Array2;
-use parfocal_align::{Alignment, Fit, Verdict};
+use parfocal_align::{Alignment, Event, Fit, Verdict};
 use parfocal_hal::{CancellationToken, Frame, Imager, MockBeam};
 use parfocal_simulator::Sparc;
 use tokio::time::{sleep, timeout};
@@ -72,4 +72,24 @@ async fn a_dark_frame_of_another_size_fails_before_anything_moves() {
         "{outcome:?}"
     );
     assert_eq!(sparc.truth().command_count(), 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_shutter_takes_the_dark_frame_and_the_beam_is_left_alone() {
+    for flaw in ["camera.uneven_bias = 30", "stray.leak.counts = 100", "camera.lag = 1"] {
+        let sparc = flawed(&format!("camera.shutter = true\n{flaw}"), [12.0, -20.0, 9.0]);
+        let mut beam = MockBeam::new();
+        beam.expect_set_blanked().never();
+        let (tell, dark_frames) = std::sync::mpsc::channel();
+        let mirror = mirror(&sparc).with_beam(std::sync::Arc::new(beam));
+        let alignment = Alignment::new(mirror).on_event(move |event| match event {
+            Event::Frame(seen) if seen.blanked => tell.send(seen.frame.clone()).unwrap(),
+            _ => {}
+        });
+        let outcome = run(alignment, Fit::new()).await;
+        assert!(outcome.status == Verdict::Aligned && sparc.truth().error() < UM, "{outcome:?}");
+        let dark = dark_frames.try_iter().last().unwrap();
+        let light = f64::from(dark.pixels.mapv(|counts| counts - 301.0).mean().unwrap());
+        assert!(light.abs() < 1.5, "{flaw}: the dark frame holds {light} counts a pixel");
+    }
 }

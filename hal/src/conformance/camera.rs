@@ -24,6 +24,8 @@ const ROUNDING: f64 = 0.1;
 /// | `describes-frames` | | give frames whose size, values and facts match its settings |
 /// | `fresh-frames` | | begin each exposure after it is asked, and take the time that it needs |
 /// | `abandons-frames` | | never hand out the frame of a call that was dropped |
+/// | `dark-frames` | a shutter | give a frame like the others with it closed |
+/// | `reads-cooling` | a cooler | tell a temperature that a sensor can have, which the report shows |
 /// | `sets-exposure`, `sets-binning`, `sets-roi` | settings | apply what it offers to the next frame |
 ///
 /// If dropped, the settings may be left changed.
@@ -41,6 +43,12 @@ pub async fn check_camera(camera: Arc<dyn Camera>, options: &Options) -> Report 
         drop(camera.acquire().now_or_never());
         sleep(UNREAD + found.exposure).await;
         report.note("abandons-frames", name, is_fresh(camera, &found).await);
+    }
+    if camera.sensor().has_shutter {
+        report.note("dark-frames", name, dark_frames(camera, &found).await);
+    }
+    if camera.sensor().has_cooler {
+        report.note_reading("reads-cooling", name, reads_cooling(camera).await);
     }
 
     for (rule, changed) in changes(camera, &found) {
@@ -96,6 +104,21 @@ async fn describes_frames(camera: &dyn Camera, settings: &CameraSettings) -> Tri
     let most = frame.full_scale().unwrap_or(f32::MAX);
     let odd = frame.pixels.iter().find(|value| !(f32::MIN..=most).contains(value));
     require(odd.is_none(), || format!("a pixel reads {odd:?}, which its bit depth cannot hold"))
+}
+
+async fn dark_frames(camera: &dyn Camera, settings: &CameraSettings) -> Trial {
+    let limit = bounded(2.0 * settings.exposure.as_secs_f64()) + REPLY;
+    let dark = within(limit, "no dark frame came", camera.acquire_dark()).await?;
+    let (dark, lit) = (dark.pixels.dim(), acquire(camera, settings).await?.pixels.dim());
+    require(dark == lit, || format!("a dark frame has {dark:?} pixels, and a lit one {lit:?}"))
+}
+
+async fn reads_cooling(camera: &dyn Camera) -> Trial<String> {
+    /// Degrees Celsius from absolute zero to hotter than any sensor survives.
+    const POSSIBLE: std::ops::Range<f64> = -273.15..150.0;
+    let cooling = reply(camera.cooling()).await?;
+    require(POSSIBLE.contains(&cooling.celsius), || format!("it reads {cooling}"))?;
+    Ok(cooling.to_string())
 }
 
 async fn is_fresh(camera: &dyn Camera, settings: &CameraSettings) -> Trial {

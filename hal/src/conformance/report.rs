@@ -29,7 +29,7 @@ pub struct Check {
     pub subject: String,
     /// How it fared.
     pub verdict: Verdict,
-    /// Why it failed or was skipped; empty if it passed.
+    /// Why it failed or was skipped. If it passed, empty or what was read.
     pub detail: String,
 }
 
@@ -75,6 +75,19 @@ impl Report {
         };
         self.0.push(Check { rule, subject: subject.into(), verdict, detail });
         verdict == Verdict::Passed
+    }
+
+    /// Notes a rule that reads something, which is then shown.
+    pub(super) fn note_reading(&mut self, rule: &'static str, subject: &str, read: Trial<String>) {
+        match read {
+            Ok(detail) => self.0.push(Check {
+                rule,
+                subject: subject.into(),
+                verdict: Verdict::Passed,
+                detail,
+            }),
+            Err(miss) => _ = self.note(rule, subject, Err(miss)),
+        }
     }
 }
 

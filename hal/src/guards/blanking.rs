@@ -8,7 +8,8 @@ use tokio::sync::Mutex;
 
 use super::exposing_beam::ExposingBeam;
 use crate::{
-    Beam, Camera, CameraSettings, CancellationToken, Error, ErrorKind, Frame, Result, Sensor, reply,
+    Beam, Camera, CameraSettings, CancellationToken, Cooling, Error, ErrorKind, Frame, Result,
+    Sensor, reply,
 };
 
 /// A camera that lets the beam onto the sample for each exposure, and blanks it afterwards, even
@@ -75,6 +76,19 @@ impl Camera for Blanking {
 
     async fn configure(&self, settings: &CameraSettings) -> Result<CameraSettings> {
         self.camera.configure(settings).await
+    }
+
+    /// It needs no beam, which so stays as it is.
+    async fn acquire_dark(&self) -> Result<Frame> {
+        self.camera.acquire_dark().await
+    }
+
+    async fn cooling(&self) -> Result<Cooling> {
+        self.camera.cooling().await
+    }
+
+    async fn close(&self) -> Result<()> {
+        self.camera.close().await
     }
 
     async fn acquire(&self) -> Result<Frame> {

@@ -79,6 +79,8 @@ pub struct CameraConfig {
     pub jitter: f64,
     /// Each frame shows the exposure of this many frames before, under a fresh time stamp.
     pub lag: usize,
+    /// Whether it has a shutter, which keeps all light out of a dark frame.
+    pub shutter: bool,
 }
 
 impl Default for CameraConfig {
@@ -116,6 +118,7 @@ impl Default for CameraConfig {
             background_counts: None,
             jitter: 0.0,
             lag: 0,
+            shutter: false,
         }
     }
 }

@@ -61,6 +61,7 @@ impl Ccd {
         sensor.pixel_size = Some(camera.pixel_size.0 * camera.fixed_binning as f64);
         sensor.bit_depth = Some(camera.bit_depth);
         sensor.exposure = Some(shortest..=longest);
+        sensor.has_shutter = camera.shutter;
         sensor.binnings = BINNINGS.to_vec();
         sensor.binnings.retain(|&binning| binning as usize <= width.min(height));
         let settings = CameraSettings::new(Duration::from_secs_f64(camera.exposure.0));
@@ -104,6 +105,40 @@ impl Ccd {
         exposure.dose = world.beam_seconds - exposure.lit * passed / 2.0;
         (exposure, started)
     }
+
+    async fn take(&self, is_shuttered: bool) -> Result<Frame> {
+        let mut chip = self.chip.lock().await;
+        self.world.reach(Device::Camera).await?;
+        let settings = *self.in_force();
+        let mut dropped = self.has(Fault::DroppedFrame);
+        let (exposure, started) = if self.has(Fault::StaleFrame) {
+            chip.last
+        } else if self.has(Fault::DisguisedStaleFrame) {
+            let started = Instant::now();
+            sleep(settings.exposure).await;
+            (chip.last.0, started)
+        } else {
+            let (newest, started) = self.expose(settings).await;
+            (chip.deliver(Exposure { is_shuttered, ..newest }), started)
+        };
+        sleep(Duration::from_secs_f64(self.config.camera.readout.0)).await;
+        self.world.reach(Device::Camera).await?;
+        dropped |= self.has(Fault::DroppedFrame);
+        if dropped {
+            let error = Error::new(ErrorKind::Timeout, "the frame was lost on its way; try again");
+            return Err(error.on_device(self.name()));
+        }
+        chip.last = (exposure, started);
+
+        let detector = chip.detector.get_or_insert_with(|| Detector::new(&self.config, self.seed));
+        let mut frame = exposure.blank_frame(&self.config.camera);
+        detector.render(&exposure, &mut frame.pixels);
+        frame.started = started;
+        if self.config.camera.lag > 0 {
+            frame.exposure = settings.exposure;
+        }
+        Ok(frame)
+    }
 }
 
 #[async_trait]
@@ -134,36 +169,14 @@ impl Camera for Ccd {
     }
 
     async fn acquire(&self) -> Result<Frame> {
-        let mut chip = self.chip.lock().await;
-        self.world.reach(Device::Camera).await?;
-        let settings = *self.in_force();
-        let mut dropped = self.has(Fault::DroppedFrame);
-        let (exposure, started) = if self.has(Fault::StaleFrame) {
-            chip.last
-        } else if self.has(Fault::DisguisedStaleFrame) {
-            let started = Instant::now();
-            sleep(settings.exposure).await;
-            (chip.last.0, started)
-        } else {
-            let (newest, started) = self.expose(settings).await;
-            (chip.deliver(newest), started)
-        };
-        sleep(Duration::from_secs_f64(self.config.camera.readout.0)).await;
-        self.world.reach(Device::Camera).await?;
-        dropped |= self.has(Fault::DroppedFrame);
-        if dropped {
-            let error = Error::new(ErrorKind::Timeout, "the frame was lost on its way; try again");
-            return Err(error.on_device(self.name()));
-        }
-        chip.last = (exposure, started);
+        self.take(false).await
+    }
 
-        let detector = chip.detector.get_or_insert_with(|| Detector::new(&self.config, self.seed));
-        let mut frame = exposure.blank_frame(&self.config.camera);
-        detector.render(&exposure, &mut frame.pixels);
-        frame.started = started;
-        if self.config.camera.lag > 0 {
-            frame.exposure = settings.exposure;
+    async fn acquire_dark(&self) -> Result<Frame> {
+        if !self.sensor.has_shutter {
+            let why = "it has no shutter; set `camera.shutter = true` in the simulator's settings";
+            return Err(Error::new(ErrorKind::Unsupported, why).on_device(self.name()));
         }
-        Ok(frame)
+        self.take(true).await
     }
 }

@@ -81,7 +81,10 @@ impl Detector {
 
     fn illuminate(&mut self, exposure: &Exposure, rng: &mut impl Rng) -> Moments {
         let config = &self.config;
-        let seconds = exposure.settings.exposure.as_secs_f64();
+        let seconds = match exposure.is_shuttered {
+            true => 0.0,
+            false => exposure.settings.exposure.as_secs_f64(),
+        };
         let flicker = LogNormal::from_mean_cv(1.0, config.source.flicker);
         let flicker = flicker.map_or(1.0, |flicker| rng.sample(flicker));
         let unbleached = (-config.source.bleaching * exposure.dose).exp();

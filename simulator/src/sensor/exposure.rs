@@ -17,13 +17,23 @@ pub(crate) struct Exposure {
     pub(crate) lit: f64,
     /// The seconds of beam that the sample has had by the middle of the exposure.
     pub(crate) dose: f64,
+    /// Whether the shutter stayed closed.
+    pub(crate) is_shuttered: bool,
     pub(crate) settings: CameraSettings,
 }
 
 impl Exposure {
     /// An exposure of a source that stands still and glows throughout.
     pub(crate) fn still(number: u64, source: [f64; 3], settings: CameraSettings) -> Self {
-        Self { number, from: source, to: source, lit: 1.0, dose: 0.0, settings }
+        Self {
+            number,
+            from: source,
+            to: source,
+            lit: 1.0,
+            dose: 0.0,
+            is_shuttered: false,
+            settings,
+        }
     }
 
     /// The sensor pixels along each side of a pixel of the frame.
