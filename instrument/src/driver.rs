@@ -44,6 +44,12 @@ pub trait Plan: Send + Sync {
         Err(Error::new(ErrorKind::InvalidInput, "this driver has no emulator"))
     }
 
+    /// Whether the simulator stands behind it. A driver without a [`connection`](Self::connection)
+    /// says so here.
+    fn is_emulated(&self) -> bool {
+        self.connection().is_some_and(|line| line.port.is_none())
+    }
+
     /// Whether it only takes frames, so that commands which need none can leave it closed.
     fn is_only_camera(&self) -> bool {
         false

@@ -7,8 +7,8 @@ use futures_util::FutureExt;
 use futures_util::future::join_all;
 use parfocal_hal::guards::Interlock;
 use parfocal_hal::{
-    Actuator, Beam, CancellationToken, Error, ErrorKind, Imager, Mirror, MirrorAxis, Position,
-    Result, Stage, Status, suggest,
+    Actuator, Beam, CancellationToken, Controls, Error, ErrorKind, Imager, Mirror, MirrorAxis,
+    Position, Result, Stage, Status, suggest,
 };
 use parfocal_link::emulator::{Faults, Server};
 use parfocal_simulator::{Column, Sparc};
@@ -153,6 +153,11 @@ impl Instrument {
         offered(&self.shared.parts, "beam", name, |_, device| device.beam.clone())
     }
 
+    /// The named controls of the device called `name`, such as a camera's cooler.
+    pub fn controls(&self, name: &str) -> Result<Arc<dyn Controls>> {
+        offered(&self.shared.parts, "device with controls", name, |_, d| d.controls.clone())
+    }
+
     /// The mirror of `[mirror]`. It lacks its camera if that is not open. If
     /// `blank_between_exposures` guards that camera, its beam is
     /// [the one that the exposures see](parfocal_hal::guards::Blanking::beam).
@@ -241,6 +246,15 @@ impl Instrument {
         if let Some(guard) = &self.shared.exposure_guard {
             guard.blanking.idle().await;
         }
+    }
+
+    /// Waits as [`idle`](Self::idle) does, then closes every camera for good, whoever still holds it.
+    /// Await it before leaving `main`: some cameras stay locked unless they are closed. Dropping the
+    /// instrument and all of its imagers closes them too. If this is dropped, call it again.
+    pub async fn close(&self) -> Result<()> {
+        self.idle().await;
+        let cameras = self.shared.parts.devices.iter().filter_map(|(_, d)| d.camera.as_ref());
+        join_all(cameras.map(|camera| camera.close())).await.into_iter().collect()
     }
 
     /// Ends all work, stops every axis and waits until they are at rest. If dropped, moves that

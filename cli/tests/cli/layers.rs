@@ -9,10 +9,15 @@ use crate::shell::repository;
 /// The folder of a crate, and that of one which it uses.
 type Edges = BTreeSet<(String, String)>;
 
+/// The library that plays Andor's in tests. It is no part of the product, and so is not drawn.
+const STAND_IN: &str = "drivers/andor-sdk2/stand-in";
+
 /// Whether the crate in folder `from` may use the one in `to`. A new folder needs a row here.
 fn allowed(from: &str, to: &str) -> bool {
     let among = |folders: &[&str]| folders.contains(&to);
     match from {
+        _ if to == STAND_IN => false,
+        STAND_IN => among(&["hal", "simulator", "drivers/andor-sdk2"]),
         "hal" => false,
         "imaging" | "simulator" | "drivers/link" => among(&["hal"]),
         "align" | "routines" => among(&["hal", "imaging"]),
@@ -75,7 +80,8 @@ fn the_diagram_shows_what_each_crate_reaches() {
         None | Some("link") => name,
         Some(_) => "drivers".into(),
     };
-    let real = closed(edges().into_iter().map(|(from, to)| (boxed(from), boxed(to))).collect());
+    let product = edges().into_iter().filter(|(from, _)| from != STAND_IN);
+    let real = closed(product.map(|(from, to)| (boxed(from), boxed(to))).collect());
     let wrong: Vec<_> = drawn.symmetric_difference(&real).collect();
     assert!(wrong.is_empty(), "the diagram and the crates differ in {wrong:?}");
 }

@@ -1,5 +1,7 @@
 //! The built-in drivers: each file reads one driver's keys.
 
+#[cfg(feature = "andor-sdk2")]
+mod andor_sdk2;
 mod gige;
 mod leadshine;
 mod modbus;
@@ -21,6 +23,8 @@ use crate::Driver;
 
 pub(crate) fn all() -> Vec<Arc<dyn Driver>> {
     vec![
+        #[cfg(feature = "andor-sdk2")]
+        Arc::new(andor_sdk2::Entry),
         Arc::new(gige::Entry),
         Arc::new(leadshine::Entry),
         Arc::new(modbus_axis::Entry),

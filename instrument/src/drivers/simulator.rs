@@ -21,7 +21,7 @@ impl Driver for Entry {
 
     fn example(&self) -> &str {
         r#"[devices.ccd]
-driver = "simulator"   # for a real camera: driver = "gige", with its host
+driver = "simulator"   # for a real camera: driver = "andor-sdk2", or "gige" with its host
 "#
     }
 
@@ -80,6 +80,10 @@ impl Camera for Ccd {
 
     async fn acquire(&self) -> Result<Frame> {
         self.1.acquire().await
+    }
+
+    async fn acquire_dark(&self) -> Result<Frame> {
+        self.1.acquire_dark().await
     }
 }
 

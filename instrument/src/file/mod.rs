@@ -152,7 +152,7 @@ impl DeviceKeys {
 
     pub(crate) fn is_simulated(&self) -> bool {
         ["simulator", simulated_column::NAME].contains(&self.driver.as_str())
-            || self.plan.connection().is_some_and(|line| line.port.is_none())
+            || self.plan.is_emulated()
     }
 }
 
@@ -180,7 +180,7 @@ fn find_device(table: &mut Table<'_>, key: &str, devices: &[DeviceKeys]) -> Resu
 }
 
 /// The table `[simulator]`. An emulated microscope can blank its beam, so beside one the simulator
-/// has a blanker unless the table says otherwise.
+/// has a blanker, and beside an emulated camera a shutter, unless the table says otherwise.
 fn read_simulator(
     table: &mut Table<'_>,
     devices: &[DeviceKeys],
@@ -188,10 +188,13 @@ fn read_simulator(
     let mut simulator: parfocal_simulator::Config = table.get("simulator")?.unwrap_or_default();
     simulator.validate().map_err(|error| table.error("simulator", error))?;
     let written: Option<toml::Value> = table.get("simulator")?;
-    let is_stated = written.is_some_and(|all| all.get("beam").is_some());
-    let is_emulated_microscope = |device: &DeviceKeys| {
-        device.plan.has_beam() && device.plan.connection().is_some_and(|line| line.port.is_none())
-    };
-    simulator.beam.blanker |= !is_stated && devices.iter().any(is_emulated_microscope);
+    let camera = written.as_ref().and_then(|all| all.get("camera"));
+    let emulated = || devices.iter().map(|device| &device.plan).filter(|plan| plan.is_emulated());
+    if written.as_ref().is_none_or(|all| all.get("beam").is_none()) {
+        simulator.beam.blanker |= emulated().any(|plan| plan.has_beam());
+    }
+    if camera.is_none_or(|camera| camera.get("shutter").is_none()) {
+        simulator.camera.shutter |= emulated().any(|plan| plan.is_only_camera());
+    }
     Ok(simulator)
 }

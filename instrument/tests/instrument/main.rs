@@ -1,6 +1,8 @@
 //! Instrument files, from their text to moving devices.
 #![allow(clippy::unwrap_used)]
 
+#[cfg(feature = "andor-sdk2")]
+mod andor;
 mod column;
 mod devices;
 mod file;
