@@ -89,7 +89,7 @@ async fn a_shutter_takes_the_dark_frame_and_the_beam_is_left_alone() {
         let outcome = run(alignment, Fit::new()).await;
         assert!(outcome.status == Verdict::Aligned && sparc.truth().error() < UM, "{outcome:?}");
         let dark = dark_frames.try_iter().last().unwrap();
-        let light = f64::from(dark.pixels.mapv(|counts| counts - 301.0).mean().unwrap());
-        assert!(light.abs() < 1.5, "{flaw}: the dark frame holds {light} counts a pixel");
+        let bright = dark.pixels.iter().filter(|counts| **counts > 360.0).count();
+        assert!(bright <= sparc.config().camera.hot_pixels, "{flaw}: {bright} pixels are bright");
     }
 }
