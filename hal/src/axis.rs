@@ -27,7 +27,10 @@ pub struct Axis {
     pub step: f64,
     /// Travel per second. Deadlines come from it, so err on the slow side.
     pub speed: f64,
-    /// How far from the target still counts as arrived. Default: one step.
+    /// Travel per second in a reference search, if that differs from `speed`.
+    pub search_speed: Option<f64>,
+    /// How far from the target still counts as arrived. Default: one step, though never by
+    /// standing still when asked for a whole step.
     pub tolerance: f64,
     /// Time to let vibrations die after arriving. Default: none.
     pub settle: Duration,
@@ -38,8 +41,15 @@ pub struct Axis {
     pub largest_step: Option<f64>,
     /// Whether moves are refused until the axis is referenced. Default: true.
     pub require_reference: bool,
-    /// How long the device may claim to be idle after accepting a move. Default: 200 ms.
+    /// How long the status may mislead: by claiming rest, by giving the target as the position, or
+    /// by being out of date. No move, search or stop ends sooner than this. Default: 200 ms.
     pub latency: Duration,
+    /// The time that any motion may take beyond its travel, for ramps, brakes and polling.
+    /// Default: 2 s.
+    pub overhead: Duration,
+    /// How long one answer may take, for a device that can need seconds. It lengthens the time
+    /// allowed for each call and for a stop. Default: zero.
+    pub slowest_answer: Duration,
     /// Pause between status polls while waiting. Default: 5 ms.
     pub poll: Duration,
 }
@@ -54,12 +64,15 @@ impl Axis {
             wrap: false,
             step,
             speed,
+            search_speed: None,
             tolerance: step,
             settle: Duration::ZERO,
             backlash: 0.0,
             largest_step: None,
             require_reference: true,
             latency: Duration::from_millis(200),
+            overhead: Duration::from_secs(2),
+            slowest_answer: Duration::ZERO,
             poll: Duration::from_millis(5),
         }
     }
@@ -157,7 +170,7 @@ impl Axis {
             "its range must be two finite values, the lower first"
         } else if !positive(self.step) {
             "its step must be greater than zero"
-        } else if !positive(self.speed) {
+        } else if !positive(self.speed) || !self.search_speed.is_none_or(positive) {
             "its speed must be greater than zero"
         } else if !(self.tolerance.is_finite() && self.tolerance >= 0.0) {
             "its tolerance must not be negative"

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::Deserialize;
@@ -62,17 +62,24 @@ fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
 pub struct Document {
     name: String,
     text: String,
+    folder: PathBuf,
 }
 
 impl Document {
     /// Reads a file of at most 1 MiB, as [`read_text`] does.
     pub fn read(path: &Path) -> Result<Self> {
-        Ok(Self::new(path.display().to_string(), read_text(path, LARGEST_TOML)?))
+        let folder = path.parent().map(PathBuf::from).unwrap_or_default();
+        Ok(Self { folder, ..Self::new(path.display().to_string(), read_text(path, LARGEST_TOML)?) })
     }
 
     /// A document from memory. Errors call it `name`.
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self { name: name.into(), text: text.into() }
+        Self { name: name.into(), text: text.into(), folder: PathBuf::new() }
+    }
+
+    /// `path` as the file names it: relative to the file's own folder.
+    pub fn locate(&self, path: &Path) -> PathBuf {
+        self.folder.join(path)
     }
 
     /// The decoded text.

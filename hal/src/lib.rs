@@ -46,6 +46,7 @@ mod input;
 mod microscope;
 mod mirror;
 mod position;
+mod setpoints;
 // For Parfocal's own crates, and no part of the stable API.
 #[doc(hidden)]
 pub mod spare;
@@ -80,6 +81,7 @@ pub use input::MockInput;
 pub use microscope::{Microscope, StageRole};
 pub use mirror::{Mirror, MirrorAxis, MirrorLayout};
 pub use position::Position;
+pub use setpoints::Setpoints;
 // For Parfocal's own crates, and no part of the stable API.
 #[doc(hidden)]
 pub use spelling::suggest;

@@ -2,17 +2,21 @@
 
 use async_trait::async_trait;
 use futures_util::future::{join_all, try_join_all};
+use tokio::time::Instant;
 
 use super::Remapped;
+use super::searches::Searches;
 use crate::{Actuator, Axis, Position, Result, Status};
 
 /// The axes of several actuators together. A device is only spoken to about its own axes, except
-/// that all are told to stop.
+/// that all are told to stop. An axis whose reference search was stopped is unreferenced until one
+/// succeeds.
 #[derive(Debug, Default)]
 #[must_use]
 pub struct Combined {
     parts: Vec<Box<dyn Actuator>>,
     axes: Vec<Axis>,
+    searches: Searches,
 }
 
 impl Combined {
@@ -72,6 +76,7 @@ impl Actuator for Combined {
         for part in self.parts.iter().filter(|part| owns(part.as_ref(), axis)) {
             part.start_reference(axis).await.map_err(|error| error.on_device(part.name()))?;
         }
+        self.searches.begin(axis);
         Ok(())
     }
 
@@ -84,10 +89,18 @@ impl Actuator for Combined {
             }
             part.status(&own).await.map_err(|error| error.on_device(part.name()))
         });
-        Ok(try_join_all(reads).await?.into_iter().flatten().collect())
+        let asked = Instant::now();
+        let all = try_join_all(reads).await?.into_iter().flatten().map(|(name, mut now)| {
+            if let Some(axis) = self.axes.iter().find(|axis| axis.name == name) {
+                self.searches.correct(axis, asked, &mut now);
+            }
+            (name, now)
+        });
+        Ok(all.collect())
     }
 
     async fn stop(&self) -> Result<()> {
+        self.searches.stop();
         // All at once and each to its end, so that one dead device cannot keep another running.
         let stops = self.parts.iter().map(|part| async move {
             part.stop().await.map_err(|error| error.on_device(part.name()))

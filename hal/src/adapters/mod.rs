@@ -14,6 +14,7 @@
 mod combined;
 mod remapped;
 mod rotated;
+mod searches;
 
 pub use combined::Combined;
 pub use remapped::Remapped;

@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 
-use crate::{Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Status};
+use crate::{Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Setpoints, Status};
 
 /// An actuator with two of its axes replaced by a turned pair. Its other axes pass through.
 ///
@@ -16,6 +16,8 @@ pub struct Rotated {
     real: [Axis; 2],
     turned: [String; 2],
     angle: f64,
+    /// Of the turned pair.
+    setpoints: Setpoints,
 }
 
 fn turn([a, b]: [f64; 2], angle: f64) -> [f64; 2] {
@@ -48,6 +50,8 @@ impl Rotated {
                 tolerance: a.tolerance.max(a.step).hypot(b.tolerance.max(b.step)),
                 settle: a.settle.max(b.settle),
                 latency: a.latency.max(b.latency),
+                overhead: a.overhead.max(b.overhead),
+                slowest_answer: a.slowest_answer.max(b.slowest_answer),
                 poll: a.poll.max(b.poll),
                 require_reference: a.require_reference || b.require_reference,
                 ..Axis::new(turned[index], range, a.step.max(b.step), speed)
@@ -59,6 +63,7 @@ impl Rotated {
             real: [a.clone(), b.clone()],
             turned: turned.map(String::from),
             angle,
+            setpoints: Setpoints::default(),
             inner: Box::new(inner),
         })
     }
@@ -71,7 +76,8 @@ impl Rotated {
     async fn inward(&self, legs: &[Position]) -> Result<Vec<Position>> {
         let status = self.inner.status(&self.real_names()).await?;
         let now = [status.axis(&self.real[0].name)?, status.axis(&self.real[1].name)?];
-        let mut point = turn(now.map(|now| now.position), self.angle);
+        let reading = turn(now.map(|now| now.position), self.angle);
+        let mut point = [0, 1].map(|index| self.setpoints.hold(&self.axes[index], reading[index]));
         let mut legs = legs.to_vec();
         for leg in &mut legs {
             let wanted = self.turned.each_ref().map(|name| leg.remove(name));
@@ -99,7 +105,11 @@ impl Actuator for Rotated {
     }
 
     async fn start_move(&self, target: &Position) -> Result<()> {
-        self.inner.start_move(&self.inward(std::slice::from_ref(target)).await?[0]).await
+        self.inner.start_move(&self.inward(std::slice::from_ref(target)).await?[0]).await?;
+        for (name, value) in target.iter() {
+            self.setpoints.set(name, value);
+        }
+        Ok(())
     }
 
     async fn start_reference(&self, axis: &str) -> Result<()> {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::Options;
+use super::readings::Readings;
 use super::report::{Miss, Report, Trial, require, untried};
 use crate::adapters::Remapped;
 use crate::deadline::{bounded, reply};
@@ -26,7 +27,7 @@ const STOPPABLE: Duration = Duration::from_millis(150);
 /// | `stops-when-idle` | moves | accept a stop at rest, and stay where it is |
 /// | `references` | referencing | end a search referenced, or say that it has none |
 /// | `reaches-target` | moves | arrive in time, and stay |
-/// | `reports-moving` | moves | never claim rest while its position changes |
+/// | `reports-moving` | moves | turn busy within its latency, stay so until it arrives, and not give its target as its position |
 /// | `moves-one-axis` | moves | leave the other axes alone |
 /// | `moves-absolutely` | moves | take targets as positions, not distances |
 /// | `stops` | moves | come to rest short of the target after a stop |
@@ -205,30 +206,26 @@ impl Bench {
 
     /// Moves to `target` while polling on the side, for `reaches-target` and `reports-moving`.
     async fn watch_move(&self, axis: &Axis, home: f64, target: f64) -> (Trial, Trial) {
-        let mut honest = Ok(());
+        let mut readings = Readings::new(axis, home, target);
         let spy = async {
-            let mut idle_at: Option<f64> = None;
             loop {
                 sleep(axis.poll.max(Duration::from_millis(1))).await;
-                let Ok(now) = self.read(axis).await else { continue };
-                let is_at = |place: f64| axis.is_within_tolerance(now.position - place);
-                // One reading can mix a flag and a position from different instants; two cannot.
-                let is_under_way = !now.moving && !is_at(home) && !is_at(target);
-                if is_under_way && idle_at.is_some_and(|before| before != now.position) {
-                    let place = axis.show(now.position);
-                    honest = Err(Miss::Broken(format!("it claims to rest while passing {place}")));
+                let asked = Instant::now();
+                if let Ok(now) = self.read(axis).await {
+                    readings.add(asked, now);
                 }
-                idle_at = is_under_way.then_some(now.position);
             }
         };
+        // A device whose latency is understated sets off after its move has seemed to end.
+        let afterwards = axis.latency + STOPPABLE;
         let target = Position::from([(&axis.name, target)]);
         let arrive = async {
             self.stage.move_to(target.clone()).await?;
-            sleep(axis.latency).await;
+            sleep(afterwards).await;
             self.stayed(&target).await
         };
         let arrived = tokio::select! { arrived = arrive => arrived, never = spy => never };
-        (arrived, honest)
+        (arrived, readings.judge())
     }
 
     async fn stops(&self, axis: &Axis, home: f64, away: f64) -> Trial {

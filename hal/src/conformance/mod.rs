@@ -15,6 +15,7 @@ mod actuator;
 mod beam;
 mod camera;
 mod controls;
+mod readings;
 mod report;
 mod setting;
 mod vacuum;

@@ -4,9 +4,10 @@ use std::panic::AssertUnwindSafe;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::Shared;
+use super::trace::Trace;
+use super::{ANSWERS_PER_CALL, Shared};
 use crate::{Error, ErrorKind, Result};
 
 /// How long to keep trying to stop a device that does not answer: enough to ride out a reconnect.
@@ -15,6 +16,8 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const ATTEMPT: Duration = Duration::from_secs(2);
 /// A stop that was accepted but has not taken effect is repeated this often.
 const REPEAT: Duration = Duration::from_millis(500);
+/// The calls that confirm a stop: the stop itself, and two readings that agree.
+const CALLS: u32 = 3;
 /// Pause between attempts and polls.
 const POLL: Duration = Duration::from_millis(10);
 
@@ -43,29 +46,46 @@ impl Shared {
     /// Sends stop until it is accepted and `axes` are at rest.
     pub(super) async fn halt(&self, axes: &[String]) -> Result<()> {
         let mut last = Error::new(ErrorKind::Timeout, "it did not come to rest");
+        let slowness = self.longest(axes, |axis| axis.slowest_answer) * ANSWERS_PER_CALL;
+        let attempt = ATTEMPT + slowness;
+        let patience = PATIENCE + slowness * CALLS + self.longest(axes, |axis| axis.latency) * 2;
         let insist = async {
             loop {
-                match timeout(ATTEMPT, self.actuator.stop()).await {
-                    Ok(Ok(())) if self.comes_to_rest(axes).await => return,
+                match timeout(attempt, self.actuator.stop()).await {
+                    Ok(Ok(())) if self.comes_to_rest(axes, attempt).await => return,
                     Ok(Err(error)) => last = error,
                     Ok(Ok(())) | Err(_) => {}
                 }
                 sleep(POLL).await;
             }
         };
-        timeout(PATIENCE, insist).await.map_err(|_| self.blame(last.with_note(UNCONFIRMED)))
+        timeout(patience, insist).await.map_err(|_| self.blame(last.with_note(UNCONFIRMED)))
     }
 
-    async fn comes_to_rest(&self, axes: &[String]) -> bool {
-        let since = Instant::now();
-        while since.elapsed() < REPEAT {
-            match timeout(ATTEMPT, self.read(axes)).await {
-                Ok(Ok(status)) if !status.moving() => return true,
-                Ok(Ok(_)) => sleep(POLL).await,
-                Ok(Err(_)) | Err(_) => break,
+    /// Follows an accepted stop, until the axes are at rest or it is time to repeat it.
+    async fn comes_to_rest(&self, axes: &[String], attempt: Duration) -> bool {
+        let repeat = Instant::now() + REPEAT;
+        let named = self.actuator.axes().iter().filter(|axis| axes.contains(&axis.name));
+        let mut traces: Vec<_> = named.map(Trace::start).collect();
+        loop {
+            let asked = Instant::now();
+            let Ok(Ok(status)) = timeout(attempt, self.read(axes)).await else {
+                sleep_until(repeat).await;
+                return false;
+            };
+            for trace in &mut traces {
+                if let Ok(now) = status.axis(&trace.axis.name) {
+                    trace.observe(asked, now);
+                }
             }
+            if traces.iter().all(Trace::is_at_rest) {
+                return true;
+            }
+            if Instant::now() >= repeat && traces.iter().any(Trace::shows_motion) {
+                return false;
+            }
+            sleep(POLL).await;
         }
-        false
     }
 }
 

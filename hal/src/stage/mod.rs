@@ -1,24 +1,36 @@
 //! The move policy, written once for every actuator.
 
+mod clearance;
+mod course;
 mod halt;
 mod plan;
+mod trace;
 mod wait;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use tokio::sync::watch;
 
 pub use plan::Move;
-use plan::Slack;
+use plan::{Plan, Slack};
 
-use crate::deadline::reply;
-use crate::{Actuator, Axis, CancellationToken, Error, ErrorKind, Position, Result, Status};
+use crate::deadline::{REPLY, bounded, within};
+use crate::{
+    Actuator, Axis, CancellationToken, Error, ErrorKind, Position, Result, Setpoints, Status,
+};
+
+/// A driver needs at most this many answers from its device for one call.
+const ANSWERS_PER_CALL: u32 = 4;
 
 /// An [`Actuator`] made safe to use.
 ///
 /// - A target that is out of range, not a number, on an unreferenced axis or further into a limit
 ///   switch is refused before anything moves. It is never clipped.
-/// - A move is done when the device is idle *and* at the target. It returns the position read back.
+/// - A move is done when the device is idle *and* at the target, and no sooner than its
+///   [`latency`](Axis::latency). It returns the position read back.
+/// - An axis whose reference search failed is unreferenced until one succeeds.
 /// - A move that is cancelled, dropped, late or faulty stops the hardware.
 /// - Moves run one at a time, in the order they were asked for. Clones share that queue, so build
 ///   one stage per actuator and clone it.
@@ -34,6 +46,9 @@ struct Shared {
     /// Cancelled and replaced by [`Stage::stop`], which so ends every motion asked for before it.
     stops: Mutex<CancellationToken>,
     seen: watch::Sender<Position>,
+    setpoints: Setpoints,
+    /// The axes whose latest reference search has not succeeded.
+    lost: Mutex<BTreeSet<String>>,
 }
 
 /// What a turn in the queue is for.
@@ -60,6 +75,8 @@ impl Stage {
             queue: Arc::default(),
             stops: Mutex::default(),
             seen: watch::Sender::default(),
+            setpoints: Setpoints::default(),
+            lost: Mutex::default(),
         })))
     }
 
@@ -83,6 +100,18 @@ impl Stage {
     pub async fn status_of(&self, axes: &[String]) -> Result<Status> {
         axes.iter().try_for_each(|axis| self.axis(axis).map(drop))?;
         self.0.read(axes).await
+    }
+
+    /// Where the named axes were last sent, or where they are if they have since been moved from
+    /// elsewhere. Use it, and not a reading, for a place to come back to or to count from: a
+    /// reading's error would add up. Dropping it has no effect.
+    pub async fn setpoints(&self, axes: &[String]) -> Result<Position> {
+        let status = self.status_of(axes).await?;
+        let held = status.iter().map(|(name, now)| match now.moving {
+            true => Ok((name, now.position)),
+            false => Ok((name, self.0.setpoints.hold(self.axis(name)?, now.position))),
+        });
+        held.collect()
     }
 
     /// The latest position read of each axis, updated throughout every move.
@@ -166,30 +195,43 @@ impl Shared {
         let (before, plan) = interrupt
             .race(async {
                 let before = self.read_at_rest(&names).await?;
-                let plan = request.plan(self.actuator.axes(), &before, slack)?;
+                let plan = request.plan(self.actuator.axes(), &before, slack, &self.setpoints)?;
                 if let Some(offset) = request.offset() {
-                    reply(self.actuator.check_offset(offset)).await?;
+                    self.ask(&names, self.actuator.check_offset(offset)).await?;
                 }
-                reply(self.actuator.check_path(&plan.legs)).await?;
-                Ok((before, plan))
+                Ok((before, self.clear(plan).await?))
             })
             .await
             .map_err(|error| self.blame(error))?;
         let mut reached = before.position();
-        let Some(last) = plan.legs.last() else { return Ok(reached) };
-        let moved = last.axes();
-        slack.forget(&moved);
-        let travel = async {
-            for leg in &plan.legs {
-                let arrived = self.travel(&reached, leg).await?;
-                reached.extend(arrived.iter());
-            }
-            reached.extend(self.settle(last).await?.iter());
-            Ok(())
-        };
-        self.halt_unless_done(&moved, interrupt.race(travel)).await?;
-        slack.remember(&plan, &reached);
+        if let legs @ [.., last] = &plan.legs()?[..] {
+            let (moved, repeats) = (plan.moved(), self.repeats(&plan));
+            slack.forget(&moved);
+            self.setpoints.forget(&moved);
+            let travel = async {
+                let mut status = before;
+                for leg in legs {
+                    status.extend(self.travel(&status, leg, &repeats).await?);
+                }
+                reached = status.position();
+                reached.extend(self.settle(last).await?.iter());
+                Ok(())
+            };
+            self.halt_unless_done(&moved, interrupt.race(travel)).await?;
+            slack.remember(&plan, &reached);
+        }
+        plan.setpoints.iter().for_each(|(name, target)| self.setpoints.set(name, target));
         Ok(reached)
+    }
+
+    /// The axes that `plan` sends where they were sent before.
+    fn repeats(&self, plan: &Plan<'_>) -> Vec<String> {
+        let repeated = plan.courses.iter().filter(|course| {
+            let setpoint = self.setpoints.get(&course.axis.name);
+            setpoint
+                .is_some_and(|setpoint| course.axis.is_below_step(2.0 * (course.target - setpoint)))
+        });
+        repeated.map(|course| course.axis.name.clone()).collect()
     }
 
     async fn run_reference(
@@ -198,12 +240,15 @@ impl Shared {
         slack: &mut Slack,
         interrupt: &Interrupt,
     ) -> Result<Position> {
-        interrupt.race(self.read_at_rest(axes)).await.map_err(|error| self.blame(error))?;
+        let before =
+            interrupt.race(self.read_at_rest(axes)).await.map_err(|error| self.blame(error))?;
         slack.forget(axes);
+        self.setpoints.forget(axes);
         let searches = async {
             let mut reached = Position::new();
             for name in axes {
-                reached.set(name, self.search(Axis::find(self.actuator.axes(), name)?).await?);
+                let axis = Axis::find(self.actuator.axes(), name)?;
+                reached.set(name, self.search(axis, before.axis(name)?).await?);
             }
             Ok(reached)
         };
@@ -221,9 +266,21 @@ impl Shared {
         Ok(status)
     }
 
-    /// Reads exactly `axes`, each with a finite position.
+    /// Reads `axes`, of which the lost ones are unreferenced whatever the device says.
     async fn read(&self, axes: &[String]) -> Result<Status> {
-        let all = reply(self.actuator.status(axes)).await.map_err(|error| self.blame(error))?;
+        let status = self.read_as_reported(axes).await?;
+        let lost = self.lost();
+        let corrected = status.into_iter().map(|(name, mut now)| {
+            now.referenced &= !lost.contains(&name);
+            (name, now)
+        });
+        Ok(corrected.collect())
+    }
+
+    /// Reads exactly `axes`, each with a finite position.
+    async fn read_as_reported(&self, axes: &[String]) -> Result<Status> {
+        let all = self.ask(axes, self.actuator.status(axes)).await;
+        let all = all.map_err(|error| self.blame(error))?;
         let checked = |name: &String| match all.axis(name)? {
             now if now.position.is_finite() => Ok((name.clone(), now.clone())),
             now => {
@@ -235,6 +292,22 @@ impl Shared {
         let status = status.map_err(|error| self.blame(error))?;
         self.seen.send_modify(|seen| seen.extend(status.iter().map(|(n, now)| (n, now.position))));
         Ok(status)
+    }
+
+    /// Runs one call about `axes`, which fails unless it is answered in time.
+    async fn ask<T>(&self, axes: &[String], call: impl Future<Output = Result<T>>) -> Result<T> {
+        let answers = self.longest(axes, |axis| axis.slowest_answer) * ANSWERS_PER_CALL;
+        within(REPLY + answers, "no answer came", call).await
+    }
+
+    /// The longest `time` of any of `axes`.
+    fn longest(&self, axes: &[String], time: impl Fn(&Axis) -> Duration) -> Duration {
+        let named = self.actuator.axes().iter().filter(|axis| axes.contains(&axis.name));
+        bounded(named.map(time).max().unwrap_or_default().as_secs_f64())
+    }
+
+    fn lost(&self) -> MutexGuard<'_, BTreeSet<String>> {
+        self.lost.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn all_axes(&self) -> Vec<String> {

@@ -1,9 +1,10 @@
-//! From a request to the legs that the hardware travels, backlash overshoot included.
+//! From a request to the legs that the hardware travels.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use crate::{Axis, ErrorKind, Position, Result, Status};
+use super::course::Course;
+use crate::{Axis, AxisStatus, ErrorKind, Position, Result, Setpoints, Status};
 
 /// A move in more legs than this would take hours, so its largest step must be a mistake.
 const MOST_LEGS: f64 = 10_000.0;
@@ -34,7 +35,9 @@ impl Move {
         }
     }
 
-    /// A move by `offset` from where the axes are when its turn comes.
+    /// A move by `offset` from where the axes are when its turn comes. That is their latest
+    /// target unless they were moved from elsewhere, so rounding does not add up, and offsets
+    /// below a step do.
     pub fn by(offset: Position) -> Self {
         Self { relative: true, ..Self::to(offset) }
     }
@@ -76,16 +79,29 @@ impl Move {
         self.relative.then_some(&self.values)
     }
 
-    pub(super) fn plan(&self, axes: &[Axis], before: &Status, slack: &Slack) -> Result<Plan> {
-        let (mut overshoot, mut arrival) = (Position::new(), Position::new());
-        let mut approach = Position::new();
+    pub(super) fn plan<'a>(
+        &self,
+        axes: &'a [Axis],
+        before: &Status,
+        slack: &Slack,
+        setpoints: &Setpoints,
+    ) -> Result<Plan<'a>> {
+        let mut plan = Plan {
+            courses: Vec::new(),
+            setpoints: Position::new(),
+            start: before.position(),
+            in_steps: self.in_steps,
+        };
         for (name, value) in self.values.iter() {
             let (axis, now) = (Axis::find(axes, name)?, before.axis(name)?);
             let mut target = value;
             if self.relative {
                 // Counted from an unknown position, a target only seems to be out of range.
                 axis.check_referenced(now)?;
-                target += now.position;
+                if value == 0.0 {
+                    continue;
+                }
+                target += setpoints.hold(axis, now.position);
             }
             if axis.wrap && target.is_finite() {
                 target = now.position + axis.shortest_way(target - now.position);
@@ -93,50 +109,31 @@ impl Move {
             axis.admit(now, axis.fold(target))?;
             let room = self.room(axis, axis.fold(target))?;
             let room = if axis.wrap { f64::NEG_INFINITY..=f64::INFINITY } else { room };
-            if axis.is_below_step(target - now.position) {
-                continue;
+            plan.setpoints.set(name, axis.fold(target));
+            if let Some(target) = self.to_send(axis, now, target) {
+                let travel = slack.travel(axis, now.position);
+                let course = Course::straight(axis, now.position, target, travel);
+                let backlash = axis.backlash.abs().max(self.least_backlash);
+                plan.courses.push(course.with_run_up(backlash, self.shortest, &room, now));
             }
-            arrival.set(name, target);
+        }
+        Ok(plan)
+    }
 
-            let backlash = axis.backlash.abs().max(self.least_backlash);
-            let direction = if axis.backlash < 0.0 { -1.0 } else { 1.0 };
-            let advance = (target - now.position) * direction;
-            let mut run_up = advance.max(0.0) + slack.taken_up(axis, now.position, direction);
-            let has_play = backlash > 0.0 && (advance < 0.0 || run_up < backlash);
-            if has_play || advance.abs() + axis.step.min(0.5 * self.shortest) < self.shortest {
-                let mut back = backlash.max(self.shortest);
-                if back - advance < self.shortest {
-                    back = advance + self.shortest;
-                }
-                let turn = (target - direction * back).max(*room.start()).min(*room.end());
-                let is_behind = (now.position - turn) * direction > 0.0;
-                if is_behind && !now.blocks(turn) && !axis.is_below_step(target - turn) {
-                    overshoot.set(name, turn);
-                    run_up = (target - turn).abs();
-                }
-            }
-            if advance > 0.0 || overshoot.get(name).is_some() {
-                // The factor keeps rounding from making a full run-up look a hair too short.
-                approach.set(name, direction * run_up * (1.0 + 1e-9));
-            }
-        }
-        let (mut legs, mut from) = (Vec::new(), before.position());
-        for leg in [overshoot, arrival].into_iter().filter(|leg| !leg.is_empty()) {
-            if self.in_steps {
-                legs.extend(waypoints(axes, &from, &leg)?);
-            }
-            from.extend(leg.iter());
-            legs.push(leg);
-        }
-        // Until here, a wrapping axis was planned as if its range had no ends.
-        for axis in axes.iter().filter(|axis| axis.wrap) {
-            for leg in &mut legs {
-                if let Some(target) = leg.get(&axis.name) {
-                    leg.set(&axis.name, axis.fold(target));
-                }
-            }
-        }
-        Ok(Plan { legs, approach })
+    /// What to send for `target`; nothing if the axis is as near to it as it can get.
+    fn to_send(&self, axis: &Axis, now: &AxisStatus, target: f64) -> Option<f64> {
+        let distance = target - now.position;
+        let Some(offset) = self.offset().and_then(|offset| offset.get(&axis.name)) else {
+            return (!axis.is_below_step(distance)).then_some(target);
+        };
+        // A whole step from a setpoint between two steps can be less than one from the reading.
+        let is_next_step =
+            !axis.is_below_step(offset) && distance.abs() > axis.step / 2.0 && !now.blocks(target);
+        // Making up for the last move's error must not turn an allowed step into a refused one.
+        let longest = axis.largest_step.filter(|longest| offset.abs() <= *longest);
+        let target = longest
+            .map_or(target, |longest| target.clamp(now.position - longest, now.position + longest));
+        (is_next_step || !axis.is_below_step(distance)).then_some(target)
     }
 
     /// Where `axis` may go during this move.
@@ -153,10 +150,11 @@ impl Move {
 }
 
 /// The stops between `from` and `to` that keep every leg within its axis' largest step.
-fn waypoints(axes: &[Axis], from: &Position, to: &Position) -> Result<Vec<Position>> {
+fn waypoints(courses: &[Course<'_>], from: &Position, to: &Position) -> Result<Vec<Position>> {
     let mut count = 1.0_f64;
-    for (name, target) in to.iter() {
-        let axis = Axis::find(axes, name)?;
+    for Course { axis, .. } in courses {
+        let name = &axis.name;
+        let Some(target) = to.get(name) else { continue };
         // Each leg starts from wherever within tolerance the one before ended.
         let longest = axis.largest_step.map(|most| (most - axis.tolerance).max(most / 2.0));
         count = count.max(((target - from[name]).abs() / longest.unwrap_or(f64::MAX)).ceil());
@@ -172,11 +170,47 @@ fn waypoints(axes: &[Axis], from: &Position, to: &Position) -> Result<Vec<Positi
     Ok((1..count as usize).map(stop).collect())
 }
 
-pub(super) struct Plan {
+#[derive(Clone)]
+pub(super) struct Plan<'a> {
+    /// One for each axis that has to move.
+    pub(super) courses: Vec<Course<'a>>,
+    /// What was asked of each axis, even where that is too little to send.
+    pub(super) setpoints: Position,
+    start: Position,
+    in_steps: bool,
+}
+
+impl Plan<'_> {
+    pub(super) fn moved(&self) -> Vec<String> {
+        self.courses.iter().map(|course| course.axis.name.clone()).collect()
+    }
+
+    pub(super) fn has_run_up(&self) -> bool {
+        self.courses.iter().any(|course| course.turn().is_some())
+    }
+
     /// None for a move too small to send. The last leg names every axis that moves.
-    pub(super) legs: Vec<Position>,
-    /// Signed travel since each axis last turned round, once the plan is done.
-    approach: Position,
+    pub(super) fn legs(&self) -> Result<Vec<Position>> {
+        let courses = || self.courses.iter();
+        let turns: Position = courses().filter_map(|c| Some((&c.axis.name, c.turn()?))).collect();
+        let targets: Position = courses().map(|c| (&c.axis.name, c.target)).collect();
+        let (mut legs, mut from) = (Vec::new(), self.start.clone());
+        for leg in [turns, targets].into_iter().filter(|leg| !leg.is_empty()) {
+            if self.in_steps {
+                legs.extend(waypoints(&self.courses, &from, &leg)?);
+            }
+            from.extend(leg.iter());
+            legs.push(leg);
+        }
+        for Course { axis, .. } in courses() {
+            for leg in &mut legs {
+                if let Some(target) = leg.get(&axis.name) {
+                    leg.set(&axis.name, axis.fold(target));
+                }
+            }
+        }
+        Ok(legs)
+    }
 }
 
 /// How far each axis has travelled in one direction, which tells on which side its play lies.
@@ -189,19 +223,21 @@ struct RunUp {
 }
 
 impl Slack {
-    fn taken_up(&self, axis: &Axis, position: f64, direction: f64) -> f64 {
+    fn travel(&self, axis: &Axis, position: f64) -> f64 {
         // An axis that is no longer where we left it was moved by someone else, either way.
         let ours = |run: &&RunUp| axis.is_within_tolerance(run.ended_at - position);
-        self.0.get(&axis.name).filter(ours).map_or(0.0, |run| (run.travel * direction).max(0.0))
+        self.0.get(&axis.name).filter(ours).map_or(0.0, |run| run.travel)
     }
 
     pub(super) fn forget(&mut self, axes: &[String]) {
         self.0.retain(|axis, _| !axes.contains(axis));
     }
 
-    pub(super) fn remember(&mut self, plan: &Plan, reached: &Position) {
-        for (axis, travel) in plan.approach.iter() {
-            self.0.insert(axis.to_owned(), RunUp { ended_at: reached[axis], travel });
+    pub(super) fn remember(&mut self, plan: &Plan<'_>, reached: &Position) {
+        for course in &plan.courses {
+            let name = &course.axis.name;
+            let run_up = RunUp { ended_at: reached[name], travel: course.final_travel() };
+            self.0.insert(name.clone(), run_up);
         }
     }
 }

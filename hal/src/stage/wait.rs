@@ -5,53 +5,66 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::Shared;
-use crate::deadline::{bounded, reply};
-use crate::{Axis, AxisStatus, Error, ErrorKind, Position, Result};
+use super::trace::{Journey, Trace};
+use crate::deadline::bounded;
+use crate::{Axis, AxisStatus, Error, ErrorKind, Position, Result, Status};
 
 /// A move gets this many times the time its distance takes at full speed, to allow for ramps.
 const MOVE_FACTOR: f64 = 2.0;
 /// A reference search gets this many full travels: out, back, and slowly onto the switch.
 const REFERENCE_FACTOR: f64 = 3.0;
-/// Seconds added to every motion's deadline for commands, ramps and polling.
-const MARGIN: f64 = 2.0;
-/// Seconds that even a short axis may need to find its switch.
-const LEAST_REFERENCE: f64 = 15.0;
-/// Stages pause between the axes of one move, so idleness means "stopped" only after this long.
-const PAUSE: Duration = Duration::from_millis(500);
+/// The time that even a short axis may need to find its switch.
+const LEAST_REFERENCE: Duration = Duration::from_secs(15);
+/// Polls are at least this far apart, so that a paused clock moves on.
+const LEAST_POLL: Duration = Duration::from_millis(1);
 
 impl Shared {
-    /// Moves from `from` to `leg`, and returns the position read back.
-    pub(super) async fn travel(&self, from: &Position, leg: &Position) -> Result<Position> {
-        let axes = self.describe(leg)?;
+    /// Moves from `before` to `leg`, and returns the status of its axes on arrival. `repeats` are
+    /// the axes that were already sent to their targets.
+    pub(super) async fn travel(
+        &self,
+        before: &Status,
+        leg: &Position,
+        repeats: &[String],
+    ) -> Result<Status> {
+        let (axes, names, from) = (self.describe(leg)?, leg.axes(), before.position());
         // Summed, because some stages move their axes one after another.
-        let seconds: f64 =
-            axes.iter().map(|a| (leg[&a.name] - from[&a.name]).abs() / a.speed).sum();
-        let latency = axes.iter().map(|axis| axis.latency).max().unwrap_or_default();
-        let poll = axes.iter().map(|axis| axis.poll).min().unwrap_or_default();
-        let limit = bounded(MOVE_FACTOR * seconds + MARGIN + latency.as_secs_f64());
-        let names = leg.axes();
+        let duration =
+            bounded(axes.iter().map(|a| (leg[&a.name] - from[&a.name]).abs() / a.speed).sum());
+        let latency = self.longest(&names, |axis| axis.latency);
+        let poll = axes.iter().map(|axis| axis.poll).min().unwrap_or_default().max(LEAST_POLL);
+        let overhead = self.longest(&names, |axis| axis.overhead);
+        let mut limit = duration.mul_f64(MOVE_FACTOR) + overhead + latency;
 
-        reply(self.actuator.start_move(leg)).await?;
-        let mut clock = Clock::start(limit, latency);
+        self.ask(&names, self.actuator.start_move(leg)).await?;
+        let began = Instant::now();
+        let mut journeys = Vec::new();
+        for axis in axes {
+            let name = &axis.name;
+            journeys.push(Journey::start(axis, from[name], leg[name], repeats.contains(name)));
+        }
+        if duration < poll && !latency.is_zero() {
+            // No poll could catch a move this short under way, and none is believed yet.
+            sleep(latency).await;
+        }
+        let mut was_idle = false;
         loop {
+            let asked = Instant::now();
             let status = self.read(&names).await?;
-            clock.observe(status.moving());
             let mut pending = None;
-            for axis in &axes {
-                let (now, target) = (status.axis(&axis.name)?, leg[&axis.name]);
-                healthy(axis, now)?;
-                let error = axis.shortest_way(target - now.position);
-                // Within tolerance proves nothing while the device may not have set off yet.
-                let there = error.abs() <= 0.51 * axis.step
-                    || (axis.is_within_tolerance(error) && clock.has_started());
-                if now.moving || !there {
-                    pending = Some((axis, now, target));
+            for journey in &mut journeys {
+                let name = &journey.trace.axis.name;
+                let now = status.axis(name)?;
+                journey.observe(asked, now);
+                check_health(&journey.trace, before.axis(name)?, now)?;
+                if !journey.has_arrived(now) {
+                    pending = Some((journey.trace.axis, now, journey.target));
                 }
             }
-            let Some((axis, now, target)) = pending else { return Ok(status.position()) };
+            let Some((axis, now, target)) = pending else { return Ok(status) };
             let place =
                 || format!("at {}, short of {}", axis.show(now.position), axis.show(target));
-            if clock.has_stopped() {
+            if journeys.iter().all(|journey| journey.trace.has_stopped()) {
                 return Err(if now.blocks(target) {
                     axis.error(ErrorKind::LimitSwitch, format!("it hit a limit switch {}", place()))
                 } else {
@@ -59,21 +72,27 @@ impl Shared {
                     axis.error(ErrorKind::Stopped, format!("it came to rest {}: {why}", place()))
                 });
             }
-            clock.check(axis, || format!("it is still {}", place()))?;
-            sleep(poll.max(Duration::from_millis(1))).await;
+            if asked >= began + limit {
+                if status.moving() || was_idle {
+                    return Err(late(axis, &format!("it is still {}", place()), limit));
+                }
+                // It may have ended in time, which takes its latency to show.
+                was_idle = true;
+                limit += latency + poll;
+            }
+            sleep(poll).await;
         }
     }
 
     /// Waits out the settling time of the axes in `leg`, and reads them again if there is any.
     pub(super) async fn settle(&self, leg: &Position) -> Result<Position> {
-        let axes = self.describe(leg)?;
-        let time = axes.iter().map(|axis| axis.settle).max().unwrap_or_default();
+        let time = self.longest(&leg.axes(), |axis| axis.settle);
         if time.is_zero() {
             return Ok(Position::new());
         }
         sleep(time).await;
         let status = self.read(&leg.axes()).await?;
-        for axis in axes {
+        for axis in self.describe(leg)? {
             let now = status.axis(&axis.name)?;
             if now.moving || !axis.is_within_tolerance(now.position - leg[&axis.name]) {
                 let message =
@@ -84,29 +103,47 @@ impl Shared {
         Ok(status.position())
     }
 
-    /// References one axis, and returns where it ends.
-    pub(super) async fn search(&self, axis: &Axis) -> Result<f64> {
-        let seconds = (axis.range.end() - axis.range.start()) / axis.speed;
-        let limit = bounded((REFERENCE_FACTOR * seconds + MARGIN).max(LEAST_REFERENCE));
+    /// References one axis, and returns where it ends. Some devices call themselves referenced
+    /// from the moment that a search starts, so the axis counts as lost until this succeeds.
+    pub(super) async fn search(&self, axis: &Axis, before: &AxisStatus) -> Result<f64> {
         let names = [axis.name.clone()];
+        let was_lost = !before.referenced && !self.lost().insert(axis.name.clone());
+        let started = self.ask(&names, self.actuator.start_reference(&axis.name)).await;
+        if let Err(error) = started {
+            if !was_lost && matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Refused) {
+                self.lost().remove(&axis.name);
+            }
+            return Err(error);
+        }
+        self.lost().insert(axis.name.clone());
+        let position = self.follow_search(axis, before).await?;
+        self.lost().remove(&axis.name);
+        Ok(position)
+    }
 
-        reply(self.actuator.start_reference(&axis.name)).await?;
-        let mut clock = Clock::start(limit, axis.latency);
+    async fn follow_search(&self, axis: &Axis, before: &AxisStatus) -> Result<f64> {
+        let speed = axis.search_speed.unwrap_or(axis.speed);
+        let travels = bounded(REFERENCE_FACTOR * (axis.range.end() - axis.range.start()) / speed);
+        let names = [axis.name.clone()];
+        let limit = (travels + self.longest(&names, |axis| axis.overhead)).max(LEAST_REFERENCE);
+        let (mut trace, began) = (Trace::start(axis), Instant::now());
         loop {
-            let status = self.read(&names).await?;
+            let asked = Instant::now();
+            let status = self.read_as_reported(&names).await?;
             let now = status.axis(&axis.name)?;
-            clock.observe(now.moving);
-            healthy(axis, now)?;
-            // Until the device has set off, "referenced" may be left over from before.
-            if !now.moving && now.referenced && clock.has_started() {
+            trace.observe(asked, now);
+            check_health(&trace, before, now)?;
+            if now.referenced && trace.is_at_rest() {
                 return Ok(now.position);
             }
-            if clock.has_stopped() {
+            if trace.has_stopped() {
                 let message = "the reference search ended without finding the switch";
                 return Err(axis.error(ErrorKind::Stopped, message));
             }
-            clock.check(axis, || "the reference search is still running".into())?;
-            sleep(axis.poll.max(Duration::from_millis(1))).await;
+            if asked >= began + limit && trace.shows_motion() {
+                return Err(late(axis, "the reference search is still running", limit));
+            }
+            sleep(axis.poll.max(LEAST_POLL)).await;
         }
     }
 
@@ -115,51 +152,18 @@ impl Shared {
     }
 }
 
-fn healthy(axis: &Axis, now: &AxisStatus) -> Result<()> {
-    now.fault.as_ref().map_or(Ok(()), |fault| Err(axis.error(ErrorKind::Device, fault)))
+/// A new fault counts at once. One from before the command gets the latency to clear.
+fn check_health(trace: &Trace<'_>, before: &AxisStatus, now: &AxisStatus) -> Result<()> {
+    match &now.fault {
+        Some(fault) if trace.is_trusted() || now.fault != before.fault => {
+            Err(trace.axis.error(ErrorKind::Device, fault))
+        }
+        _ => Ok(()),
+    }
 }
 
-/// What the polls so far say about one motion.
-struct Clock {
-    started: Instant,
-    limit: Duration,
-    latency: Duration,
-    last_moving: Option<Instant>,
-    /// Idle polls in a row. On a slow line a single one can span the whole pause.
-    idle_polls: u32,
-}
-
-impl Clock {
-    fn start(limit: Duration, latency: Duration) -> Self {
-        Self { started: Instant::now(), limit, latency, last_moving: None, idle_polls: 0 }
-    }
-
-    fn observe(&mut self, moving: bool) {
-        if moving {
-            (self.last_moving, self.idle_polls) = (Some(Instant::now()), 0);
-        } else {
-            self.idle_polls += 1;
-        }
-    }
-
-    fn has_started(&self) -> bool {
-        self.last_moving.is_some() || self.started.elapsed() >= self.latency
-    }
-
-    fn has_stopped(&self) -> bool {
-        let idle = match self.last_moving {
-            Some(instant) => instant.elapsed(),
-            None => self.started.elapsed().saturating_sub(self.latency),
-        };
-        self.idle_polls > 2 && idle >= PAUSE
-    }
-
-    fn check(&self, axis: &Axis, state: impl FnOnce() -> String) -> Result<(), Error> {
-        if self.started.elapsed() < self.limit {
-            return Ok(());
-        }
-        let advice = "look for an obstruction, and check the speed configured for it";
-        let message = format!("{} after {:.1} s; {advice}", state(), self.limit.as_secs_f64());
-        Err(axis.error(ErrorKind::Timeout, message))
-    }
+fn late(axis: &Axis, state: &str, limit: Duration) -> Error {
+    let advice = "look for an obstruction, and check the speed configured for it";
+    let message = format!("{state} after {:.1} s; {advice}", limit.as_secs_f64());
+    axis.error(ErrorKind::Timeout, message)
 }

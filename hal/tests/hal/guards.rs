@@ -29,11 +29,10 @@ async fn assert_refused(stage: &Stage, target: Position, rule: &str) {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_soft_limit_holds_for_overshoots_and_raw_commands_and_lets_an_axis_back() {
+async fn a_soft_limit_holds_for_raw_commands_and_lets_an_axis_back() {
     let rig = Rig::with("rig", |axis| axis.backlash = 5.0 * UM);
     let limit = || Rule::soft_limit("x", -50.0 * UM..=50.0 * UM);
     assert_refused(&guarded(&rig, limit()), x(51.0), "soft_limit").await;
-    assert_refused(&guarded(&rig, limit()), x(-48.0), "soft_limit").await;
     assert!(Guarded::new(rig.clone()).with(limit()).unwrap().start_move(&x(51.0)).await.is_err());
     assert!(rig.path().is_empty());
 
@@ -41,6 +40,44 @@ async fn a_soft_limit_holds_for_overshoots_and_raw_commands_and_lets_an_axis_bac
     rig.stage().move_to(x(90.0)).await.unwrap();
     assert_refused(&guarded(&rig, limit()), x(95.0), "soft_limit").await;
     guarded(&rig, limit()).move_to(x(70.0)).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_run_up_is_shortened_to_fit_any_guard() {
+    for rule in [
+        Rule::soft_limit("x", -50.0 * UM..=50.0 * UM),
+        Rule::keep_out([("x", -90.0 * UM..=-50.0 * UM)]),
+        Rule::largest_step("x", 50.0 * UM),
+    ] {
+        let rig = Rig::with("rig", |axis| axis.backlash = 5.0 * UM);
+        let stage = guarded(&rig, rule);
+        assert_eq!(stage.move_to(xy(-48.0, -48.0)).await.unwrap(), xy(-48.0, -48.0));
+        let turn = rig.state().moves[0].clone();
+        assert!((-49.95..-49.8).contains(&(turn["x"] / UM)), "{turn:?}");
+        // The axis that no guard hinders keeps all of its run-up.
+        assert!((turn["y"] / UM + 53.0).abs() < 1e-6, "{turn:?}");
+        assert_eq!(stage.move_to(x(-99.0)).await.unwrap_err().kind(), ErrorKind::Refused);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_target_on_a_soft_limit_is_reached_with_no_run_up() {
+    let rig = Rig::with("rig", |axis| axis.backlash = 5.0 * UM);
+    guarded(&rig, Rule::soft_limit("x", -50.0 * UM..=0.0)).move_to(x(-50.0)).await.unwrap();
+    assert_eq!(rig.path(), [-50.0]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_run_up_does_not_back_away_from_safety_while_the_interlock_is_tripped() {
+    let rig = Rig::with("rig", |axis| axis.backlash = -5.0 * UM);
+    rig.start_move(&x(100.0)).await.unwrap();
+    after(1100).await;
+    let mut door = MockInput::new();
+    door.expect_is_high().returning(|| Ok(true));
+    let guarded =
+        Guarded::new(rig.clone()).with_interlock(Interlock::new(Arc::new(door), true), x(0.0));
+    Stage::new(guarded.unwrap()).unwrap().move_to(x(98.0)).await.unwrap();
+    assert_eq!(rig.path(), [100.0, 98.0]);
 }
 
 #[tokio::test(start_paused = true)]

@@ -11,7 +11,8 @@ use parfocal_hal::{
 use tokio::time::Instant;
 
 pub(crate) const UM: f64 = 1e-6;
-const SPEED: f64 = 100.0 * UM;
+pub(crate) const STEP: f64 = 0.1 * UM;
+pub(crate) const SPEED: f64 = 100.0 * UM;
 
 pub(crate) struct Rig {
     name: &'static str,
@@ -35,6 +36,10 @@ pub(crate) struct State {
     pub(crate) in_turn: bool,
     /// Claims to move, and does not.
     pub(crate) stalled: bool,
+    /// Takes commands, and neither moves nor claims to.
+    pub(crate) dead: bool,
+    /// Ends each move on the nearest step, and then this far beyond it.
+    pub(crate) lands_off: Option<f64>,
     pub(crate) unplugged: bool,
     pub(crate) hung: bool,
 }
@@ -57,7 +62,7 @@ impl Rig {
     }
 
     pub(crate) fn with(name: &'static str, change: impl Fn(&mut Axis)) -> Arc<Self> {
-        let mut axes = ["x", "y"].map(|name| Axis::new(name, -1e-3..=1e-3, 0.1 * UM, SPEED));
+        let mut axes = ["x", "y"].map(|name| Axis::new(name, -1e-3..=1e-3, STEP, SPEED));
         axes.iter_mut().for_each(change);
         Arc::new(Self { name, axes: axes.into(), state: Mutex::default() })
     }
@@ -109,6 +114,8 @@ impl Actuator for Rig {
         let mut start = Instant::now() + state.lag;
         for (axis, to) in target.iter() {
             let from = state.axis(axis).0;
+            let to = state.lands_off.map_or(to, |off| (to / STEP).round() * STEP + off);
+            let to = if state.dead { from } else { to };
             state.motions.insert(axis.into(), (start, from, to));
             if state.in_turn {
                 start += Duration::from_secs_f64((to - from).abs() / SPEED) + state.lag;
@@ -155,4 +162,10 @@ pub(crate) fn x(micrometres: f64) -> Position {
 
 pub(crate) async fn after(milliseconds: u64) {
     tokio::time::sleep(Duration::from_millis(milliseconds)).await;
+}
+
+/// Runs `test` on a paused clock, where `#[tokio::test]` cannot be used.
+pub(crate) fn paused<T>(test: impl Future<Output = T>) -> T {
+    let mut runtime = tokio::runtime::Builder::new_current_thread();
+    runtime.enable_time().start_paused(true).build().unwrap().block_on(test)
 }

@@ -62,7 +62,8 @@ async fn a_late_move_is_stopped_at_a_deadline_that_grows_with_distance() {
         let (rig, start) = (Rig::new("rig"), Instant::now());
         rig.state().stalled = true;
         assert_eq!(rig.stage().move_to(x(distance)).await.unwrap_err().kind(), ErrorKind::Timeout);
-        assert!((start.elapsed().as_secs_f64() - seconds).abs() < 0.02 && !rig.moving());
+        let stopped = rig.state().stops[0] - start;
+        assert!((stopped.as_secs_f64() - seconds).abs() < 0.02 && !rig.moving());
     }
 }
 
