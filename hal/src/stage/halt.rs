@@ -48,32 +48,57 @@ impl Shared {
         let mut last = Error::new(ErrorKind::Timeout, "it did not come to rest");
         let slowness = self.longest(axes, |axis| axis.slowest_answer) * ANSWERS_PER_CALL;
         let attempt = ATTEMPT + slowness;
-        let patience = PATIENCE + slowness * CALLS + self.longest(axes, |axis| axis.latency) * 2;
+        let patience = PATIENCE + self.longest(axes, |axis| axis.latency) * 2;
+        let give_up = Instant::now() + patience;
+        let mut traces = None;
         let insist = async {
             loop {
                 match timeout(attempt, self.actuator.stop()).await {
-                    Ok(Ok(())) if self.comes_to_rest(axes, attempt).await => return,
-                    Ok(Err(error)) => last = error,
-                    Ok(Ok(())) | Err(_) => {}
+                    Ok(Ok(())) => {
+                        // Kept from one attempt to the next, since a bad line may never allow
+                        // a whole latency of answers.
+                        let traces = traces.get_or_insert_with(|| self.traces(axes));
+                        if self.comes_to_rest(axes, traces, attempt).await {
+                            return true;
+                        }
+                    }
+                    // A slow device gets longer only while it takes its stops.
+                    failed => {
+                        last = failed.ok().and_then(Result::err).unwrap_or_else(|| last.clone());
+                        if Instant::now() >= give_up {
+                            return false;
+                        }
+                    }
                 }
                 sleep(POLL).await;
             }
         };
-        timeout(patience, insist).await.map_err(|_| self.blame(last.with_note(UNCONFIRMED)))
+        match timeout(patience + slowness * CALLS, insist).await {
+            Ok(true) => Ok(()),
+            Ok(false) | Err(_) => Err(self.blame(last.with_note(UNCONFIRMED))),
+        }
+    }
+
+    fn traces(&self, axes: &[String]) -> Vec<Trace<'_>> {
+        let named = self.actuator.axes().iter().filter(|axis| axes.contains(&axis.name));
+        named.map(Trace::start).collect()
     }
 
     /// Follows an accepted stop, until the axes are at rest or it is time to repeat it.
-    async fn comes_to_rest(&self, axes: &[String], attempt: Duration) -> bool {
+    async fn comes_to_rest(
+        &self,
+        axes: &[String],
+        traces: &mut [Trace<'_>],
+        attempt: Duration,
+    ) -> bool {
         let repeat = Instant::now() + REPEAT;
-        let named = self.actuator.axes().iter().filter(|axis| axes.contains(&axis.name));
-        let mut traces: Vec<_> = named.map(Trace::start).collect();
         loop {
             let asked = Instant::now();
             let Ok(Ok(status)) = timeout(attempt, self.read(axes)).await else {
                 sleep_until(repeat).await;
                 return false;
             };
-            for trace in &mut traces {
+            for trace in traces.iter_mut() {
                 if let Ok(now) = status.axis(&trace.axis.name) {
                     trace.observe(asked, now);
                 }
