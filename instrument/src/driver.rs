@@ -33,6 +33,13 @@ pub trait Plan: Send + Sync {
         Ok(())
     }
 
+    /// Whether the device is the one on `link`, for choosing among the ports that fit a pattern.
+    /// Nothing may change. A driver that cannot tell keeps the default.
+    async fn is_on(&self, link: &Link) -> bool {
+        let _ = link;
+        true
+    }
+
     /// The line that [`Context::link`] is to be opened on, if the driver uses one.
     fn connection(&self) -> Option<&Connection> {
         None

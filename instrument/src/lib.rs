@@ -31,6 +31,7 @@ mod lock;
 mod offline;
 mod open;
 mod options;
+mod ports;
 mod registry;
 mod simulation;
 

@@ -12,8 +12,9 @@ use crate::file::{DeviceKeys, axes};
 use crate::instrument::Parts;
 use crate::lock::{Claim, request_stop};
 use crate::offline::Offline;
+use crate::ports::Ports;
 use crate::simulation::Simulation;
-use crate::{Context, Device, Instrument, InstrumentFile, Motors, Options};
+use crate::{Connection, Context, Device, Instrument, InstrumentFile, Motors, Options};
 
 impl InstrumentFile {
     /// Claims the instrument for this process, and connects to its devices. Nothing moves, and
@@ -73,7 +74,8 @@ impl InstrumentFile {
 
     /// What no other process may use meanwhile: the file, and its real ports.
     fn claims(&self) -> Vec<String> {
-        let ports = self.devices.iter().filter_map(DeviceKeys::port_name);
+        let connections = self.devices.iter().filter_map(|device| device.plan.connection());
+        let ports = connections.flat_map(Connection::candidates).map(|port| port.to_string());
         let file = self.path.iter().map(|path| path.to_string_lossy().into_owned());
         let whole = |name: String| {
             std::fs::canonicalize(&name).map_or(name, |p| p.to_string_lossy().into())
@@ -106,11 +108,11 @@ impl InstrumentFile {
         let is_simulated = self.devices.iter().any(DeviceKeys::is_simulated);
         let simulation = is_simulated.then(|| Simulation::new(self, options)).transpose()?;
         let mut parts = Parts { uses_cameras: options.cameras, ..Parts::default() };
-        let (mut links, mut lines) = (Vec::new(), Vec::new());
+        let (mut ports, mut lines) = (Ports::default(), Vec::new());
         for keys in self.devices.iter().filter(|d| options.cameras || !d.plan.is_only_camera()) {
             let is_tcp = keys.plan.connection().is_some_and(|line| line.is_tcp);
             let motors = Motors { device: &keys.name, simulation: simulation.as_ref(), is_tcp };
-            let link = link(keys, &motors, options, &mut links, &mut parts.servers).await;
+            let link = link(keys, &motors, options, &mut ports, &mut parts.servers).await;
             lines.push((keys, link.map(|link| Context { link, motors })));
         }
         if options.is_stopping {
@@ -163,7 +165,7 @@ async fn link(
     keys: &DeviceKeys,
     motors: &Motors<'_>,
     options: &Options,
-    links: &mut Vec<Link>,
+    ports: &mut Ports,
     servers: &mut BTreeMap<String, Server>,
 ) -> Result<Option<Link>> {
     let Some(connection) = keys.plan.connection() else { return Ok(None) };
@@ -179,17 +181,8 @@ async fn link(
         servers.insert(keys.name.clone(), server);
         return Ok(Some(link));
     };
-    match links.iter().find(|link| link.port().to_string() == port.to_string()) {
-        Some(link) if link.port().is_same(port) => Ok(Some(link.clone())),
-        Some(_) => {
-            let message = format!(
-                "another device uses {port} with another baud rate or parity; make them agree"
-            );
-            Err(Error::new(ErrorKind::InvalidInput, message))
-        }
-        None => {
-            links.push(Link::open(port.clone()).await?);
-            Ok(links.last().cloned())
-        }
+    match connection.is_pattern {
+        true => ports.find(port, connection, &*keys.plan).await.map(Some),
+        false => ports.open(port).await.map(Some),
     }
 }

@@ -19,7 +19,7 @@ s = "mirror.s"
 z = "sem.z"
 camera = "ccd"
 min_step = "1 um"
-engaged = { l = "48 mm", s = "1 mm" }
+engaged = { l = "48 mm", s = "1 mm" }   # only an example: some SPARCs engage at 69 mm
 working_distance = "13 mm"
 
 [guards]

@@ -64,6 +64,14 @@ impl Port {
         self
     }
 
+    /// Sets the path of a serial port, and keeps its baud rate and parity.
+    pub fn with_path(mut self, wanted: &str) -> Self {
+        if let Place::Serial { path, .. } = &mut self.0 {
+            *path = wanted.into();
+        }
+        self
+    }
+
     /// A TCP server at `host:port`.
     pub fn tcp(address: &str) -> Self {
         Self(Place::Tcp(address.into()))

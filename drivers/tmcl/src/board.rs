@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use parfocal_hal::{Error, ErrorKind, Input, Result, async_trait};
-use parfocal_link::{Exchange, Kind, Line, Link};
+use parfocal_link::{AxisSpec, Exchange, Kind, Line, Link};
 
-use crate::codec::{self, DONE, Frame, LENGTH, bank, opcode};
+use crate::Config;
+use crate::codec::{self, DONE, Frame, LENGTH, bank, opcode, search};
 
 /// The status with which a board refused a command; see [`Error::detail`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -35,12 +36,34 @@ impl Refusal {
 
 #[derive(Debug, Clone)]
 pub(crate) struct Board {
-    pub(crate) link: Link,
-    pub(crate) address: u8,
-    pub(crate) timeout: Duration,
+    link: Link,
+    address: u8,
+    timeout: Duration,
 }
 
 impl Board {
+    pub(crate) fn new(link: Link, config: &Config) -> Self {
+        Self { link, address: config.address, timeout: config.timeout }
+    }
+
+    /// Whether a board with this address is there.
+    pub(crate) async fn answers(&self) -> bool {
+        let probe = Probe(Command { frame: identify(self.address), timeout: self.timeout });
+        self.link.ask(Kind::Query, probe).await.unwrap_or(false)
+    }
+
+    /// Stops `motors`, and ends their searches.
+    pub(crate) async fn stop(&self, motors: &[AxisSpec<u8>]) -> Result<()> {
+        let stops = motors.iter().map(|spec| [opcode::STOP, 0, spec.address]);
+        let aborts = motors.iter().map(|spec| [opcode::SEARCH, search::ABORT, spec.address]);
+        // Every command is tried, so that one motor's refusal cannot leave another running.
+        let mut result = Ok(());
+        for command in stops.chain(aborts).collect::<Vec<_>>() {
+            result = result.and(self.send(Kind::Stop, command, 0).await.map(drop));
+        }
+        result
+    }
+
     /// `command` is opcode, type, and motor or bank.
     pub(crate) async fn send(&self, kind: Kind, command: [u8; 3], value: i32) -> Result<i32> {
         let frame = Frame { head: [self.address, command[0], command[1], command[2]], value };
@@ -64,6 +87,10 @@ impl Board {
     }
 }
 
+fn identify(address: u8) -> Frame {
+    Frame { head: [address, opcode::IDENTIFY, 1, 0], value: 0 }
+}
+
 struct Command {
     frame: Frame,
     timeout: Duration,
@@ -74,6 +101,43 @@ impl Command {
         line.write(&frame.encode()).await?;
         line.read(self.timeout, |input| codec::take_reply(input, frame.head[0], frame.head[1]))
             .await
+    }
+
+    /// Sends nine zeros, and gives the address of the board that objects to them. They also fill
+    /// up any part of a frame that a board holds, which it then drops after a silence.
+    async fn call_any(&self, line: &mut Line) -> Result<Option<u8>> {
+        line.write(&[0; LENGTH]).await?;
+        let address = line.read(self.timeout, codec::take_objection).await;
+        if address.is_ok() {
+            line.drain(self.timeout).await?;
+        }
+        Ok(address.ok())
+    }
+}
+
+/// An identification that gives up as soon as a board with another address has answered.
+struct Probe(Command);
+
+#[async_trait]
+impl Exchange for Probe {
+    type Output = bool;
+
+    async fn run(&self, line: &mut Line) -> Result<bool> {
+        let Self(command) = self;
+        let Err(silence) = command.exchange(line, command.frame).await else { return Ok(true) };
+        match command.call_any(line).await? {
+            Some(address) => Ok(address == command.frame.head[0]),
+            None => Err(silence),
+        }
+    }
+
+    async fn resynchronise(&self, _: &mut Line) -> Result<()> {
+        Ok(())
+    }
+
+    /// No board's own, since a probe leaves none in step.
+    fn address(&self) -> u32 {
+        u32::MAX
     }
 }
 
@@ -92,14 +156,16 @@ impl Exchange for Command {
 
     /// Replies echo only the opcode, so a late one fits any other read. None fits an identification.
     async fn resynchronise(&self, line: &mut Line) -> Result<()> {
-        let identify = Frame { head: [self.frame.head[0], opcode::IDENTIFY, 1, 0], value: 0 };
-        let answer = self.exchange(line, identify).await;
-        if answer.is_err() {
-            // The board may hold part of a frame. It drops that after a silence, once it is filled.
-            line.write(&[0; LENGTH]).await?;
-            line.drain(self.timeout).await?;
-        }
-        answer.map(drop)
+        let own = self.frame.head[0];
+        let Err(silence) = self.exchange(line, identify(own)).await else { return Ok(()) };
+        let Some(other) = self.call_any(line).await?.filter(|address| *address != own) else {
+            return Err(silence);
+        };
+        let message = format!(
+            "the board that answers has address {other}, not {own}; set `address = {other}`, or \
+             if another board is meant, check its power and address"
+        );
+        Err(Error::new(ErrorKind::Timeout, message))
     }
 
     fn address(&self) -> u32 {

@@ -1,5 +1,7 @@
 //! The nine-byte frames, and the numbers that go into them.
 
+use parfocal_hal::Limit;
+
 pub(crate) const LENGTH: usize = 9;
 
 pub(crate) mod opcode {
@@ -24,10 +26,17 @@ pub(crate) mod axis {
     pub(crate) const ACCELERATION: u8 = 5;
     pub(crate) const RIGHT_SWITCH: u8 = 10;
     pub(crate) const LEFT_SWITCH: u8 = 11;
+    pub(crate) const IGNORE_RIGHT: u8 = 12;
+    pub(crate) const IGNORE_LEFT: u8 = 13;
     pub(crate) const SOFT_STOP: u8 = 149;
     pub(crate) const PULSE_DIVISOR: u8 = 154;
+    pub(crate) const SEARCH_MODE: u8 = 193;
+    pub(crate) const SEARCH_SPEED: u8 = 194;
     /// Bit 0 is a stall, bit 1 an encoder deviation. Reading clears it.
     pub(crate) const ERRORS: u8 = 207;
+    pub(crate) const ENCODER: u8 = 209;
+    /// The steps by which encoder and position may differ; 0 for any.
+    pub(crate) const DEVIATION: u8 = 212;
 }
 
 /// Types of [`opcode::SEARCH`].
@@ -53,6 +62,30 @@ pub(crate) const SUPPLY: u8 = 8;
 pub(crate) const REFERENCED: u8 = 117;
 /// The largest speed of the older boards. A larger one runs the motor backwards.
 pub(crate) const TOP_SPEED: i32 = 2047;
+
+/// Boards that keep no axis parameters, and take their speed in microsteps per second.
+pub(crate) const NEWER_MODELS: [i32; 3] = [1211, 3214, 6214];
+
+/// The switches that a motor has, going by how it searches.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Switches {
+    One(Limit),
+    BothEnds,
+    Home,
+}
+
+impl Switches {
+    /// From [`axis::SEARCH_MODE`], whose low bits are the way to search.
+    pub(crate) fn of_mode(mode: i32) -> Self {
+        const SWAP_ENDS: i32 = 64;
+        match mode & 0xF {
+            5.. => Self::Home,
+            2 | 3 => Self::BothEnds,
+            _ if mode & SWAP_ENDS != 0 => Self::One(Limit::High),
+            _ => Self::One(Limit::Low),
+        }
+    }
+}
 
 /// Four bytes, a value and a checksum. A request has address, opcode, type and motor or bank; a
 /// reply has the host's address, the board's, a status and the opcode.
@@ -90,6 +123,17 @@ pub(crate) fn take_reply(input: &mut Vec<u8>, address: u8, opcode: u8) -> Option
     })?;
     input.drain(..start + LENGTH);
     Some(reply)
+}
+
+/// Takes bytes off `input` up to the end of the first reply to nine zeros, and gives the address of
+/// the board that sent it.
+pub(crate) fn take_objection(input: &mut Vec<u8>) -> Option<u8> {
+    let (start, address) = input.windows(LENGTH).enumerate().find_map(|(start, bytes)| {
+        let Frame { head: [_, from, 1 | 2, 0], .. } = Frame::decode(bytes)? else { return None };
+        Some((start, from))
+    })?;
+    input.drain(..start + LENGTH);
+    Some(address)
 }
 
 /// The motors that [`REFERENCED`] holds: the low half is a mask, and the high half its complement.

@@ -1,8 +1,15 @@
 //! What the user says about a board.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
+use parfocal_hal::{Error, ErrorKind, Result};
 use parfocal_link::AxisSpec;
+
+use crate::Parameters;
+
+/// A search has to start within the time that any command gets, the shutters' closing included.
+const SLOWEST_SHUTTER: Duration = Duration::from_secs(8);
 
 /// A board and its motors. Start from [`Config::new`].
 #[derive(Debug, Clone)]
@@ -15,6 +22,13 @@ pub struct Config {
     /// The digital output that powers the reference switches, only during a search because their
     /// LEDs disturb the detectors. `None` if they are always powered. Default: output 0.
     pub switch_power: Option<u8>,
+    /// By motor, what holds instead of `switch_power`.
+    pub switch_power_of: BTreeMap<u8, Option<u8>>,
+    /// Closed before any switch is powered, and put back afterwards.
+    pub shutters: Vec<Shutter>,
+    /// Written on connecting and after a loss of power. A 1211, 3214 or 6214 moves no motor that
+    /// they leave out. Default: none.
+    pub parameters: Parameters,
     /// Volts of motor supply below which moves are refused. Default: 10.8.
     pub min_supply: f64,
     /// How long a reply may take. Default: 200 ms.
@@ -24,7 +38,52 @@ pub struct Config {
 impl Config {
     /// The defaults, with these axes.
     pub fn new(axes: Vec<AxisSpec<u8>>) -> Self {
-        let timeout = Duration::from_millis(200);
-        Self { address: 1, axes, switch_power: Some(0), min_supply: 10.8, timeout }
+        Self {
+            address: 1,
+            axes,
+            switch_power: Some(0),
+            switch_power_of: BTreeMap::new(),
+            shutters: Vec::new(),
+            parameters: Parameters::default(),
+            min_supply: 10.8,
+            timeout: Duration::from_millis(200),
+        }
+    }
+
+    /// Refuses a shutter that is too slow, or on an output that powers switches.
+    pub fn validate(&self) -> Result<()> {
+        let power_of = |spec: &AxisSpec<u8>| self.switch_output(spec.address);
+        for Shutter { output, time, .. } in &self.shutters {
+            let problem = if *time > SLOWEST_SHUTTER {
+                format!("may take at most {SLOWEST_SHUTTER:?}")
+            } else if self.axes.iter().any(|spec| power_of(spec) == Some(*output)) {
+                "shares it with reference switches; give it its own".into()
+            } else {
+                continue;
+            };
+            let message = format!("the shutter on output {output} {problem}");
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
+        Ok(())
+    }
+
+    /// The output that powers the switches of `motor`.
+    pub(crate) fn switch_output(&self, motor: u8) -> Option<u8> {
+        self.switch_power_of.get(&motor).copied().unwrap_or(self.switch_power)
+    }
+}
+
+/// A detector's shutter on one of the board's digital outputs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Shutter {
+    pub(crate) output: u8,
+    pub(crate) is_closed_when_high: bool,
+    pub(crate) time: Duration,
+}
+
+impl Shutter {
+    /// A shutter that takes `time`, at most 8 s, to close.
+    pub fn new(output: u8, is_closed_when_high: bool, time: Duration) -> Self {
+        Self { output, is_closed_when_high, time }
     }
 }

@@ -21,9 +21,11 @@ mod config;
 mod driver;
 #[cfg(feature = "emulator")]
 mod emulator;
+mod parameters;
 
 pub use board::Refusal;
-pub use config::Config;
+pub use config::{Config, Shutter};
 pub use driver::Tmcl;
 #[cfg(feature = "emulator")]
 pub use emulator::TmclEmulator;
+pub use parameters::Parameters;

@@ -6,6 +6,8 @@ use parfocal_link::{Parity, Port};
 use super::Table;
 
 const EMULATED: &str = "emulated";
+/// The most ports that are tried for a pattern.
+const MOST_PORTS: usize = 32;
 
 /// A serial port or a TCP address, real or emulated.
 #[derive(Debug, Clone)]
@@ -13,12 +15,24 @@ pub struct Connection {
     /// `None` for an emulator.
     pub(crate) port: Option<Port>,
     pub(crate) is_tcp: bool,
+    /// Whether `port` is a pattern for the names of serial ports.
+    pub(crate) is_pattern: bool,
 }
 
 impl Connection {
     /// Whether it is over TCP, for protocols that are framed differently there.
     pub fn is_tcp(&self) -> bool {
         self.is_tcp
+    }
+
+    /// The real ports on which the device may be.
+    pub(crate) fn candidates(&self) -> Vec<Port> {
+        let Some(port) = &self.port else { return Vec::new() };
+        if !self.is_pattern {
+            return vec![port.clone()];
+        }
+        let paths = glob::glob(&port.to_string()).into_iter().flatten().flatten();
+        paths.take(MOST_PORTS).map(|path| port.clone().with_path(&path.to_string_lossy())).collect()
     }
 }
 
@@ -59,7 +73,12 @@ impl Table<'_> {
                 return Err(self.error("host", format!("add the TCP port, like \"{place}:4001\"")));
             }
         };
-        Ok(Connection { port, is_tcp })
+        let is_pattern = !is_tcp && place.contains(['*', '?', '[']);
+        if is_pattern && let Err(error) = glob::Pattern::new(place) {
+            let message = format!("`port` is no pattern like \"/dev/ttyTMCM*\": {}", error.msg);
+            return Err(self.error("port", message));
+        }
+        Ok(Connection { port, is_tcp, is_pattern })
     }
 
     /// The value that goes with the word under `key`, in any letter case.

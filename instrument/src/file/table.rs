@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::ops::Range;
+use std::path::PathBuf;
 
 use parfocal_hal::config::Document;
 use parfocal_hal::{Error, Result, suggest};
@@ -46,6 +47,11 @@ impl<'a> Table<'a> {
         let decode =
             |value: &Spanned<DeValue<'a>>| T::deserialize(ValueDeserializer::from(value.clone()));
         self.ask(key).map(decode).transpose().map_err(|error| self.document.explain(&error))
+    }
+
+    /// The path under `key`, which counts from the folder of the instrument file.
+    pub fn path(&mut self, key: &str) -> Result<Option<PathBuf>> {
+        Ok(self.get::<PathBuf>(key)?.map(|path| self.document.locate(&path)))
     }
 
     /// Every key that has not been asked for so far, as one value.

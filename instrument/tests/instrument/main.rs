@@ -7,6 +7,7 @@ mod column;
 mod devices;
 mod file;
 mod stopping;
+mod tmcl;
 mod vendor;
 
 use parfocal_instrument::{Instrument, InstrumentFile, Options, Registry};

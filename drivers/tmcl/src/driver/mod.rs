@@ -1,14 +1,16 @@
 //! The board's motors behind the hal trait.
 
 mod reference;
+mod startup;
 mod supply;
+mod switches;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use parfocal_hal::{
-    Actuator, Axis, AxisStatus, Error, ErrorKind, Input, Limit, Position, Result, Status,
-    async_trait,
+    Actuator, Axis, AxisStatus, Error, ErrorKind, Input, Position, Result, Status, async_trait,
 };
 use parfocal_link::{Kind, Link};
 
@@ -16,8 +18,8 @@ use crate::Config;
 use crate::board::{Board, DigitalInput};
 use crate::codec::{self, axis, opcode, search};
 
-/// Boards that take their speed in microsteps per second.
-const DIRECT_SPEED: [i32; 2] = [3214, 6214];
+/// A motor shows its speed within a few milliseconds of a command, and its position is live.
+const LATENCY: Duration = Duration::from_millis(20);
 /// The variable of referenced motors has this many bits.
 const MOST_MOTORS: u8 = 16;
 
@@ -26,6 +28,7 @@ const MOST_MOTORS: u8 = 16;
 pub struct Tmcl {
     name: String,
     board: Board,
+    model: i32,
     config: Config,
     /// In the order of `config.axes`, as is `speeds`.
     axes: Vec<Axis>,
@@ -41,16 +44,32 @@ struct Notes {
     /// Kept until the next motion, because reading the flags clears them.
     faults: BTreeMap<u8, &'static str>,
     supply_was_low: bool,
+    /// The outputs of the shutters that were closed for a search.
+    closed: BTreeSet<u8>,
 }
 
 impl Tmcl {
-    /// Identifies the board and reads its speeds. Nothing moves, and dropping it has no effect.
+    /// Identifies the board, gives it the settings that it forgets at power-off, cuts the power to
+    /// its switches and reads its speeds. Nothing moves. If dropped, some settings may be missing.
     pub async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
-        let board = Board { link, address: config.address, timeout: config.timeout };
-        let (axes, speeds, notes) = Default::default();
-        let mut driver = Self { name: name.into(), board, config, axes, speeds, notes };
+        let board = Board::new(link, &config);
+        let (model, axes, speeds, notes) = Default::default();
+        let mut driver = Self { name: name.into(), board, model, config, axes, speeds, notes };
         driver.describe().await.map_err(|error| error.on_device(name))?;
         Ok(driver)
+    }
+
+    /// Whether the board of `config` is on `link`, for choosing among several ports. Dropping it
+    /// has no effect.
+    pub async fn is_on(link: &Link, config: &Config) -> bool {
+        Board::new(link.clone(), config).answers().await
+    }
+
+    /// Stops the motors without the wait for [`connect`](Self::connect). If dropped, some may not
+    /// have been told.
+    pub async fn stop_unconnected(name: &str, link: &Link, config: &Config) -> Result<()> {
+        let stopped = Board::new(link.clone(), config).stop(&config.axes).await;
+        stopped.map_err(|error| error.on_device(name))
     }
 
     /// One of the board's digital inputs.
@@ -59,8 +78,9 @@ impl Tmcl {
     }
 
     async fn describe(&mut self) -> Result<()> {
-        let model = self.board.query([opcode::IDENTIFY, 1, 0]).await? >> 16;
-        let is_direct = DIRECT_SPEED.contains(&model);
+        self.config.validate()?;
+        self.model = self.board.query([opcode::IDENTIFY, 1, 0]).await? >> 16;
+        self.apply_settings().await?;
         self.notes().supply_was_low = self.supply().await? < self.config.min_supply;
         for (index, spec) in self.config.axes.iter().enumerate() {
             let (motor, step) = (spec.address, spec.require_step()?);
@@ -70,14 +90,18 @@ impl Tmcl {
             {
                 return refuse(format!("give it a `channel` of its own, below {MOST_MOTORS}"));
             }
-            let unit = match is_direct {
-                true => step,
+            // Newer boards have no divisor, and take their speed in microsteps per second.
+            let divisor = match codec::NEWER_MODELS.contains(&self.model) {
+                true => None,
                 false => {
-                    step * codec::speed_unit(self.board.get(motor, axis::PULSE_DIVISOR).await?)
+                    self.board
+                        .query_if_known([opcode::GET_AXIS, axis::PULSE_DIVISOR, motor])
+                        .await?
                 }
             };
+            let unit = step * divisor.map_or(1.0, codec::speed_unit);
             let wanted = spec.speed.map(|speed| (speed / unit).round() as i32);
-            let most = if is_direct { i32::MAX } else { codec::TOP_SPEED };
+            let most = if divisor.is_none() { i32::MAX } else { codec::TOP_SPEED };
             if wanted.is_some_and(|wanted| !(1..=most).contains(&wanted)) {
                 let [low, high] =
                     [1, most].map(|n| parfocal_hal::units::Speed(f64::from(n) * unit));
@@ -85,7 +109,12 @@ impl Tmcl {
             }
             // A speed of 0 is dealt with before a move; reading and stopping must work without.
             let speed = f64::from(self.board.get(motor, axis::TOP_SPEED).await?.max(1)) * unit;
-            let described = spec.resolve(None, None, Some(speed))?;
+            let mut described = spec.resolve(None, None, Some(speed))?;
+            let search = self.board.query_if_known([opcode::GET_AXIS, axis::SEARCH_SPEED, motor]);
+            let search = search.await?.filter(|speed| *speed > 0);
+            described.search_speed =
+                search.map(|speed| (f64::from(speed) * unit).min(described.speed));
+            described.latency = LATENCY;
             if described.range.start().abs().max(*described.range.end()) / step
                 > f64::from(i32::MAX)
             {
@@ -112,6 +141,7 @@ impl Tmcl {
     /// Makes an axis ready for a new motion, and returns its index and motor.
     async fn prepare(&self, name: &str) -> Result<(usize, u8)> {
         let (index, motor) = self.find(name)?;
+        self.check_settings(name, motor)?;
         self.check_ramp(name, motor).await?;
         if let Some(speed) = self.speeds[index] {
             self.board.send(Kind::Query, [opcode::SET_AXIS, axis::TOP_SPEED, motor], speed).await?;
@@ -130,7 +160,7 @@ impl Tmcl {
         };
         // "Target reached" never comes after a stop, so the speed tells. It is read before the
         // position, so that the position of a motor at rest is final.
-        let is_searching = (1..=9).contains(&phase);
+        let is_searching = phase != 0;
         let is_moving = is_searching || self.board.get(motor, axis::ACTUAL_SPEED).await? != 0;
         let steps = self.board.get(motor, axis::POSITION).await?;
         match self.board.query_if_known([opcode::GET_AXIS, axis::ERRORS, motor]).await? {
@@ -150,16 +180,12 @@ impl Tmcl {
 
         if was_searching && !is_moving && self.notes().searching.remove(&motor) {
             // Only a search that has found its switch zeroes the position.
-            self.mark(motor, phase == 0 && steps == 0 && status.fault.is_none()).await?;
-            self.release_switches().await?;
+            self.mark(motor, steps == 0 && status.fault.is_none()).await?;
+            self.release_switches(motor).await?;
         }
         status.referenced = self.referenced().await? & 1 << motor != 0;
-        if !is_moving && self.config.switch_power.is_none() {
-            status.limit = match self.switches(motor).await? {
-                [true, false] => Some(Limit::Low),
-                [false, true] => Some(Limit::High),
-                _ => None,
-            };
+        if !is_moving {
+            status.limit = self.limit(motor).await?;
         }
         Ok(status)
     }
@@ -177,6 +203,7 @@ impl Actuator for Tmcl {
 
     async fn start_move(&self, target: &Position) -> Result<()> {
         self.check_supply().await?;
+        self.recover_from_power_loss().await?;
         let mut moves = Vec::new();
         for (name, value) in target.iter() {
             let (index, motor) = self.prepare(name).await?;
@@ -190,6 +217,7 @@ impl Actuator for Tmcl {
 
     async fn start_reference(&self, axis: &str) -> Result<()> {
         self.check_supply().await?;
+        self.recover_from_power_loss().await?;
         let (_, motor) = self.prepare(axis).await?;
         self.start_search(axis, motor).await
     }
@@ -204,14 +232,7 @@ impl Actuator for Tmcl {
 
     async fn stop(&self) -> Result<()> {
         self.notes().searching.clear();
-        let motors = || self.config.axes.iter().map(|spec| spec.address);
-        let aborts = motors().map(|motor| [opcode::SEARCH, search::ABORT, motor]);
-        let stops = motors().map(|motor| [opcode::STOP, 0, motor]);
-        // Every command is tried, so that one motor's refusal cannot leave another running.
-        let mut result = Ok(());
-        for command in stops.chain(aborts) {
-            result = result.and(self.board.send(Kind::Stop, command, 0).await.map(drop));
-        }
-        result.and(self.power_switches(false).await)
+        let stopped = self.board.stop(&self.config.axes).await;
+        stopped.and(self.release_all_switches().await)
     }
 }

@@ -1,6 +1,6 @@
-//! Reference searches: their switches, and the board's note of which motors have had one.
+//! Reference searches, and the board's note of which motors have had one.
 
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::Result;
 use parfocal_link::Kind;
 
 use super::Tmcl;
@@ -8,48 +8,38 @@ use crate::codec::{self, axis, bank, opcode, search};
 
 impl Tmcl {
     pub(super) async fn start_search(&self, axis: &str, motor: u8) -> Result<()> {
-        self.power_switches(true).await?;
-        // The two inputs are wired to one switch, in opposite senses.
-        if self.config.switch_power.is_some()
-            && matches!(self.switches(motor).await?, [a, b] if a == b)
-        {
-            self.release_switches().await?;
-            let message = "its reference switch has no power; check its cable and `switch_power`";
-            return Err(Error::new(ErrorKind::Device, message).on_axis(axis));
-        }
+        self.light_switches(axis, motor).await?;
         self.mark(motor, false).await?;
+        self.follow_encoder(motor).await?;
         self.board.send(Kind::Motion, [opcode::SEARCH, search::START, motor], 0).await?;
         self.notes().searching.insert(motor);
         Ok(())
     }
 
+    /// A board that watches its encoder stops any motion, a search too, while the two counts differ.
+    async fn follow_encoder(&self, motor: u8) -> Result<()> {
+        let allowed = self.board.query_if_known([opcode::GET_AXIS, axis::DEVIATION, motor]).await?;
+        if allowed.is_some_and(|steps| steps > 0) {
+            let counted = self.board.get(motor, axis::ENCODER).await?;
+            // Without a stop first, a 3214 moves instead of counting anew.
+            self.board.query([opcode::STOP, 0, motor]).await?;
+            let count_anew = [opcode::SET_AXIS, axis::POSITION, motor];
+            self.board.send(Kind::Motion, count_anew, counted).await?;
+        }
+        Ok(())
+    }
+
     pub(super) async fn referenced(&self) -> Result<u16> {
-        let variable =
-            self.board.query([opcode::GET_GLOBAL, codec::REFERENCED, bank::USER]).await?;
-        Ok(codec::referenced_mask(variable))
+        Ok(codec::referenced_mask(self.read_variable(codec::REFERENCED).await?))
     }
 
     pub(super) async fn mark(&self, motor: u8, is_referenced: bool) -> Result<()> {
         let mask = self.referenced().await? & !(1 << motor) | u16::from(is_referenced) << motor;
+        self.write_referenced(mask).await
+    }
+
+    pub(super) async fn write_referenced(&self, mask: u16) -> Result<()> {
         let command = [opcode::SET_GLOBAL, codec::REFERENCED, bank::USER];
         self.board.send(Kind::Query, command, codec::referenced_variable(mask)).await.map(drop)
-    }
-
-    pub(super) async fn power_switches(&self, is_on: bool) -> Result<()> {
-        let Some(output) = self.config.switch_power else { return Ok(()) };
-        let command = [opcode::SET_OUTPUT, output, bank::DIGITAL_OUT];
-        self.board.send(Kind::Query, command, is_on.into()).await.map(drop)
-    }
-
-    /// The switches of all motors share their power, so it stays on until the last search is over.
-    pub(super) async fn release_switches(&self) -> Result<()> {
-        let is_needed = !self.notes().searching.is_empty();
-        if is_needed { Ok(()) } else { self.power_switches(false).await }
-    }
-
-    /// Left, then right.
-    pub(super) async fn switches(&self, motor: u8) -> Result<[bool; 2]> {
-        let left = self.board.get(motor, axis::LEFT_SWITCH).await?;
-        Ok([left != 0, self.board.get(motor, axis::RIGHT_SWITCH).await? != 0])
     }
 }

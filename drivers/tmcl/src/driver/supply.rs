@@ -26,6 +26,7 @@ impl Tmcl {
             for spec in &self.config.axes {
                 self.restore_ramp(spec.address).await?;
             }
+            self.apply_settings().await?;
             self.notes().supply_was_low = false;
         }
         Ok(())
@@ -35,6 +36,7 @@ impl Tmcl {
     pub(super) async fn check_ramp(&self, name: &str, motor: u8) -> Result<()> {
         if !self.can_ramp(motor).await? {
             self.restore_ramp(motor).await?;
+            self.apply_settings().await?;
             if !self.can_ramp(motor).await? {
                 let message = "its speed or acceleration is 0; store proper ones in the board";
                 return Err(Error::new(ErrorKind::Device, message).on_axis(name));
