@@ -28,6 +28,8 @@ mod file;
 mod guarding;
 mod instrument;
 mod lock;
+#[cfg(feature = "odemis")]
+mod odemis;
 mod offline;
 mod open;
 mod options;
@@ -40,6 +42,8 @@ pub use device::Device;
 pub use driver::{Context, Driver, Plan};
 pub use file::{Connection, InstrumentFile, Table};
 pub use instrument::Instrument;
+#[cfg(feature = "odemis")]
+pub use odemis::{OdemisImport, Remark};
 pub use options::Options;
 pub use registry::Registry;
 pub use simulation::Motors;

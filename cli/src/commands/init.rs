@@ -1,14 +1,14 @@
 //! `parfocal init`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use parfocal_hal::Result;
-use parfocal_instrument::{InstrumentFile, Registry};
+use parfocal_instrument::{InstrumentFile, OdemisImport, Registry};
 use serde_json::json;
 
-use crate::output::{Answer, create_file};
+use crate::output::{Answer, create_file, to_json};
 
-/// Write a starter instrument file, which runs as it is on emulators
+/// Write a starter instrument file, which runs as it is on emulators, or import one from Odemis
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -24,20 +24,53 @@ pub(crate) struct Init {
     /// One device with this driver; may be repeated [default: a whole SPARC]
     #[arg(long)]
     driver: Vec<String>,
+    /// Take the mirror, the stage and the camera from this Odemis microscope file
+    #[arg(long, value_name = "YAML", conflicts_with = "driver")]
+    from_odemis: Option<PathBuf>,
+    /// The settings that Odemis has saved since, usually /etc/odemis-settings.yaml
+    #[arg(long, value_name = "YAML", requires = "from_odemis", alias = "settings")]
+    odemis_settings: Option<PathBuf>,
 }
 
 impl Init {
     pub(crate) fn run(self) -> Result<Answer> {
         let (registry, path) = (Registry::built_in(), self.instrument.unwrap_or(self.file));
+        if let Some(microscope) = &self.from_odemis {
+            return import(&path, OdemisImport::read(microscope, self.odemis_settings.as_deref())?);
+        }
         let text = registry.starter(&self.driver)?;
         InstrumentFile::parse(&text, &registry)?;
         create_file(&path, &text)?;
         let (file, drivers) = (path.to_string_lossy(), registry.names());
-        let quoted = shlex::try_quote(&file).unwrap_or(file.clone());
-        let text = format!(
-            "wrote {file}; try it with `parfocal check --instrument {quoted}`\ndrivers: {}",
-            drivers.join(", ")
-        );
+        let text = format!("wrote {file}; {}\ndrivers: {}", try_it(&file), drivers.join(", "));
         Ok(Answer::done(text, json!({ "file": file, "drivers": drivers })))
     }
+}
+
+/// Writes the file, and tells what is left to do last, where it is seen.
+fn import(path: &Path, import: OdemisImport) -> Result<Answer> {
+    create_file(path, &import.text)?;
+    let file = path.to_string_lossy();
+    let skipped = import.skipped.iter().map(|it| format!("{:?}: {}", it.name, it.reason));
+    let blanks = import.blanks.iter().map(|it| format!("{}: {}", it.name, it.reason));
+    let mut text = String::new();
+    for (heading, lines) in [
+        ("skipped", skipped.collect()),
+        ("notes", import.notes.clone()),
+        ("to fill in or correct", blanks.collect()),
+    ] {
+        if !lines.is_empty() {
+            text += &format!("{heading}:\n  {}\n", lines.join("\n  "));
+        }
+    }
+    let first = if import.blanks.is_empty() { "" } else { "edit it, then " };
+    text += &format!("wrote {file}; {first}{}", try_it(&file));
+    let mut json = to_json(&import)?;
+    json["file"] = json!(file);
+    Ok(Answer::done(text, json))
+}
+
+fn try_it(file: &str) -> String {
+    let quoted = shlex::try_quote(file).unwrap_or(file.into());
+    format!("try it with `parfocal check --instrument {quoted}`")
 }

@@ -1,6 +1,7 @@
 //! The instrument file, read and checked.
 
 pub(crate) mod axes;
+pub(crate) mod blanks;
 mod column;
 mod connection;
 mod guards;
@@ -107,6 +108,7 @@ impl InstrumentFile {
     fn check(document: &Document, registry: &Registry) -> Result<Self> {
         document.parse::<IgnoredAny>(FORMAT)?;
         let root = DeTable::parse(document.text()).map_err(|error| document.explain(&error))?;
+        blanks::refuse(document, root.get_ref())?;
         Table::read(document, root.get_ref(), 0..0, |table| {
             table.get::<u32>("format")?;
             let devices = table.table("devices", |all| {

@@ -6,6 +6,8 @@ mod andor;
 mod column;
 mod devices;
 mod file;
+#[cfg(all(feature = "odemis", feature = "andor-sdk2"))]
+mod odemis;
 mod stopping;
 mod tmcl;
 mod vendor;

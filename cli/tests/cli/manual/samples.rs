@@ -5,7 +5,7 @@
 //! | `sh` | a [`Reader`] runs each `parfocal` line; any other must be one that `.ci/` runs |
 //! | `toml` | the program loads it, as an instrument file if it has devices, or else as a scenario |
 //! | `toml file=NAME`, `toml append=NAME` | the same, once it is written or added to that file |
-//! | `csv file=NAME` | it is written, and a command of the page must name it |
+//! | `csv file=NAME`, `yaml file=NAME` | it is written, and a command of the page must name it |
 //! | `rust` | the page must be among the doctests of `docs/doctests.rs` |
 //! | `python` | `python/tests/test_docs.py` runs it |
 //!
@@ -57,7 +57,7 @@ fn follow(page: &Page) {
                 let before = std::fs::read_to_string(reader.0.path(name)).unwrap();
                 load(&reader, name, &(before + code));
             }
-            ["csv", "file", name] => {
+            ["csv" | "yaml", "file", name] => {
                 let uses = |(fence, code): &(String, String)| fence == "sh" && code.contains(name);
                 assert!(page.blocks.iter().any(uses), "{}: no command reads {name}", page.name);
                 reader.write(name, code);
