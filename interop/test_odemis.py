@@ -2,12 +2,12 @@
 
 import re
 import subprocess
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pytest
-import tomllib
 
 # What an owner would measure. Each file's engaged position lies within these.
 RANGES = {"l": '["0 mm", "75 mm"]', "s": '["-6 mm", "6 mm"]'}
@@ -32,7 +32,12 @@ def fill_in(text: str) -> str:
             {"s": 0, "l": 1},
             {"l": 0.07, "s": 0.005},
         ),
-        ("sparc2-time-correlator", ["mirror.engaged.s"], {"l": 0, "s": 1}, {"l": 0.048, "s": 0.002}),
+        (
+            "sparc2-time-correlator",
+            ["mirror.engaged.s"],
+            {"l": 0, "s": 1},
+            {"l": 0.048, "s": 0.002},
+        ),
     ],
 )
 def test_a_real_file_parks_engages_and_aligns(

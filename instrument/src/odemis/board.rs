@@ -121,11 +121,11 @@ impl<'a> Board<'a> {
             } else {
                 "Odemis has none"
             };
-            format!("the travel of {axis} from its switch, like [\"0 mm\", \"10 mm\"]; {lack}")
+            format!("the travel of {axis} from its switch, as [\"LOW mm\", \"HIGH mm\"]; {lack}")
         };
         let entries = [
             ("channel", Ok(motor.to_string())),
-            ("step", step.map(length).ok_or("the travel of one microstep, like \"5.9 nm\"".into())),
+            ("step", step.map(length).ok_or("the travel of one microstep, as \"SIZE nm\"".into())),
             ("range", range.ok_or_else(no_range)),
         ];
         entries.into_iter().chain(invert(self.component.inverts(axis))).collect()

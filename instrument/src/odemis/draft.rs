@@ -67,7 +67,10 @@ impl Draft {
             });
             pairs.push(format!("{inner} = {value}"));
         }
-        self.line(format_args!("{key} = {{ {} }}", pairs.join(", ")));
+        match pairs.is_empty() {
+            true => self.line(format_args!("{key} = {{}}")),
+            false => self.line(format_args!("{key} = {{ {} }}", pairs.join(", "))),
+        }
     }
 
     /// Lists `key` of the present table as one that the file will be refused for.

@@ -1,16 +1,18 @@
-//! The table `[mirror]`, and the guard that goes with it.
+//! The table `[mirror]`, and the guards that go with it.
 
 use parfocal_hal::MirrorLayout;
 use parfocal_hal::units::Length;
 
 use super::board::Board;
 use super::component::{Component, Microscope};
-use super::draft::{Draft, Entry, length, quoted};
+use super::draft::{Draft, Entry, length, quoted, shown};
 
 /// The name of the device.
 pub(super) const MIRROR: &str = "mirror";
 /// The metadata that holds the engaged position.
 const ENGAGED: &str = "FAV_POS_ACTIVE";
+/// The roles of what Odemis moves to bring the mirror's light to the camera.
+const OPTICAL_PATH: [&str; 3] = ["lens-mover", "lens-switch", "slit-in-big"];
 
 /// The other devices that play a part.
 pub(super) struct Partners {
@@ -53,12 +55,37 @@ pub(super) fn import(
     draft.set("engage_first", first.map(quoted));
     angle(microscope, mirror, draft);
     calibration(mirror, draft);
+    guards(microscope, mirror, partners.stage.is_some(), draft);
 
-    if partners.stage.is_some() {
+    let is_in_path = |c: Component<'_>| OPTICAL_PATH.contains(&c.role());
+    if microscope.components().any(is_in_path) {
+        draft.note("Parfocal does not move the lenses or the slit. Set them for aligning before you stop Odemis.");
+    }
+}
+
+fn guards(microscope: &Microscope<'_>, mirror: Component<'_>, has_stage: bool, draft: &mut Draft) {
+    let is_interlock = |c: &Component<'_>| {
+        let affects_mirror =
+            c.keys.get("affects").words().is_none_or(|all| all.contains(&mirror.name));
+        c.role().ends_with("-interlock") && affects_mirror
+    };
+    let interlocks: Vec<_> = microscope.components().filter(is_interlock).collect();
+    if has_stage || !interlocks.is_empty() {
         draft.table("guards");
+    }
+    if has_stage {
         let advice = "the highest z under the engaged mirror, which Odemis does not know. z must \
                       rise towards the mirror; if it does not, change its `invert` and `range`";
         draft.set("z_ceiling", Err(advice.into()));
+    }
+    if !interlocks.is_empty() {
+        let names: Vec<_> = interlocks.iter().map(|interlock| shown(interlock.name)).collect();
+        let advice = format!(
+            "Odemis parks the mirror when {} trips, which Parfocal cannot read. Wire it to an input \
+             of the board, and give its `device`, `input` and `trips_when`",
+            names.join(" or ")
+        );
+        draft.set("interlock", Err(advice));
     }
 }
 
@@ -106,7 +133,8 @@ fn angle(microscope: &Microscope<'_>, mirror: Component<'_>, draft: &mut Draft) 
             && ["scale", "shear", "inverted"].iter().all(|key| xy.init(key).is_null())
     };
     let turn = microscope.with_role("mirror-xy").filter(is_plain_turn).and_then(|xy| {
-        let rotation = xy.init("rotation");
+        let corrected = Some(xy.metadata("ROTATION_COR")).filter(|rotation| !rotation.is_null());
+        let rotation = corrected.unwrap_or(xy.init("rotation"));
         let degrees = if rotation.is_null() { 0.0 } else { rotation.number()?.to_degrees() };
         match xy.init("axes").words()?[..] {
             ["l", "s"] => Some((xy, -degrees, false)),

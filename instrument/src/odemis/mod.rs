@@ -133,7 +133,7 @@ fn skip(component: Component<'_>, draft: &Draft) -> Remark {
             format!("the import has no driver for {}", shown(class))
         }
         ("", "stage") => "the import has no driver for its microscope".into(),
-        _ => "aligning does not need it".into(),
+        _ => "Parfocal does not drive it".into(),
     };
     Remark { name: component.name.into(), reason }
 }

@@ -58,7 +58,8 @@ fn read(path: &Path, spent: &mut Spent) -> Result<Value> {
 /// between a tag and a comma, on which it would panic, as it would without a last line break.
 fn space_out(text: &str) -> String {
     let (mut spaced, mut may_be_tag) = (String::with_capacity(text.len() + 1), false);
-    for character in text.chars() {
+    // A no-break space, as pasted from a web page, would silently make `inverted` another key.
+    for character in text.chars().map(|c| if c == '\u{a0}' { ' ' } else { c }) {
         if (matches!(character, '{' | '[') && spaced.ends_with(':'))
             || (character == ',' && may_be_tag)
         {

@@ -163,3 +163,12 @@ fn the_parameter_file_is_named_by_its_whole_path() {
     let path = std::path::Path::new(path.trim_matches(['"', '\'']));
     assert!(path.is_absolute() && path.ends_with("boards/mirror.tsv"), "{path:?}");
 }
+
+#[test]
+fn an_interlock_on_the_mirror_is_not_dropped() {
+    for (affected, expected) in [("Paraboloid", &["guards.interlock"][..]), ("Laser", &[])] {
+        let door =
+            format!("Door: {{class: io.Input, role: door-interlock, affects: [{affected}]}}");
+        assert_eq!(blanks(&import(&(mirror("", "") + &door))), expected);
+    }
+}

@@ -46,6 +46,12 @@ fn spaces_that_odemis_does_without_are_not_needed() {
 }
 
 #[test]
+fn a_no_break_space_hides_no_key() {
+    let import = import(&mirror("inverted\u{a0}:\u{a0}[s]", ""));
+    assert_values(&import, &[("devices.mirror.axes.s.invert", "true")]);
+}
+
+#[test]
 fn a_fault_is_told_with_its_file_and_line() {
     for (text, expected) in [
         ("a: 1\nb: {c: [}\n", "part.yaml, line 2: it is not valid YAML"),
