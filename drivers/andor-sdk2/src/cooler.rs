@@ -56,8 +56,8 @@ impl Cooler {
         let (mut lowest, mut highest) = (0, 0);
         let has_cooler = can.has(capability::SET_TEMPERATURE)
             && if_supported(call!(sdk, GetTemperatureRange(&mut lowest, &mut highest)))?.is_some();
-        let sets_mode =
-            has_cooler && if_supported(call!(sdk, SetCoolerMode(keeps_cooling.into())))?.is_some();
+        // Any refusal is borne, since closing switches the cooler off by hand as well.
+        let sets_mode = has_cooler && sdk.SetCoolerMode(keeps_cooling.into()) == code::SUCCESS;
         for (is_lacking, what, key) in [
             (wishes.fan.is_some() && !has_fan, "set its fan so", "fan"),
             (wishes.celsius.is_some() && !has_cooler, "cool", "temperature_celsius"),

@@ -89,7 +89,7 @@ impl Andor {
 
         let mut exposing = Exposing(Some(&self.line));
         let (started, time) = (Instant::now(), SystemTime::now());
-        let timing = self.on_head(Head::start).await?;
+        let timing = self.on_head(move |head| head.start(is_dark)).await?;
         let due = Instant::now() + timing.frame + LATENESS;
         sleep(timing.exposure).await;
         loop {

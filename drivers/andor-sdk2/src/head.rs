@@ -118,8 +118,10 @@ impl Head {
     }
 
     /// Starts the exposure that was prepared.
-    pub(crate) fn start(&mut self) -> Result<Timing> {
-        let (sdk, timing) = (self.claim.select()?, self.applied.ok_or_else(unprepared)?.timing);
+    pub(crate) fn start(&mut self, is_dark: bool) -> Result<Timing> {
+        // A camera that was lost and opened again since is ready for a lit frame only.
+        let prepared = self.applied.filter(|applied| applied.is_dark == is_dark);
+        let (sdk, timing) = (self.claim.select()?, prepared.ok_or_else(unprepared)?.timing);
         // The wait can still report a frame that was read, or one that was abandoned.
         (0..MOST_OLD_REPORTS).find(|_| sdk.WaitForAcquisitionTimeOut(0) != code::SUCCESS);
         (self.is_reported, self.travel) = (false, Duration::ZERO);
@@ -185,7 +187,7 @@ impl Head {
 
         // A camera that cannot tell its read-out is taken to smear, and so keeps using its shutter.
         let mut readout = settings.exposure.as_secs_f32();
-        if_supported(call!(sdk, GetReadOutTime(&mut readout)))?;
+        sdk.GetReadOutTime(&mut readout);
         let mode = match is_dark {
             true => Mode::Closed,
             false => self.shutter.lit_mode(settings.exposure, duration(readout)?, region.shape().0),

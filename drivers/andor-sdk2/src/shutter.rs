@@ -60,7 +60,7 @@ impl Shutter {
         }
         // Only some models can tell, and the others leave it at 0.
         let mut is_built_in = 0;
-        if_supported(call!(sdk, IsInternalMechanicalShutter(&mut is_built_in)))?;
+        sdk.IsInternalMechanicalShutter(&mut is_built_in);
         shutter.is_fitted = shutter.has_output && config.has_shutter.unwrap_or(is_built_in != 0);
         Ok(shutter)
     }

@@ -128,3 +128,15 @@ async fn a_dark_frame_waits_for_the_shutter_even_after_a_try_that_was_dropped() 
     assert!(timeout(Duration::from_millis(10), camera.acquire_dark()).await.is_err());
     assert!(camera.acquire_dark().await.unwrap().started >= began + Duration::from_secs(2));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_camera_that_is_replugged_while_its_shutter_closes_gives_no_lit_frame_as_dark() {
+    let (camera, emulator) = emulated(Config::new()).await;
+    let (dark, ()) = tokio::join!(biased; camera.acquire_dark(), async {
+        emulator.faults().set("unplugged", true).unwrap();
+        camera.cooling().await.unwrap_err();
+        emulator.faults().set("unplugged", false).unwrap();
+    });
+    assert_eq!(dark.unwrap_err().kind(), ErrorKind::Link);
+    assert!(peak(&camera.acquire().await.unwrap()) > 500.0);
+}
