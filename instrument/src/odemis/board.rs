@@ -1,15 +1,18 @@
 //! A TMCM board, with the axes of the mirror or of a stage.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use super::component::Component;
-use super::draft::{Draft, Entry, as_seen, invert, length, quoted, shown};
+use super::draft::{Draft, Entry, as_seen, invert, length, port, quoted, shown};
 use super::value::Value;
 
 /// Metres: Odemis refuses a longer microstep, which must be in another unit.
 const LONGEST_STEP: f64 = 10e-3;
 /// Metres: no axis in a chamber goes further, so such a range must be in another unit.
 const LONGEST_TRAVEL: f64 = 1.0;
+/// The digital outputs of a board.
+const OUTPUTS: RangeInclusive<i64> = 0..=7;
 /// The arguments of Odemis' driver that are carried over, or that change nothing here.
 const KNOWN: [&str; 14] = [
     "port",
@@ -68,11 +71,8 @@ impl<'a> Board<'a> {
     pub(super) fn import(&self, name: &str, source: &Path, draft: &mut Draft) {
         let board = self.component;
         draft.device(name, "tmcl", board);
-        let port = board.init("port").text();
-        let is_fake = port.is_some_and(|port| port.starts_with("/dev/fake"));
-        let port = if is_fake { Some("emulated") } else { port };
-        draft.set("port", port.map(quoted).ok_or("the board's serial port".into()));
-        if !(is_fake && board.init("address").is_null()) {
+        draft.set("port", port(board));
+        if !(board.has_fake_port() && board.init("address").is_null()) {
             // Without an address Odemis takes any board that answers, which could be another.
             let address = whole(board.init("address"), 1..=255);
             draft.set(
@@ -87,7 +87,9 @@ impl<'a> Board<'a> {
         if !board.init("param_file").is_null() {
             draft.set("parameter_file", parameter_file(board.init("param_file"), source));
         }
-        self.switches(draft);
+        if !board.init("led_prot_do").is_null() {
+            draft.set("shutters", shutters(board));
+        }
         for &(axis, motor) in &self.motors {
             draft.set_table(&format!("axes.{axis}"), self.axis(axis, motor));
         }
@@ -127,21 +129,44 @@ impl<'a> Board<'a> {
             ("channel", Ok(motor.to_string())),
             ("step", step.map(length).ok_or("the travel of one microstep, as \"SIZE nm\"".into())),
             ("range", range.ok_or_else(no_range)),
+            self.switch(axis),
         ];
         entries.into_iter().chain(invert(self.component.inverts(axis))).collect()
     }
 
-    fn switches(&self, draft: &mut Draft) {
+    /// The output that powers the reference switch of `axis`. Without one, Odemis sets none.
+    fn switch(&self, axis: &str) -> (&'static str, Entry) {
         let outputs = self.component.init("refswitch");
-        let first = outputs.get(self.motors[0].0);
-        match self.motors.iter().all(|(axis, _)| outputs.get(axis) == first) {
-            true if first.is_null() => draft.set("switch_power", Ok("false".into())),
-            is_shared => draft.set(
-                "switch_output",
-                whole(first, 0..=7).filter(|_| is_shared).ok_or("TODO".into()),
-            ),
+        if (outputs.is_null() || outputs.is_map()) && outputs.get(axis).is_null() {
+            return ("switch_power", Ok("false".into()));
         }
+        let output = whole(outputs.get(axis), OUTPUTS);
+        ("switch_output", output.ok_or("the output that powers its reference switch".into()))
     }
+}
+
+/// The shutters that keep the light of the switches out of the detectors. Odemis gives each output
+/// as `[name, position when high, position when low, seconds]`, and then the closed position.
+fn shutters(board: Component<'_>) -> Entry {
+    let shutter = |(output, closed): (&str, &Value)| {
+        let [_, high, low, seconds] = board.init("do_axes").get(output).items() else {
+            return None;
+        };
+        let is_closed =
+            |at: &Value| at == closed || at.number().is_some_and(|n| Some(n) == closed.number());
+        let level = match (is_closed(high), is_closed(low)) {
+            (true, false) => "high",
+            (false, true) => "low",
+            _ => return None,
+        };
+        let (output, seconds) = (whole(&Value::plain(output), OUTPUTS)?, seconds.number()?);
+        Some(format!("{{ output = {output}, closed_when = \"{level}\", time = \"{seconds} s\" }}"))
+    };
+    let closed = board.init("led_prot_do");
+    let all: Option<Vec<_>> = closed.entries().map(shutter).collect();
+    let unclear =
+        "Odemis' `led_prot_do` does not fit its `do_axes`; a wrong level damages detectors";
+    all.filter(|_| closed.is_map()).map(|all| format!("[{}]", all.join(", "))).ok_or(unclear.into())
 }
 
 /// The number of the motor that moves `axis`, or why it cannot be driven.
@@ -163,7 +188,7 @@ fn motor(board: Component<'_>, axis: &str) -> Result<usize, String> {
     Ok(motor)
 }
 
-fn whole(value: &Value, range: std::ops::RangeInclusive<i64>) -> Option<String> {
+fn whole(value: &Value, range: RangeInclusive<i64>) -> Option<String> {
     value.integer().filter(|number| range.contains(number)).map(|number| number.to_string())
 }
 

@@ -72,6 +72,11 @@ impl<'a> Component<'a> {
             .filter(|v| !v.is_null() && self.persists(section, key))
     }
 
+    /// Whether its port is one of Odemis' simulators.
+    pub(super) fn has_fake_port(&self) -> bool {
+        self.init("port").text().is_some_and(|port| port.starts_with("/dev/fake"))
+    }
+
     /// Whether Odemis negates `axis`. `None` if that cannot be told.
     pub(super) fn inverts(&self, axis: &str) -> Option<bool> {
         self.init("inverted").words().map(|axes| axes.contains(&axis))

@@ -122,6 +122,13 @@ pub(super) fn length(metres: f64) -> String {
     format!("\"{} {unit}\"", moved + 0.0)
 }
 
+/// The serial port of `component`, which may be a pattern.
+pub(super) fn port(component: Component<'_>) -> Entry {
+    let port =
+        if component.has_fake_port() { Some("emulated") } else { component.init("port").text() };
+    port.map(quoted).ok_or("its serial port".into())
+}
+
 /// The two `ends` that Odemis gives an axis, as they are once it is inverted or not.
 pub(super) fn as_seen([low, high]: [f64; 2], is_inverted: bool) -> [f64; 2] {
     if is_inverted { [-high, -low] } else { [low, high] }

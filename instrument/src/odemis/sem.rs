@@ -1,7 +1,7 @@
 //! A Zeiss or Tescan microscope, and its stage.
 
 use super::component::{Component, Microscope};
-use super::draft::{Draft, Entry, as_seen, invert, length, quoted, shown};
+use super::draft::{Draft, Entry, as_seen, invert, length, port, quoted, shown};
 
 /// The name of the device.
 pub(super) const SEM: &str = "sem";
@@ -55,14 +55,7 @@ fn zeiss(
     draft: &mut Draft,
 ) -> bool {
     draft.device(SEM, "zeiss-remcon", sem);
-    let port = match sem.init("port").text() {
-        Some(port) if port.starts_with("/dev/fake") => Ok(quoted("emulated")),
-        Some(port) if port.contains(['*', '?', '[']) => {
-            Err(format!("Odemis tries every port like {}; name the microscope's", shown(port)))
-        }
-        port => port.map(quoted).ok_or("the microscope's serial port".into()),
-    };
-    draft.set("port", port);
+    draft.set("port", port(sem));
     match sem.init("eol").text() {
         None | Some("\r\n") => {}
         Some("\r") => draft.set("line_ending", Ok(quoted("cr"))),

@@ -1,6 +1,8 @@
 //! The mirror, where a mistake means a collision.
 
-use super::{assert_values, blanks, has_note, import, import_files, mirror, value};
+use parfocal_instrument::OdemisImport;
+
+use super::{assert_values, blanks, has_note, import, import_files, mirror};
 use crate::parse;
 
 #[test]
@@ -156,12 +158,16 @@ fn saved_settings_count_only_where_odemis_would_read_them() {
 }
 
 #[test]
-fn the_parameter_file_is_named_by_its_whole_path() {
-    let files =
-        [("lab.yaml", &*mirror("param_file: boards/mirror.tsv", "")), ("boards/mirror.tsv", "")];
-    let path = value(&import_files(&files).unwrap(), "devices.mirror.parameter_file");
-    let path = std::path::Path::new(path.trim_matches(['"', '\'']));
-    assert!(path.is_absolute() && path.ends_with("boards/mirror.tsv"), "{path:?}");
+fn the_parameter_file_is_found_wherever_the_instrument_file_is_put() {
+    let folder = tempfile::tempdir().unwrap();
+    let (microscope, parameters) =
+        (folder.path().join("lab.yaml"), folder.path().join("board.tsv"));
+    std::fs::write(&microscope, mirror("param_file: board.tsv", "")).unwrap();
+    std::fs::write(&parameters, "A0\t6\t20\n").unwrap();
+    let import = OdemisImport::read(&microscope, None).unwrap();
+    parse(&import.text).unwrap();
+    std::fs::remove_file(parameters).unwrap();
+    assert!(parse(&import.text).unwrap_err().message().contains("board.tsv"));
 }
 
 #[test]
@@ -171,4 +177,24 @@ fn an_interlock_on_the_mirror_is_not_dropped() {
             format!("Door: {{class: io.Input, role: door-interlock, affects: [{affected}]}}");
         assert_eq!(blanks(&import(&(mirror("", "") + &door))), expected);
     }
+}
+
+#[test]
+fn each_switch_keeps_its_output_and_each_shutter_its_closed_level() {
+    let outputs =
+        "refswitch: {l: 3}, do_axes: {4: [a, 0, 1, 0.5], 5: [b, shut, open, 2], 6: [c, 0, 1, 1]},";
+    let protected = import(&mirror(&format!("{outputs} led_prot_do: {{4: 1.0, 5: shut}}"), ""));
+    let shutters = "[{ closed_when = low, output = 4, time = 0.5 s }, \
+                    { closed_when = high, output = 5, time = 2 s }]";
+    assert_values(
+        &protected,
+        &[
+            ("devices.mirror.axes.l.switch_output", "3"),
+            ("devices.mirror.axes.s.switch_power", "false"),
+            ("devices.mirror.shutters", shutters),
+        ],
+    );
+    parse(&protected.text).unwrap();
+    let unclear = import(&mirror(&format!("{outputs} led_prot_do: {{4: 2}}"), ""));
+    assert_eq!(blanks(&unclear), ["devices.mirror.shutters"]);
 }
