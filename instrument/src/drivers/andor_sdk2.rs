@@ -27,8 +27,8 @@ temperature_celsius = -60
     fn plan(&self, table: &mut Table<'_>) -> Result<Box<dyn Plan>> {
         let is_emulated = table.choice("port", &[("auto", false), ("emulated", true)])?;
         let mut config = Config::new();
-        config.library = table.get("library")?;
-        config.firmware = table.get("firmware")?;
+        config.library = table.path("library")?;
+        config.firmware = table.path("firmware")?;
         config.which = match (table.get("index")?, table.get("serial")?) {
             (index, None) => Which::Index(index.unwrap_or(0)),
             (None, Some(serial)) => Which::Serial(serial),
