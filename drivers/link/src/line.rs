@@ -26,6 +26,8 @@ pub struct Line {
     stream: Option<Stream>,
     received: Vec<u8>,
     last_traffic: Instant,
+    /// Whether the adapter hands back what is sent, as some for RS-485 do, once that is known.
+    pub(crate) echoes: Option<bool>,
 }
 
 impl Line {
@@ -35,7 +37,13 @@ impl Line {
     }
 
     pub(crate) fn on(port: Port, stream: Stream) -> Self {
-        Self { port, stream: Some(stream), received: Vec::new(), last_traffic: Instant::now() }
+        Self {
+            port,
+            stream: Some(stream),
+            received: Vec::new(),
+            last_traffic: Instant::now(),
+            echoes: None,
+        }
     }
 
     pub(crate) fn is_broken(&self) -> bool {
@@ -95,6 +103,21 @@ impl Line {
     /// Reads a line of Latin-1 text that ends in CR, LF or both, passing over empty ones.
     pub async fn read_line(&mut self, limit: Duration) -> Result<String> {
         self.read(limit, take_line).await
+    }
+
+    /// Takes the echo of `sent` off the line, and says whether there was one. It returns as soon
+    /// as anything else has come, and leaves that unread.
+    pub(crate) async fn take_echo(&mut self, sent: &[u8], limit: Duration) -> Result<bool> {
+        let decide = |bytes: &mut Vec<u8>| match bytes.starts_with(sent) {
+            true => Some(bytes.drain(..sent.len()).len() > 0),
+            false => (!sent.starts_with(bytes)).then_some(false),
+        };
+        self.read(limit, decide).await
+    }
+
+    /// Whether anything comes within `limit`. It is left unread.
+    pub(crate) async fn hears_more(&mut self, limit: Duration) -> Result<bool> {
+        Ok(!self.received.is_empty() || self.receive(Instant::now() + limit).await?)
     }
 
     /// Throws away everything received, until the line has been silent for `silence`.

@@ -10,6 +10,7 @@ use tokio::time::Instant;
 use tokio_modbus::client::{Client, rtu, tcp};
 use tokio_modbus::{ExceptionCode, Request, Response, Slave};
 
+use crate::link::AskAgain;
 use crate::{Exchange, Kind, Line, Link};
 
 /// The most registers in one read or write.
@@ -17,6 +18,9 @@ const MOST_REGISTERS: usize = 123;
 /// The function "diagnostics". No driver uses it, so neither its echo nor its refusal can be
 /// mistaken for another answer.
 const DIAGNOSTICS: u8 = 0x08;
+/// How long to listen for a second copy of a write whose answer looks just like its echo, while
+/// it is not known whether the line echoes. It delays the next unit's stop.
+const SECOND_COPY: Duration = Duration::from_millis(30);
 /// A frame is at most 260 bytes.
 const PIPE: usize = 1024;
 
@@ -34,7 +38,8 @@ pub enum Framing {
 
 /// One unit on a Modbus. Units on one bus share a [`Link`].
 ///
-/// A refusal by the unit is an error of the kind [`Device`](ErrorKind::Device). Dropping a call is
+/// A unit that is busy is asked again for 2 s, and an adapter's echo is passed over. A refusal by
+/// the unit is an error of the kind [`Device`](ErrorKind::Device). Dropping a call is
 /// like dropping [`Link::ask`].
 #[derive(Debug, Clone)]
 #[must_use]
@@ -137,6 +142,28 @@ struct Call {
 }
 
 impl Call {
+    fn refused(&self, code: ExceptionCode) -> Error {
+        use ExceptionCode as E;
+        let (unit, request) = (self.unit.number, &self.request);
+        let advice = match code {
+            E::ServerDeviceBusy => {
+                let message = format!("unit {unit} stays busy; wait for it to finish");
+                return Error::wrap(ErrorKind::Busy, AskAgain(message));
+            }
+            E::GatewayTargetDevice => {
+                let advice = "check its power, cable and address, and the gateway's baud rate";
+                let message = format!("the gateway gets no answer from unit {unit}; {advice}");
+                return Error::new(ErrorKind::Timeout, message);
+            }
+            E::GatewayPathUnavailable => "check the gateway's routes",
+            E::IllegalFunction | E::IllegalDataAddress | E::IllegalDataValue => {
+                "check the register map"
+            }
+            _ => "look at the unit for an alarm",
+        };
+        Error::new(ErrorKind::Device, format!("unit {unit} refuses {request:?}: {code}; {advice}"))
+    }
+
     /// Runs a new client through a pipe, so that nothing of a failed call can reach the next.
     async fn converse(&self, line: &mut Line) -> Result<Result<Response, ExceptionCode>> {
         let (mut pipe, far_end) = tokio::io::duplex(PIPE);
@@ -144,11 +171,24 @@ impl Call {
             Framing::Rtu => rtu::attach_slave(far_end, Slave(self.unit.number)),
             Framing::Tcp => tcp::attach_slave(far_end, Slave(self.unit.number)),
         };
+        let mut has_echoed = None;
         let pump = async {
             let mut request = Vec::with_capacity(PIPE);
             pipe.read_buf(&mut request).await.ok();
             line.keep_gap(self.unit.gap).await;
             line.write(&request).await?;
+            if self.unit.framing == Framing::Rtu && line.echoes != Some(false) {
+                let is_copy = line.take_echo(&request, self.unit.timeout).await?;
+                match self.request {
+                    // Its answer is a copy too, so only what follows can tell the two apart.
+                    Request::WriteSingleRegister(address, value) if is_copy => {
+                        if line.echoes.is_none() && !line.hears_more(SECOND_COPY).await? {
+                            return Ok(Ok(Response::WriteSingleRegister(address, value)));
+                        }
+                    }
+                    _ => has_echoed = Some(is_copy),
+                }
+            }
             let (deadline, mut has_heard) = (Instant::now() + self.unit.timeout, false);
             loop {
                 let left = if has_heard {
@@ -172,6 +212,9 @@ impl Call {
             answer = client.call(self.request.clone()) => answer,
             failed = pump => return failed,
         };
+        if answer.is_ok() {
+            line.echoes = has_echoed.or(line.echoes);
+        }
         answer.map_err(|error| line.garbled(error))
     }
 }
@@ -203,13 +246,7 @@ impl Exchange for Call {
             (_, Err(ExceptionCode::MemoryParityError)) => {
                 Err(line.garbled("the unit got a bad checksum"))
             }
-            (request, Err(code)) => {
-                let message = format!(
-                    "unit {} refuses {request:?}: {code}; check the register map",
-                    self.unit.number
-                );
-                Err(Error::new(ErrorKind::Device, message))
-            }
+            (_, Err(code)) => Err(self.refused(code)),
             (_, Ok(other)) => Err(line.garbled(format_args!("{other:?}"))),
         }
     }
@@ -224,17 +261,20 @@ impl Exchange for Call {
         line.keep_gap(*gap).await;
         line.write(&echo).await?;
         let is_refusal = |f: &[u8]| f[..2] == [*number, DIAGNOSTICS | 0x80] && CRC.checksum(f) == 0;
+        // On a line that echoes, the first copy is our own.
+        let copies_needed = if line.echoes == Some(false) { 1 } else { 2 };
+        let mut copies = 0;
         let found = |bytes: &mut Vec<u8>| {
-            let is_there =
-                bytes.windows(echo.len()).any(|f| f == echo) || bytes.windows(5).any(is_refusal);
-            is_there.then(|| bytes.clear())
+            copies = bytes.windows(echo.len()).filter(|f| *f == echo).count();
+            (copies >= copies_needed || bytes.windows(5).any(is_refusal)).then(|| bytes.clear())
         };
         match line.read(*timeout, found).await {
             Ok(()) => answers_diagnostics.store(true, Ordering::Relaxed),
+            Err(error) if line.is_broken() => return Err(error),
+            // The one copy may be either. The silence after it will do, and the next read tells.
+            Err(_) if line.echoes.is_none() && copies == 1 => line.drain(*gap).await?,
             // A unit that ignores what it does not know leaves nothing to go by but silence.
-            Err(_) if !answers_diagnostics.load(Ordering::Relaxed) && !line.is_broken() => {
-                line.drain(*timeout).await?
-            }
+            Err(_) if !answers_diagnostics.load(Ordering::Relaxed) => line.drain(*timeout).await?,
             Err(error) => return Err(error),
         }
         Ok(())

@@ -29,7 +29,19 @@ impl Chain {
     /// The reply, if the device accepts `words`.
     pub(crate) async fn ask(&self, kind: Kind, to: Address, words: &str) -> Result<Reply> {
         let command = Command { chain: self.clone(), to, words: words.into() };
-        let reply = self.link.ask(kind, command).await?;
+        self.link.ask(kind, command).await
+    }
+
+    /// Stops an axis, unless it has just been told to: a second stop may halt it without braking.
+    pub(crate) async fn stop(&self, to: Address) -> Result<()> {
+        let command = Command { chain: self.clone(), to, words: "stop".into() };
+        self.link.brake(to.axis.into(), command).await
+    }
+}
+
+impl Command {
+    fn accepted(&self, reply: Reply) -> Result<Reply> {
+        let words = &self.words;
         if reply.is_accepted {
             return Ok(reply);
         }
@@ -64,7 +76,7 @@ impl Exchange for Command {
         };
         match line.read(self.chain.timeout, ours).await? {
             reply if reply.data == "AGAIN" => Err(line.garbled("the device asks for it again")),
-            reply => Ok(reply),
+            reply => self.accepted(reply),
         }
     }
 

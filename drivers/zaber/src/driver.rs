@@ -35,10 +35,7 @@ pub async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
 /// neighbours running. If dropped, stops that are queued still go out.
 pub async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
     let chain = &Chain { link: link.clone(), timeout: config.timeout, sent: Default::default() };
-    Drives::stop_each(name, &config.axes, |spec| async move {
-        chain.ask(Kind::Stop, spec.address, "stop").await.map(drop)
-    })
-    .await
+    Drives::stop_each(name, &config.axes, |spec| chain.stop(spec.address)).await
 }
 
 struct Peripheral {
@@ -132,6 +129,6 @@ impl Drive for Peripheral {
     }
 
     async fn stop(&self) -> Result<()> {
-        self.ask(Kind::Stop, "stop").await.map(drop)
+        self.chain.stop(self.address).await
     }
 }

@@ -43,6 +43,29 @@ async fn stage(start: Start, faults: &[&str]) -> (Rig, Stage) {
 }
 
 #[tokio::test(start_paused = true)]
+async fn an_axis_that_is_braking_is_not_stopped_again() {
+    let (rig, drives) = drives(Start::Engaged, &[]).await;
+    let stage = Stage::new(drives.clone()).unwrap();
+    let stops = || {
+        let requests = rig.tap.take_requests();
+        requests.iter().filter(|line| line.starts_with("/1 1 ") && line.contains("stop")).count()
+    };
+    for _ in 0..2 {
+        // The move stops itself, the stage stops everything, and the instrument stops each device.
+        let (moved, ()) = tokio::join!(stage.move_to(s(-1e-3)), async {
+            sleep(Duration::from_millis(100)).await;
+            tokio::try_join!(stage.stop(), drives.stop()).unwrap();
+        });
+        assert_eq!((moved.unwrap_err().kind(), stops()), (ErrorKind::Stopped, 1));
+    }
+    // The first stop on a new line is not repeated to make sure of its answer.
+    let fresh = parfocal_link::Link::open(rig.server.port()).await.unwrap();
+    let config = Config::new(vec![AxisSpec::new("s", addresses()[0])]);
+    parfocal_zaber::stop("mirror", &fresh, &config).await.unwrap();
+    assert_eq!(stops(), 1);
+}
+
+#[tokio::test(start_paused = true)]
 async fn it_conforms_among_alerts_and_on_a_bad_line() {
     for faults in [&["chatter"][..], &["split", "garbled"]] {
         let (rig, drives) = drives(Start::Unreferenced, faults).await;

@@ -16,7 +16,7 @@ use parfocal_hal::async_trait;
 pub use faults::{Faults, LineFault};
 pub use motor::Motor;
 pub use outlet::Outlet;
-pub use registers::{Bus, Refusal, Registers};
+pub use registers::{Bus, Diagnostics, Refusal, Registers};
 pub use rig::Rig;
 pub use server::{Medium, Server};
 pub use tap::{Tap, feed};

@@ -20,6 +20,10 @@ pub enum Refusal {
     Value = 3,
     /// It has failed.
     Failure = 4,
+    /// It is busy, and wants to be asked again.
+    Busy = 6,
+    /// A gateway says that the unit behind it is silent.
+    Silent = 11,
 }
 
 impl From<parfocal_hal::Error> for Refusal {
@@ -45,18 +49,49 @@ pub trait Registers: Send + 'static {
     -> Result<(), Refusal>;
 }
 
+/// What a unit does when asked to return a request, with function 8.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Diagnostics {
+    /// It says that it lacks the function.
+    Refuses,
+    /// It sends the request back.
+    Returns,
+    /// It stays silent.
+    Ignores,
+}
+
 /// Units on one Modbus. A unit that is not there stays silent.
 #[must_use]
 pub struct Bus {
     framing: Framing,
     faults: &'static [&'static str],
     units: BTreeMap<u8, Box<dyn Registers>>,
+    echoes: bool,
+    /// What its units make of function 8.
+    diagnostics: Diagnostics,
 }
 
 impl Bus {
     /// No units yet. `faults` are the names of their own faults.
     pub fn new(framing: Framing, faults: &'static [&'static str]) -> Self {
-        Self { framing, faults, units: BTreeMap::new() }
+        Self {
+            framing,
+            faults,
+            units: BTreeMap::new(),
+            echoes: false,
+            diagnostics: Diagnostics::Refuses,
+        }
+    }
+
+    /// Puts it behind an RS-485 adapter that hands back every request.
+    pub fn with_echo(self) -> Self {
+        Self { echoes: true, ..self }
+    }
+
+    /// Sets what its units make of function 8. Default: they refuse it.
+    pub fn with_diagnostics(self, diagnostics: Diagnostics) -> Self {
+        Self { diagnostics, ..self }
     }
 
     /// Adds a unit.
@@ -89,6 +124,8 @@ impl Bus {
                     .map(|()| data[..4].to_vec())
             }
             (3 | 4 | 6 | 16, _) => Err(Refusal::Value),
+            (8, _) if self.diagnostics == Diagnostics::Returns => Ok(data.to_vec()),
+            (8, _) if self.diagnostics == Diagnostics::Ignores => return None,
             _ => Err(Refusal::Function),
         };
         Some(match body {
@@ -122,7 +159,8 @@ impl Emulator for Bus {
                 None
             }
         };
-        Some(answer.unwrap_or_default())
+        let echo = if self.echoes { frame } else { Vec::new() };
+        Some([echo, answer.unwrap_or_default()].concat())
     }
 
     fn faults(&self) -> &'static [&'static str] {

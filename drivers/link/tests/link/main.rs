@@ -1,6 +1,7 @@
 //! The link's promises, against emulators that misbehave.
 #![allow(clippy::unwrap_used)]
 
+mod bus;
 mod modbus;
 mod text;
 
