@@ -1,5 +1,7 @@
 //! One command to RemCon32, and the two lines that come back.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parfocal_hal::{Error, ErrorKind, Result, async_trait};
@@ -10,26 +12,35 @@ use crate::codec::{self, IDENTITY, Refusal, Reply};
 
 /// How long the first line may take.
 const ACKNOWLEDGE: Duration = Duration::from_secs(1);
-/// How long the second line may take after a query, and after a command that changes something.
-const COMPLETE: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(10)];
+/// How long the second line may take. Even a query has been seen to take 3 s.
+const COMPLETE: Duration = Duration::from_secs(10);
+/// How long a microscope that has answered before may be silent, since it may still be at work.
+pub(crate) const SLOW_ANSWER: Duration = Duration::from_secs(4);
 /// Some microscopes follow `#` with an error line, and some do not.
 const AFTERTHOUGHT: Duration = Duration::from_millis(200);
 
 #[derive(Debug, Clone)]
 pub(crate) struct Console {
-    pub(crate) link: Link,
-    pub(crate) ending: &'static str,
+    link: Link,
+    ending: &'static str,
+    has_answered: Arc<AtomicBool>,
 }
 
 impl Console {
+    pub(crate) fn new(link: Link, ending: &'static str) -> Self {
+        Self { link, ending, has_answered: Arc::default() }
+    }
+
     /// Sends a command that answers with no data.
     pub(crate) async fn send(&self, kind: Kind, text: String) -> Result<()> {
-        self.link.ask(kind, Command { text, ending: self.ending, values: 0 }).await.map(drop)
+        self.link.ask(kind, Command { text, console: self.clone(), values: 0 }).await.map(drop)
     }
 
     /// Sends a query that answers with exactly `values` numbers.
     pub(crate) async fn query(&self, text: &str, values: usize) -> Result<Vec<f64>> {
-        self.link.ask(Kind::Query, Command { text: text.into(), ending: self.ending, values }).await
+        self.link
+            .ask(Kind::Query, Command { text: text.into(), console: self.clone(), values })
+            .await
     }
 }
 
@@ -43,7 +54,7 @@ pub(crate) fn if_known<T>(result: Result<T>) -> Result<Option<T>> {
 
 struct Command {
     text: String,
-    ending: &'static str,
+    console: Console,
     values: usize,
 }
 
@@ -62,12 +73,10 @@ impl Exchange for Command {
     type Output = Vec<f64>;
 
     async fn run(&self, line: &mut Line) -> Result<Vec<f64>> {
-        line.write(format!("{}{}", self.text, self.ending).as_bytes()).await?;
+        line.write(format!("{}{}", self.text, self.console.ending).as_bytes()).await?;
         let first = line.read_line(ACKNOWLEDGE).await?;
         let second = match codec::reply(&first) {
-            Some(Reply::Understood) => {
-                line.read_line(COMPLETE[usize::from(self.values == 0)]).await?
-            }
+            Some(Reply::Understood) => line.read_line(COMPLETE).await?,
             Some(Reply::Invalid) => match line.read_line(AFTERTHOUGHT).await {
                 Err(error) if error.kind() == ErrorKind::Timeout => return Err(self.refused(600)),
                 second => second?,
@@ -84,14 +93,23 @@ impl Exchange for Command {
 
     async fn resynchronise(&self, line: &mut Line) -> Result<()> {
         // The empty line ends any stray bytes, and draws an error that is passed over.
-        line.write(format!("{0}VER?{0}", self.ending).as_bytes()).await?;
-        let give_up = Instant::now() + COMPLETE[1];
+        line.write(format!("{0}VER?{0}", self.console.ending).as_bytes()).await?;
+        let give_up = Instant::now() + 2 * COMPLETE;
         let advice = |error: Error| error.with_note("SmartSEM and RemCon32 must both be running");
-        while !line.read_line(ACKNOWLEDGE).await.map_err(advice)?.contains(IDENTITY) {
+        let has_answered = &self.console.has_answered;
+        let mut limit =
+            if has_answered.load(Ordering::Relaxed) { SLOW_ANSWER } else { ACKNOWLEDGE };
+        loop {
+            let text = line.read_line(limit).await.map_err(advice)?;
+            if text.contains(IDENTITY) {
+                has_answered.store(true, Ordering::Relaxed);
+                return Ok(());
+            }
             if Instant::now() > give_up {
                 return Err(line.garbled("it does not call itself SmartSEM"));
             }
+            let is_at_work = codec::reply(&text) == Some(Reply::Understood);
+            limit = if is_at_work { COMPLETE } else { ACKNOWLEDGE };
         }
-        Ok(())
     }
 }

@@ -5,19 +5,23 @@ use std::time::Duration;
 
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{
-    Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Status, async_trait,
+    Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Setpoints, Status, async_trait,
 };
 use parfocal_link::{AxisSpec, Kind, Link};
 
 use crate::codec::{self, StageAxis};
-use crate::console::{Console, if_known};
+use crate::console::{Console, SLOW_ANSWER, if_known};
 
 /// The step, tolerance and speed per second to assume, in millimetres and in degrees. The protocol
 /// tells none of them.
 const LINEAR: [f64; 3] = [1e-4, 1e-3, 0.5];
-const ANGULAR: [f64; 3] = [1e-3, 0.05, 2.0];
+const ANGULAR: [f64; 3] = [0.01, 0.05, 2.0];
 /// The stage may claim to be idle for this long after taking a move.
 const LATENCY: Duration = Duration::from_secs(1);
+/// The time allowed beyond the travel. A stage that takes up its backlash needs 4 s for 10 µm.
+const OVERHEAD: Duration = Duration::from_secs(90);
+/// Steps by which an encoder's reading may flicker at rest.
+const FLICKER: f64 = 2.5;
 
 /// The microscope's axes and dialect. Start from [`Config::new`].
 #[derive(Debug, Clone)]
@@ -31,12 +35,15 @@ pub struct Config {
     pub field_constant: Option<f64>,
     /// Metres of beam shift at full deflection. Default: unknown, so that it is not offered.
     pub beam_shift: Option<f64>,
+    /// Whether to switch the specimen current monitor off before each move, since it disables the
+    /// touch alarm. That changes the sample's bias, and is not undone. Default: false.
+    pub touch_alarm: bool,
 }
 
 impl Config {
     /// The defaults, with these axes.
     pub fn new(axes: Vec<AxisSpec<StageAxis>>) -> Self {
-        Self { axes, bare_cr: false, field_constant: None, beam_shift: None }
+        Self { axes, bare_cr: false, field_constant: None, beam_shift: None, touch_alarm: false }
     }
 }
 
@@ -51,6 +58,24 @@ pub struct Remcon {
     pub(crate) shift: tokio::sync::Mutex<[f64; 2]>,
     axes: Vec<Axis>,
     is_initialised: AtomicBool,
+    /// By the letters of all six coordinates, offered or not.
+    setpoints: Setpoints,
+}
+
+/// A coordinate in the protocol's own unit, for telling flicker and rounding from motion.
+fn coordinate((letter, address): &(&str, StageAxis)) -> Axis {
+    let [step, tolerance, speed] = if address.is_angle() { ANGULAR } else { LINEAR };
+    let mut axis = Axis::new(*letter, f64::MIN..=f64::MAX, step, speed);
+    axis.tolerance = tolerance;
+    axis
+}
+
+/// Whether two readings of a coordinate differ by more than its last digit may flicker.
+fn differ(letter: &(&str, StageAxis), a: f64, b: f64) -> bool {
+    let distance = (a - b).abs();
+    let distance =
+        if letter.1 == StageAxis::R { distance.min((360.0 - distance).abs()) } else { distance };
+    distance > FLICKER * coordinate(letter).step
 }
 
 impl Remcon {
@@ -61,6 +86,7 @@ impl Remcon {
             let [step, tolerance, speed] = usual.map(|value| value * spec.address.unit());
             let mut axis = spec.resolve(None, Some(step), Some(speed))?;
             (axis.tolerance, axis.latency) = (tolerance, LATENCY);
+            (axis.overhead, axis.slowest_answer) = (OVERHEAD, SLOW_ANSWER);
             if spec.address.is_angle() {
                 axis.dimension = Dimension::Angle;
             }
@@ -69,7 +95,7 @@ impl Remcon {
         };
         let axes = config.axes.iter().map(describe).collect::<Result<_>>();
         let axes = axes.map_err(|error| error.on_device(name))?;
-        let console = Console { link, ending: if config.bare_cr { "\r" } else { "\r\n" } };
+        let console = Console::new(link, if config.bare_cr { "\r" } else { "\r\n" });
         let driver = Self {
             name: name.into(),
             console,
@@ -77,6 +103,7 @@ impl Remcon {
             shift: Default::default(),
             axes,
             is_initialised: false.into(),
+            setpoints: Setpoints::default(),
         };
         driver.check_initialised().await.map_err(|error| error.on_device(name))?;
         Ok(driver)
@@ -107,8 +134,9 @@ impl Remcon {
         if !is_moving {
             let first =
                 std::mem::replace(&mut values, self.console.query(&query, count + 1).await?);
-            // An encoder's last digit may flicker at rest.
-            is_moving = first.iter().zip(&values).any(|(a, b)| (a - b).abs() > 2.5 * LINEAR[0]);
+            let mut letters = StageAxis::ALL[..count].iter().enumerate();
+            is_moving = values[count] != 0.0
+                || letters.any(|(index, letter)| differ(letter, first[index], values[index]));
         }
         values.truncate(count);
         Ok((values, is_moving))
@@ -137,8 +165,9 @@ impl Actuator for Remcon {
             let message = "the stage is not initialised; do that at the microscope's console";
             return Err(Error::new(ErrorKind::NotReferenced, message));
         }
-        // The specimen current monitor disables the touch alarm.
-        if_known(self.console.send(Kind::Query, "SCM 0".into()).await)?;
+        if self.config.touch_alarm {
+            if_known(self.console.send(Kind::Query, "SCM 0".into()).await)?;
+        }
         // A move names every axis, and the operator may have moved the others.
         let (mut values, is_moving) = self.read().await?;
         if is_moving {
@@ -147,12 +176,19 @@ impl Actuator for Remcon {
                 "the stage is moving; wait for it, or stop it",
             ));
         }
+        for (letter, value) in StageAxis::ALL.iter().zip(&mut values) {
+            *value = self.setpoints.hold(&coordinate(letter), *value);
+        }
         for (axis, address) in self.addresses() {
             if let Some(value) = target.get(&axis.name) {
                 values[address as usize] = value / address.unit();
             }
         }
-        self.console.send(Kind::Motion, codec::command(self.dialect().0, &values)).await
+        self.console.send(Kind::Motion, codec::command(self.dialect().0, &values)).await?;
+        for ((letter, _), value) in StageAxis::ALL.iter().zip(values) {
+            self.setpoints.set(letter, value);
+        }
+        Ok(())
     }
 
     async fn status(&self, _axes: &[String]) -> Result<Status> {

@@ -22,16 +22,29 @@ const FIELD_CONSTANT: f64 = 114.3e6;
 const RAMP: f64 = 10.0;
 /// How long the `lagging` stage claims to be idle after taking a move.
 const LAG: Duration = Duration::from_millis(800);
+/// How long a `slow` microscope takes to answer, and a `dawdling` stage to finish any move.
+const SLOW: Duration = Duration::from_secs(3);
+const DAWDLE: Duration = Duration::from_secs(4);
+/// The last digit of the lengths and of the angles that are reported, in millimetres and degrees.
+const DIGITS: [f64; 2] = [1e-5, 0.01];
+/// Queries that answer with an integer.
+const INTEGERS: [&str; 4] = ["BBL?", "EXS?", "APR?", "IST?"];
 
 /// The device side of RemCon32. The beam starts on, at 10 kV and a working distance of 13 mm.
 ///
 /// Its faults: `uninitialised`; `lagging`, a stage that claims to be idle for 0.8 s after taking a
 /// move; `terse`, a microscope that lacks `IST?` and `SCM` and sends no error line after `#`;
-/// `beam-off`; and `defocused`, which adds 1 mm to the working distance.
+/// `beam-off`; `defocused`, which adds 1 mm to the working distance; `slow`, answers that take 3 s;
+/// `dawdling`, moves that take at least 4 s; `flicker`, in the last digit of every coordinate; and
+/// `monitor-locked`, which refuses `SCM`.
 #[derive(Debug)]
 pub struct RemconEmulator {
     motors: BTreeMap<StageAxis, Motor>,
     moved_at: Option<Instant>,
+    /// How often the stage has been read. One that flickers is a digit high every other time.
+    readings: u64,
+    /// Whether a slow microscope has sent the first line for the command in hand.
+    has_acknowledged: bool,
     working_distance: f64,
     magnification: f64,
     is_blanked: bool,
@@ -53,6 +66,8 @@ impl RemconEmulator {
         Self {
             motors: motors.into_iter().collect(),
             moved_at: None,
+            readings: 0,
+            has_acknowledged: false,
             working_distance: 13.0,
             magnification: 1000.0,
             is_blanked: false,
@@ -96,6 +111,7 @@ impl RemconEmulator {
         let ramp = (Instant::now(), self.actual_kilovolts());
         match (word, values.len()) {
             ("IST?" | "SCM", _) if faults.is_set("terse") => return Err(NO_SUCH_COMMAND),
+            ("SCM", _) if faults.is_set("monitor-locked") => return Err(NOT_NOW),
             ("STG?", 0) => return self.read_stage(3, faults).await,
             ("C95?", 0) => return self.read_stage(6, faults).await,
             ("IST?", 0) => return Ok(vec![1.0, faults.is_set("uninitialised").into()]),
@@ -109,6 +125,7 @@ impl RemconEmulator {
             ("STG", 3) | ("C95", 6) if faults.is_set("uninitialised") => return Err(NOT_NOW),
             ("STG", 3) | ("C95", 6) => self.move_stage(values).await?,
             ("ABO", 0) => {
+                self.moved_at = None;
                 for motor in self.motors.values() {
                     motor.stop().await.map_err(|_| NOT_NOW)?;
                 }
@@ -147,13 +164,22 @@ impl RemconEmulator {
         Ok(Vec::new())
     }
 
-    async fn read_stage(&self, count: usize, faults: &Faults) -> Result<Vec<f64>, u16> {
+    async fn read_stage(&mut self, count: usize, faults: &Faults) -> Result<Vec<f64>, u16> {
         let (mut values, mut is_moving) = (vec![0.0; 6], false);
         for (axis, motor) in &self.motors {
             let status = motor.status().await.map_err(|_| NOT_NOW)?;
             (values[*axis as usize], is_moving) = (status.position, is_moving || status.moving);
         }
         let lags = faults.is_set("lagging") && self.moved_at.is_some_and(|at| at.elapsed() < LAG);
+        is_moving |=
+            faults.is_set("dawdling") && self.moved_at.is_some_and(|at| at.elapsed() < DAWDLE);
+        self.readings += 1;
+        let reads_high = faults.is_set("flicker") && self.readings.is_multiple_of(2);
+        for ((_, axis), value) in StageAxis::ALL.iter().zip(&mut values) {
+            let digit = DIGITS[usize::from(axis.is_angle())];
+            let shown = if axis.is_angle() { (*value / digit).round() * digit } else { *value };
+            *value = shown + f64::from(reads_high) * digit;
+        }
         values.truncate(count);
         values.push((is_moving && !lags).into());
         Ok(values)
@@ -186,23 +212,45 @@ impl RemconEmulator {
 impl Emulator for RemconEmulator {
     async fn answer(&mut self, input: &mut Vec<u8>, faults: &Faults) -> Option<Vec<u8>> {
         let end = input.iter().position(|byte| *byte == b'\r')?;
+        let is_second_line = std::mem::take(&mut self.has_acknowledged);
+        if is_second_line {
+            tokio::time::sleep(SLOW).await;
+        } else if faults.is_set("slow") {
+            self.has_acknowledged = true;
+            return Some(b"@\r\n".into());
+        }
         let line = input.drain(..=end).map(char::from).collect::<String>().trim().to_uppercase();
         let (word, rest) = line.split_once(' ').unwrap_or((&line, ""));
         let result = match codec::numbers(rest) {
             Some(values) => self.execute(word, &values, faults).await,
             None => Err(ARGUMENT_TYPE),
         };
-        let reply = match result {
+        let reply: String = match result {
             _ if line == "VER?" => "@\r\n>SmartSEM Remote Control V01.23, Parfocal emulator".into(),
+            Ok(values) if INTEGERS.contains(&word) => {
+                let words: Vec<_> = values.iter().map(|value| format!("{value:.0}")).collect();
+                format!("@\r\n>{}", words.join(" "))
+            }
             Ok(values) => format!("@\r\n>{}", codec::command("", &values).trim()),
             Err(code) if line.is_empty() || code >= OUT_OF_RANGE => format!("@\r\n* {code}"),
             Err(_) if faults.is_set("terse") => "#".into(),
             Err(code) => format!("#\r\n*{code}"),
         };
+        let reply = if is_second_line { reply.lines().last()? } else { &reply };
         Some(format!("{reply}\r\n").into())
     }
 
     fn faults(&self) -> &'static [&'static str] {
-        &["uninitialised", "lagging", "terse", "beam-off", "defocused"]
+        &[
+            "uninitialised",
+            "lagging",
+            "terse",
+            "beam-off",
+            "defocused",
+            "slow",
+            "dawdling",
+            "flicker",
+            "monitor-locked",
+        ]
     }
 }

@@ -151,3 +151,55 @@ async fn stigmators_shift_spot_and_controls_go_out_in_the_protocols_units() {
         ([5e-6, -1e-6], 2.0)
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn slow_answers_and_slow_moves_get_their_time() {
+    for fault in ["slow", "dawdling"] {
+        let (sparc, _server, driver) = rig(&[fault], |_| {}).await;
+        let stage = Stage::new(driver.clone()).unwrap();
+        stage.move_by(z(-10e-6)).await.unwrap();
+        assert!((sparc.truth().misalignment()[2] + 10e-6).abs() < 1e-9, "{fault}");
+        stage.stop().await.unwrap();
+        assert_eq!(driver.working_distance().await.unwrap(), 13e-3);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_specimen_current_monitor_is_left_alone_unless_asked_for() {
+    let (_sparc, _server, driver) = rig(&["monitor-locked"], |_| {}).await;
+    Stage::new(driver).unwrap().move_to(z(12.9e-3)).await.unwrap();
+    let (_sparc, _server, driver) = rig(&["monitor-locked"], |c| c.touch_alarm = true).await;
+    let refused = Stage::new(driver).unwrap().move_to(z(12.9e-3)).await.unwrap_err();
+    assert!(refused.message().contains("SCM 0"), "{refused}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_last_digit_that_flickers_is_no_motion_and_does_not_add_up() {
+    let (sparc, _server, _) = rig(&[], |_| {}).await;
+    let motor = |(name, axis)| (axis, Motor::new(sparc.stage(), name, 1e-3).unwrap());
+    let motors = [("x", StageAxis::X), ("z", StageAxis::Z)].map(motor);
+    let rig = Rig::start(RemconEmulator::new(motors), &["flicker"]).await.unwrap();
+    let height = AxisSpec::new("z", StageAxis::Z).with_travel(5e-3..=40e-3, 1e-7);
+    let tilt = AxisSpec::new("t", StageAxis::T).with_travel(0.0..=1.0, 1e-5);
+    let sem = Remcon::connect("sem", rig.link.clone(), Config::new(vec![height, tilt])).await;
+    let stage = Stage::new(sem.unwrap()).unwrap();
+    for is_flickering in [false, true, false, true, true, true] {
+        stage.move_by(z(-2e-6)).await.unwrap();
+        // The next move finds the other digit, or the same.
+        rig.server.faults().set("flicker", is_flickering).unwrap();
+    }
+    stage.stop().await.unwrap();
+    let others = |request: &String| {
+        let words: Vec<_> = request.trim().strip_prefix("C95 ")?.split(' ').collect();
+        Some([&words[..2], &words[3..]].concat().join(" "))
+    };
+    let sent: Vec<_> = rig.tap.take_requests().iter().filter_map(others).collect();
+    assert_eq!(sent, vec![sent[0].clone(); 6]);
+}
+
+#[tokio::test]
+async fn switches_are_answered_as_integers() {
+    let mut emulator = RemconEmulator::new([]);
+    let answers = parfocal_link::emulator::feed(&mut emulator, b"BBL?\rEXS?\r", 1).await;
+    assert_eq!(answers, b"@\r\n>0\r\n@\r\n>0\r\n");
+}

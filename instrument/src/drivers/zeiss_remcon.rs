@@ -44,6 +44,7 @@ axes.z = { range = ["5 mm", "40 mm"] }   # z must rise towards the mirror; else 
             table.choice("line_ending", &[("crlf", false), ("cr", true)])?.unwrap_or(false);
         config.field_constant = table.get("field_constant")?.map(|Length(metres)| metres);
         config.beam_shift = table.size("beam_shift", Dimension::Length)?;
+        config.touch_alarm = table.get("touch_alarm")?.unwrap_or(config.touch_alarm);
         Ok(Box::new(Planned(connection, config)))
     }
 }
