@@ -1,17 +1,25 @@
 //! The column behind the hal trait.
 
 use std::ops::RangeInclusive;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use parfocal_hal::units::Length;
 use parfocal_hal::{Beam, ErrorKind, Result, Vacuum, VacuumState, async_trait};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use crate::codec;
 use crate::{Blanker, SharkSem};
 
-/// What `HVGetBeam` says of a broken filament.
-const BLOWN: i32 = -1;
+/// What `HVGetBeam` says of a broken filament, and of a beam whose state it does not know.
+const UNKNOWN: i32 = -1;
+/// Between these protocols, `HVSetVoltage` holds up every later command until it is done. From the
+/// second on it can be told not to, and before the first it never does.
+const BLOCKS_FROM: [u32; 1] = [2];
+const ASYNCHRONOUS_FROM: [u32; 3] = [2, 0, 16];
+/// How long one call waits for the voltage, which can take 100 s, and how often it asks.
+const RAMP: Duration = Duration::from_secs(8);
+const RAMP_POLL: Duration = Duration::from_millis(100);
 const VOLTS: RangeInclusive<f64> = 200.0..=30e3;
 /// The beam is back this long after it is unblanked, and the optics this long after a change.
 const UNBLANK: Duration = Duration::from_secs(1);
@@ -20,6 +28,21 @@ const SETTLE: Duration = Duration::from_millis(300);
 const ROUNDING: f64 = 1e-3;
 
 impl SharkSem {
+    /// Waits a while for a change of voltage to end, and says whether it has.
+    pub(crate) async fn voltage_settles(&self) -> Result<bool> {
+        let give_up = Instant::now() + RAMP;
+        while self.is_ramping.load(Ordering::Relaxed) {
+            if self.control.int("IsBusy", &[codec::OPTICS]).await? == 0 {
+                self.is_ramping.store(false, Ordering::Relaxed);
+            } else if Instant::now() >= give_up {
+                return Ok(false);
+            } else {
+                sleep(RAMP_POLL).await;
+            }
+        }
+        Ok(true)
+    }
+
     /// The microscope clips without notice, so the value is read back, and undone if it was.
     async fn set_length(
         &self,
@@ -52,20 +75,31 @@ impl Beam for SharkSem {
         &self.control.name
     }
 
-    /// A blown filament is off, so that the chamber can be vented to change it.
+    /// A beam in an unknown state is off only once it has been switched off, after which the
+    /// chamber can be vented to change a filament.
     async fn is_on(&self) -> Result<bool> {
-        Ok(self.control.int("HVGetBeam", &[]).await? > 0)
+        match self.control.int("HVGetBeam", &[]).await? {
+            ..0 if !self.was_switched_off.load(Ordering::Relaxed) => {
+                let message = "it cannot tell whether the beam is on, or the filament is blown; \
+                               switch the beam off";
+                Err(self.control.error(ErrorKind::Device, message))
+            }
+            state => Ok(state > 0),
+        }
     }
 
     async fn set_on(&self, on: bool) -> Result<()> {
+        self.was_switched_off.store(false, Ordering::Relaxed);
         if !on {
-            return self.control.tell("HVBeamOff", Vec::new()).await;
+            self.control.tell("HVBeamOff", Vec::new()).await?;
+            self.was_switched_off.store(true, Ordering::Relaxed);
+            return Ok(());
         }
         // The microscope would ignore the command, and say nothing.
         let why = if self.state().await? != VacuumState::Ready {
             "the beam cannot come on without vacuum; pump, and wait until it is ready"
-        } else if self.control.int("HVGetBeam", &[]).await? == BLOWN {
-            "the filament is blown; replace it"
+        } else if self.control.int("HVGetBeam", &[]).await? == UNKNOWN {
+            "the filament is blown, or the gun does not answer; look at the console"
         } else {
             return self.control.tell("HVBeamOn", Vec::new()).await;
         };
@@ -81,7 +115,17 @@ impl Beam for SharkSem {
     async fn set_blanked(&self, blanked: bool) -> Result<()> {
         let is_returning = !blanked && self.is_blanked().await?;
         let mode = i32::from(blanked) * if self.config.blanker == Blanker::Gun { 2 } else { 1 };
+        if blanked {
+            // During a scan, such as the console's live one, the mode does not change.
+            self.control.tell("GUISetScanning", codec::ints(&[0])).await?;
+        }
         self.control.tell("ScSetBlanker", codec::ints(&[self.config.blanker as i32, mode])).await?;
+        // A microscope without that blanker takes the command all the same.
+        if self.is_blanked().await? != blanked {
+            let message = "the blanker did not switch; if the electrostatic one is not fitted, \
+                           set `blanker = \"gun\"`";
+            return Err(self.control.error(ErrorKind::Device, message));
+        }
         if is_returning {
             sleep(UNBLANK).await;
         }
@@ -92,6 +136,7 @@ impl Beam for SharkSem {
         self.control.float("HVGetVoltage", &[]).await
     }
 
+    /// It waits up to 8 s for the voltage to follow. No image is taken until it has.
     async fn set_voltage(&self, volts: f64) -> Result<()> {
         if !VOLTS.contains(&volts) {
             let message = format!(
@@ -101,7 +146,18 @@ impl Beam for SharkSem {
             );
             return Err(self.control.error(ErrorKind::OutOfRange, message));
         }
-        self.control.tell("HVSetVoltage", codec::floats(&[volts])).await
+        let mut arguments = codec::floats(&[volts]);
+        if self.version[..] >= ASYNCHRONOUS_FROM[..] {
+            arguments.extend(codec::ints(&[1]));
+            self.is_ramping.store(true, Ordering::Relaxed);
+        } else if self.version[..] >= BLOCKS_FROM[..]
+            && self.control.int("StgIsBusy", &[]).await? != 0
+        {
+            let message = "no stop would reach the stage while the voltage changes; let it arrive";
+            return Err(self.control.error(ErrorKind::Busy, message));
+        }
+        self.control.tell("HVSetVoltage", arguments).await?;
+        self.voltage_settles().await.map(drop)
     }
 
     async fn field_of_view(&self) -> Result<f64> {

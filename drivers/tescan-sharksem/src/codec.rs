@@ -5,6 +5,8 @@ const NAME: usize = 16;
 /// The flag that asks for a reply even from a function without outputs. No other is ever set:
 /// waiting flags would hold up a stop.
 pub(crate) const ALWAYS_REPLY: u16 = 1;
+/// The flag for `IsBusy` that stands for the electron optics, the high voltage included.
+pub(crate) const OPTICS: i32 = 1 << 10;
 /// Bytes in the longest body on the control connection, and on the data connection.
 pub(crate) const LONGEST_CALL: usize = 4096;
 pub(crate) const LONGEST_DATA: usize = 1 << 26;
@@ -77,6 +79,17 @@ pub(crate) fn array(bytes: &[u8]) -> Vec<u8> {
     let mut field = [&(bytes.len() as u32).to_le_bytes(), bytes].concat();
     field.resize(field.len().next_multiple_of(4), 0);
     field
+}
+
+/// The numbers and names in a map with the keys `det.N.detector` and `det.N.name`.
+pub(crate) fn detectors(map: &str) -> Vec<(i32, String)> {
+    let entries = || map.lines().filter_map(|line| line.trim().split_once('='));
+    let detector = |(key, number): (&str, &str)| {
+        let name = format!("det.{}.name", key.strip_prefix("det.")?.strip_suffix(".detector")?);
+        let name = entries().find(|(key, _)| *key == name).map_or("", |(_, name)| name);
+        Some((number.trim().parse().ok()?, name.to_owned()))
+    };
+    entries().filter_map(detector).collect()
 }
 
 /// What is left of a body. Each method gives `None` if the next field is not of its kind.

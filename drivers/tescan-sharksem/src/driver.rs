@@ -1,10 +1,11 @@
 //! The stage behind the hal trait.
 
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{
-    Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Status, async_trait,
+    Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Setpoints, Status, async_trait,
 };
 use parfocal_link::{AxisSpec, Kind, Link};
 
@@ -19,6 +20,8 @@ const LINEAR: [f64; 3] = [1e-5, 1e-3, 0.5];
 const ANGULAR: [f64; 3] = [0.05, 0.25, 2.0];
 /// The stage may claim to be idle after taking a move, and its position is up to 500 ms old.
 const LATENCY: Duration = Duration::from_secs(1);
+/// The time allowed beyond the travel, since the microscope adds backlash moves of its own.
+const OVERHEAD: Duration = Duration::from_secs(10);
 const POLL: Duration = Duration::from_millis(20);
 /// The first protocol with `StgGetLimits`, and its argument for the soft limits.
 const TELLS_LIMITS: [u32; 3] = [2, 0, 22];
@@ -32,7 +35,15 @@ pub struct SharkSem {
     pub(crate) control: Control,
     pub(crate) config: Config,
     pub(crate) scanner: Scanner,
+    /// The protocol's version, such as 2, 0 and 22.
+    pub(crate) version: Vec<u32>,
+    /// Whether a change of voltage has not been seen to end.
+    pub(crate) is_ramping: AtomicBool,
+    /// Whether the last that this driver told the beam was to go off.
+    pub(crate) was_switched_off: AtomicBool,
     axes: Vec<Axis>,
+    /// By the names of all five coordinates, offered or not.
+    setpoints: Setpoints,
 }
 
 impl SharkSem {
@@ -52,15 +63,24 @@ impl SharkSem {
                     .collect::<Vec<u32>>(),
             )
         });
-        let mut limits = None;
-        if version.await?[..] >= TELLS_LIMITS[..] && !config.axes.is_empty() {
+        let (version, mut limits) = (version.await?, None);
+        if version[..] >= TELLS_LIMITS[..] && !config.axes.is_empty() {
             let soft = codec::ints(&[SOFT_LIMITS]);
             limits = Some(
                 control.call(Kind::Query, "StgGetLimits", soft, |reply| reply.floats()).await?,
             );
         }
         let axes = config.axes.iter().map(|spec| describe(spec, limits)).collect::<Result<_>>();
-        Ok(Self { axes: axes.map_err(blame)?, scanner: Scanner::new(config.size), control, config })
+        Ok(Self {
+            axes: axes.map_err(blame)?,
+            scanner: Scanner::new(config.size),
+            control,
+            config,
+            version,
+            is_ramping: false.into(),
+            was_switched_off: false.into(),
+            setpoints: Setpoints::default(),
+        })
     }
 
     /// Whether it is calibrated, whether it is busy, and every coordinate. The flags come first, so
@@ -76,6 +96,14 @@ impl SharkSem {
     }
 }
 
+/// A coordinate in the protocol's own unit, for telling rounding from a move made elsewhere.
+fn coordinate(name: &str, address: StageAxis) -> Axis {
+    let [step, tolerance, speed] = if address.is_angle() { ANGULAR } else { LINEAR };
+    let mut axis = Axis::new(name, f64::MIN..=f64::MAX, step, speed);
+    axis.tolerance = tolerance;
+    axis
+}
+
 fn describe(spec: &AxisSpec<StageAxis>, limits: Option<[f64; 10]>) -> Result<Axis> {
     let (index, unit) = (2 * spec.address as usize, spec.address.unit());
     let range = limits.map(|limits| limits[index] * unit..=limits[index + 1] * unit);
@@ -87,6 +115,7 @@ fn describe(spec: &AxisSpec<StageAxis>, limits: Option<[f64; 10]>) -> Result<Axi
     let [step, tolerance, speed] = usual.map(|value| value * unit);
     let mut axis = spec.resolve(range, Some(step), Some(speed))?;
     (axis.tolerance, axis.latency, axis.poll) = (tolerance, LATENCY, POLL);
+    axis.overhead = OVERHEAD;
     if spec.address.is_angle() {
         axis.dimension = Dimension::Angle;
     }
@@ -115,6 +144,9 @@ impl Actuator for SharkSem {
             let message = "the stage is moving; wait for it, or stop it";
             return Err(self.control.error(ErrorKind::Busy, message));
         }
+        for ((name, address), value) in StageAxis::ALL.iter().zip(&mut values) {
+            *value = self.setpoints.hold(&coordinate(name, *address), *value);
+        }
         // An axis that is sent its own position may still move, so the list ends as early as it can.
         let mut count = 0;
         for (name, value) in target.iter() {
@@ -127,9 +159,12 @@ impl Actuator for SharkSem {
         if count == 0 {
             return Ok(());
         }
-        self.control
-            .call(Kind::Motion, "StgMoveTo", codec::floats(&values[..count]), |_| Some(()))
-            .await
+        let sent = codec::floats(&values[..count]);
+        self.control.call(Kind::Motion, "StgMoveTo", sent, |_| Some(())).await?;
+        for ((name, _), value) in StageAxis::ALL.iter().zip(values) {
+            self.setpoints.set(name, value);
+        }
+        Ok(())
     }
 
     async fn status(&self, _axes: &[String]) -> Result<Status> {

@@ -8,10 +8,10 @@ use parfocal_hal::{
     Beam, Camera, CameraSettings, CancellationToken, Error, ErrorKind, Frame, Result, Roi, Sensor,
     async_trait,
 };
-use parfocal_link::{Beside, Line};
+use parfocal_link::{Beside, Kind, Line};
 
 use crate::SharkSem;
-use crate::codec::{LONGEST_DATA, Message, ints};
+use crate::codec::{self, LONGEST_DATA, Message, ints};
 use crate::control::Control;
 use crate::picture::{BITS, Picture};
 
@@ -69,7 +69,27 @@ fn pixels(roi: Roi) -> u32 {
 }
 
 impl Scan {
+    /// The microscope takes any detector without a word, and then scans whichever it had.
+    async fn check_detector(&self) -> Result<()> {
+        let list = |reply: &mut codec::Fields<'_>| {
+            Some(codec::detectors(&String::from_utf8_lossy(reply.array()?).replace('\0', "")))
+        };
+        let fitted = self.control.call(Kind::Query, "DtEnumDetectors", Vec::new(), list).await?;
+        if fitted.iter().any(|(number, _)| *number == self.detector) {
+            return Ok(());
+        }
+        let names: Vec<_> =
+            fitted.iter().map(|(number, name)| format!("{number} ({name})")).collect();
+        let message = format!(
+            "it has no detector {}; set `detector` to one of: {}",
+            self.detector,
+            names.join(", ")
+        );
+        Err(Error::new(ErrorKind::Device, message))
+    }
+
     async fn open(&self) -> Result<(Line, Vec<u8>)> {
+        self.check_detector().await?;
         let beside = Beside::bind(self.control.link.port()).await?;
         // A connection that comes before its port is registered gets no images.
         match self.control.int("TcpRegDataPort", &[beside.local_port().into()]).await? {
@@ -163,6 +183,10 @@ impl Camera for SharkSem {
     }
 
     async fn acquire(&self) -> Result<Frame> {
+        if !self.voltage_settles().await? {
+            let message = "the high voltage is still changing; try again in a minute";
+            return Err(self.control.error(ErrorKind::Busy, message));
+        }
         let mut feed = self.scanner.feed.clone().lock_owned().await;
         let (settings, whole) = (*self.scanner.settings(), self.config.size);
         let (roi, exposure) = (self.scanner.roi(&settings), settings.exposure);

@@ -187,7 +187,50 @@ async fn a_beam_that_cannot_come_on_says_why() {
     assert!(sem.is_on().await.unwrap());
     rig.server.faults().set("blown-filament", true).unwrap();
     assert!(sem.set_on(true).await.unwrap_err().message().contains("filament"));
+    // Nobody may vent on the word of a beam whose state is unknown.
+    assert!(sem.is_on().await.is_err());
+    sem.set_on(false).await.unwrap();
     assert!(!sem.is_on().await.unwrap());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_change_of_voltage_holds_up_images_and_no_stop() {
+    let (_column, _rig, sem) = rig(&["slow-voltage"]).await;
+    let (set, ()) = tokio::join!(sem.set_voltage(20e3), async {
+        sleep(Duration::from_secs(1)).await;
+        timeout(Duration::from_millis(10), sem.stop()).await.unwrap().unwrap();
+    });
+    set.unwrap();
+    assert_eq!(scan(&*sem).await.unwrap_err().kind(), ErrorKind::Busy);
+    scan(&*sem).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_old_microscope_keeps_its_voltage_while_the_stage_moves() {
+    let (column, rig, _) = rig(&[]).await;
+    rig.server.faults().set("old-protocol", true).unwrap();
+    let sem = SharkSem::connect("sem", rig.link.clone(), Config::new(Vec::new())).await.unwrap();
+    sem.set_voltage(5e3).await.unwrap();
+    column.start_move(&x(5e-3)).await.unwrap();
+    assert_eq!(sem.set_voltage(6e3).await.unwrap_err().kind(), ErrorKind::Busy);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_blanker_or_detector_that_is_not_fitted_is_named() {
+    let (_column, _rig, sem) = rig(&["no-blanker", "no-detector-0"]).await;
+    assert!(sem.set_blanked(true).await.unwrap_err().message().contains("blanker = \"gun\""));
+    assert!(scan(&*sem).await.unwrap_err().message().ends_with("one of: 1 (SE), 7 (BSE)"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_axis_that_a_move_has_to_name_is_sent_its_last_target_and_not_its_reading() {
+    let (column, rig, sem) = rig(&[]).await;
+    let stage = Stage::new(sem).unwrap();
+    stage.move_to(x(1e-3)).await.unwrap();
+    column.start_move(&x(1.0004e-3)).await.unwrap();
+    sleep(Duration::from_secs(1)).await;
+    stage.move_to([("y", 2e-3)].into()).await.unwrap();
+    assert!(calls(&rig, "StgMoveTo")[1].ends_with("\x04\0\0\x001.0\0\x04\0\0\x002.0\0"));
 }
 
 #[tokio::test(start_paused = true)]

@@ -12,7 +12,7 @@ use parfocal_link::emulator::{Emulator, Faults, Motor, Outlet};
 use tokio::time::Instant;
 
 use crate::StageAxis;
-use crate::codec::{ALWAYS_REPLY, Fields, LONGEST_CALL, Message, floats, ints, text};
+use crate::codec::{ALWAYS_REPLY, Fields, LONGEST_CALL, Message, OPTICS, floats, ints, text};
 use scan::Scanner;
 use stage::Stage;
 
@@ -21,13 +21,16 @@ const WORKING_DISTANCES: RangeInclusive<f64> = 1.0..=50.0;
 const FIELDS: RangeInclusive<f64> = 0.001..=4.0;
 /// How long the beam takes to come back.
 const UNBLANK: Duration = Duration::from_millis(750);
+/// How long a change of voltage takes with the fault `slow-voltage`.
+const RAMP: Duration = Duration::from_secs(20);
 
 /// The device side of SharkSEM. Like the microscope, it ignores what it does not understand, clips
 /// what is out of range, and refreshes the position of a moving stage every 500 ms.
 ///
 /// Its faults: `uncalibrated`; `lagging`, a stage that claims to be idle for 100 ms after taking a
 /// move; `ignores-moves`; `old-protocol`, which lacks `StgGetLimits`; `blown-filament`; `resends`,
-/// which mixes repeated pieces and those of another frame into an image; and `lost-piece`.
+/// which mixes repeated pieces and those of another frame into an image; `lost-piece`; `slow-voltage`,
+/// changes that take 20 s; `no-blanker`, without the electrostatic one; and `no-detector-0`.
 pub struct SharkSemEmulator {
     stage: Stage,
     scanner: Scanner,
@@ -36,6 +39,8 @@ pub struct SharkSemEmulator {
     /// The mode of each blanker, and when one was last set.
     blankers: [i32; 2],
     unblanked: Option<Instant>,
+    /// When the voltage will have settled.
+    settled: Instant,
 }
 
 impl SharkSemEmulator {
@@ -51,6 +56,7 @@ impl SharkSemEmulator {
             vacuum: column,
             blankers: [0; 2],
             unblanked: None,
+            settled: Instant::now(),
         }
     }
 
@@ -93,7 +99,20 @@ impl SharkSemEmulator {
             }
             "SetWD" => beam.set_working_distance(metres(given.float()?, WORKING_DISTANCES)).await,
             "SetViewField" => beam.set_field_of_view(metres(given.float()?, FIELDS)).await,
-            "HVSetVoltage" => beam.set_voltage(given.float()?).await,
+            "IsBusy" => {
+                let is_ramping = given.int()? & OPTICS != 0 && Instant::now() < self.settled;
+                return Some(ints(&[is_ramping.into()]));
+            }
+            "HVSetVoltage" => {
+                let volts = given.float()?;
+                if faults.is_set("slow-voltage") {
+                    self.settled = Instant::now() + RAMP;
+                    if given.int() != Some(1) {
+                        tokio::time::sleep(RAMP).await;
+                    }
+                }
+                beam.set_voltage(volts).await
+            }
             "HVBeamOn" if is_blown || vacuum.state().await.ok()? != VacuumState::Ready => Ok(()),
             "HVBeamOn" | "HVBeamOff" => beam.set_on(name == "HVBeamOn").await,
             "VacPump" => vacuum.start_pump().await,
@@ -103,6 +122,9 @@ impl SharkSemEmulator {
                 let ((index @ 0, mode @ 0..=2) | (index @ 1, mode @ (0 | 2))) = setting else {
                     return None;
                 };
+                if index == 0 && faults.is_set("no-blanker") {
+                    return Some(Vec::new());
+                }
                 self.blankers[index] = mode;
                 self.unblanked = (self.blankers[0] != 1).then(Instant::now);
                 if self.unblanked.is_none() { beam.set_blanked(true).await } else { Ok(()) }
@@ -132,6 +154,9 @@ impl Emulator for SharkSemEmulator {
             "blown-filament",
             "resends",
             "lost-piece",
+            "slow-voltage",
+            "no-blanker",
+            "no-detector-0",
         ]
     }
 

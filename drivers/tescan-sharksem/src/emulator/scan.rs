@@ -7,7 +7,7 @@ use parfocal_hal::{Camera, CameraSettings};
 use parfocal_link::emulator::{Faults, Outlet};
 use tokio::task::JoinSet;
 
-use crate::codec::{Fields, Message, array, ints};
+use crate::codec::{Fields, Message, array, ints, text};
 use crate::config::LARGEST_SIDE;
 
 /// Pieces in which an image is sent.
@@ -39,6 +39,11 @@ impl Scanner {
                 return Some(ints(&[0]));
             }
             "ScScanXY" => return Some(ints(&[self.start(given, faults).map_or(-1, |()| 0)])),
+            "DtEnumDetectors" => {
+                let first = i32::from(faults.is_set("no-detector-0"));
+                let map = format!("det.0.name=SE\ndet.0.detector={first}\n");
+                return Some(text(&(map + "det.1.name=BSE\ndet.1.detector=7\n")));
+            }
             "ScStopScan" => self.running = JoinSet::new(),
             "DtEnable" => {
                 let (channel, is_on) = (given.int()?, given.int()? == 1);
