@@ -11,7 +11,21 @@ pub(crate) const NOT_READY: &str = "\u{B0}";
 /// The answer to `CSV?`, and to nothing else.
 pub(crate) const SYNTAX: &str = "2.0";
 
+/// Parameters, whose numbers the manuals give in hexadecimal: the counts per unit as a fraction,
+/// the name of the stage's unit, and the E-861's slew time in milliseconds.
+pub(crate) const COUNTS: [u32; 2] = [0xE, 0xF];
+pub(crate) const UNIT: u32 = 0x0700_0601;
+pub(crate) const SLEW: u32 = 0x0700_0002;
+/// The units of length that controllers name, in metres.
+pub(crate) const UNITS: [(&str, f64); 5] =
+    [("MM", 1e-3), ("UM", 1e-6), ("\u{B5}M", 1e-6), ("NM", 1e-9), ("M", 1.0)];
+/// Stand for a unit that is left blank, and for one that is no length.
+pub(crate) const BLANK_UNIT: f64 = 0.0;
+pub(crate) const OTHER_UNIT: f64 = -1.0;
+
 pub(crate) mod code {
+    /// Some controllers give this for a command that they lack.
+    pub(crate) const SYNTAX: i32 = 1;
     pub(crate) const UNKNOWN_COMMAND: i32 = 2;
     pub(crate) const NOT_ALLOWED: i32 = 5;
     pub(crate) const OUT_OF_RANGE: i32 = 7;
@@ -21,6 +35,8 @@ pub(crate) mod code {
     pub(crate) const NO_SWITCH: i32 = 31;
     pub(crate) const UNKNOWN_PARAMETER: i32 = 54;
     pub(crate) const BUSY: i32 = -1008;
+    /// What newer controllers say for [`BUSY`].
+    pub(crate) const LENGTHY: i32 = 1005;
     pub(crate) const FOLLOWING: i32 = -1024;
 }
 
@@ -46,7 +62,7 @@ impl Refusal {
             code::NO_SWITCH | 32 | 50 => (Unsupported, "the stage has no reference search"),
             45 => (Device, "referencing failed"),
             216 => (LimitSwitch, "the stage ran into a limit switch"),
-            code::BUSY => (Busy, "it is busy with a long operation"),
+            code::BUSY | code::LENGTHY => (Busy, "it is busy with a long operation"),
             code::FOLLOWING => (Device, "following error, servo now off; look for an obstruction"),
             _ => (Device, "see its manual"),
         }
@@ -81,11 +97,27 @@ pub(crate) fn from(address: Option<u8>, answer: &str) -> Option<&str> {
     address.map_or(Some(answer), |address| answer.strip_prefix(&format!("0 {address} ")))
 }
 
-/// The number in the answer to a query such as `POS? 1`, if it is about the same axis.
+/// The number in the answer to a query such as `POS? 1`, if it is about the same axis. The name of
+/// a unit is given as its length.
 pub(crate) fn value(query: &str, answer: &str) -> Option<f64> {
     let (subject, value) = answer.split_once('=')?;
-    let is_ours = subject.split(' ').next() == query.split(' ').nth(1) && subject.is_ascii();
-    value.trim().parse().ok().filter(|value: &f64| is_ours && value.is_finite())
+    // The answer about a parameter may name that and leave out the axis.
+    let names = |word: &str| subject.split(' ').next() == Some(word);
+    let is_ours = query.split(' ').skip(1).any(names) && subject.is_ascii();
+    let is_unit = query.split(' ').nth(2).and_then(|number| number.parse().ok()) == Some(UNIT);
+    let value = if is_unit { unit(value.trim()) } else { value.trim().parse().ok() };
+    value.filter(|value| is_ours && value.is_finite())
+}
+
+fn unit(name: &str) -> Option<f64> {
+    match UNITS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
+        Some((_, metres)) => Some(*metres),
+        None if name.is_empty() => Some(BLANK_UNIT),
+        None => name
+            .chars()
+            .all(|c| c.is_ascii_graphic() || "\u{B5}\u{B0} ".contains(c))
+            .then_some(OTHER_UNIT),
+    }
 }
 
 #[cfg(test)]

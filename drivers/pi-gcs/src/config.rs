@@ -4,6 +4,9 @@ use std::time::Duration;
 
 use parfocal_link::AxisSpec;
 
+/// Metres in the unit of most stages.
+pub(crate) const USUAL_UNIT: f64 = 1e-3;
+
 /// A controller and its axes. Start from [`Config::new`].
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -12,8 +15,12 @@ pub struct Config {
     pub address: Option<u8>,
     /// Each with the controller's name for it. Range, step and speed default to the controller's.
     pub axes: Vec<AxisSpec<String>>,
-    /// Metres in the stage's own unit. Default: a millimetre.
+    /// Metres in the stage's own unit, for a controller that does not name it. Default: a
+    /// millimetre.
     pub unit: f64,
+    /// Whether `unit` is known to be right, so that a controller that names another is refused.
+    /// Any `unit` but the default counts as known. Default: false.
+    pub is_unit_known: bool,
     /// Whether a servo that has never been seen on may be switched on. Without a sensor that can
     /// damage the stage. Default: false.
     pub servo: bool,
@@ -24,6 +31,13 @@ pub struct Config {
 impl Config {
     /// The defaults, with these axes.
     pub fn new(axes: Vec<AxisSpec<String>>) -> Self {
-        Self { address: None, axes, unit: 1e-3, servo: false, timeout: Duration::from_millis(500) }
+        Self {
+            address: None,
+            axes,
+            unit: USUAL_UNIT,
+            is_unit_known: false,
+            servo: false,
+            timeout: Duration::from_millis(500),
+        }
     }
 }

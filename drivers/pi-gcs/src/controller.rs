@@ -48,14 +48,37 @@ impl Controller {
         self.link.ask(kind, Batch(self.clone(), lines.into())).await
     }
 
-    /// Sends a command, again while the controller is busy.
+    pub(crate) async fn is_ready(&self) -> Result<bool> {
+        let decode = |answer: &str| match answer {
+            codec::READY => Some(true),
+            codec::NOT_READY => Some(false),
+            _ => None,
+        };
+        self.plain(codec::IS_READY, decode).await
+    }
+
+    /// Waits for a busy controller without sending it commands, which can set an E-861 vibrating.
+    pub(crate) async fn until_ready(&self) -> Result<()> {
+        let give_up = Instant::now() + PATIENCE;
+        while Instant::now() < give_up {
+            sleep(RETRY).await;
+            if self.is_ready().await? {
+                return Ok(());
+            }
+        }
+        Err(Refusal { code: code::BUSY }.into())
+    }
+
+    /// Sends a command, and again once a busy controller is ready.
     pub(crate) async fn command(&self, kind: Kind, text: &str) -> Result<()> {
         let give_up = Instant::now() + PATIENCE;
         loop {
             match self.check(kind, &[text.into()]).await?.code {
                 // Only a stop sets this error, whichever command it is read after.
                 0 | code::STOPPED => return Ok(()),
-                code::BUSY if Instant::now() < give_up => sleep(RETRY).await,
+                code::BUSY | code::LENGTHY if Instant::now() < give_up => {
+                    self.until_ready().await?
+                }
                 code => return Err(Refusal { code }.into()),
             }
         }
@@ -70,7 +93,11 @@ impl Controller {
             answer = self.check(Kind::Query, &query).await?;
         }
         match (answer.values.pop(), Error::from(Refusal { code: answer.code })) {
-            (None, error) if error.kind() != ErrorKind::Unsupported => Err(error),
+            (None, error)
+                if error.kind() != ErrorKind::Unsupported && answer.code != code::SYNTAX =>
+            {
+                Err(error)
+            }
             (value, _) => Ok(value),
         }
     }

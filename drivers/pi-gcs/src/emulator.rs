@@ -10,21 +10,26 @@ use tokio::time::Instant;
 use crate::codec::{self, code};
 
 const IDENTITY: &str = "Parfocal, GCS 2 emulator, 0, 1.0";
-const COMMANDS: &str = "#5 #7 #24 *IDN? ACC ACC? CST? CSV? DEC DEC? ERR? FNL FRF FRF? HLP? HLT LIM? \
-                        MOV MOV? MVR ONT? POS? SAI? SPA? STP SVO SVO? TMN? TMX? TRS? VEL VEL?";
+const COMMANDS: &str = "#5 #7 #24 *IDN? ACC ACC? CST? CSV? DEC DEC? ERR? FNL FRF FRF? HLP? HLT HPA? \
+                        LIM? MOV MOV? MVR ONT? POS POS? RON RON? SAI? SEP? SPA SPA? STP SVO SVO? \
+                        TMN? TMX? TRS? VEL VEL?";
 /// What the fault `old-model` takes away.
 const NEWER: [&str; 4] = ["ACC?", "LIM?", "TRS?", "SPA?"];
+/// Referencing is disabled.
+const NO_REFERENCING: i32 = 50;
 const BAD_ARGUMENTS: i32 = 24;
 const BAD_NUMBER: i32 = 25;
 /// How long the fault `slow-servo` keeps a controller busy.
-const SERVO_START: Duration = Duration::from_millis(100);
+const SERVO_START: Duration = Duration::from_millis(200);
+/// The slew time that goes with it, in milliseconds.
+const SLEW: u128 = SERVO_START.as_millis() / 4;
 /// The denominator of the counts per unit.
 const UNITS: f64 = 1000.0;
 
 /// The device side of GCS 2. A command without an address goes to controller 1.
 ///
 /// Its faults: `stall`, a following error that switches the servo off; `slow-servo`, busy after
-/// the servo comes on; `tight-window`, never on target; `old-model`, without `ACC?`, `LIM?`, `TRS?`
+/// the servo comes on; `newer-codes`, which says so with error 1005; `tight-window`, never on target; `old-model`, without `ACC?`, `LIM?`, `TRS?`
 /// and `SPA?`; `encoder-reset`, which forgets the reference; and `strict`, which ignores commands
 /// until a pending error is read.
 #[derive(Debug, Default)]
@@ -42,6 +47,10 @@ struct Unit {
 struct Channel {
     id: String,
     motor: Motor,
+    /// By number.
+    parameters: BTreeMap<u32, String>,
+    /// Whether a position has been written since the last search.
+    is_declared: bool,
     /// By the command that sets them.
     settings: BTreeMap<&'static str, f64>,
     target: Option<f64>,
@@ -52,12 +61,45 @@ impl GcsEmulator {
     /// Adds a controller, with named motors that count in the stage's unit. Their servos are on.
     pub fn with(mut self, address: u8, motors: impl IntoIterator<Item = (String, Motor)>) -> Self {
         let channel = |(id, motor): (String, Motor)| {
-            let settings = [("SVO", 1.0), ("VEL", motor.speed()), ("ACC", 10.0), ("DEC", 10.0)];
-            Channel { id, motor, settings: settings.into(), target: None, is_searching: false }
+            let settings =
+                [("SVO", 1.0), ("RON", 1.0), ("VEL", motor.speed()), ("ACC", 10.0), ("DEC", 10.0)];
+            let counts = (UNITS / motor.step()).round();
+            // The three gains of the servo, and the counts per unit as a fraction.
+            let parameters = [(1, 80.0), (2, 5.0), (3, 130.0), (0xE, counts), (0xF, UNITS)];
+            let mut parameters: BTreeMap<_, _> =
+                parameters.map(|(number, value)| (number, value.to_string())).into();
+            parameters.insert(codec::SLEW, SLEW.to_string());
+            let settings = settings.into();
+            Channel {
+                id,
+                motor,
+                parameters,
+                is_declared: false,
+                settings,
+                target: None,
+                is_searching: false,
+            }
         };
         let axes = motors.into_iter().map(channel).collect();
         self.0.insert(address, Unit { axes, error: 0, busy_until: Instant::now() });
         self
+    }
+
+    /// Has the controllers added so far name their unit, if `metres` is one that has a name.
+    pub fn with_unit(mut self, metres: f64) -> Self {
+        let named = codec::UNITS.iter().find(|(_, length)| (length / metres - 1.0).abs() < 1e-9);
+        for axis in self.0.values_mut().flat_map(|unit| &mut unit.axes) {
+            axis.parameters.extend(named.map(|(name, _)| (codec::UNIT, (*name).into())));
+        }
+        self
+    }
+}
+
+/// The number of a parameter, which is given in hexadecimal or decimal.
+fn parameter(text: &str) -> Option<u32> {
+    match text.to_ascii_lowercase().strip_prefix("0x") {
+        Some(digits) => u32::from_str_radix(digits, 16).ok(),
+        None => text.parse().ok(),
     }
 }
 
@@ -80,7 +122,8 @@ impl Unit {
                 self.error = code::FOLLOWING;
             }
             axis.is_searching &= now.moving;
-            now.referenced &= !faults.is_set("encoder-reset");
+            now.referenced =
+                (now.referenced || axis.is_declared) && !faults.is_set("encoder-reset");
             states.push(now);
         }
         let is_starting = Instant::now() < self.busy_until;
@@ -114,11 +157,29 @@ impl Unit {
             _ if NEWER.contains(&name) && faults.is_set("old-model") => {
                 return Err(code::UNKNOWN_COMMAND);
             }
-            "MOV" | "MVR" | "FRF" | "FNL" if is_starting => return Err(code::BUSY),
+            "HPA?" => {
+                let numbers = self.axes.iter().take(1).flat_map(|axis| axis.parameters.keys());
+                let lines =
+                    numbers.map(|number| format!("{number:#X}=\t0\t1\tFLOAT\tmotor\tsetting"));
+                let head = ["The following parameters are valid:".to_owned()].into_iter();
+                return Ok(head.chain(lines).chain(["end of help".into()]).collect());
+            }
+            "SPA" => {
+                let [id, number, value] = words else { return Err(BAD_ARGUMENTS) };
+                let axis =
+                    self.axes.iter_mut().find(|axis| axis.id == *id).ok_or(code::BAD_AXIS)?;
+                let stored = parameter(number).and_then(|number| axis.parameters.get_mut(&number));
+                *stored.ok_or(code::UNKNOWN_PARAMETER)? = (*value).into();
+                return Ok(Vec::new());
+            }
+            "MOV" | "MVR" | "FRF" | "FNL" if is_starting => {
+                return Err(if faults.is_set("newer-codes") { code::LENGTHY } else { code::BUSY });
+            }
             "SVO" if faults.is_set("slow-servo") => self.busy_until = Instant::now() + SERVO_START,
             _ => {}
         }
-        let takes_value = name == "SPA?" || !(name.ends_with('?') || name.starts_with('F'));
+        let takes_value =
+            matches!(name, "SPA?" | "SEP?") || !(name.ends_with('?') || name.starts_with('F'));
         let subjects: Vec<(String, &str)> = match (takes_value, words.len()) {
             (false, 0) => self.axes.iter().map(|axis| (axis.id.clone(), "")).collect(),
             (false, _) => words.iter().map(|id| (id.to_string(), "")).collect(),
@@ -148,7 +209,7 @@ impl Channel {
     fn query(
         &self,
         name: &str,
-        parameter: &str,
+        number: &str,
         now: &AxisStatus,
         faults: &Faults,
     ) -> Result<String, i32> {
@@ -160,13 +221,10 @@ impl Channel {
             "ONT" => return flag(has_servo && !now.moving && !faults.is_set("tight-window")),
             "FRF" => return flag(now.referenced),
             "LIM" | "TRS" => return flag(true),
-            "SPA" => {
-                let value = match parameter.to_ascii_uppercase().as_str() {
-                    "0XE" | "14" => (UNITS / self.motor.step()).round(),
-                    "0XF" | "15" => UNITS,
-                    _ => return Err(code::UNKNOWN_PARAMETER),
-                };
-                return Ok(format!(" {parameter}={value}"));
+            "RON" => return flag(self.settings["RON"] != 0.0),
+            "SPA" | "SEP" => {
+                let value = parameter(number).and_then(|number| self.parameters.get(&number));
+                return Ok(format!(" {number}={}", value.ok_or(code::UNKNOWN_PARAMETER)?));
             }
             "POS" => now.position,
             "MOV" => self.target.unwrap_or(now.position),
@@ -196,7 +254,12 @@ impl Channel {
                 self.target = Some(target);
                 self.motor.start_move(target).await.map_err(|_| code::NOT_ALLOWED)?;
             }
+            // The motor keeps its own count, so only the claim to be referenced is emulated.
+            "POS" if self.settings["RON"] == 0.0 => self.is_declared = number.map(|_| true)?,
+            "POS" => return Err(code::NOT_ALLOWED),
+            "FRF" | "FNL" if self.settings["RON"] == 0.0 => return Err(NO_REFERENCING),
             "FRF" | "FNL" => {
+                self.is_declared = false;
                 self.motor.start_reference().await.map_err(|_| code::NO_SWITCH)?;
                 (self.target, self.is_searching) = (None, true);
             }
@@ -229,6 +292,14 @@ impl Emulator for GcsEmulator {
     }
 
     fn faults(&self) -> &'static [&'static str] {
-        &["stall", "slow-servo", "tight-window", "old-model", "encoder-reset", "strict"]
+        &[
+            "stall",
+            "slow-servo",
+            "newer-codes",
+            "tight-window",
+            "old-model",
+            "encoder-reset",
+            "strict",
+        ]
     }
 }

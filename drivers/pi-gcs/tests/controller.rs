@@ -180,6 +180,44 @@ async fn refusals_keep_their_code_and_axis_names_are_checked() {
     assert!(!rig.tap.take_requests().concat().contains("RBT"));
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_position_that_was_merely_written_is_no_reference() {
+    let (rig, stage) = stage(Start::Unreferenced, &[]).await;
+    meddle(&rig, "RON 1 0\nPOS 1 0").await;
+    assert_eq!(stage.move_to(s(1e-4)).await.unwrap_err().kind(), ErrorKind::NotReferenced);
+    reference(&stage).await.unwrap();
+    stage.move_to(s(1e-4)).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn no_move_is_sent_while_the_servo_starts_and_only_one_to_a_busy_controller() {
+    let (rig, stage) = stage(Start::Engaged, &["slow-servo", "newer-codes"]).await;
+    for (command, target, expected) in [("SVO 1 0", 0.9e-3, 1), ("SVO 1 1", 0.8e-3, 2)] {
+        meddle(&rig, command).await;
+        stage.move_to(s(target)).await.unwrap();
+        let requests = rig.tap.take_requests();
+        assert_eq!(requests.iter().filter(|line| line.starts_with("MOV")).count(), expected);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_unit_is_the_one_that_the_controller_names() {
+    let [motor, _] = motors(Start::Parked, 1e-6);
+    let controller = GcsEmulator::default().with(1, [("1".to_owned(), motor.clone())]);
+    let rig = Rig::start(controller.with_unit(1e-6), &[]).await.unwrap();
+    let mut config = Config::new(config().axes[..1].into());
+    connect(&rig, config.clone()).await.unwrap().move_to(s(0.1e-3)).await.unwrap();
+    assert!((motor.status().await.unwrap().position - 100.0).abs() < 0.01);
+    config.is_unit_known = true;
+    assert!(connect(&rig, config).await.unwrap_err().message().contains("is 1 µm, not 1 mm"));
+}
+
+#[tokio::test]
+async fn the_emulator_lists_its_parameters() {
+    let list = feed(&mut controller(Start::Parked).with_unit(1e-3), b"HPA?\n", 1).await;
+    assert!(String::from_utf8(list).unwrap().contains(" \n0x7000601=\t"));
+}
+
 proptest! {
     #[test]
     fn the_emulator_outlives_garbage_in_any_pieces(

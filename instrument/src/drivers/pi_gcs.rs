@@ -21,7 +21,7 @@ impl Driver for Entry {
 driver = "pi-gcs"
 port = "emulated"   # such as "/dev/ttyUSB0"; for TCP give a host instead
 baud = 115200
-unit = "1 mm"       # the stage's own unit
+# unit = "1 um"     # the stage's own unit, if the controller does not name it and it is not 1 mm
 axes.z = { axis = "1", step = "10 nm", range = ["0 mm", "25 mm"] }
 "#
     }
@@ -34,6 +34,7 @@ axes.z = { axis = "1", step = "10 nm", range = ["0 mm", "25 mm"] }
         })?);
         config.address = table.get("address")?;
         config.unit = table.get("unit")?.map_or(config.unit, |Length(metres)| metres);
+        config.is_unit_known = table.has("unit");
         config.servo = table.get("servo")?.unwrap_or(config.servo);
         config.timeout = table.duration("timeout")?.unwrap_or(config.timeout);
         Ok(Box::new(OnLine {
@@ -48,5 +49,6 @@ axes.z = { axis = "1", step = "10 nm", range = ["0 mm", "25 mm"] }
 
 fn emulator(config: &Config, _: &Connection, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
     let wired = motors.wired(&config.axes, |_| Ok(config.unit))?;
-    Ok(Box::new(GcsEmulator::default().with(config.address.unwrap_or(1), wired)))
+    let controller = GcsEmulator::default().with(config.address.unwrap_or(1), wired);
+    Ok(Box::new(controller.with_unit(config.unit)))
 }
