@@ -71,7 +71,8 @@ pub(crate) const NEWER_MODELS: [i32; 3] = [1211, 3214, 6214];
 pub(crate) enum Switches {
     One(Limit),
     BothEnds,
-    Home,
+    /// A home switch, or no way to search at all.
+    NoEnds,
 }
 
 impl Switches {
@@ -79,7 +80,7 @@ impl Switches {
     pub(crate) fn of_mode(mode: i32) -> Self {
         const SWAP_ENDS: i32 = 64;
         match mode & 0xF {
-            5.. => Self::Home,
+            0 | 5.. => Self::NoEnds,
             2 | 3 => Self::BothEnds,
             _ if mode & SWAP_ENDS != 0 => Self::One(Limit::High),
             _ => Self::One(Limit::Low),

@@ -63,7 +63,7 @@ impl Tmcl {
         let ends = match self.switches(motor).await? {
             Switches::One(end) => vec![end],
             Switches::BothEnds => vec![Limit::Low, Limit::High],
-            Switches::Home => Vec::new(),
+            Switches::NoEnds => Vec::new(),
         };
         let mut pressed = Vec::new();
         for end in ends {

@@ -94,7 +94,7 @@ impl Channel {
         }
         let position = self.searching_from.unwrap_or(now.position.round() as i32);
         let stored = *self.parameters.get(&kind).unwrap_or(&0);
-        let has_ends = Switches::of_mode(self.parameters[&axis::SEARCH_MODE]) != Switches::Home;
+        let has_ends = Switches::of_mode(self.parameters[&axis::SEARCH_MODE]) != Switches::NoEnds;
         let is_lit = is_powered && has_ends;
         let done =
             |result: parfocal_hal::Result<()>| result.map(|()| value).map_err(|_| UNAVAILABLE);
