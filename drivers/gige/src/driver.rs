@@ -21,7 +21,8 @@ pub struct Config {
     pub host: Ipv4Addr,
     /// Side of a pixel in metres. Default: unknown.
     pub pixel_size: Option<f64>,
-    /// `Mono8`, `Mono10`, `Mono12`, `Mono14` or `Mono16`. Default: the deepest on offer.
+    /// `Mono8`, `Mono10`, `Mono12`, `Mono14` or `Mono16`, or a packed one such as `Mono12Packed`
+    /// or `Mono12p`. Default: the deepest on offer.
     pub pixel_format: Option<String>,
     /// The exposure to start with. Default: the camera's present one.
     pub exposure: Option<Duration>,
@@ -35,7 +36,8 @@ impl Config {
 }
 
 /// A GigE Vision camera. After a lost connection the next call connects again, and restores the
-/// settings. Dropping it waits for the call under way, and gives up control of the camera.
+/// settings. Dropping it waits for the call under way, puts the camera's trigger back as it was
+/// found, and gives up control of it.
 #[derive(Debug)]
 pub struct Gige {
     name: String,
@@ -76,7 +78,10 @@ impl Connection {
         let result = work(&mut session);
         self.wanted = Some(session.settings);
         let is_lost = result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Link);
-        self.session = (!is_lost).then_some(session);
+        match is_lost {
+            true => session.abandon(),
+            false => self.session = Some(session),
+        }
         result
     }
 }
@@ -96,7 +101,8 @@ async fn call<T: Send + 'static>(
 }
 
 impl Gige {
-    /// Takes control of the camera, and sets its pixel format and software trigger.
+    /// Takes control of the camera, sets its pixel format and software trigger, and switches off
+    /// its automatic exposure and gain.
     /// Dropping it gives control up again.
     pub async fn connect(name: &str, config: Config) -> Result<Self> {
         let (host, exposure) = (config.host, config.exposure);

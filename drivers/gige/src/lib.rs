@@ -1,7 +1,7 @@
 //! GigE Vision cameras, monochrome and triggered by software.
 //!
-//! It is tested against Aravis' fake camera, and has not met a real one. It speaks to the one
-//! address that it is given, and never broadcasts.
+//! It is tested against Aravis' fake camera and against real cameras' descriptions, and has not met
+//! a real one. It speaks to the one address that it is given, and never broadcasts.
 //!
 //! ```no_run
 //! use parfocal_gige::{Config, Gige};
@@ -14,7 +14,11 @@
 //! ```
 
 mod codec;
+mod description;
 mod driver;
+mod features;
+mod region;
 mod session;
+mod trigger;
 
 pub use driver::{Config, Gige};
