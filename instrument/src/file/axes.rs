@@ -30,6 +30,7 @@ pub(crate) struct AxisKeys {
     backlash: Option<f64>,
     tolerance: Option<f64>,
     settle: Option<Duration>,
+    latency: Option<Duration>,
     require_reference: Option<bool>,
 }
 
@@ -74,6 +75,7 @@ impl<'a> Table<'a> {
             backlash: None,
             tolerance: None,
             settle: None,
+            latency: None,
             require_reference: None,
         };
         self.axes = axes.iter().map(keys).collect();
@@ -195,6 +197,7 @@ impl AxisKeys {
             backlash: table.quantity("backlash", dimension)?,
             tolerance: table.size("tolerance", dimension)?,
             settle: table.duration("settle")?,
+            latency: table.duration("latency")?,
             require_reference: table.get("require_reference")?,
         })
     }
@@ -218,6 +221,7 @@ pub(crate) fn apply(keys: &[AxisKeys], actuator: Arc<dyn Actuator>) -> Result<Ar
             axis.backlash = keys.backlash.unwrap_or(axis.backlash);
             axis.tolerance = keys.tolerance.unwrap_or(axis.tolerance);
             axis.settle = keys.settle.unwrap_or(axis.settle);
+            axis.latency = keys.latency.unwrap_or(axis.latency);
             axis.require_reference = keys.require_reference.unwrap_or(axis.require_reference);
         })?;
     }
