@@ -152,9 +152,13 @@ impl Guarded {
                 return false;
             };
             // A backlash overshoot past the safe position is part of getting there.
-            let allowed = start.reading(name).map_or(0.0, |from| (from - safe).abs());
-            let allowed = allowed.max(axis.backlash.abs()) + axis.tolerance.max(axis.step);
-            legs.iter().filter_map(|leg| leg.get(name)).any(|to| (to - safe).abs() > allowed)
+            let slack = axis.tolerance.max(axis.step);
+            // Each leg is judged from where the one before ends, as it will be when it starts.
+            let mut from = start.reading(name).unwrap_or(safe);
+            legs.iter().filter_map(|leg| leg.get(name)).any(|to| {
+                let before = (std::mem::replace(&mut from, to) - safe).abs();
+                (to - safe).abs() > before.max(axis.backlash.abs()) + slack
+            })
         };
         moved.retain(leaves);
         if let Some(axis) = moved.first()

@@ -68,16 +68,19 @@ async fn a_target_on_a_soft_limit_is_reached_with_no_run_up() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_run_up_does_not_back_away_from_safety_while_the_interlock_is_tripped() {
-    let rig = Rig::with("rig", |axis| axis.backlash = -5.0 * UM);
-    rig.start_move(&x(100.0)).await.unwrap();
-    after(1100).await;
-    let mut door = MockInput::new();
-    door.expect_is_high().returning(|| Ok(true));
-    let guarded =
-        Guarded::new(rig.clone()).with_interlock(Interlock::new(Arc::new(door), true), x(0.0));
-    Stage::new(guarded.unwrap()).unwrap().move_to(x(98.0)).await.unwrap();
-    assert_eq!(rig.path(), [100.0, 98.0]);
+async fn a_run_up_does_not_lead_away_from_safety_while_the_interlock_is_tripped() {
+    // The first would back away from safety, and the second come back from nearer to it.
+    for backlash in [-5.0 * UM, 5.0 * UM] {
+        let rig = Rig::with("rig", |axis| axis.backlash = backlash);
+        rig.start_move(&x(100.0)).await.unwrap();
+        after(1100).await;
+        let mut door = MockInput::new();
+        door.expect_is_high().returning(|| Ok(true));
+        let guarded =
+            Guarded::new(rig.clone()).with_interlock(Interlock::new(Arc::new(door), true), x(0.0));
+        Stage::new(guarded.unwrap()).unwrap().move_to(x(98.0)).await.unwrap();
+        assert_eq!(rig.path(), [100.0, 98.0]);
+    }
 }
 
 #[tokio::test(start_paused = true)]
