@@ -6,6 +6,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use parfocal_hal::adapters::Remapped;
 use parfocal_hal::{Actuator, Axis, AxisStatus, Position, Result, Stage, Status, async_trait};
 use parfocal_link::emulator::{Bus, Emulator, Medium, Motor, Registers, Server, Tap};
 use parfocal_link::{AxisSpec, Framing::Rtu, Link};
@@ -87,7 +88,9 @@ async fn measure<E: Emulator, A: Actuator + 'static>(
     let server =
         Server::start(tap.on(emulator(Motor::new(slide.clone(), "x", unit)?)), Medium::Pty);
     let server = server.await?;
-    let stage = Stage::new(connect(Link::open(server.port()).await?).await?)?;
+    let driver = Remapped::new(connect(Link::open(server.port()).await?).await?);
+    // The emulators never mislead, and waiting out a real device's latency would hide the polling.
+    let stage = Stage::new(driver.adjust("x", |axis| axis.latency = Duration::ZERO)?)?;
 
     let given = std::env::args().nth(1).and_then(|word| word.parse().ok());
     let moves = given.unwrap_or(MOVES).max(1);
