@@ -24,7 +24,7 @@ const STOP_ON_STALL: u8 = 181;
 ///
 /// ```
 /// let parameters: parfocal_tmcl::Parameters = "A0\t6\t20\t# the motor current".parse()?;
-/// # parfocal_hal::Result::Ok(())
+/// # Ok::<(), parfocal_hal::Error>(())
 /// ```
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Parameters(pub(crate) Vec<Setting>);
