@@ -10,7 +10,7 @@ type Span = RangeInclusive<f64>;
 /// One thing that a [`Guarded`](super::Guarded) forbids. Ranges may have infinite ends.
 ///
 /// An axis that is unreferenced, unreadable or moving counts as being anywhere. An axis that
-/// already breaks a rule may always move back towards keeping it.
+/// already breaks a rule may move back towards keeping it, by the nearer side.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Rule {
@@ -128,9 +128,11 @@ impl Rule {
             Kind::Limit(..) | Kind::Step(..) if leg.is_search => None,
             Kind::Limit(axis, span) => {
                 let target = leg.target.get(axis)?;
-                let outside = |value: f64| (span.start() - value).max(value - span.end()).max(0.0);
-                let allowed = leg.from.known(axis).map_or(0.0, outside);
-                (outside(target) > allowed || leg.crosses_seam(axis))
+                // From outside, the way back is open too, but not the far side.
+                let from = leg.from.known(axis);
+                let low = from.map_or(*span.start(), |from| from.min(*span.start()));
+                let high = from.map_or(*span.end(), |from| from.max(*span.end()));
+                (!(low..=high).contains(&target) || leg.crosses_seam(axis))
                     .then(|| format!("it must stay {}", leg.words(axis, span)))
             }
             Kind::Step(axis, most) => {
@@ -228,14 +230,15 @@ impl Leg<'_> {
         from.min(to)..=from.max(to)
     }
 
-    /// Whether `axis` goes into `span`, or deeper into it.
+    /// Whether `axis` goes into `span`, or from inside it goes anywhere but towards the nearer end.
     fn advances(&self, axis: &str, span: &Span) -> bool {
         let Some(to) = self.target.get(axis) else { return false };
-        let depth = |value: f64| (value - span.start()).min(span.end() - value);
-        match self.from.known(axis) {
-            Some(from) => !span.contains(&from) || depth(to) > depth(from),
-            None => span.contains(&to),
+        let Some(from) = self.from.known(axis) else { return span.contains(&to) };
+        if !span.contains(&from) || self.crosses_seam(axis) {
+            return true;
         }
+        let (to_low_end, to_high_end) = (from - span.start(), span.end() - from);
+        (to > from && to_low_end < to_high_end) || (to < from && to_high_end < to_low_end)
     }
 
     fn show(&self, axis: &str, value: f64) -> String {

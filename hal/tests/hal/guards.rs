@@ -195,3 +195,19 @@ proptest! {
         });
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_way_back_is_by_the_near_side() {
+    let rig = Rig::new("rig");
+    rig.stage().move_to(x(90.0)).await.unwrap();
+    let limited = guarded(&rig, Rule::soft_limit("x", -50.0 * UM..=50.0 * UM));
+    assert_refused(&limited, x(-85.0), "soft_limit").await;
+    limited.move_to(x(-45.0)).await.unwrap();
+
+    let zoned = guarded(&rig, Rule::keep_out([("x", 100.0 * UM..=200.0 * UM)]));
+    for (inside, far_side, near_side) in [(101.0, 250.0, 50.0), (190.0, 50.0, 250.0)] {
+        rig.stage().move_to(x(inside)).await.unwrap();
+        assert_refused(&zoned, x(far_side), "keep_out").await;
+        zoned.move_to(x(near_side)).await.unwrap();
+    }
+}
