@@ -57,9 +57,26 @@ pub struct Parking {
     listener: Arc<dyn Fn(&Step) + Send + Sync>,
 }
 
-/// A move of one axis to a position, or without one its reference search.
+/// One step of parking or engaging.
 #[derive(Clone, Copy)]
-struct Action(MirrorAxis, Option<f64>);
+enum Action {
+    /// A move towards the sample.
+    Insert(MirrorAxis, f64),
+    /// A move to the parked position.
+    Retract(MirrorAxis, f64),
+    /// A reference search. One that is not needed only refreshes a known position.
+    Search { axis: MirrorAxis, is_needed: bool },
+}
+
+impl Action {
+    /// The axis, and unless it is a search, where it goes.
+    fn goal(self) -> (MirrorAxis, Option<f64>) {
+        match self {
+            Self::Insert(axis, target) | Self::Retract(axis, target) => (axis, Some(target)),
+            Self::Search { axis, .. } => (axis, None),
+        }
+    }
+}
 
 impl Parking {
     /// Parks and engages at the positions of the mirror's layout.
@@ -78,24 +95,32 @@ impl Parking {
     }
 
     /// Retracts the mirror and references it: `s`, then `l`, unless the layout says otherwise.
-    /// It works from any state, and returns the position of both axes.
+    /// It works from any state, and returns the position of both axes. With `l` away from engaged,
+    /// `s` goes to its parked place without a search for its switch.
     pub async fn park(&self, cancel: &CancellationToken) -> Result<Position> {
-        let status = self.read().await?;
+        let _turn = unless_cancelled(cancel, self.mirror.parking_turn()).await?;
+        self.park_in_turn(cancel).await
+    }
+
+    /// [`park`](Self::park), for a caller that holds the mirror's turn.
+    pub(crate) async fn park_in_turn(&self, cancel: &CancellationToken) -> Result<Position> {
+        let status = unless_cancelled(cancel, self.read_at_rest()).await??;
         let layout = self.mirror.layout();
         let is_lost = self.classify(&status)? == MirrorState::Unreferenced;
         let is_out = self.engaged().is_ok_and(|at| !self.is_near(&status, MirrorAxis::L, at));
         let mut actions = Vec::new();
-        for axis in self.order().into_iter().rev() {
+        for axis in layout.parking_order() {
             let parked = layout.parked[axis as usize];
-            let now = status.axis(self.mirror.axis(axis))?;
-            // With l away from engaged, s may not even search its switch.
-            let must_stay = axis == MirrorAxis::S && layout.engage_first == MirrorAxis::L && is_out;
-            if must_stay && !is_lost && (now.position - parked).abs() <= TUCKED_IN {
-                continue;
+            let to_parked = Action::Retract(axis, parked);
+            let may_not_search =
+                axis == MirrorAxis::S && layout.engage_first == MirrorAxis::L && is_out;
+            if is_lost {
+                actions.extend([Action::Search { axis, is_needed: true }, to_parked]);
+            } else if !may_not_search {
+                actions.extend([to_parked, Action::Search { axis, is_needed: false }, to_parked]);
+            } else if (status.axis(self.mirror.axis(axis))?.position - parked).abs() > TUCKED_IN {
+                actions.push(to_parked);
             }
-            let to_parked = Action(axis, Some(parked));
-            actions.extend((!is_lost).then_some(to_parked));
-            actions.extend([Action(axis, None), to_parked]);
         }
         self.carry_out(&actions, &status, cancel).await
     }
@@ -103,10 +128,10 @@ impl Parking {
     /// Brings the parked mirror over the sample: `l`, then `s`, unless the layout says otherwise.
     /// An engaged mirror goes to the exact engaged position. It returns the position of both axes.
     pub async fn engage(&self, cancel: &CancellationToken) -> Result<Position> {
-        let (status, engaged) = (self.read().await?, self.engaged()?);
+        let (status, engaged) = (unless_cancelled(cancel, self.read()).await??, self.engaged()?);
         let kind = match self.classify(&status)? {
             MirrorState::Parked | MirrorState::Engaged => {
-                let actions = self.order().map(|axis| Action(axis, Some(engaged[axis as usize])));
+                let actions = self.order().map(|axis| Action::Insert(axis, engaged[axis as usize]));
                 for axis in self.order() {
                     let described = self.mirror.stage().axis(self.mirror.axis(axis))?;
                     described.check_target(engaged[axis as usize])?;
@@ -134,6 +159,19 @@ impl Parking {
 
     async fn read(&self) -> Result<Status> {
         self.mirror.stage().status_of(&self.order().map(|a| self.mirror.axis(a).to_owned())).await
+    }
+
+    /// Waits for our own moves to end, and stops any other, such as one that outlived a lost link.
+    async fn read_at_rest(&self) -> Result<Status> {
+        let stage = self.mirror.stage();
+        stage.idle().await;
+        let status = self.read().await?;
+        if !status.moving() {
+            return Ok(status);
+        }
+        // It fails if any device is dead. Should the mirror still move, its first step says so.
+        stage.stop().await.ok();
+        self.read().await
     }
 
     fn is_near(&self, status: &Status, axis: MirrorAxis, place: [f64; 2]) -> bool {
@@ -172,8 +210,8 @@ impl Parking {
             (self.listener)(&Step { phase: phase.into(), done, remaining_seconds });
         };
         let mut position = before.position();
-        for (index, &Action(axis, target)) in actions.iter().enumerate() {
-            let name = self.mirror.axis(axis);
+        for (index, &action) in actions.iter().enumerate() {
+            let (axis, target) = action.goal();
             let phase =
                 format!("{} {axis}", if target.is_some() { "moving" } else { "referencing" });
             let (later, began) =
@@ -190,10 +228,7 @@ impl Parking {
                     }
                 }
             };
-            let act = async {
-                let Some(target) = target else { return self.search(name, cancel).await };
-                stage.perform(Move::to(Position::from([(name, target)])).in_steps(), cancel).await
-            };
+            let act = self.act(action, cancel);
             let reached =
                 tokio::select! { biased; never = follow => never, reached = act => reached };
             position.extend(reached?.iter());
@@ -202,11 +237,22 @@ impl Parking {
         Ok(position)
     }
 
-    /// References `name`, unless it has no search because it always knows its position.
-    async fn search(&self, name: &str, cancel: &CancellationToken) -> Result<Position> {
-        match self.mirror.stage().reference(&[name.to_owned()], cancel).await {
-            Err(error) if error.kind() == ErrorKind::Unsupported => Ok(Position::new()),
-            result => result,
+    async fn act(&self, action: Action, cancel: &CancellationToken) -> Result<Position> {
+        let (stage, name) = (self.mirror.stage(), self.mirror.axis(action.goal().0));
+        let to = |target| Move::to(Position::from([(name, target)])).in_steps();
+        match action {
+            Action::Insert(_, target) => stage.perform(to(target), cancel).await,
+            Action::Retract(_, target) => stage.perform(to(target).parking(), cancel).await,
+            Action::Search { is_needed, .. } => {
+                match stage.reference(&[name.to_owned()], cancel).await {
+                    // An axis without a search always knows its position.
+                    Err(error) if error.kind() == ErrorKind::Unsupported => Ok(Position::new()),
+                    Err(error) if error.kind() == ErrorKind::Refused && !is_needed => {
+                        Ok(Position::new())
+                    }
+                    result => result,
+                }
+            }
         }
     }
 
@@ -218,7 +264,8 @@ impl Parking {
             let farthest = *self.mirror.stage().axis(name)?.range.end();
             position.set(name, if now.referenced { now.position } else { farthest });
         }
-        let duration = |&Action(axis, target): &Action| {
+        let duration = |action: &Action| {
+            let (axis, target) = action.goal();
             let name = self.mirror.axis(axis);
             let travel = (target.unwrap_or(0.0) - position[name]).abs();
             position.set(name, target.unwrap_or(0.0));
@@ -227,6 +274,11 @@ impl Parking {
         };
         actions.iter().map(duration).collect()
     }
+}
+
+async fn unless_cancelled<T>(cancel: &CancellationToken, work: impl Future<Output = T>) -> Result<T> {
+    let cancelled = || Error::new(ErrorKind::Cancelled, "cancelled");
+    cancel.run_until_cancelled(work).await.ok_or_else(cancelled)
 }
 
 impl std::fmt::Debug for Parking {

@@ -108,17 +108,24 @@ pub struct Mirror {
     layout: MirrorLayout,
     beam: Option<Arc<dyn Beam>>,
     interlock: Option<Interlock>,
+    turn: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Mirror {
     /// A mirror with the default layout. Axes that are never used need not exist.
     pub fn new(stage: Stage, imager: Imager) -> Self {
-        Self { imager: Some(imager), ..Self::without_camera(stage) }
+        Self::without_camera(stage).with_imager(imager)
     }
 
     /// A mirror that can be parked and engaged, even while its camera is broken.
     pub fn without_camera(stage: Stage) -> Self {
-        Self { stage, imager: None, layout: MirrorLayout::default(), beam: None, interlock: None }
+        let (layout, turn) = (MirrorLayout::default(), Arc::default());
+        Self { stage, imager: None, layout, beam: None, interlock: None, turn }
+    }
+
+    /// Adds a camera, in place of any before.
+    pub fn with_imager(self, imager: Imager) -> Self {
+        Self { imager: Some(imager), ..self }
     }
 
     /// Gives the stage's names for the three axes.
@@ -171,6 +178,13 @@ impl Mirror {
     /// The interlock, if there is one.
     pub fn interlock(&self) -> Option<&Interlock> {
         self.interlock.as_ref()
+    }
+
+    /// Waits until no clone of this mirror is being parked, and keeps others from parking it until
+    /// the result is dropped. Two parks at once would mix their steps.
+    #[doc(hidden)]
+    pub async fn parking_turn(&self) -> tokio::sync::MutexGuard<'_, ()> {
+        self.turn.lock().await
     }
 }
 

@@ -81,6 +81,28 @@ async fn each_order_parks_and_engages_one_axis_at_a_time() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn from_half_way_in_s_goes_home_for_a_park_and_for_nothing_else() {
+    let rig = Rig::new(Start::Engaged, MirrorAxis::L);
+    let stage = rig.mirror.stage();
+    stage.move_to([("l", 44e-3)].into()).await.unwrap();
+    let refusal = stage.move_to([("s", 0.0)].into()).await.unwrap_err();
+    assert!(refusal.to_string().contains("`s_rule`"), "{refusal}");
+    let outwards = parfocal_hal::Move::to([("s", 1.5e-3)].into()).parking();
+    assert_eq!(stage.perform(outwards, &rig.cancel).await.unwrap_err().kind(), ErrorKind::Refused);
+
+    rig.parking.park(&rig.cancel).await.unwrap();
+    assert_eq!((rig.state().await, rig.story().as_str()), (MirrorState::Parked, "l s l l ?l"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn two_parks_at_once_take_turns() {
+    let rig = Rig::new(Start::Engaged, MirrorAxis::L);
+    let (first, second) = tokio::join!(rig.parking.park(&rig.cancel), rig.parking.park(&rig.cancel));
+    assert!(first.is_ok() && second.is_ok());
+    assert_eq!(rig.story(), "s ?s l l ?l ?l");
+}
+
+#[tokio::test(start_paused = true)]
 async fn progress_only_rises_and_a_cancel_between_two_steps_is_not_lost() {
     let (rig, shares) = (Rig::new(Start::Parked, MirrorAxis::L), Arc::new(Mutex::new(Vec::new())));
     let (cancel, seen) = (rig.cancel.clone(), shares.clone());

@@ -23,6 +23,7 @@ mod chamber;
 mod exposing_beam;
 mod field;
 mod interlock;
+pub(crate) mod parking;
 mod rule;
 
 use std::sync::{Arc, Mutex, PoisonError};
@@ -138,9 +139,9 @@ impl Guarded {
         moved.sort();
         moved.dedup();
         let start = self.place(&moved).await?;
-        let mut place = start.clone();
+        let (mut place, is_parking) = (start.clone(), parking::is_marked());
         for target in legs {
-            let leg = Leg { axes: &self.axes, from: &place, target, is_search };
+            let leg = Leg { axes: &self.axes, from: &place, target, is_search, is_parking };
             self.rules.iter().try_for_each(|rule| rule.check(&leg))?;
             place.go(target);
         }

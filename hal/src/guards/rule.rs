@@ -23,7 +23,13 @@ enum Kind {
     Limit(String, Span),
     Step(String, f64),
     KeepOut(Vec<(String, Span)>),
-    OnlyWhile { axis: String, other: String, spans: Vec<Span> },
+    /// A park may take `axis` towards `parked` wherever `other` is.
+    OnlyWhile {
+        axis: String,
+        other: String,
+        spans: Vec<Span>,
+        parked: Option<f64>,
+    },
 }
 
 impl Rule {
@@ -47,19 +53,22 @@ impl Rule {
     /// unreferenced it may still be referenced, since there is no other way out.
     pub fn only_while(axis: &str, other: &str, ranges: impl IntoIterator<Item = Span>) -> Self {
         let (axis, other, spans) = (axis.into(), other.into(), ranges.into_iter().collect());
-        Self { name: "only_while".into(), kind: Kind::OnlyWhile { axis, other, spans } }
+        Self { name: "only_while".into(), kind: Kind::OnlyWhile { axis, other, spans, parked: None } }
     }
 
     /// `s_rule`: `s` moves only while `l` is near engaged, or also near parked if `s` engages
-    /// first. `None` for a mirror that does not retract.
+    /// first. As [part of a park](crate::Move::parking) it may always go towards its parked place.
+    /// `None` for a mirror that does not retract.
     pub fn s_rule(mirror: &MirrorLayout) -> Option<Self> {
-        let parked = (mirror.engage_first == MirrorAxis::S).then_some(mirror.parked[0]);
-        let places = [mirror.engaged?[0]].into_iter().chain(parked);
-        let (s, l) = (mirror.axis(MirrorAxis::S), mirror.axis(MirrorAxis::L));
-        Some(
-            Self::only_while(s, l, places.map(|l| l - mirror.near..=l + mirror.near))
-                .named("s_rule"),
-        )
+        let parked_l = (mirror.engage_first == MirrorAxis::S).then_some(mirror.parked[0]);
+        let places = [mirror.engaged?[0]].into_iter().chain(parked_l);
+        let kind = Kind::OnlyWhile {
+            axis: mirror.axis(MirrorAxis::S).into(),
+            other: mirror.axis(MirrorAxis::L).into(),
+            spans: places.map(|l| l - mirror.near..=l + mirror.near).collect(),
+            parked: Some(mirror.parked[1]),
+        };
+        Some(Self { name: "s_rule".into(), kind })
     }
 
     /// `z_ceiling`: `z` stays below `ceiling` unless the mirror is parked.
@@ -152,8 +161,11 @@ impl Rule {
                     format!("it could bring {}", parts.collect::<Vec<_>>().join(" with "))
                 })
             }
-            Kind::OnlyWhile { axis, other, spans } => {
+            Kind::OnlyWhile { axis, other, spans, parked } => {
                 leg.target.get(axis)?;
+                if parked.is_some_and(|parked| leg.parks(axis, parked)) {
+                    return None;
+                }
                 let is_lost = leg.from.known(axis).is_none() || leg.from.known(other).is_none();
                 let sweep = leg.sweep(other);
                 let holds =
@@ -206,6 +218,7 @@ pub(super) struct Leg<'a> {
     pub(super) from: &'a Place,
     pub(super) target: &'a Position,
     pub(super) is_search: bool,
+    pub(super) is_parking: bool,
 }
 
 impl Leg<'_> {
@@ -239,6 +252,16 @@ impl Leg<'_> {
         }
         let (to_low_end, to_high_end) = (from - span.start(), span.end() - from);
         (to > from && to_low_end < to_high_end) || (to < from && to_high_end < to_low_end)
+    }
+
+    /// Whether this is a step of a park that takes `axis` towards `parked`. A backlash run-up just
+    /// past that place is part of getting there.
+    fn parks(&self, axis: &str, parked: f64) -> bool {
+        let (Some(from), Some(to)) = (self.from.reading(axis), self.target.get(axis)) else {
+            return false;
+        };
+        let run_up = Axis::find(self.axes, axis).map_or(0.0, |axis| axis.backlash.abs() + axis.step);
+        self.is_parking && (from.min(parked - run_up)..=from.max(parked + run_up)).contains(&to)
     }
 
     fn show(&self, axis: &str, value: f64) -> String {

@@ -168,7 +168,10 @@ impl Stage {
         let shared = self.0.clone();
         let task = tokio::spawn(async move {
             match motion {
-                Motion::Move(request) => shared.run_move(&request, &mut slack, &interrupt).await,
+                Motion::Move(request) => {
+                    let moving = shared.run_move(&request, &mut slack, &interrupt);
+                    crate::guards::parking::mark(request.is_parking, moving).await
+                }
                 Motion::Reference(axes) => {
                     shared.run_reference(&axes, &mut slack, &interrupt).await
                 }

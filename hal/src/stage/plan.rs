@@ -19,6 +19,7 @@ pub struct Move {
     least_backlash: f64,
     shortest: f64,
     in_steps: bool,
+    pub(super) is_parking: bool,
 }
 
 impl Move {
@@ -32,6 +33,7 @@ impl Move {
             least_backlash: 0.0,
             shortest: 0.0,
             in_steps: false,
+            is_parking: false,
         }
     }
 
@@ -67,6 +69,13 @@ impl Move {
     /// for routines whose targets are bounded in another way, never for a value that was typed.
     pub fn in_steps(mut self) -> Self {
         self.in_steps = true;
+        self
+    }
+
+    /// Makes it a step of parking the mirror, in which [`s_rule`](crate::guards::Rule::s_rule) lets
+    /// `s` go towards its parked place wherever `l` stands. Every other rule holds as usual.
+    pub fn parking(mut self) -> Self {
+        self.is_parking = true;
         self
     }
 
