@@ -27,7 +27,7 @@ impl<T> Supervised<T> {
         self.tripped.as_ref().map(|why| match &self.parked {
             Some(Ok(_)) => format!("{why}. The mirror was parked"),
             Some(Err(error)) => format!("{why}. THE MIRROR COULD NOT BE PARKED: {error}"),
-            None => why.clone(),
+            None => format!("{why}. The mirror was not parked"),
         })
     }
 }
@@ -48,50 +48,87 @@ impl<T> Supervised<Result<T>> {
 }
 
 /// Runs `work` while watching the mirror's interlock. When that trips while the mirror is not
-/// parked, `work`'s token is cancelled and, once it has returned, the mirror is parked.
-/// An unreferenced mirror never moves on its own,
+/// parked, `work`'s token is cancelled and the mirror is parked as soon as it is at rest, even if
+/// `work` is still busy saving its results. An unreferenced mirror never moves on its own,
 /// and `cancel` ends the parking too. Dropping it stops the hardware.
 pub async fn supervise<T, F: Future<Output = T>>(
     mirror: &Mirror,
     cancel: &CancellationToken,
     work: impl FnOnce(CancellationToken) -> F,
 ) -> Supervised<T> {
-    let token = cancel.child_token();
-    let mut work = std::pin::pin!(work(token.clone()));
-    let Some(interlock) = mirror.interlock() else {
-        return Supervised { result: work.await, tripped: None, parked: None };
-    };
-    let parking = Parking::new(mirror.clone());
-    // With the mirror out of the way a trip is no reason to end other work. The stage's guard keeps
-    // the mirror where it is.
-    let danger = async || {
-        let why = interlock.tripped().await?;
-        (parking.state().await.ok() != Some(MirrorState::Parked)).then_some(why)
-    };
-    let watch = async {
-        loop {
-            match danger().await {
-                Some(why) => break why,
-                None => tokio::time::sleep(POLL).await,
+    Parking::new(mirror.clone()).supervise(false, cancel, work).await
+}
+
+impl Parking {
+    /// [`supervise`], telling the progress of a park. If the user has asked for the mirror to be
+    /// referenced, `is_referencing` lets even an unreferenced one be parked.
+    #[doc(hidden)]
+    pub async fn supervise<T, F: Future<Output = T>>(
+        &self,
+        is_referencing: bool,
+        cancel: &CancellationToken,
+        work: impl FnOnce(CancellationToken) -> F,
+    ) -> Supervised<T> {
+        let token = cancel.child_token();
+        let mut work = std::pin::pin!(work(token.clone()));
+        // Only the mirror's axes are guarded by the interlock, so no work starts before a reading.
+        let mut tripped = cancel.run_until_cancelled(self.danger()).await.flatten();
+        if tripped.is_none() {
+            tokio::select! {
+                biased;
+                why = self.next_danger() => tripped = Some(why),
+                result = &mut work => {
+                    // The stage's own guard may have noticed first, and ended the work.
+                    let tripped = self.danger().await;
+                    let parked = match tripped {
+                        Some(_) => self.park_after_trip(is_referencing, cancel).await,
+                        None => None,
+                    };
+                    return Supervised { result, tripped, parked };
+                }
             }
         }
-    };
-    let (result, tripped) = tokio::select! {
-        biased;
-        why = watch => {
-            token.cancel();
-            (work.await, Some(why))
-        }
-        // The stage's own guard may have noticed first, and ended the work.
-        result = &mut work => (result, danger().await),
-    };
-    let mut parked = None;
-    if tripped.is_some() && !cancel.is_cancelled() {
-        parked = match parking.state().await {
-            Ok(MirrorState::Unreferenced | MirrorState::Parked) => None,
-            Ok(_) => Some(parking.park(cancel).await),
-            Err(error) => Some(Err(error)),
-        };
+        token.cancel();
+        let (result, parked) = tokio::join!(work, self.park_after_trip(is_referencing, cancel));
+        Supervised { result, tripped, parked }
     }
-    Supervised { result, tripped, parked }
+
+    /// Why the interlock is tripped, unless the mirror is parked. Out of the way, it is no reason to
+    /// end other work, and the stage's guard keeps it where it is.
+    async fn danger(&self) -> Option<String> {
+        let why = self.mirror.interlock()?.tripped().await?;
+        (self.state().await.ok() != Some(MirrorState::Parked)).then_some(why)
+    }
+
+    async fn next_danger(&self) -> String {
+        while self.mirror.interlock().is_some() {
+            tokio::time::sleep(POLL).await;
+            if let Some(why) = self.danger().await {
+                return why;
+            }
+        }
+        std::future::pending().await
+    }
+
+    /// `None` if the mirror was left where it is on purpose.
+    async fn park_after_trip(
+        &self,
+        is_referencing: bool,
+        cancel: &CancellationToken,
+    ) -> Option<Result<Position>> {
+        let (_turn, state) = cancel
+            .run_until_cancelled(async {
+                let turn = self.mirror.parking_turn().await;
+                self.mirror.stage().idle().await;
+                (turn, self.state().await)
+            })
+            .await?;
+        match state {
+            // Other work has seen the same trip, and came first.
+            Ok(MirrorState::Parked) => Some(self.read().await.map(|status| status.position())),
+            Ok(MirrorState::Unreferenced) if !is_referencing => None,
+            Ok(_) => Some(self.park_in_turn(cancel).await),
+            Err(error) => Some(Err(error)),
+        }
+    }
 }

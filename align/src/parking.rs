@@ -53,7 +53,7 @@ pub struct Step {
 #[derive(Clone)]
 #[must_use]
 pub struct Parking {
-    mirror: Mirror,
+    pub(crate) mirror: Mirror,
     listener: Arc<dyn Fn(&Step) + Send + Sync>,
 }
 
@@ -157,7 +157,7 @@ impl Parking {
         self.mirror.layout().engaged.ok_or_else(|| Error::new(ErrorKind::InvalidInput, message))
     }
 
-    async fn read(&self) -> Result<Status> {
+    pub(crate) async fn read(&self) -> Result<Status> {
         self.mirror.stage().status_of(&self.order().map(|a| self.mirror.axis(a).to_owned())).await
     }
 

@@ -149,6 +149,12 @@ impl Mirror {
         Self { interlock: Some(interlock), ..self }
     }
 
+    /// Leaves watching the interlock to the caller. The stage's guard still holds.
+    #[doc(hidden)]
+    pub fn without_interlock(self) -> Self {
+        Self { interlock: None, ..self }
+    }
+
     /// The stage.
     pub fn stage(&self) -> &Stage {
         &self.stage

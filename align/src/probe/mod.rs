@@ -67,10 +67,8 @@ impl Probe {
         cancel: CancellationToken,
     ) -> Result<Self> {
         let names: Vec<String> = settings.axes.iter().map(|a| mirror.axis(*a).into()).collect();
-        let status = mirror.stage().status_of(&names).await?;
+        let status = mirror.stage().status_if_ready(&names).await?;
         let start: Vec<f64> = names.iter().map(|name| status.position()[name]).collect();
-        // A move to the spot on which the axes stand sends nothing, and meets every refusal.
-        mirror.stage().move_to(status.position()).await?;
         let mut bounds = Vec::new();
         for (name, start) in names.iter().zip(&start) {
             let axis = mirror.stage().axis(name)?;

@@ -1,15 +1,17 @@
 //! What the alignment guarantees whatever the strategy does.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use parfocal_align::{Conclusion, Event, Fit, MirrorAxis, Probe, Settings, Strategy, Verdict};
-use parfocal_hal::{CancellationToken, ErrorKind, Result, async_trait};
+use parfocal_align::{Alignment, Conclusion, Event, Fit, Mirror, MirrorAxis, Probe, Settings, Strategy, Verdict};
+use parfocal_hal::adapters::Combined;
+use parfocal_hal::{Actuator, Axis, AxisStatus, CancellationToken, ErrorKind, Imager, Position, Result, Stage, Status, async_trait};
 use parfocal_simulator::config::Start;
 use parfocal_simulator::{CommandKind, Device, Fault, Injection};
 use tokio::time::{Instant, sleep};
 
-use crate::rig::{UM, alignment, is_at_start, run, sparc};
+use crate::rig::{UM, alignment, axes, is_at_start, run, sparc};
 
 /// Measures at each point, ignoring every error, and claims that the last one is the focus.
 struct Stubborn(Vec<[f64; 3]>);
@@ -127,4 +129,45 @@ async fn events_tell_the_whole_run_with_a_fair_time_estimate() {
         _ => None,
     });
     assert!((half_way.unwrap() / outcome.instrument_seconds - 0.5).abs() < 0.15);
+}
+
+/// Axes whose readings are alternately right and two steps too high.
+struct Flickering(Combined, AtomicBool);
+
+#[async_trait]
+impl Actuator for Flickering {
+    fn name(&self) -> &str {
+        "flickering"
+    }
+
+    fn axes(&self) -> &[Axis] {
+        self.0.axes()
+    }
+
+    async fn start_move(&self, target: &Position) -> Result<()> {
+        self.0.start_move(target).await
+    }
+
+    async fn status(&self, axes: &[String]) -> Result<Status> {
+        let is_high = self.1.fetch_xor(true, Ordering::Relaxed);
+        let flicker = |(name, mut now): (String, AxisStatus)| {
+            now.position += 2.0 * Axis::find(self.axes(), &name).unwrap().step * f64::from(is_high);
+            (name, now)
+        };
+        Ok(self.0.status(axes).await?.into_iter().map(flicker).collect())
+    }
+
+    async fn stop(&self) -> Result<()> {
+        self.0.stop().await
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_flickering_encoder_causes_no_move_as_a_cancelled_run_opens() {
+    let (sparc, cancel) = (sparc(|_| {}, [0.0; 3]), CancellationToken::new());
+    let stage = Stage::new(Flickering(axes(&sparc), false.into())).unwrap();
+    cancel.cancel();
+    let alignment = Alignment::new(Mirror::new(stage, Imager::new(sparc.camera())));
+    let outcome = alignment.run(&Fit::new(), &cancel).await.unwrap();
+    assert_eq!((outcome.status, sparc.truth().command_count()), (Verdict::Cancelled, 0));
 }

@@ -114,6 +114,21 @@ impl Stage {
         held.collect()
     }
 
+    /// Reads the named axes, and refuses any that could not start a move: one that is moving,
+    /// unreferenced or outside its range. Nothing moves, and dropping it has no effect.
+    pub async fn status_if_ready(&self, axes: &[String]) -> Result<Status> {
+        self.idle().await;
+        let status = self.0.read_at_rest(axes).await.map_err(|error| self.0.blame(error))?;
+        for (name, now) in status.iter() {
+            let axis = self.axis(name)?;
+            let is_ready = axis.check_referenced(now);
+            is_ready
+                .and_then(|()| axis.check_target(axis.fold(now.position)))
+                .map_err(|error| self.0.blame(error))?;
+        }
+        Ok(status)
+    }
+
     /// The latest position read of each axis, updated throughout every move.
     pub fn watch(&self) -> watch::Receiver<Position> {
         self.0.seen.subscribe()
