@@ -54,7 +54,7 @@ impl Parts {
 #[derive(Clone)]
 pub struct Instrument {
     pub(crate) shared: Arc<Shared>,
-    _claim: Arc<Claim>,
+    claim: Arc<Claim>,
 }
 
 pub(crate) struct Shared {
@@ -102,7 +102,7 @@ impl Instrument {
             }
             stopped
         });
-        Ok(Self { shared, _claim: Arc::new(claim) })
+        Ok(Self { shared, claim: Arc::new(claim) })
     }
 
     /// The file that it was opened from.
@@ -221,6 +221,11 @@ impl Instrument {
     /// Why each device that could not be opened could not.
     pub fn unreachable(&self) -> &[Error] {
         &self.shared.parts.unreachable
+    }
+
+    /// What the user should know about how it was opened.
+    pub fn warnings(&self) -> impl Iterator<Item = &str> {
+        self.claim.warning.as_deref().into_iter()
     }
 
     /// The simulator behind its simulated and emulated devices, if it has any.

@@ -42,20 +42,25 @@ pub(crate) struct Claim {
     /// For each key, the files `stop` and `busy`, until the watch begins.
     signals: Vec<(File, File)>,
     watcher: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+    /// Why the claim is incomplete, if it is.
+    pub(crate) warning: Option<String>,
 }
 
 impl Claim {
-    /// Claims every one of `keys`, or fails.
+    /// Claims every one of `keys`, and fails if another process has one.
     pub(crate) fn take(keys: &[String]) -> Result<Self> {
-        let (mut owned, mut signals) = (Vec::new(), Vec::new());
+        let (mut owned, mut signals, mut trouble) = (Vec::new(), Vec::new(), None);
         for key in keys {
-            let unusable = |error| {
-                let message =
-                    format!("cannot make a lock file ({error}); check the temporary folder");
-                Error::new(ErrorKind::Device, message)
+            let files = ["owner", "busy", "stop"].map(|role| file(key, role));
+            let (owner, busy, stop) = match files {
+                [Ok(owner), Ok(busy), Ok(stop)] => (owner, busy, stop),
+                // A full disk must not keep the mirror over the sample. Had another process
+                // claimed the instrument, the files would be there.
+                failed => {
+                    trouble = failed.into_iter().find_map(Result::err);
+                    continue;
+                }
             };
-            let open = |role| file(key, role).map_err(unusable);
-            let (owner, busy) = (open("owner")?, open("busy")?);
             // A process that only looks whether it is taken holds it for an instant.
             let retry = |_| {
                 std::thread::sleep(POLL);
@@ -68,11 +73,17 @@ impl Claim {
                     format!("another process is using {key}; {advice}"),
                 ));
             }
-            busy.lock().map_err(unusable)?;
+            trouble = busy.lock().err().or(trouble);
             owned.push(owner);
-            signals.push((open("stop")?, busy));
+            signals.push((stop, busy));
         }
-        Ok(Self { _owned: owned, signals, watcher: None })
+        let warning = trouble.map(|error| {
+            format!(
+                "cannot make a lock file ({error}), so nothing keeps another process from driving \
+                 the instrument too; check the temporary folder"
+            )
+        });
+        Ok(Self { _owned: owned, signals, watcher: None, warning })
     }
 
     /// From now on calls `stop` on a thread of its own whenever another process asks. What `stop`
