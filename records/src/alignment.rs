@@ -1,4 +1,4 @@
-//! An alignment as the command line, the console and Python all run it.
+//! An alignment with its checks, its record and the saved state.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

@@ -32,6 +32,15 @@ pub(crate) fn read_if_present(path: &Path, limit: u64) -> Result<Option<Vec<u8>>
     }
 }
 
+/// Runs `work`, which may wait for the disk, without holding up the thread that drives the hardware.
+/// If dropped, the work goes on.
+pub(crate) async fn on_another_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let ended = tokio::task::spawn_blocking(work).await;
+    ended.unwrap_or_else(|panic| Err(Error::wrap(ErrorKind::Device, panic)))
+}
+
 pub(crate) fn bad_file(path: &Path, why: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::InvalidInput, format!("cannot use {}: {why}", path.display()))
 }

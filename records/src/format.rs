@@ -5,6 +5,7 @@ use std::path::Path;
 
 use parfocal_align::{Calibration, Settings};
 use parfocal_hal::Position;
+use parfocal_routines::Preset;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -36,6 +37,9 @@ pub struct Header {
     pub instrument: Option<String>,
     /// Where the axes that the run may move stood, by the stage's names.
     pub start: Position,
+    /// The microscope's settings that the run may change, as they were.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub column: Option<Preset>,
     /// The procedure's own settings, seed included.
     pub settings: Value,
 }
@@ -50,6 +54,7 @@ impl Header {
             time: now(),
             instrument: None,
             start,
+            column: None,
             settings,
         }
     }

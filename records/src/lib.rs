@@ -4,6 +4,7 @@
 //! |---|---|
 //! | align with all checks, a record and saved state | [`RecordedAlignment`] |
 //! | run a routine with a record and saved state | [`RecordedRoutine`] |
+//! | list the routines and their settings | [`RoutineEntry`] |
 //! | record any other procedure | [`Recorder`] |
 //! | open a record, report on it, replay it | [`Record`] |
 //! | collect frames labelled with their offsets | [`Dataset`] |
@@ -34,6 +35,7 @@ mod report;
 mod routine;
 mod shelf;
 mod state;
+mod trip;
 
 pub use alignment::{Recorded, RecordedAlignment};
 pub use dataset::{Collected, Dataset, DatasetPlan, DatasetStatus, Sampling, Source};
@@ -49,5 +51,5 @@ pub use recorder::Recorder;
 // For the command line, and no part of the stable API.
 #[doc(hidden)]
 pub use report::drift_plot;
-pub use routine::{Finished, RecordedRoutine};
+pub use routine::{Finished, RecordedRoutine, RoutineEntry, RoutineRequest, Setting, SettingKind};
 pub use state::{PastRun, State};

@@ -132,6 +132,8 @@ impl Record {
     }
 
     /// Moves `stage` back to where the run began, through its guards. Dropping it stops the hardware.
+    ///
+    /// It knows of no mirror and no other setting: `parfocal::Session::undo` does.
     pub async fn undo(&self, stage: &Stage, cancel: &CancellationToken) -> Result<Position> {
         stage.perform(Move::to(self.header.start.clone()).in_steps(), cancel).await
     }

@@ -7,7 +7,7 @@ use tokio::time::Instant;
 
 use crate::report::{Step, missed};
 use crate::session::{displacement, field, pixel_size};
-use crate::{Routine, Session};
+use crate::{Part, Preset, Routine, Session};
 
 const FORMAT: u32 = 1;
 /// How far the probes go, as a share of the field.
@@ -30,6 +30,11 @@ pub enum Mover {
 }
 
 impl Mover {
+    /// The settings that it changes, apart from the stage's position.
+    pub(crate) fn parts(self) -> &'static [Part] {
+        if self == Self::Beam { &[Part::Shift] } else { &[] }
+    }
+
     pub(crate) async fn read(self, session: &Session) -> Result<Vector2<f64>> {
         match self {
             Self::Stage => session.place().await,
@@ -120,6 +125,10 @@ pub struct Calibrate {
 impl Routine for Calibrate {
     type Output = Response;
     const NAME: &'static str = "calibrate";
+
+    async fn settings_before(&self, session: &Session) -> Result<Preset> {
+        Preset::read(session, self.by.parts()).await
+    }
 
     async fn run(&self, session: &mut Session) -> Step<(Response, String)> {
         let (response, _) = measure(session, self.by).await?;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::register::converge;
 use crate::report::{Step, invalid, require};
 use crate::session::displacement;
-use crate::{Mover, Routine, Session};
+use crate::{Mover, Preset, Routine, Session};
 
 const MOST_FRAMES: usize = 10_000;
 /// Seconds between frames, at most.
@@ -50,6 +50,10 @@ pub struct Drifted {
 impl Routine for Drift {
     type Output = Drifted;
     const NAME: &'static str = "drift";
+
+    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
+        Preset::read(session, self.correct.map_or(&[], Mover::parts)).await
+    }
 
     async fn run(&self, session: &mut Session) -> Step<(Drifted, String)> {
         require((2..=MOST_FRAMES).contains(&self.frames), "take from 2 to 10000 frames")?;

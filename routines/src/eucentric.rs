@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::report::{Step, missed, require};
 use crate::session::{displacement, field};
-use crate::{Halt, Routine, Session};
+use crate::{Halt, Preset, Routine, Session};
 
 /// Share of the field by which the images of a pair may differ, at the largest height expected.
 const SWING: f64 = 0.3;
@@ -53,6 +53,10 @@ pub struct Levelled {
 impl Routine for Eucentric {
     type Output = Levelled;
     const NAME: &'static str = "eucentric";
+
+    async fn settings_before(&self, _session: &Session) -> parfocal_hal::Result<Preset> {
+        Ok(Preset::default())
+    }
 
     async fn run(&self, session: &mut Session) -> Step<(Levelled, String)> {
         require(

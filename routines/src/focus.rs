@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::report::{Step, missed, require};
 use crate::sweep::{FRAMES, Knob};
-use crate::{Routine, Session};
+use crate::{Part, Preset, Routine, Session};
 
 /// The default range, in fields of view. The depth of field shrinks with the field, so this is
 /// about 25 depths of field at any zoom.
@@ -56,6 +56,10 @@ impl Routine for Focus {
     type Output = Focused;
     const NAME: &'static str = "focus";
 
+    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
+        Ok(Preset { stigmators: None, ..Preset::read(session, &[Part::Focus]).await? })
+    }
+
     async fn run(&self, session: &mut Session) -> Step<(Focused, String)> {
         let (best, _) = self.search(session, false).await?;
         Ok((
@@ -85,6 +89,10 @@ impl Default for Stigmate {
 impl Routine for Stigmate {
     type Output = Focused;
     const NAME: &'static str = "stigmate";
+
+    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
+        Preset::read(session, &[Part::Focus]).await
+    }
 
     async fn run(&self, session: &mut Session) -> Step<(Focused, String)> {
         require(self.range > 0.0 && self.range <= 2.0, "the range must be above 0 and at most 2")?;

@@ -25,6 +25,7 @@ mod report;
 mod session;
 mod sweep;
 mod targets;
+mod undo;
 
 pub use calibration::{Calibrate, Calibration, Mover, Response};
 pub use drift::{Drift, Drifted};

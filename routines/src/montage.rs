@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::report::{Step, missed, require};
 use crate::session::pixel_size;
-use crate::{Mover, Routine, Session};
+use crate::{Mover, Preset, Routine, Session};
 
 const MOST_TILES: usize = 1024;
 /// Pixels of overlap needed to match two tiles.
@@ -60,6 +60,10 @@ struct Seam {
 impl Routine for Montage {
     type Output = Stitched;
     const NAME: &'static str = "montage";
+
+    async fn settings_before(&self, _session: &Session) -> parfocal_hal::Result<Preset> {
+        Ok(Preset::default())
+    }
 
     fn image(output: &Stitched) -> Option<&Frame> {
         Some(&output.image)

@@ -132,7 +132,7 @@ impl Preset {
         self.values().len() + self.stage.iter().count()
     }
 
-    fn only(&self, parts: &[Part]) -> Self {
+    pub(crate) fn only(&self, parts: &[Part]) -> Self {
         let has = |part| parts.contains(&part);
         Self {
             format: self.format,
@@ -146,6 +146,21 @@ impl Preset {
             binning: self.binning.filter(|_| has(Part::Camera)),
             stage: if has(Part::Stage) { self.stage.clone() } else { Position::new() },
         }
+    }
+
+    /// The parts of which it holds a value, the stage apart.
+    pub(crate) fn parts(&self) -> Vec<Part> {
+        let is_held = |part: &Part| !self.only(&[*part]).values().is_empty();
+        Part::usual().into_iter().filter(is_held).collect()
+    }
+
+    /// The parts that setting it may change. Microscopes reset the lenses with voltage and mode.
+    pub(crate) fn parts_at_stake(&self) -> Vec<Part> {
+        if self.resets_lenses() { Part::usual() } else { self.parts() }
+    }
+
+    pub(crate) fn resets_lenses(&self) -> bool {
+        self.voltage.is_some() || !self.controls.is_empty()
     }
 
     /// Voltage and mode first, since microscopes reset the lenses with them.
@@ -234,6 +249,10 @@ impl Routine for Capture {
     type Output = Preset;
     const NAME: &'static str = "save-preset";
 
+    async fn settings_before(&self, _session: &Session) -> Result<Preset> {
+        Ok(Preset::default())
+    }
+
     async fn run(&self, session: &mut Session) -> Step<(Preset, String)> {
         let preset = Preset::read(session, &self.parts).await?;
         match preset.count() {
@@ -264,6 +283,10 @@ impl Default for Restore {
 impl Routine for Restore {
     type Output = Preset;
     const NAME: &'static str = "restore-preset";
+
+    async fn settings_before(&self, session: &Session) -> Result<Preset> {
+        Preset::read(session, &self.preset.only(&self.parts).parts_at_stake()).await
+    }
 
     async fn run(&self, session: &mut Session) -> Step<(Preset, String)> {
         session.set_phase("restoring", 0);

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::register::converge;
 use crate::report::{Step, invalid, missed, require};
 use crate::session::correlate;
-use crate::{Mover, Routine, Session};
+use crate::{Mover, Part, Preset, Routine, Session};
 
 /// From one level to the next, at most. An error of a pixel becomes four, which is easily found.
 const ZOOM: f64 = 4.0;
@@ -58,6 +58,10 @@ impl Saved {
 impl Routine for SaveRegion {
     type Output = Saved;
     const NAME: &'static str = "save-region";
+
+    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
+        Preset::read(session, &[Part::Zoom]).await
+    }
 
     async fn run(&self, session: &mut Session) -> Step<(Saved, String)> {
         let top = session.field_of_view().await?;
@@ -120,6 +124,10 @@ pub struct Found {
 impl Routine for FindRegion {
     type Output = Found;
     const NAME: &'static str = "find-region";
+
+    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
+        Preset::read(session, &[Part::Zoom]).await
+    }
 
     async fn run(&self, session: &mut Session) -> Step<(Found, String)> {
         let is_whole =

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::report::{Step, invalid, missed, require};
 use crate::session::{displacement, field, pixel_size};
-use crate::{Mover, Routine, Session};
+use crate::{Mover, Preset, Routine, Session};
 
 /// Corrections before giving up. Each leaves only the scatter of one move.
 const MOST_CORRECTIONS: usize = 8;
@@ -58,6 +58,10 @@ pub struct Registered {
 impl Routine for Register {
     type Output = Registered;
     const NAME: &'static str = "register";
+
+    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
+        Preset::read(session, self.by.parts()).await
+    }
 
     async fn run(&self, session: &mut Session) -> Step<(Registered, String)> {
         require(self.accuracy > 0.0, "the accuracy must be above 0 pixels")?;
@@ -117,6 +121,10 @@ pub struct MovePrecisely {
 impl Routine for MovePrecisely {
     type Output = Registered;
     const NAME: &'static str = "move-precisely";
+
+    async fn settings_before(&self, _session: &Session) -> parfocal_hal::Result<Preset> {
+        Ok(Preset::default())
+    }
 
     async fn run(&self, session: &mut Session) -> Step<(Registered, String)> {
         require(self.accuracy.is_none_or(|metres| metres > 0.0), "the accuracy must be above 0")?;

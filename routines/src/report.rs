@@ -3,7 +3,7 @@
 use parfocal_hal::{Error, ErrorKind, Frame, async_trait};
 use serde::Serialize;
 
-use crate::Session;
+use crate::{Part, Preset, Session};
 
 /// A procedure. Its own fields are its settings, which go into its record.
 #[async_trait]
@@ -17,6 +17,13 @@ pub trait Routine: Serialize + Send + Sync {
     /// An image that it has made, to be kept with its record.
     fn image(_output: &Self::Output) -> Option<&Frame> {
         None
+    }
+
+    /// Reads every setting that it may change, the stage's position apart, so that a run can be
+    /// recorded first and undone later. Unless a routine narrows it down, that is all of them.
+    /// Dropping it has no effect.
+    async fn settings_before(&self, session: &Session) -> Result<Preset, Error> {
+        Preset::read(session, &Part::usual()).await
     }
 
     /// Does the work through `session`, and says in a few words what came of it.

@@ -1,17 +1,31 @@
-//! A routine as the command line and Python run it: with a record, and the saved state.
+//! A routine with a record, and the saved state.
 
-mod named;
+mod catalogue;
+mod request;
+mod setting;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
-use parfocal_hal::{CancellationToken, Error, Microscope, Result};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Microscope, Result};
 use parfocal_imaging::{Annotations, write_ome_tiff};
-use parfocal_routines::{Acquire, Event, Hooks, Remote, Report, Routine, Session, Status};
+use parfocal_routines::{Acquire, Event, Hooks, Preset, Remote, Report, Routine, Session, Status};
 use serde_json::{Value, json};
 
+pub use catalogue::RoutineEntry;
+pub use request::RoutineRequest;
+pub use setting::{Setting, SettingKind};
+
+use crate::files::on_another_thread;
 use crate::{Header, Recorder, State};
 
+/// The kind under which presets are kept in the saved state.
+const PRESET: &str = "preset";
+/// How long a routine that was cut short may take to put the lenses back. The operator is waiting,
+/// and a microscope that takes longer has probably hung.
+const CLEARING_UP: Duration = Duration::from_secs(5);
 /// Where the image's calibration is kept in the saved state.
 const CALIBRATION: (&str, &str) = ("calibration", "image");
 /// The image that a routine has made, in its record.
@@ -45,6 +59,9 @@ pub struct Finished {
 }
 
 impl RecordedRoutine {
+    /// The names that [`run_named`](Self::run_named) takes.
+    pub const NAMES: &'static [&'static str] = &catalogue::NAMES;
+
     /// A dated folder, and no saved state.
     pub fn new(microscope: Microscope) -> Self {
         let (folder, instrument, state, listeners, hooks, remote) = Default::default();
@@ -77,27 +94,88 @@ impl RecordedRoutine {
         self
     }
 
+    /// The presets in `state`, by name.
+    pub fn presets(state: &State) -> Result<BTreeMap<String, Preset>> {
+        state.list(PRESET)
+    }
+
+    /// Deletes one of them.
+    pub fn forget_preset(state: &State, name: &str) -> Result<()> {
+        state.remove(PRESET, name)
+    }
+
     /// Runs `routine`. It fails only before anything has changed. Dropping it stops the stage.
+    ///
+    /// Every setting that the routine may change is recorded first. After a cancel or a failure,
+    /// focus and zoom are put back, and the reason gives the old value of anything that is not.
     pub async fn run<R: Routine>(
         &self,
         routine: &R,
         cancel: &CancellationToken,
     ) -> Result<Finished> {
-        Ok(self.record(routine, cancel).await?.0)
+        Ok(self.record(routine, json!(routine), cancel).await?.0)
+    }
+
+    /// [`run`](Self::run) for the [`RoutineEntry`] called `name`, with its `settings`.
+    pub async fn run_named(
+        &self,
+        name: &str,
+        settings: Value,
+        cancel: &CancellationToken,
+    ) -> Result<Finished> {
+        self.run_request(RoutineEntry::find(name)?.request(settings)?, cancel).await
+    }
+
+    /// [`run`](Self::run) for a `request`. Its files are read on another thread, so that no stop
+    /// waits for a long list.
+    pub async fn run_request(
+        &self,
+        request: RoutineRequest,
+        cancel: &CancellationToken,
+    ) -> Result<Finished> {
+        let this = self.clone();
+        let prepared = cancel.run_until_cancelled(on_another_thread(move || (request.prepare)(&this)));
+        let cancelled = || Error::new(ErrorKind::Cancelled, "cancelled before anything changed");
+        prepared.await.ok_or_else(cancelled)??.run(self, cancel).await
+    }
+
+    fn require_state(&self) -> Result<&State> {
+        let message = "presets live in the saved state; name a file for it with --state";
+        self.state.as_ref().ok_or_else(|| Error::new(ErrorKind::InvalidInput, message))
+    }
+
+    /// Puts back what can be of `before`, and says what became of the settings if any had changed.
+    async fn clear_up(&self, before: &Preset) -> Option<String> {
+        if before.values().is_empty() {
+            return None;
+        }
+        let session = Session::new(self.microscope.clone(), CancellationToken::new());
+        let left = match tokio::time::timeout(CLEARING_UP, before.put_back_lenses(&session)).await {
+            Ok(Ok(left)) => left,
+            Ok(Err(_)) | Err(_) => before.clone(),
+        };
+        Some(match left.values().is_empty() {
+            true => "the settings are as before the run".into(),
+            false => format!("`undo` restores the settings from before: {}", left.in_words()),
+        })
     }
 
     async fn record<R: Routine>(
         &self,
         routine: &R,
+        settings: Value,
         cancel: &CancellationToken,
     ) -> Result<(Finished, Option<R::Output>)> {
         let known =
             self.state.as_ref().map(|state| state.get(CALIBRATION.0, CALIBRATION.1)).transpose()?;
         let session = Session::new(self.microscope.clone(), cancel.clone())
             .with_calibration(known.flatten().unwrap_or_default());
-        let header = Header::new(R::NAME, session.position().await?, json!(routine))
-            .of_instrument(self.instrument.as_deref());
-        let recorder = Recorder::create(self.folder.as_deref(), &header)?;
+        let (start, found) = (session.position().await?, routine.settings_before(&session).await?);
+        let mut header =
+            Header::new(R::NAME, start.clone(), settings).of_instrument(self.instrument.as_deref());
+        header.column = Some(found.clone()).filter(|found| !found.values().is_empty());
+        let folder = self.folder.clone();
+        let recorder = on_another_thread(move || Recorder::create(folder.as_deref(), &header)).await?;
         let (log, listeners, before) =
             (recorder.clone(), self.listeners.clone(), session.calibration().clone());
         let mut session = session.on_event(move |event| {
@@ -113,7 +191,10 @@ impl RecordedRoutine {
             listeners.iter().for_each(|listener| listener(event));
         });
 
-        let report = session.run(routine).await;
+        let mut report = session.run(routine).await;
+        if matches!(report.status, Status::Cancelled | Status::Failed) {
+            report.reason.extend(self.clear_up(&found).await.map(|words| format!("; {words}")));
+        }
         let (mut json, folder, mut problems) =
             (json!(report), recorder.folder().to_owned(), Vec::new());
         json["position"] = json!(
@@ -122,7 +203,7 @@ impl RecordedRoutine {
                 .watch()
                 .borrow()
                 .iter()
-                .filter(|(n, _)| header.start.get(n).is_some())
+                .filter(|(n, _)| start.get(n).is_some())
                 .collect::<parfocal_hal::Position>()
         );
         let Report { status, output, error, .. } = report;

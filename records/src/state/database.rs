@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use parfocal_hal::Result;
+use parfocal_hal::{Error, ErrorKind, Result};
 use rusqlite::{Connection, TransactionBehavior};
 
 use crate::files::{bad_file, too_new};
@@ -27,6 +27,14 @@ pub(super) fn open(path: &Path) -> Result<Connection> {
         (APPLICATION, found) if found > FORMAT => Err(too_new(path, found.into(), FORMAT)),
         _ => Err(bad_file(path, "it is another program's database; choose another file")),
     }
+}
+
+pub(super) fn in_memory() -> Result<Connection> {
+    let open = || {
+        let mut connection = Connection::open_in_memory()?;
+        identify(&mut connection).map(|_| connection)
+    };
+    open().map_err(|error| Error::wrap(ErrorKind::Device, error))
 }
 
 /// The application and format of the database, after setting up an empty one.

@@ -54,6 +54,11 @@ impl State {
         Ok(Self { connection: Arc::new(database::open(&path)?.into()), path })
     }
 
+    /// A state that ends with its last clone, and has no file.
+    pub fn in_memory() -> Result<Self> {
+        Ok(Self { connection: Arc::new(database::in_memory()?.into()), path: PathBuf::new() })
+    }
+
     /// The file.
     pub fn path(&self) -> &Path {
         &self.path
@@ -108,6 +113,15 @@ impl State {
             }
             transaction.commit()
         })
+    }
+
+    /// Replaces the outcome in the history of the run with that `record`.
+    pub(crate) fn amend_run(&self, outcome: &Outcome, record: &Path) -> Result<()> {
+        let record = std::path::absolute(record).unwrap_or_else(|_| record.into());
+        let statement = "UPDATE runs SET outcome = ?2 \
+            WHERE id = (SELECT max(id) FROM runs WHERE record = ?1)";
+        let row = params![record.to_string_lossy(), json!(outcome).to_string()];
+        self.with(|connection| connection.execute(statement, row).map(drop))
     }
 
     /// The latest `limit` alignments, oldest first.

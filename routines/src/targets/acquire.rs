@@ -10,7 +10,7 @@ use tokio::time::Instant;
 
 use super::{Hooks, Remote, Shelf, Slot, Target};
 use crate::report::{Step, invalid};
-use crate::{Halt, Preset, Routine, Session};
+use crate::{Halt, Part, Preset, Routine, Session};
 
 const MOST_ROUNDS: usize = 100_000;
 /// The longest wait, in seconds: a day.
@@ -84,6 +84,13 @@ pub struct Acquired {
 impl Routine for Acquire {
     type Output = Acquired;
     const NAME: &'static str = "acquire";
+
+    async fn settings_before(&self, session: &Session) -> Result<Preset> {
+        let mut parts: Vec<Part> = self.library.values().flat_map(Preset::parts_at_stake).collect();
+        // The caller's own steps may change anything.
+        parts.extend(self.hooks.iter().flat_map(|_| Part::usual()));
+        Preset::read(session, &parts).await
+    }
 
     async fn run(&self, session: &mut Session) -> Step<(Acquired, String)> {
         let shelf =

@@ -1,0 +1,72 @@
+//! How a routine describes its settings, so that every front end can offer them.
+
+use serde::Serialize;
+
+/// One setting of a routine.
+#[derive(Debug, Clone, Copy, Serialize)]
+#[non_exhaustive]
+pub struct Setting {
+    /// Its key in JSON and its keyword in Python.
+    pub key: &'static str,
+    /// The type of its value.
+    #[serde(flatten)]
+    pub kind: SettingKind,
+    /// What it does, in one line.
+    pub help: &'static str,
+    /// Whether it must be given. On the command line these are the positional arguments.
+    pub is_required: bool,
+    /// Its name on the command line, where that is not the key with dashes.
+    #[serde(skip)]
+    pub flag: Option<&'static str>,
+}
+
+/// The type of a [`Setting`]. Quantities are numbers in SI units.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case", tag = "kind", content = "choices")]
+#[non_exhaustive]
+pub enum SettingKind {
+    /// Metres.
+    Length,
+    /// Metres along `x` and `y`: a list of two.
+    Distance,
+    /// Radians.
+    Angle,
+    /// Seconds.
+    Time,
+    /// A fraction of something.
+    Share,
+    /// A number of pixels, which need not be whole.
+    Pixels,
+    /// A whole number.
+    Count,
+    /// Yes or no. It is no unless it is given.
+    Switch,
+    /// One of these words.
+    Choice(&'static [&'static str]),
+    /// A list of some of these words.
+    Choices(&'static [&'static str]),
+    /// The name of something that is saved.
+    Name,
+    /// A list of such names.
+    Names,
+    /// The path of a file.
+    File,
+    /// The path of a folder.
+    Folder,
+    /// Nested values, which only a program can give.
+    Table,
+}
+
+impl Setting {
+    pub(super) const fn optional(key: &'static str, kind: SettingKind, help: &'static str) -> Self {
+        Self { key, kind, help, is_required: false, flag: None }
+    }
+
+    pub(super) const fn required(key: &'static str, kind: SettingKind, help: &'static str) -> Self {
+        Self { is_required: true, ..Self::optional(key, kind, help) }
+    }
+
+    pub(super) const fn with_flag(self, flag: &'static str) -> Self {
+        Self { flag: Some(flag), ..self }
+    }
+}
