@@ -276,7 +276,10 @@ impl Parking {
     }
 }
 
-async fn unless_cancelled<T>(cancel: &CancellationToken, work: impl Future<Output = T>) -> Result<T> {
+async fn unless_cancelled<T>(
+    cancel: &CancellationToken,
+    work: impl Future<Output = T>,
+) -> Result<T> {
     let cancelled = || Error::new(ErrorKind::Cancelled, "cancelled");
     cancel.run_until_cancelled(work).await.ok_or_else(cancelled)
 }

@@ -1,11 +1,13 @@
 //! The options and the setting-up that all commands on devices share.
 
+use std::io::IsTerminal;
 use std::path::PathBuf;
 
-use parfocal_align::{Mirror, supervise};
+use parfocal_align::Objection;
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
-use parfocal_instrument::{Instrument, InstrumentFile, Options};
+use parfocal_instrument::{InstrumentFile, Options};
 use parfocal_records::{State, state_file};
+use parfocal_session::{Builder, Event, Session};
 use serde_json::json;
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
@@ -41,25 +43,9 @@ pub(crate) struct Devices {
     log_traffic: bool,
 }
 
-/// An open instrument.
-pub(crate) struct Session {
-    pub(crate) instrument: Instrument,
-    pub(crate) state: Option<State>,
-    /// Ctrl-C, SIGTERM, or `parfocal stop` in another process.
-    pub(crate) cancel: CancellationToken,
-    /// Ctrl-C or SIGTERM alone.
-    pub(crate) signal: CancellationToken,
-}
-
 impl Which {
     pub(crate) fn file(&self) -> Result<InstrumentFile> {
         InstrumentFile::read_or_simulated(self.instrument.as_deref())
-    }
-
-    /// A simulator starts anew with every run, so it has no state unless one is named.
-    fn state_of(&self, file: &InstrumentFile) -> Result<Option<State>> {
-        let usual = || file.path().filter(|_| file.has_hardware()).map(state_file);
-        self.state.clone().map(Ok).or_else(usual).map(|path| State::open(path?)).transpose()
     }
 
     /// For commands that only look at it, so that a mistyped name does not pass for an empty state.
@@ -68,7 +54,11 @@ impl Which {
             let path = path.display();
             return Err(bad_input(format!("there is no {path}; name the --state of earlier runs")));
         }
-        self.state_of(&self.file()?)?.ok_or_else(no_state)
+        let file = self.file()?;
+        let usual = || file.path().filter(|_| file.has_hardware()).map(state_file);
+        let none =
+            || bad_input("a simulated instrument keeps no state; name a file for it with --state");
+        State::open(self.state.clone().map(Ok).or_else(usual).ok_or_else(none)??)
     }
 }
 
@@ -77,10 +67,6 @@ pub(crate) fn say_if_built_in(file: &InstrumentFile) {
     if file.path().is_none() {
         note("on the simulator, since no --instrument was given");
     }
-}
-
-pub(crate) fn no_state() -> Error {
-    bad_input("a simulated instrument keeps no state; name a file for it with --state")
 }
 
 impl Devices {
@@ -97,34 +83,83 @@ impl Devices {
         }
     }
 
+    /// A session as the options ask for it, with every device.
+    pub(crate) fn builder(&self) -> Builder {
+        self.builder_with(Options::new())
+    }
+
+    pub(crate) fn builder_with(&self, options: Options) -> Builder {
+        Session::builder()
+            .with_options(options.with_seed(self.seed))
+            .with_state_file(self.which.state.as_deref())
+            .instant(self.instant)
+    }
+
     /// Runs `work` on the instrument, whose cameras stay closed.
     pub(crate) fn motors(
         &self,
         work: impl AsyncFnOnce(&Session) -> Result<Answer>,
     ) -> Result<Answer> {
-        self.open(&self.file()?, Options::new().with_cameras(false), work)
+        let builder = self.builder_with(Options::new().with_cameras(false));
+        self.open(&self.file()?, builder, async |session, _| work(session).await)
     }
 
-    /// Opens `file` and runs `work`. It returns only once every move has ended.
+    /// Opens `file` and runs `work`, which also gets the token that ends it: on a signal, a closed
+    /// output, or `parfocal stop` in another process. It returns only once every move has ended.
     pub(crate) fn open(
         &self,
         file: &InstrumentFile,
-        options: Options,
-        work: impl AsyncFnOnce(&Session) -> Result<Answer>,
+        builder: Builder,
+        work: impl AsyncFnOnce(&Session, &CancellationToken) -> Result<Answer>,
     ) -> Result<Answer> {
-        say_if_built_in(file);
-        let (signal, state) = (interrupt::listen()?, self.which.state_of(file)?);
-        let options = options.with_seed(self.seed).in_memory(self.instant);
-        self.block_on(async {
-            let instrument = unless(&signal, file.open(&options)).await?;
-            let session = Session { cancel: instrument.next_stop(), instrument, state, signal };
+        self.open_whatever_the_disk(file, builder, async |session, cancel| {
+            session.check_storage()?;
+            work(session, cancel).await
+        })
+    }
+
+    /// [`open`](Self::open) without a look at the saved state.
+    pub(crate) fn open_whatever_the_disk(
+        &self,
+        file: &InstrumentFile,
+        builder: Builder,
+        work: impl AsyncFnOnce(&Session, &CancellationToken) -> Result<Answer>,
+    ) -> Result<Answer> {
+        self.open_until_signal(file, builder, async |session, signal| {
+            interrupt::on_closed_output(signal.clone());
+            let (cancel, stop) = (signal.child_token(), session.next_stop());
             let forward = async {
-                session.signal.cancelled().await;
-                session.cancel.cancel();
+                stop.cancelled().await;
+                cancel.cancel();
                 std::future::pending().await
             };
-            let answer = tokio::select! { biased; never = forward => never, answer = work(&session) => answer };
-            session.instrument.idle().await;
+            let session = session.with_cancel(&cancel);
+            tokio::select! { biased; never = forward => never, answer = work(&session, &cancel) => answer }
+        })
+    }
+
+    /// For a server, which outlives both a stop and whoever read its address. `work` gets the token
+    /// of the signals alone.
+    pub(crate) fn open_until_signal(
+        &self,
+        file: &InstrumentFile,
+        builder: Builder,
+        work: impl AsyncFnOnce(&Session, &CancellationToken) -> Result<Answer>,
+    ) -> Result<Answer> {
+        say_if_built_in(file);
+        let signal = interrupt::listen()?;
+        self.block_on(async {
+            let opened = signal.run_until_cancelled(builder.open(file)).await;
+            let session = opened.ok_or_else(|| Error::new(ErrorKind::Cancelled, "cancelled"))??;
+            let session = session.on_event(|event| {
+                if let Event::Warning(warning) = event {
+                    note(format_args!("warning: {warning}"));
+                }
+            });
+            let answer = work(&session, &signal).await;
+            // The interlock may have set off a park of its own.
+            signal.run_until_cancelled(session.idle()).await;
+            session.close().await;
             answer
         })
     }
@@ -155,55 +190,46 @@ pub(crate) fn block_on<T>(instant: bool, work: impl Future<Output = Result<T>>) 
     result
 }
 
-/// Runs `work`, which must be safe to drop, unless it is cancelled first.
-pub(crate) async fn unless<T>(
-    cancel: &CancellationToken,
-    work: impl Future<Output = Result<T>>,
-) -> Result<T> {
-    cancel
-        .run_until_cancelled(work)
-        .await
-        .unwrap_or_else(|| Err(Error::new(ErrorKind::Cancelled, "cancelled")))
+/// `session`, overruling any objection if `yes`, or else asking at the terminal if there is one.
+pub(crate) fn asking(session: &Session, yes: bool) -> Session {
+    if yes || !(std::io::stdin().is_terminal() && std::io::stderr().is_terminal()) {
+        return session.confirmed(yes);
+    }
+    session.on_objection(async |objection: Objection| {
+        note(format_args!("{}.\nGo on anyway? [y/N]", objection.message));
+        matches!(read_answer().await.as_deref(), Some("y" | "yes"))
+    })
 }
 
-impl Session {
-    /// The mirror, engaging to where it was last aligned.
-    pub(crate) fn mirror(&self) -> Result<Mirror> {
-        self.state.iter().try_fold(self.instrument.mirror()?, |mirror, state| state.apply(mirror))
-    }
+/// The next line that the user types, in lower case. `None` at the end of the input.
+pub(crate) async fn read_answer() -> Option<String> {
+    let line = tokio::task::spawn_blocking(|| std::io::stdin().lines().next()).await;
+    Some(line.ok()??.ok()?.trim().to_lowercase())
+}
 
-    /// Runs `work` under the mirror's interlock, if there is one.
-    pub(crate) async fn supervised<T>(
-        &self,
-        work: impl AsyncFnOnce(CancellationToken) -> Result<T>,
-    ) -> Result<T> {
-        match self.instrument.mirror() {
-            Ok(mirror) => supervise(&mirror, &self.cancel, |token| work(token)).await.into_result(),
-            Err(_) => work(self.cancel.clone()).await,
-        }
+/// Where every axis is now. Devices that cannot be reached are named on stderr.
+pub(crate) async fn positions(session: &Session) -> Result<Answer> {
+    let status = session.status().await?;
+    let width = status.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+    let mut lines = Vec::new();
+    for (name, now) in status.iter() {
+        let notes = [
+            now.moving.then_some("moving"),
+            (!now.referenced).then_some("not referenced, so not to be trusted"),
+            now.limit.map(|_| "on a limit switch"),
+            now.fault.as_deref(),
+        ];
+        let notes = notes.into_iter().flatten().collect::<Vec<_>>().join("; ");
+        let position = session.axis(name)?.show(now.position);
+        lines.push(format!("{name:width$} {position:>12}  {notes}").trim_end().to_owned());
     }
+    let unreachable: Vec<String> = unreachable(session).iter().map(Error::to_string).collect();
+    unreachable.iter().for_each(|error| note(format_args!("unreachable: {error}")));
+    let json = json!({ "position": status.position(), "axes": status, "unreachable": unreachable });
+    Ok(Answer { text: lines.join("\n"), json, exit: Exit::Done })
+}
 
-    /// Where every axis is now. Devices that cannot be reached are named on stderr.
-    pub(crate) async fn positions(&self) -> Result<Answer> {
-        let status = unless(&self.cancel, self.instrument.status()).await?;
-        let width = status.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
-        let mut lines = Vec::new();
-        for (name, now) in status.iter() {
-            let notes = [
-                now.moving.then_some("moving"),
-                (!now.referenced).then_some("not referenced, so not to be trusted"),
-                now.limit.map(|_| "on a limit switch"),
-                now.fault.as_deref(),
-            ];
-            let notes = notes.into_iter().flatten().collect::<Vec<_>>().join("; ");
-            let position = self.instrument.stage().axis(name)?.show(now.position);
-            lines.push(format!("{name:width$} {position:>12}  {notes}").trim_end().to_owned());
-        }
-        let unreachable: Vec<String> =
-            self.instrument.unreachable().iter().map(Error::to_string).collect();
-        unreachable.iter().for_each(|error| note(format_args!("unreachable: {error}")));
-        let json =
-            json!({ "position": status.position(), "axes": status, "unreachable": unreachable });
-        Ok(Answer { text: lines.join("\n"), json, exit: Exit::Done })
-    }
+/// Why each device that could not be opened could not.
+pub(crate) fn unreachable(session: &Session) -> &[Error] {
+    session.instrument().map_or(&[], |instrument| instrument.unreachable())
 }

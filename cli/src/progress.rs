@@ -3,13 +3,16 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use parfocal_align::{Event, Step};
+use parfocal_align::Event as AlignmentEvent;
+use parfocal_session::Event;
 use parfocal_testbench::Trial;
 
 use crate::output::note;
 
 /// Plain lines that a bench prints in all.
 const BENCH_LINES: u64 = 10;
+/// Those that a data set prints.
+const DATASET_LINES: u64 = 20;
 
 /// A bar that clears itself when dropped.
 fn bar(length: u64, template: &str) -> ProgressBar {
@@ -19,11 +22,13 @@ fn bar(length: u64, template: &str) -> ProgressBar {
 }
 
 /// A listener for an alignment.
-pub(crate) fn of_alignment() -> impl Fn(&Event) + Send + Sync {
+pub(crate) fn of_alignment() -> impl Fn(Event<'_>) + Send + Sync {
     let bar = bar(1, "[{bar:24}] {wide_msg}");
     move |event| match event {
-        Event::Started { strategy, .. } => note(format_args!("aligning with {strategy}")),
-        Event::Progress(progress) if progress.frames > 0 => {
+        Event::Alignment(AlignmentEvent::Started { strategy, .. }) => {
+            note(format_args!("aligning with {strategy}"))
+        }
+        Event::Alignment(AlignmentEvent::Progress(progress)) if progress.frames > 0 => {
             let (frames, expected) = (progress.frames as u64, progress.expected_frames as u64);
             let left = progress.remaining_seconds.unwrap_or(0.0);
             let line =
@@ -35,16 +40,21 @@ pub(crate) fn of_alignment() -> impl Fn(&Event) + Send + Sync {
             bar.set_position(frames);
             bar.set_message(line);
         }
-        Event::Finished(_) => bar.finish_and_clear(),
+        Event::Alignment(AlignmentEvent::Finished(_)) => bar.finish_and_clear(),
         _ => {}
     }
 }
 
 /// A listener for a routine.
-pub(crate) fn of_routine() -> impl Fn(&parfocal_routines::Event<'_>) + Send + Sync {
+pub(crate) fn of_routine() -> impl Fn(Event<'_>) + Send + Sync {
     let bar = bar(1, "[{bar:24}] frame {pos} of about {len}, {eta} left: {wide_msg}");
     move |event| {
-        let parfocal_routines::Event::Progress { phase, frames, expected_frames, .. } = event
+        let Event::Routine(parfocal_routines::Event::Progress {
+            phase,
+            frames,
+            expected_frames,
+            ..
+        }) = event
         else {
             return;
         };
@@ -58,10 +68,11 @@ pub(crate) fn of_routine() -> impl Fn(&parfocal_routines::Event<'_>) + Send + Sy
 }
 
 /// A listener for parking or engaging.
-pub(crate) fn of_parking() -> impl Fn(&Step) + Send + Sync {
+pub(crate) fn of_parking() -> impl Fn(Event<'_>) + Send + Sync {
     const LENGTH: u64 = 1000;
     let bar = bar(LENGTH, "[{bar:24}] {prefix}, {wide_msg}");
-    move |step| {
+    move |event| {
+        let Event::Parking(step) = event else { return };
         let left = format!("{:.0} s left", step.remaining_seconds);
         if bar.is_hidden() && bar.prefix() != step.phase && step.done < 1.0 {
             note(format_args!("{}, {left}", step.phase));
@@ -69,6 +80,20 @@ pub(crate) fn of_parking() -> impl Fn(&Step) + Send + Sync {
         bar.set_prefix(step.phase.clone());
         bar.set_message(left);
         bar.set_position((step.done * LENGTH as f64) as u64);
+    }
+}
+
+/// A listener for a data set on an instrument.
+pub(crate) fn of_dataset(event: Event<'_>) {
+    if let Event::Dataset { done, planned, .. } = event {
+        of_points(done, planned);
+    }
+}
+
+/// Tells that `done` of the `planned` points of a data set are.
+pub(crate) fn of_points(done: u64, planned: u64) {
+    if done.is_multiple_of(planned.div_ceil(DATASET_LINES)) {
+        note(format_args!("point {done} of {planned}"));
     }
 }
 

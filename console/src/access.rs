@@ -11,8 +11,8 @@ use axum::response::{IntoResponse, Response};
 use constant_time_eq::constant_time_eq;
 use parfocal_hal::{Error, ErrorKind, Result};
 
+use crate::errors::Rejected;
 use crate::page;
-use crate::routes::Rejected;
 
 /// Random bytes in a token.
 const TOKEN_BYTES: usize = 16;

@@ -8,10 +8,9 @@ use parfocal_hal::{AxisStatus, CancellationToken, Error, ErrorKind};
 use serde::Serialize;
 use tokio::time::Instant;
 
-use crate::camera::Shot;
-use crate::operations::alignment::AlignmentView;
-use crate::operations::targets::ListView;
 use crate::settings::Settings;
+use crate::shot::Shot;
+use crate::views::{AlignmentView, ListView};
 
 #[derive(Default, Serialize)]
 pub(crate) struct Board {
@@ -33,9 +32,6 @@ pub(crate) struct Board {
     /// Operations and stops so far.
     #[serde(skip)]
     pub(crate) count: u64,
-    /// Whether a trip of the interlock is still to park the mirror. A stop overrules it.
-    #[serde(skip)]
-    pub(crate) is_armed: bool,
 }
 
 #[derive(Default, Serialize)]
@@ -65,6 +61,7 @@ pub(crate) enum Kind {
     Interlock,
     Camera,
     Targets,
+    Routine,
     Misalign,
     Stop,
 }
@@ -84,6 +81,9 @@ pub(crate) struct Operation {
     /// Whether it leaves the devices alone until the operator has done something.
     #[serde(skip)]
     pub(crate) is_waiting: bool,
+    /// They are told with its ending.
+    #[serde(skip)]
+    pub(crate) warnings: Vec<String>,
 }
 
 /// How an operation or a stop ended.
@@ -131,6 +131,7 @@ impl Kind {
             Self::Interlock => "parking for the interlock",
             Self::Camera => "setting the camera",
             Self::Targets => "running a target list",
+            Self::Routine => "running a routine",
             Self::Misalign => "misaligning",
             Self::Stop => "stopping",
         }
@@ -145,7 +146,8 @@ impl Board {
 
     /// Whether the live view may have the camera.
     pub(crate) fn is_camera_free(&self) -> bool {
-        let needs_it = |name| matches!(name, Kind::Align | Kind::Camera | Kind::Targets);
+        let needs_it =
+            |name| matches!(name, Kind::Align | Kind::Camera | Kind::Targets | Kind::Routine);
         self.operation.as_ref().is_none_or(|now| now.is_waiting || !needs_it(now.name))
     }
 

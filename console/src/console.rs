@@ -1,17 +1,19 @@
 //! Setting a console up, serving it, and shutting it down.
 
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
 use parfocal_instrument::Instrument;
-use parfocal_records::{State, data_folder};
+use parfocal_records::State;
+use parfocal_session::{Builder, Session};
 use tokio::net::TcpListener;
 
 use crate::access::{Access, random};
-use crate::desk::Desk;
-use crate::{camera, monitor, routes};
+use crate::app::App;
+use crate::operations::parking::show_interlock;
+use crate::{camera, monitor, routes, runner};
 
 /// A console that is not listening yet.
 #[derive(Debug)]
@@ -19,14 +21,13 @@ use crate::{camera, monitor, routes};
 pub struct Console {
     instrument: Instrument,
     address: SocketAddr,
-    state: Option<State>,
-    data: Option<PathBuf>,
+    session: Builder,
 }
 
 /// A console that has its port and its token.
 #[must_use]
 pub struct Listening {
-    desk: Arc<Desk>,
+    app: Arc<App>,
     access: Access,
     listener: TcpListener,
 }
@@ -34,7 +35,8 @@ pub struct Listening {
 impl Console {
     /// A console for `instrument` on any free port of 127.0.0.1, without saved state.
     pub fn new(instrument: Instrument) -> Self {
-        Self { instrument, address: (Ipv4Addr::LOCALHOST, 0).into(), state: None, data: None }
+        let session = Session::builder().with_state(None).remembering();
+        Self { instrument, address: (Ipv4Addr::LOCALHOST, 0).into(), session }
     }
 
     /// Listens there instead. Nothing is encrypted, so beyond loopback the token can be overheard.
@@ -45,28 +47,31 @@ impl Console {
     /// Keeps the engaged position, the calibration, the history and its own settings in `state`.
     /// Without one, only the settings outlast the console.
     pub fn with_state(self, state: Option<State>) -> Self {
-        Self { state, ..self }
+        Self { session: self.session.with_state(state), ..self }
     }
 
-    /// Keeps records and images there, rather than in the usual [`data_folder`].
+    /// Keeps records and images there, rather than in the usual [`data_folder`](parfocal_records::data_folder).
     pub fn with_data_folder(self, folder: &Path) -> Self {
-        Self { data: Some(folder.into()), ..self }
+        Self { session: self.session.with_data_folder(folder), ..self }
     }
 
     /// Opens the port. Nothing moves, and dropping it has no effect.
     pub async fn listen(self) -> Result<Listening> {
+        Self::listen_for(self.session.adopt(self.instrument), self.address).await
+    }
+
+    /// [`listen`](Self::listen) at `address`, for a session that is open already.
+    pub async fn listen_for(session: Session, address: SocketAddr) -> Result<Listening> {
         let unusable = |error| {
-            let message =
-                format!("cannot listen on {}: {error}; choose another port", self.address);
+            let message = format!("cannot listen on {address}: {error}; choose another port");
             Error::new(ErrorKind::InvalidInput, message)
         };
-        let listener = TcpListener::bind(self.address).await.map_err(unusable)?;
+        let listener = TcpListener::bind(address).await.map_err(unusable)?;
         let access = Access::new(listener.local_addr().map_err(unusable)?)?;
-        let data = self.data.map_or_else(data_folder, Ok)?;
         // A trainee would learn a sequence that was the same at every start.
-        let desk = Desk::new(self.instrument, self.state, data, u64::from_le_bytes(random()?))?;
-        monitor::refresh(&desk).await;
-        Ok(Listening { desk, access, listener })
+        let app = App::new(session, u64::from_le_bytes(random()?))?;
+        monitor::refresh(&app).await;
+        Ok(Listening { app, access, listener })
     }
 }
 
@@ -79,18 +84,22 @@ impl Listening {
     /// Serves until `shutdown`, then cancels the running operation and waits until the hardware is
     /// at rest. It fails if that could not be confirmed. Dropping it cancels without waiting.
     pub async fn serve(self, shutdown: &CancellationToken) -> Result<()> {
-        let Self { desk, access, listener } = self;
-        let _close_when_dropped = desk.closing.clone().drop_guard();
-        let server = axum::serve(listener, routes::router(desk.clone(), access));
-        let background = async { tokio::join!(monitor::run(&desk), camera::run(&desk)) };
+        let Self { app, access, listener } = self;
+        let _close_when_dropped = app.closing.clone().drop_guard();
+        let server = axum::serve(listener, routes::router(app.clone(), access));
         // Open connections are not waited for: a browser must not be able to delay the stop.
         let served = tokio::select! {
             served = server => served.map_err(|error| Error::wrap(ErrorKind::Link, error)),
-            _ = background => Ok(()),
+            () = keep_up_to_date(&app) => Ok(()),
             () = shutdown.cancelled() => Ok(()),
         };
-        desk.close().await.and(served)
+        runner::close(&app).await.and(served)
     }
+}
+
+/// Follows the devices, the camera and the interlock for ever.
+pub(crate) async fn keep_up_to_date(app: &Arc<App>) {
+    tokio::join!(monitor::run(app), camera::run(app), show_interlock(app));
 }
 
 impl std::fmt::Debug for Listening {

@@ -4,12 +4,12 @@ use parfocal_align::built_in_names;
 use parfocal_hal::{Error, Imager};
 use serde_json::{Value, json};
 
-use crate::desk::Desk;
+use crate::app::App;
 use crate::operations::jog::Pad;
-use crate::operations::{targets, training};
+use crate::operations::{routines, targets, training};
 
-pub(crate) fn describe(desk: &Desk) -> Value {
-    let (instrument, file) = (&desk.instrument, desk.instrument.file());
+pub(crate) fn describe(app: &App) -> Value {
+    let (instrument, file) = (&app.instrument, app.instrument.file());
     let axes = instrument.stage().axes().iter().map(|axis| {
         json!({
             "name": axis.name, "dimension": axis.dimension,
@@ -29,7 +29,8 @@ pub(crate) fn describe(desk: &Desk) -> Value {
         "pad": Pad::of(instrument),
         "mirror": mirror,
         "camera": instrument.main_imager().ok().as_ref().map(camera),
-        "targets": targets::microscope(instrument).is_ok(),
+        "targets": targets::check_column(&app.session).is_ok(),
+        "routines": routines::offered(),
         "strategies": built_in_names(),
     })
 }

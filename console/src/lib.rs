@@ -1,7 +1,7 @@
 //! The operator's console: one web page for a live instrument.
 //!
 //! A [`Console`] serves the page, which is embedded, and the routes behind it. Every move goes
-//! through the instrument's guards, one operation runs at a time, and every route but the page's own
+//! through a [`Session`](parfocal_session::Session), one operation runs at a time, and every route but the page's own
 //! files needs the token in [`Listening::url`].
 //!
 //! ```
@@ -23,18 +23,23 @@
 //! ```
 
 mod access;
+mod app;
 mod board;
 mod camera;
 mod console;
 mod description;
-mod desk;
+mod errors;
 mod monitor;
 mod operations;
 mod page;
+mod progress;
 mod routes;
+mod runner;
 mod runs;
 mod settings;
+mod shot;
 #[cfg(test)]
 mod tests;
+mod views;
 
 pub use console::{Console, Listening};

@@ -10,65 +10,68 @@ use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Error, Result};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use crate::access::{self, Access};
+use crate::app::App;
 use crate::description::describe;
-use crate::desk::{Desk, invalid};
-use crate::operations::{alignment, jog, parking, targets, training};
-use crate::{camera, page, runs, settings};
+use crate::errors::{Rejected, aside, invalid, not_found};
+use crate::operations::camera::configure;
+use crate::operations::{alignment, jog, parking, routines, targets, training};
+use crate::{camera, page, progress, runner, runs, settings};
 
 /// Bytes in the body of a request, which is a few keys.
 const LARGEST_BODY: usize = 16 << 10;
 /// Bytes in a target list, as on the command line.
 const LARGEST_LIST: usize = 32 << 20;
 
-type Shared = State<Arc<Desk>>;
+type Shared = State<Arc<App>>;
 type Answer<T> = Result<T, Rejected>;
 
-pub(crate) fn router(desk: Arc<Desk>, access: Access) -> Router {
+pub(crate) fn router(app: Arc<App>, access: Access) -> Router {
     let files = page::FILES.iter().map(|(path, ..)| path);
     let file = async |uri: Uri| page::file(uri.path()).ok_or_else(not_found);
     files
         .fold(Router::new(), |router, path| router.route(path, get(file)))
-        .route("/api/instrument", read(|desk| Ok(describe(desk))))
-        .route("/api/state", read(|desk| Ok(desk.snapshot())))
+        .route("/api/instrument", read(|app| Ok(describe(app))))
+        .route("/api/state", read(|app| Ok(app.snapshot())))
         .route("/api/truth", read(training::truth))
         .route("/api/frame", get(frame))
         .route("/api/runs", get(list_runs))
         .route("/api/runs/{id}", get(report))
-        .route("/api/stop", operation(|desk| Ok(desk.stop())))
+        .route("/api/stop", operation(|app| Ok(runner::stop(app))))
         .route("/api/align", operation(alignment::align))
         .route("/api/undo", operation(alignment::undo))
         .route("/api/park", operation(parking::park))
         .route("/api/engage", operation(parking::engage))
         .route("/api/reference", operation(parking::reference))
         .route("/api/misalign", operation(training::misalign))
-        .route("/api/jog", post(async |desk: Shared, Keys(jog)| started(jog::jog(&desk, jog))))
+        .route("/api/jog", post(async |app: Shared, Keys(jog)| started(jog::jog(&app, jog))))
         .route(
             "/api/camera",
-            post(async |desk: Shared, Keys(change)| started(camera::configure(&desk, change))),
+            post(async |app: Shared, Keys(change)| started(configure(&app, change))),
         )
+        .route("/api/routines/{name}", post(start_routine))
         .route("/api/targets", post(start_list))
         .route("/api/targets/{order}", post(steer_list))
-        .route("/api/cancel", at_once(Desk::cancel))
+        .route("/api/cancel", at_once(runner::cancel))
         .route("/api/watch", at_once(camera::watch))
         .route("/api/confirm", post(confirm))
         .route("/api/settings", post(change_settings))
         .fallback(async || not_found())
-        .with_state(desk)
+        .with_state(app)
         .layer(from_fn_with_state(access, access::admit))
         .layer(map_response(page::add_rules))
 }
 
-fn read(view: fn(&Desk) -> Result<Value>) -> MethodRouter<Arc<Desk>> {
-    get(async move |desk: Shared| Answer::Ok(Json(view(&desk)?)))
+fn read(view: fn(&App) -> Result<Value>) -> MethodRouter<Arc<App>> {
+    get(async move |app: Shared| Answer::Ok(Json(view(&app)?)))
 }
 
-fn operation(start: fn(&Arc<Desk>) -> Result<u64>) -> MethodRouter<Arc<Desk>> {
-    post(async move |desk: Shared| started(start(&desk)))
+fn operation(start: fn(&Arc<App>) -> Result<u64>) -> MethodRouter<Arc<App>> {
+    post(async move |app: Shared| started(start(&app)))
 }
 
 /// How it ends is told in the state, under this id.
@@ -77,9 +80,9 @@ fn started(id: Result<u64>) -> Answer<(StatusCode, Json<Value>)> {
 }
 
 /// For what takes effect at once, and cannot fail.
-fn at_once(act: fn(&Desk)) -> MethodRouter<Arc<Desk>> {
-    post(async move |desk: Shared| {
-        act(&desk);
+fn at_once(act: fn(&App)) -> MethodRouter<Arc<App>> {
+    post(async move |app: Shared| {
+        act(&app);
         noted()
     })
 }
@@ -88,47 +91,53 @@ fn noted() -> Json<Value> {
     Json(json!({}))
 }
 
-/// Runs `work` on another thread, so that a stop never waits for it.
-async fn aside<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Answer<T> {
-    let ended = tokio::task::spawn_blocking(work).await;
-    Ok(ended.map_err(|panic| Error::wrap(ErrorKind::Device, panic))??)
-}
-
-async fn frame(desk: Shared) -> Answer<Response> {
-    let latest = desk.board.borrow().camera.latest.clone();
+async fn frame(app: Shared) -> Answer<Response> {
+    let latest = app.board.borrow().camera.latest.clone();
     let Some(shot) = latest else { return Ok(StatusCode::NO_CONTENT.into_response()) };
     let bytes = aside(move || Ok(shot.encode())).await?;
     Ok(([(CONTENT_TYPE, "application/octet-stream")], bytes).into_response())
 }
 
-async fn list_runs(desk: Shared) -> Answer<Json<Value>> {
-    Ok(Json(json!({ "runs": aside(move || runs::list(&desk)).await? })))
+async fn list_runs(app: Shared) -> Answer<Json<Value>> {
+    Ok(Json(json!({ "runs": aside(move || runs::list(&app)).await? })))
 }
 
-async fn report(desk: Shared, Path(id): Path<String>) -> Answer<Html<String>> {
-    aside(move || runs::report(&desk, &id)).await?.map(Html).ok_or_else(not_found)
+async fn report(app: Shared, Path(id): Path<String>) -> Answer<Html<String>> {
+    aside(move || runs::report(&app, &id)).await?.map(Html).ok_or_else(not_found)
 }
 
-async fn confirm(desk: Shared, Keys(which): Keys<alignment::Which>) -> Answer<Json<Value>> {
-    alignment::confirm(&desk, which)?;
+async fn confirm(app: Shared, Keys(which): Keys<progress::Which>) -> Answer<Json<Value>> {
+    progress::confirm(&app, which)?;
     Ok(noted())
 }
 
 async fn change_settings(
-    desk: Shared,
+    app: Shared,
     Keys(changes): Keys<serde_json::Map<String, Value>>,
 ) -> Answer<Json<settings::Settings>> {
-    aside(move || settings::change(&desk, changes)).await.map(Json)
+    let settings = app.update(|board| {
+        board.settings = board.settings.changed(changes, &app.session)?;
+        Ok::<_, Error>(board.settings.clone())
+    })?;
+    Ok(Json(aside(move || app.memory.keep(&settings).map(|()| settings)).await?))
 }
 
-async fn start_list(desk: Shared, request: Request) -> Answer<impl IntoResponse> {
+async fn start_routine(
+    app: Shared,
+    Path(name): Path<String>,
+    Keys(settings): Keys<Value>,
+) -> Answer<impl IntoResponse> {
+    started(routines::start(&app, &name, settings))
+}
+
+async fn start_list(app: Shared, request: Request) -> Answer<impl IntoResponse> {
     let plan = Query::try_from_uri(request.uri()).map_err(|error| invalid(error.body_text()))?;
     let list = body(request, LARGEST_LIST).await?;
-    started(targets::start(&desk, plan.0, list))
+    started(targets::start(&app, plan.0, list))
 }
 
-async fn steer_list(desk: Shared, Path(order): Path<targets::Order>) -> Answer<Json<Value>> {
-    targets::steer(&desk, order)?;
+async fn steer_list(app: Shared, Path(order): Path<targets::Order>) -> Answer<Json<Value>> {
+    targets::steer(&app, order)?;
     Ok(noted())
 }
 
@@ -153,30 +162,5 @@ impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Keys<T> {
     async fn from_request(request: Request, _: &S) -> Answer<Self> {
         let keys = serde_json::from_slice(&body(request, LARGEST_BODY).await?);
         Ok(Self(keys.map_err(|error| invalid(format!("bad JSON in the request: {error}")))?))
-    }
-}
-
-/// An error in the form that `--json` gives it.
-pub(crate) struct Rejected(pub(crate) StatusCode, pub(crate) Error);
-
-fn not_found() -> Rejected {
-    Rejected(StatusCode::NOT_FOUND, invalid("there is nothing at this address"))
-}
-
-impl From<Error> for Rejected {
-    fn from(error: Error) -> Self {
-        let status = match error.kind() {
-            ErrorKind::InvalidInput | ErrorKind::OutOfRange => StatusCode::BAD_REQUEST,
-            ErrorKind::Busy | ErrorKind::Refused => StatusCode::CONFLICT,
-            _ => StatusCode::INTERNAL_SERVER_ERROR,
-        };
-        Self(status, error)
-    }
-}
-
-impl IntoResponse for Rejected {
-    fn into_response(self) -> Response {
-        let Self(status, error) = self;
-        (status, Json(json!({ "error": error.to_string(), "kind": error.kind() }))).into_response()
     }
 }

@@ -7,7 +7,7 @@ use parfocal_hal::Result;
 use parfocal_records::{Record, dated_folders};
 use serde_json::{Value, json};
 
-use crate::desk::Desk;
+use crate::app::App;
 
 /// The most runs that are listed.
 const MOST: usize = 100;
@@ -22,19 +22,20 @@ pub(crate) fn id(folder: &Path) -> String {
 }
 
 /// The folders that the history names, wherever they are.
-fn in_history(desk: &Desk) -> Result<Vec<PathBuf>> {
-    Ok(desk.state.history(MOST as u32)?.into_iter().rev().map(|run| run.record.into()).collect())
+fn in_history(app: &App) -> Result<Vec<PathBuf>> {
+    let history = app.session.state()?.map(|state| state.history(MOST as u32)).transpose()?;
+    Ok(history.into_iter().flatten().rev().map(|run| run.record.into()).collect())
 }
 
 /// Newest first.
-pub(crate) fn list(desk: &Desk) -> Result<Vec<Value>> {
+pub(crate) fn list(app: &App) -> Result<Vec<Value>> {
     let whole = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.into());
-    let ours = desk.instrument.file().path().map(whole);
+    let ours = app.instrument.file().path().map(whole);
     let is_ours =
         |record: &Record| record.header().instrument.as_ref().map(|p| whole(p.as_ref())) == ours;
     let open = |folder| Record::open(folder).ok();
-    let dated = dated_folders(&desk.data).into_iter().take(MOST_OPENED).filter_map(open);
-    let named = in_history(desk)?.into_iter().filter_map(open);
+    let dated = dated_folders(&app.data).into_iter().take(MOST_OPENED).filter_map(open);
+    let named = in_history(app)?.into_iter().filter_map(open);
 
     let mut runs: Vec<Value> = Vec::new();
     for run in dated.filter(is_ours).take(MOST).chain(named).map(|record| describe(&record)) {
@@ -57,7 +58,7 @@ fn describe(record: &Record) -> Value {
 }
 
 /// The report of the run with that id. It is drawn anew, so no page from the disk is ever served.
-pub(crate) fn report(desk: &Desk, wanted: &str) -> Result<Option<String>> {
-    let mut folders = dated_folders(&desk.data).into_iter().chain(in_history(desk)?);
+pub(crate) fn report(app: &App, wanted: &str) -> Result<Option<String>> {
+    let mut folders = dated_folders(&app.data).into_iter().chain(in_history(app)?);
     folders.find(|folder| id(folder) == wanted).map(|f| Ok(Record::open(f)?.html())).transpose()
 }

@@ -8,10 +8,11 @@ use parfocal_hal::units::Length;
 use parfocal_hal::{MirrorAxis, Result};
 use parfocal_instrument::{Instrument, InstrumentFile};
 use parfocal_records::{State, state_file};
+use parfocal_session::{Align, Session};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::desk::{Desk, invalid};
+use crate::errors::invalid;
 
 /// The item of the saved state, whose version covers it.
 const ITEM: (&str, &str) = ("console", "settings");
@@ -44,73 +45,64 @@ pub(crate) fn check_step(step: f64) -> Result<()> {
 }
 
 impl Settings {
-    /// The settings of an alignment of the instrument's mirror.
-    pub(crate) fn for_alignment(
-        &self,
-        instrument: &Instrument,
-    ) -> Result<parfocal_align::Settings> {
-        let mut settings = parfocal_align::Settings::default();
-        settings.min_step = instrument.mirror()?.layout().min_step;
-        (settings.axes, settings.range) = (self.axes.clone(), self.range);
-        settings.max_frames = self.max_frames;
-        settings.validate()?;
-        match self.axes.iter().find(|axis| !instrument.file().mirror_axes().contains(axis)) {
-            Some(axis) => Err(invalid(format!("this mirror has no axis {axis}; leave it out"))),
-            None => Ok(settings),
-        }
+    /// The alignment that they ask for, if the session's mirror can make it.
+    pub(crate) fn for_alignment(&self, session: &Session) -> Result<Align> {
+        let request = Align::new()
+            .with_strategy(built_in(&self.strategy)?)
+            .with_axes(Some(self.axes.clone()))
+            .with_range(self.range)
+            .with_max_frames(self.max_frames);
+        session.alignment_settings(&request).map(|_| request)
     }
 
     /// These settings with the keys of `changes` replaced, if the instrument can work with them.
-    fn changed(&self, changes: Map<String, Value>, instrument: &Instrument) -> Result<Self> {
+    pub(crate) fn changed(&self, changes: Map<String, Value>, session: &Session) -> Result<Self> {
         let mut all = json!(self);
         changes.into_iter().for_each(|(key, value)| all[key] = value);
         let new =
             Self::deserialize(all).map_err(|error| invalid(format!("bad settings: {error}")))?;
         [new.xy_step, new.z_step].into_iter().try_for_each(check_step)?;
         built_in(&new.strategy)?;
-        if instrument.mirror().is_ok() {
-            new.for_alignment(instrument)?;
+        if session.instrument().is_some_and(|instrument| instrument.mirror().is_ok()) {
+            new.for_alignment(session).map(drop)?;
         }
         Ok(new)
     }
 }
 
-/// Where the settings are kept.
-pub(crate) struct Memory(State);
+/// Where the settings are kept, or why they cannot be. The console must start on a full disk too,
+/// since it may be needed to park the mirror.
+pub(crate) struct Memory(Result<State>);
 
 impl Memory {
-    /// A simulated instrument has no saved `state`, so that its seed alone decides its results. Its
+    /// A simulated instrument has no saved state, so that its seed alone decides its results. Its
     /// settings go to a state file that holds nothing else.
-    pub(crate) fn open(file: &InstrumentFile, state: Option<&State>, data: &Path) -> Result<Self> {
+    pub(crate) fn open(session: &Session, file: &InstrumentFile, data: &Path) -> Self {
         let own = || {
             let usual = file.path().map(state_file).transpose()?;
             let name = usual.as_deref().and_then(Path::file_name);
             State::open(data.join("state").join(name.unwrap_or("simulator.sqlite".as_ref())))
         };
-        state.cloned().map_or_else(own, Ok).map(Self)
+        let has_file = |state: &State| !state.path().as_os_str().is_empty();
+        Self(session.state().and_then(|state| state.filter(has_file).map_or_else(own, Ok)))
     }
 
     /// The saved settings. One that no longer suits the instrument file gives way to its default.
-    pub(crate) fn recall(&self, instrument: &Instrument) -> Result<Settings> {
+    pub(crate) fn recall(&self, session: &Session, instrument: &Instrument) -> Settings {
         let mut usual = Settings::default();
         if let Ok(mirror) = instrument.mirror() {
             usual.axes = instrument.file().mirror_axes().into();
             usual.range = usual.range.max(mirror.layout().min_step);
         }
-        let saved: Map<String, Value> = self.0.get(ITEM.0, ITEM.1)?.unwrap_or_default();
+        let saved = self.0.as_ref().ok().and_then(|state| state.get(ITEM.0, ITEM.1).ok()?);
+        let saved: Map<String, Value> = saved.unwrap_or_default();
         let adopt = |settings: Settings, entry| {
-            settings.changed(Map::from_iter([entry]), instrument).unwrap_or(settings)
+            settings.changed(Map::from_iter([entry]), session).unwrap_or(settings)
         };
-        Ok(saved.into_iter().fold(usual, adopt))
+        saved.into_iter().fold(usual, adopt)
     }
-}
 
-/// Changes some settings, and remembers them.
-pub(crate) fn change(desk: &Desk, changes: Map<String, Value>) -> Result<Settings> {
-    let settings = desk.update(|board| {
-        board.settings = board.settings.changed(changes, &desk.instrument)?;
-        Ok::<_, parfocal_hal::Error>(board.settings.clone())
-    })?;
-    desk.memory.0.put(ITEM.0, ITEM.1, &settings)?;
-    Ok(settings)
+    pub(crate) fn keep(&self, settings: &Settings) -> Result<()> {
+        self.0.clone()?.put(ITEM.0, ITEM.1, settings)
+    }
 }

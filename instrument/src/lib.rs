@@ -2,7 +2,8 @@
 //!
 //! An [`InstrumentFile`] is checked as a whole before any port is opened. Opening it gives an
 //! [`Instrument`]: one stage over every axis, the cameras, the beams and the mirror. A [`Registry`]
-//! holds the drivers, to which a program can add its own [`Driver`].
+//! holds the drivers, to which a program can add its own [`Driver`]. Each vendor's driver is a
+//! default feature of its name, and `vendors` stands for all of them.
 //!
 //! ```
 //! use parfocal_hal::Position;
@@ -18,6 +19,9 @@
 //! # Ok(())
 //! # }
 //! ```
+
+// Each vendor uses its own share of the glue.
+#![cfg_attr(not(feature = "vendors"), allow(dead_code, unused_imports))]
 
 mod check;
 mod column;

@@ -54,7 +54,9 @@ impl Registry {
         let found = self.0.iter().find(|driver| driver.name().eq_ignore_ascii_case(name.trim()));
         found.map(Arc::as_ref).ok_or_else(|| {
             let message = format!("there is no driver `{name}`; {}", suggest(name, self.names()));
-            Error::new(ErrorKind::InvalidInput, message)
+            let error = Error::new(ErrorKind::InvalidInput, message);
+            let advice = "a vendor's driver needs the Cargo feature of its name";
+            if cfg!(feature = "vendors") { error } else { error.with_note(advice) }
         })
     }
 

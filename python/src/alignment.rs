@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use parfocal_align::{Calibration, Event, Mirror, MirrorAxis, Settings};
+use parfocal_align::{Calibration, Progress};
 use parfocal_hal::Result;
-use parfocal_records::{Recorded, RecordedAlignment};
+use parfocal_records::Recorded;
+use parfocal_session::{Align, Event};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 
 use crate::blanker::Blanker;
-use crate::errors::invalid;
 use crate::frames::PyFrame;
 use crate::instrument::Rig;
 use crate::job::Job;
@@ -24,7 +24,7 @@ pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 /// `parfocal._alignment.Request`.
 #[derive(FromPyObject)]
 pub(crate) struct Request {
-    pub(crate) strategy: AnyStrategy,
+    strategy: AnyStrategy,
     axes: Option<Vec<String>>,
     search_range: f64,
     max_frames: Option<Plain<usize>>,
@@ -35,20 +35,25 @@ pub(crate) struct Request {
 }
 
 impl Request {
-    /// The run on `mirror`, which has the axes `present`.
-    pub(crate) fn on(&self, mirror: Mirror, present: &[MirrorAxis]) -> Result<RecordedAlignment> {
-        let mut settings = Settings::default();
-        settings.axes = match &self.axes {
-            Some(names) => names.iter().map(|name| name.parse()).collect::<Result<_>>()?,
-            None => present.into(),
-        };
-        (settings.range, settings.min_step) = (self.search_range, mirror.layout().min_step);
-        (settings.max_frames, settings.seed) = (self.max_frames.clone().map(|n| n.0), self.seed.0);
-        Ok(RecordedAlignment::new(mirror)
-            .with_settings(settings)
+    pub(crate) fn to_align(&self) -> Result<Align> {
+        let axes = self.axes.as_ref().map(|names| names.iter().map(|name| name.parse()).collect());
+        Ok(Align::new()
+            .with_strategy(self.strategy.0.clone())
+            .with_axes(axes.transpose()?)
+            .with_range(self.search_range)
+            .with_max_frames(self.max_frames.clone().map(|frames| frames.0))
+            .with_seed(self.seed.0)
             .with_folder(self.out.as_deref())
             .with_dark(self.dark.as_ref().map(|dark| dark.0.clone()))
             .with_calibration(self.calibration.clone().map(|calibration| calibration.0)))
+    }
+}
+
+/// The progress of an alignment, if that is what `event` tells.
+pub(crate) fn progress_of(event: Event<'_>) -> Option<&Progress> {
+    match event {
+        Event::Alignment(parfocal_align::Event::Progress(progress)) => Some(progress),
+        _ => None,
     }
 }
 
@@ -73,26 +78,13 @@ fn align(
     blank: Option<Py<PyAny>>,
 ) -> Job {
     rig.spawn(async move |session, task| {
-        let mut mirror = session.mirror()?;
         let blanker = blank.map(|function| Arc::new(Blanker::new(function)));
-        if let Some(blanker) = &blanker {
-            if mirror.beam().is_some() {
-                return Err(invalid("the instrument controls its own beam; leave out `blank`"));
-            }
-            mirror = mirror.with_beam(blanker.clone());
-        }
+        let align = request.to_align()?.with_blanker(blanker.clone().map(|blanker| blanker as _));
         let listener = task.clone();
-        let alignment = request
-            .on(mirror, &session.mirror_axes)?
-            .with_instrument(session.path())
-            .with_state(session.state.clone())
-            .confirmed(confirmed)
-            .on_event(move |event| {
-                if let Event::Progress(progress) = event {
-                    listener.report(progress.clone());
-                }
-            });
-        let ended = alignment.run(&*request.strategy.0, &task.cancel).await;
+        let told = session.confirmed(confirmed).on_event(move |event| {
+            progress_of(event).into_iter().for_each(|progress| listener.report(progress.clone()));
+        });
+        let ended = told.align(align).await;
         if let Some(blanker) = &blanker {
             blanker.restore().await?;
         }

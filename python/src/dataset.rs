@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use parfocal_hal::CancellationToken;
 use parfocal_records::{Collected, Dataset, DatasetPlan, Source};
+use parfocal_session::{Collect, Event};
 use parfocal_testbench::Scenario;
 use pyo3::prelude::*;
 
@@ -29,11 +30,14 @@ fn collect_dataset(
     confirmed: bool,
 ) -> Job {
     rig.spawn(async move |session, task| {
-        let (mirror, listener) = (session.mirror()?, task.clone());
-        let dataset = Dataset::open(out, plan.0, Source::instrument(session.path()))?
-            .pausing_after(pause_after.map(|frames| frames.0))
-            .on_progress(move |done, all| listener.report((done, all)));
-        dataset.collect(&mirror, confirmed, &task.cancel).await.map(Plain)
+        let request = Collect::new(&out, plan.0).pausing_after(pause_after.map(|frames| frames.0));
+        let listener = task.clone();
+        let told = session.confirmed(confirmed).on_event(move |event| {
+            if let Event::Dataset { done, planned, .. } = event {
+                listener.report((done, planned));
+            }
+        });
+        told.collect(request).await.map(Plain)
     })
 }
 

@@ -4,8 +4,6 @@ use parfocal_hal::{Error, ErrorKind, Result};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 
-use crate::values::Plain;
-
 /// The kinds that Python code can raise and generic code acts on. Any other is a device's fault.
 const KINDS: [ErrorKind; 11] = {
     use ErrorKind::*;
@@ -38,7 +36,8 @@ pub(crate) fn to_python(py: Python<'_>, error: &Error) -> PyErr {
         return exception.clone_ref(py);
     }
     let made = py.import("parfocal._errors").and_then(|errors| {
-        errors.call_method1("of_kind", (Plain(error.kind()), error.to_string()))
+        let kind = serde_json::json!(error.kind());
+        errors.call_method1("of_kind", (kind.as_str(), error.to_string()))
     });
     made.map_or_else(|failed| failed, PyErr::from_value)
 }

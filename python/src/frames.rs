@@ -1,4 +1,4 @@
-//! Frames to and from NumPy, and taking one.
+//! Frames to and from NumPy.
 
 use numpy::ndarray::Array2;
 use numpy::{PyArray2, PyReadonlyArray2, PyUntypedArrayMethods};
@@ -6,13 +6,7 @@ use parfocal_hal::{Frame, Roi};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::instrument::Rig;
-use crate::job::Job;
 use crate::values::Seconds;
-
-pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(snap, module)?)
-}
 
 /// The pixels of anything that `parfocal._frames.as_pixels` takes. They are copied, because cameras
 /// write their next frame into the same memory.
@@ -54,32 +48,4 @@ impl<'py> FromPyObject<'_, 'py> for PyFrame {
 
 pub(crate) fn roi_of([x, y, width, height]: [usize; 4]) -> Roi {
     Roi { x, y, width, height }
-}
-
-#[pyfunction]
-fn snap(
-    rig: &Rig,
-    camera: Option<String>,
-    exposure: Option<Seconds>,
-    binning: Option<u32>,
-    roi: Option<[usize; 4]>,
-) -> Job {
-    rig.spawn(async move |session, task| {
-        let imager = session.imager(camera.as_deref())?;
-        let found = imager.settings().await?;
-        let mut wanted = found;
-        wanted.exposure = exposure.map_or(found.exposure, |exposure| exposure.0);
-        wanted.binning = binning.unwrap_or(found.binning);
-        wanted.roi = roi.map(roi_of).or(found.roi);
-        if wanted == found {
-            return task.unless_cancelled(imager.acquire()).await.map(PyFrame);
-        }
-        let take = async {
-            imager.configure(&wanted).await?;
-            imager.acquire().await
-        };
-        let frame = task.unless_cancelled(take).await;
-        imager.configure(&found).await?;
-        frame.map(PyFrame)
-    })
 }

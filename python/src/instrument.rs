@@ -2,21 +2,21 @@
 
 use std::path::PathBuf;
 use std::pin::Pin;
-use std::rc::Rc;
 use std::sync::{Mutex, PoisonError};
 use std::thread::JoinHandle;
 
 use parfocal_hal::{CancellationToken, Imager, Result};
-use parfocal_instrument::Options;
+use parfocal_instrument::{InstrumentFile, Options};
+use parfocal_session::Session;
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::task::{JoinSet, LocalSet};
 
+use crate::assembly::{Guard, Layout, assemble};
 use crate::devices::{PyActuator, PyCamera};
 use crate::errors::{Raise, invalid};
 use crate::job::{Job, Reply, Task};
-use crate::session::{Guard, Layout, Session};
 use crate::strategy::STACK;
 use crate::values::Plain;
 
@@ -27,7 +27,7 @@ pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(describe, module)?)
 }
 
-type Order = Box<dyn FnOnce(Rc<Session>) -> Pin<Box<dyn Future<Output = ()>>> + Send>;
+type Order = Box<dyn FnOnce(Session) -> Pin<Box<dyn Future<Output = ()>>> + Send>;
 
 /// The handle on that thread. Dropping it cancels all work, as `close` does.
 #[pyclass(frozen, module = "parfocal._native")]
@@ -51,11 +51,13 @@ impl Rig {
         let run = move || {
             LocalSet::new().block_on(&runtime, async {
                 let opened = task.unless_cancelled(open()).await;
+                let opened = opened
+                    .and_then(|session| task.driving(&session).check_storage().map(|()| session));
                 task.finish(opened.as_ref().map(drop).map_err(Clone::clone));
                 // A waiter whom Ctrl-C robbed of the result learns of the end by this.
                 drop(task);
                 if let Ok(session) = opened {
-                    serve(Rc::new(session), queue, &until).await;
+                    serve(session, queue, &until).await;
                 }
             });
             // A cancelled strategy may still be thinking.
@@ -76,30 +78,14 @@ impl Rig {
             return job;
         }
         _ = self.orders.send(Box::new(move |session| {
-            let stopped = session.next_stop();
-            Box::pin(async move {
-                let forward = async {
-                    stopped.cancelled().await;
-                    task.cancel.cancel();
-                    std::future::pending().await
-                };
-                task.finish(tokio::select! {
-                    biased;
-                    never = forward => never,
-                    result = work(&session, &task) => result,
-                });
-            })
+            Box::pin(async move { task.finish(work(&task.driving(&session), &task).await) })
         }));
         job
     }
 }
 
 /// Runs orders side by side until `closed`, and returns once the hardware is at rest.
-async fn serve(
-    session: Rc<Session>,
-    mut queue: UnboundedReceiver<Order>,
-    closed: &CancellationToken,
-) {
+async fn serve(session: Session, mut queue: UnboundedReceiver<Order>, closed: &CancellationToken) {
     let mut running = JoinSet::new();
     loop {
         tokio::select! {
@@ -110,7 +96,7 @@ async fn serve(
         }
     }
     while running.join_next().await.is_some() {}
-    session.idle().await;
+    session.close().await;
 }
 
 #[pymethods]
@@ -149,8 +135,18 @@ fn open_file(
         return Err(invalid(message)).raise(camera.py());
     }
     let options = Options::new().with_seed(seed.0).with_misaligned(&misaligned.0);
-    let (options, camera) = (options.in_memory(instant), imager_of(camera)?);
-    Rig::start(instant, async move || Session::of_file(path, column, options, state, camera).await)
+    let builder = Session::builder()
+        .with_options(options)
+        .with_state_file(state.as_deref())
+        .with_camera(imager_of(camera)?)
+        .instant(instant);
+    Rig::start(instant, async move || {
+        let file = match path {
+            None if column => InstrumentFile::simulated_column()?,
+            path => InstrumentFile::read_or_simulated(path.as_deref())?,
+        };
+        builder.open(&file).await
+    })
 }
 
 #[pyfunction]
@@ -162,15 +158,17 @@ fn open_devices(
     state: Option<PathBuf>,
 ) -> PyResult<(Rig, Job)> {
     let actuators = actuators.iter().map(PyActuator::new).collect::<PyResult<_>>()?;
-    let (camera, mirror) = (imager_of(camera)?, mirror.map(|mirror| mirror.0));
-    Rig::start(false, async move || Session::of_devices(actuators, camera, mirror, guards.0, state))
+    let builder =
+        Session::builder().with_state_file(state.as_deref()).with_camera(imager_of(camera)?);
+    let assembly = assemble(actuators, mirror.map(|mirror| mirror.0), guards.0);
+    Rig::start(false, async move || builder.assemble(assembly))
 }
 
 /// The axes, and the simulator's misalignment if there is one.
 #[pyfunction]
 fn describe(rig: &Rig) -> Job {
     rig.spawn(async |session, _| {
-        let axes = session.stage.axes().iter().map(|axis| {
+        let axes = session.axes().iter().map(|axis| {
             json!({
                 "name": axis.name, "range": [axis.range.start(), axis.range.end()],
                 "step": axis.step, "speed": axis.speed, "tolerance": axis.tolerance,

@@ -8,6 +8,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
+use parfocal_session::{Event, Session};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use serde::Serialize;
@@ -22,6 +23,7 @@ type Parcel = Box<dyn FnOnce(Python<'_>) -> PyResult<Py<PyAny>> + Send>;
 
 enum Message {
     Progress(Parcel),
+    Warning(Parcel),
     Done(Result<Parcel>),
 }
 
@@ -71,12 +73,14 @@ impl Job {
         self.cancel.cancel();
     }
 
-    /// Waits a moment for a `progress`, the `result` or the `error`. That is returned, not raised,
-    /// so that Python can tell it from Ctrl-C. After the end every call gives an error.
+    /// Waits a moment for a `progress`, a `warning`, the `result` or the `error`. That is returned,
+    /// not raised, so that Python can tell it from Ctrl-C. After the end every call gives an
+    /// error.
     fn poll(&self, py: Python<'_>) -> Option<(&'static str, Py<PyAny>)> {
         let messages = || self.messages.lock().unwrap_or_else(PoisonError::into_inner);
         let (kind, parcel) = match py.detach(|| messages().recv_timeout(SIGNAL_POLL)) {
             Ok(Message::Progress(parcel)) => ("progress", Ok(parcel)),
+            Ok(Message::Warning(parcel)) => ("warning", Ok(parcel)),
             Ok(Message::Done(result)) => ("result", result),
             Err(RecvTimeoutError::Timeout) => return None,
             Err(RecvTimeoutError::Disconnected) => {
@@ -93,6 +97,16 @@ impl Job {
 impl Task {
     pub(crate) fn report(&self, progress: impl Serialize + Send + 'static) {
         _ = self.messages.send(Message::Progress(Plain(progress).wrap()));
+    }
+
+    /// `session`, cancelled by this task and with its warnings passed on to Python.
+    pub(crate) fn driving(&self, session: &Session) -> Session {
+        let messages = self.messages.clone();
+        session.with_cancel(&self.cancel).on_event(move |event| {
+            if let Event::Warning(warning) = event {
+                _ = messages.send(Message::Warning(warning.to_owned().wrap()));
+            }
+        })
     }
 
     pub(crate) fn finish(&self, result: Result<impl Reply>) {

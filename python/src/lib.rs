@@ -2,12 +2,14 @@
 //!
 //! Each topic has one file here, which registers its functions, and one in `package/parfocal`,
 //! which gives them their defaults, types and documentation. `_native.pyi` lists the boundary.
-//! Work on an instrument goes through `Rig::spawn`, and comes back as a `Job`.
+//! Work on an instrument goes through `Rig::spawn` to its `Session`, and comes back as a `Job`.
 
 mod alignment;
+mod assembly;
 mod bench;
 mod blanker;
 mod callbacks;
+mod camera;
 mod conformance;
 mod dataset;
 mod devices;
@@ -17,8 +19,8 @@ mod instrument;
 mod job;
 mod motion;
 mod routine;
-mod session;
 mod strategy;
+mod undo;
 mod values;
 
 use pyo3::prelude::*;
@@ -30,11 +32,12 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     alignment::register(module)?;
     bench::register(module)?;
     callbacks::register(module)?;
+    camera::register(module)?;
     conformance::register(module)?;
     dataset::register(module)?;
-    frames::register(module)?;
     instrument::register(module)?;
     motion::register(module)?;
     routine::register(module)?;
-    strategy::register(module)
+    strategy::register(module)?;
+    undo::register(module)
 }

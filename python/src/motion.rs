@@ -1,13 +1,11 @@
 //! Reading, moving, referencing, stopping, parking and engaging.
 
-use parfocal_align::Parking;
-use parfocal_hal::{Move, Position, Result};
+use parfocal_hal::Position;
+use parfocal_session::{Event, Session};
 use pyo3::prelude::*;
 
-use crate::errors::invalid;
 use crate::instrument::Rig;
 use crate::job::{Job, Task};
-use crate::session::Session;
 use crate::values::Plain;
 
 pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -27,23 +25,15 @@ fn status(rig: &Rig) -> Job {
 
 #[pyfunction]
 fn move_axes(rig: &Rig, values: Plain<Position>, relative: bool) -> Job {
-    let request = if relative { Move::by(values.0) } else { Move::to(values.0) };
-    rig.spawn(async |session, task| {
-        let work = async |cancel| session.stage.perform(request, &cancel).await;
-        session.supervised(&task.cancel, work).await.map(Plain)
+    rig.spawn(async move |session, _| match relative {
+        true => session.move_by(values.0).await.map(Plain),
+        false => session.move_to(values.0).await.map(Plain),
     })
 }
 
 #[pyfunction]
 fn reference(rig: &Rig, axes: Vec<String>) -> Job {
-    rig.spawn(async move |session, task| {
-        let reached = match &session.instrument {
-            Some(instrument) => instrument.reference(&axes, &task.cancel).await,
-            None if axes.is_empty() => Err(invalid("name the axes, in an order that is safe")),
-            None => session.stage.reference(&axes, &task.cancel).await,
-        };
-        reached.map(Plain)
-    })
+    rig.spawn(async move |session, _| session.reference(&axes).await.map(Plain))
 }
 
 #[pyfunction]
@@ -51,25 +41,26 @@ fn stop(rig: &Rig) -> Job {
     rig.spawn(async |session, _| session.stop().await.map(Plain))
 }
 
-fn parking(session: &Session, task: &Task) -> Result<Parking> {
+fn telling_steps(session: &Session, task: &Task) -> Session {
     let task = task.clone();
-    Ok(Parking::new(session.mirror()?).on_progress(move |step| task.report(step.clone())))
-}
-
-#[pyfunction]
-fn park(rig: &Rig) -> Job {
-    rig.spawn(async |session, task| parking(session, task)?.park(&task.cancel).await.map(Plain))
-}
-
-#[pyfunction]
-fn engage(rig: &Rig) -> Job {
-    rig.spawn(async |session, task| {
-        let work = async |cancel| parking(session, task)?.engage(&cancel).await;
-        session.supervised(&task.cancel, work).await.map(Plain)
+    session.on_event(move |event| {
+        if let Event::Parking(step) = event {
+            task.report(step.clone());
+        }
     })
 }
 
 #[pyfunction]
+fn park(rig: &Rig) -> Job {
+    rig.spawn(async |session, task| telling_steps(session, task).park().await.map(Plain))
+}
+
+#[pyfunction]
+fn engage(rig: &Rig) -> Job {
+    rig.spawn(async |session, task| telling_steps(session, task).engage().await.map(Plain))
+}
+
+#[pyfunction]
 fn mirror_state(rig: &Rig) -> Job {
-    rig.spawn(async |session, task| parking(session, task)?.state().await.map(Plain))
+    rig.spawn(async |session, _| session.mirror_state().await.map(Plain))
 }

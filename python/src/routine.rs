@@ -5,8 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use parfocal_hal::{Result, async_trait};
-use parfocal_records::RecordedRoutine;
-use parfocal_routines::{Event, Hooks, Target};
+use parfocal_records::RoutineEntry;
+use parfocal_routines::Event::Progress;
+use parfocal_routines::{Hooks, Target};
+use parfocal_session::{Event, Run};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 use tokio::sync::watch;
@@ -104,26 +106,25 @@ fn run_routine(
     remote: Option<&Remote>,
     receipt: Option<&Receipt>,
 ) -> Job {
-    let remote = remote.map(|remote| remote.0.clone()).unwrap_or_default();
+    let remote = remote.map(|remote| remote.0.clone());
     let signed = receipt.map(|receipt| receipt.0.subscribe());
     rig.spawn(async move |session, task| {
-        let instrument = session.instrument.as_ref();
-        let instrument = instrument.ok_or_else(|| invalid("routines need an instrument file"))?;
+        let entry = RoutineEntry::find(&name)?;
+        if !entry.is_steered && (remote.is_some() || signed.is_some()) {
+            return Err(invalid(format!("{name} takes no `before`, `after` or `remote`")));
+        }
         let relay = |signed| Relay { task: task.clone(), sent: 0.into(), signed };
         let (hooks, listener) =
             (signed.map(|s| Arc::new(relay(s)) as Arc<dyn Hooks>), task.clone());
-        let routine = RecordedRoutine::new(instrument.microscope()?)
+        let run = Run::new(entry.request(settings.0)?)
             .with_folder(out.as_deref())
-            .with_instrument(session.path())
-            .with_state(session.state.clone())
-            .with_operator(hooks, remote)
-            .on_event(move |event| {
-                if let Event::Progress { phase, frames, expected_frames: all, .. } = event {
-                    listener.report(
-                        json!({ "phase": phase, "frames": frames, "expected_frames": all }),
-                    );
-                }
-            });
-        Ok(Plain(routine.run_named(&name, settings.0, &task.cancel).await?.json))
+            .with_operator(hooks, remote.unwrap_or_default());
+        let told = session.on_event(move |event| {
+            if let Event::Routine(Progress { phase, frames, expected_frames: all, .. }) = event {
+                listener
+                    .report(json!({ "phase": phase, "frames": frames, "expected_frames": all }));
+            }
+        });
+        Ok(Plain(told.run(run).await?.json))
     })
 }

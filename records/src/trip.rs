@@ -20,7 +20,8 @@ impl Recorded {
     pub fn note_trip(&mut self, trip: String, state: Option<&State>) {
         let outcome = &mut self.outcome;
         (outcome.status, outcome.uncertainty, outcome.reason) = (Verdict::Failed, None, trip);
-        let changes = json!({ "status": outcome.status, "reason": outcome.reason, "uncertainty": null });
+        let changes =
+            json!({ "status": outcome.status, "reason": outcome.reason, "uncertainty": null });
         let in_history = state.map_or(Ok(()), |state| state.amend_run(outcome, &self.folder));
         let failures = [amend(&self.folder, &changes), in_history].map(Result::err);
         self.problems.extend(failures.iter().flatten().map(Error::to_string));
@@ -36,7 +37,9 @@ impl Finished {
         let changes = json!({ "status": self.status, "reason": reason });
         merge(&mut self.json, &changes);
         let folder = Path::new(self.json["record"].as_str().unwrap_or_default()).to_owned();
-        if let (Err(error), Some(all)) = (amend(&folder, &changes), self.json["problems"].as_array_mut()) {
+        if let (Err(error), Some(all)) =
+            (amend(&folder, &changes), self.json["problems"].as_array_mut())
+        {
             all.push(error.to_string().into());
         }
     }

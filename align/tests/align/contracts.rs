@@ -4,9 +4,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use parfocal_align::{Alignment, Conclusion, Event, Fit, Mirror, MirrorAxis, Probe, Settings, Strategy, Verdict};
+use parfocal_align::{
+    Alignment, Conclusion, Event, Fit, Mirror, MirrorAxis, Probe, Settings, Strategy, Verdict,
+};
 use parfocal_hal::adapters::Combined;
-use parfocal_hal::{Actuator, Axis, AxisStatus, CancellationToken, ErrorKind, Imager, Position, Result, Stage, Status, async_trait};
+use parfocal_hal::{
+    Actuator, Axis, AxisStatus, CancellationToken, ErrorKind, Imager, Position, Result, Stage,
+    Status, async_trait,
+};
 use parfocal_simulator::config::Start;
 use parfocal_simulator::{CommandKind, Device, Fault, Injection};
 use tokio::time::{Instant, sleep};

@@ -97,7 +97,8 @@ async fn from_half_way_in_s_goes_home_for_a_park_and_for_nothing_else() {
 #[tokio::test(start_paused = true)]
 async fn two_parks_at_once_take_turns() {
     let rig = Rig::new(Start::Engaged, MirrorAxis::L);
-    let (first, second) = tokio::join!(rig.parking.park(&rig.cancel), rig.parking.park(&rig.cancel));
+    let (first, second) =
+        tokio::join!(rig.parking.park(&rig.cancel), rig.parking.park(&rig.cancel));
     assert!(first.is_ok() && second.is_ok());
     assert_eq!(rig.story(), "s ?s l l ?l ?l");
 }

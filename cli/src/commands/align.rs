@@ -1,16 +1,14 @@
 //! `parfocal align`.
 
-use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
-use parfocal_align::{Mirror, MirrorAxis, Outcome, Settings, Verdict, preflight};
+use parfocal_align::{MirrorAxis, Outcome, Verdict};
 use parfocal_hal::units::Length;
 use parfocal_hal::{Frame, Result};
 use parfocal_imaging::read_image;
 use parfocal_instrument::Options;
-use parfocal_records::RecordedAlignment;
 
-use crate::devices::{Devices, Session};
+use crate::devices::{Devices, asking};
 use crate::output::{Answer, Exit, bad_input, note};
 use crate::progress;
 
@@ -49,33 +47,21 @@ pub(crate) struct Align {
 impl Align {
     pub(crate) fn run(self) -> Result<Answer> {
         let (strategy, file) = (parfocal_align::built_in(&self.strategy)?, self.devices.file()?);
-        let mut settings = Settings::default();
-        let all = Some(file.mirror_axes().to_vec()).filter(|axes| !axes.is_empty());
-        settings.axes = self.axes.clone().or(all).unwrap_or(settings.axes);
-        (settings.range, settings.max_frames) = (self.range.0, self.max_frames);
-        settings.seed = self.devices.seed;
-        let dark = self.dark.as_deref().map(read_dark).transpose()?;
-
-        let options = Options::new().with_misaligned(&settings.axes);
-        self.devices.open(&file, options, async |session| {
-            let mirror = session.mirror()?;
-            session.instrument.main_imager()?;
-            settings.min_step = mirror.layout().min_step;
-            settings.validate()?;
-            let recorded = RecordedAlignment::new(mirror.clone())
-                .with_settings(settings)
-                .with_dark(dark)
-                .with_folder(self.out.as_deref())
-                .with_instrument(file.path())
-                .with_state(session.state.clone())
-                .confirmed(self.yes || ask(&mirror, session).await)
-                .on_event(progress::of_alignment())
-                .run(strategy.as_ref(), &session.cancel)
-                .await?;
-
-            let true_error = session.instrument.sparc().filter(|_| !file.has_hardware());
+        let request = parfocal_session::Align::new()
+            .with_strategy(strategy)
+            .with_axes(self.axes.clone())
+            .with_range(self.range.0)
+            .with_max_frames(self.max_frames)
+            .with_seed(self.devices.seed)
+            .with_dark(self.dark.as_deref().map(read_dark).transpose()?)
+            .with_folder(self.out.as_deref());
+        let options =
+            Options::new().with_misaligned(self.axes.as_deref().unwrap_or(&MirrorAxis::ALL));
+        self.devices.open(&file, self.devices.builder_with(options), async |session, _| {
+            let recorded =
+                asking(session, self.yes).on_event(progress::of_alignment()).align(request).await?;
             let mut answer =
-                answer(&recorded.outcome, true_error.map(|sparc| sparc.truth().error()));
+                answer(&recorded.outcome, session.simulator().map(|sparc| sparc.truth().error()));
             answer.json["seed"] = self.devices.seed.into();
             answer.json["record"] = recorded.folder.to_string_lossy().into();
             answer.text += &format!("\nrecord: {}", recorded.folder.display());
@@ -98,20 +84,6 @@ pub(super) fn read_dark(path: &Path) -> Result<Frame> {
 /// The lines that tell what is wrong with the instrument.
 pub(super) fn note_lines(notes: &[impl AsRef<str>]) -> Vec<String> {
     notes.iter().map(|note| format!("note: {}", note.as_ref())).collect()
-}
-
-/// Whether the operator, if there is one to ask, overrules an objection to aligning.
-async fn ask(mirror: &Mirror, session: &Session) -> bool {
-    if !(std::io::stdin().is_terminal() && std::io::stderr().is_terminal()) {
-        return false;
-    }
-    let question = async {
-        let Ok(Some(objection)) = preflight(mirror).await else { return false };
-        note(format_args!("{}.\nAlign anyway? [y/N]", objection.message));
-        let reply = tokio::task::spawn_blocking(|| std::io::stdin().lines().next()).await;
-        matches!(reply, Ok(Some(Ok(reply))) if matches!(reply.trim().to_lowercase().as_str(), "y" | "yes"))
-    };
-    session.cancel.run_until_cancelled(question).await.unwrap_or(false)
 }
 
 pub(super) fn answer(outcome: &Outcome, true_error: Option<f64>) -> Answer {

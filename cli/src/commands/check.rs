@@ -2,10 +2,10 @@
 
 use parfocal_hal::units::Length;
 use parfocal_hal::{Error, Result};
-use parfocal_instrument::{Allowed, Options};
+use parfocal_instrument::Allowed;
 use serde_json::json;
 
-use crate::devices::{Devices, unless};
+use crate::devices::Devices;
 use crate::output::{Answer, Exit, bad_input};
 
 /// Metres that a check may be allowed to move: small, yet long enough to be stopped half way.
@@ -37,13 +37,8 @@ impl Check {
                 )));
             }
         };
-        self.devices.open(&self.devices.file()?, Options::new(), async |session| {
-            let checks = async { Ok(session.instrument.check(allowed).await) };
-            let checked = unless(&session.cancel, checks).await;
-            if checked.is_err() && allowed != Allowed::Reading {
-                session.instrument.stop().await?;
-            }
-            let (report, unreachable) = checked?;
+        self.devices.open(&self.devices.file()?, self.devices.builder(), async |session, _| {
+            let (report, unreachable) = session.check(allowed).await?;
             let unreachable: Vec<String> = unreachable.iter().map(Error::to_string).collect();
             let passed = report.passed() && unreachable.is_empty();
             let mut text = report.to_string();

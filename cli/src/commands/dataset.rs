@@ -7,15 +7,13 @@ use parfocal_hal::Result;
 use parfocal_hal::units::{Length, Time};
 use parfocal_instrument::Options;
 use parfocal_records::{Collected, DatasetPlan, DatasetStatus, Sampling, Source};
+use parfocal_session::Collect;
 use parfocal_testbench::Scenario;
 use serde_json::json;
 
-use crate::devices::Devices;
-use crate::interrupt;
-use crate::output::{Answer, Exit, note, to_json};
-
-/// Lines of progress in all.
-const LINES: u64 = 20;
+use crate::devices::{Devices, asking};
+use crate::output::{Answer, Exit, to_json};
+use crate::{interrupt, progress};
 
 /// Collect frames labelled with their offsets from the focus. Run it again to resume
 #[derive(clap::Args)]
@@ -83,34 +81,27 @@ impl Dataset {
         (plan.exposure, plan.binning) = (self.exposure.map(|time| time.0), self.binning);
 
         if self.devices.which.instrument.is_some() {
-            let file = self.devices.file()?;
-            return self.devices.open(
-                &file,
-                Options::new().with_misaligned(&[]),
-                async |session| {
-                    let mirror = session.mirror()?;
-                    session.instrument.main_imager()?;
-                    let dataset = self.open(&plan, Source::instrument(file.path()))?;
-                    answer(&dataset.collect(&mirror, self.yes, &session.cancel).await?)
-                },
-            );
+            let builder = self.devices.builder_with(Options::new().with_misaligned(&[]));
+            let request = Collect::new(&self.out, plan).pausing_after(self.pause_after);
+            return self.devices.open(&self.devices.file()?, builder, async |session, _| {
+                answer(
+                    &asking(session, self.yes)
+                        .on_event(progress::of_dataset)
+                        .collect(request)
+                        .await?,
+                )
+            });
         }
         let scenario = Scenario::find(&self.scenario)?;
-        let dataset = self.open(&plan, Source::Scenario(scenario.text().into()))?;
+        let source = Source::Scenario(scenario.text().into());
+        let dataset = parfocal_records::Dataset::open(&self.out, plan.clone(), source)?
+            .pausing_after(self.pause_after)
+            .on_progress(progress::of_points);
         answer(&dataset.fill(&interrupt::listen()?, |index, offset| {
             let mut setup = scenario.setup(plan.seed, index)?;
             setup.misalignment = offset;
             plan.simulate(|| Ok(setup.open()?.1))
         })?)
-    }
-
-    fn open(&self, plan: &DatasetPlan, source: Source) -> Result<parfocal_records::Dataset> {
-        let dataset = parfocal_records::Dataset::open(&self.out, plan.clone(), source)?;
-        Ok(dataset.pausing_after(self.pause_after).on_progress(|done, all| {
-            if done.is_multiple_of(all.div_ceil(LINES)) {
-                note(format_args!("point {done} of {all}"));
-            }
-        }))
     }
 }
 

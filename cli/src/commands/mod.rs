@@ -1,10 +1,8 @@
 //! The commands.
 
-mod acquire;
 mod align;
 mod bench;
 mod check;
-mod column;
 mod completions;
 mod dataset;
 mod emulate;
@@ -23,6 +21,7 @@ mod serve;
 mod shift;
 mod snap;
 mod spot;
+mod steering;
 
 use parfocal_hal::Result;
 
@@ -41,7 +40,6 @@ pub(crate) enum Command {
     Snap(snap::Snap),
     #[command(flatten)]
     Routine(routines::Routines),
-    Acquire(acquire::Acquire),
     Places(places::Places),
     History(history::History),
     Report(records::Report),
@@ -73,7 +71,6 @@ impl Command {
             Self::Stop(command) => command.run(),
             Self::Snap(command) => command.run(),
             Self::Routine(command) => command.run(),
-            Self::Acquire(command) => command.run(),
             Self::Places(command) => command.run(),
             Self::History(command) => command.run(),
             Self::Report(command) => command.run(),

@@ -1,9 +1,10 @@
 //! `parfocal position`, `move`, `reference` and `stop`.
 
-use parfocal_hal::{Result, Stage};
+use parfocal_hal::Result;
 use parfocal_instrument::Options;
+use parfocal_session::Session;
 
-use crate::devices::{Devices, no_state, say_if_built_in};
+use crate::devices::{Devices, positions, say_if_built_in, unreachable};
 use crate::output::{Answer, Exit, bad_input};
 
 /// Show where every axis is
@@ -23,18 +24,16 @@ pub(crate) struct Position {
 impl Position {
     pub(crate) fn run(self) -> Result<Answer> {
         self.devices.motors(async |session| {
-            if let Some(error) = session.instrument.unreachable().first()
-                && (self.save.is_some()
-                    || session.instrument.status().await?.iter().next().is_none())
+            if let Some(error) = unreachable(session).first()
+                && (self.save.is_some() || session.status().await?.iter().next().is_none())
             {
                 return Err(error.clone());
             }
             if let Some(name) = &self.save {
-                let state = session.state.as_ref().ok_or_else(no_state)?;
-                state.save_place(name, session.instrument.stage()).await?;
+                session.save_place(name).await?;
             }
-            let mut answer = session.positions().await?;
-            if !session.instrument.unreachable().is_empty() {
+            let mut answer = positions(session).await?;
+            if !unreachable(session).is_empty() {
                 answer.exit = Exit::NotAchieved;
             }
             Ok(answer)
@@ -65,27 +64,22 @@ pub(crate) struct Move {
 impl Move {
     pub(crate) fn run(self) -> Result<Answer> {
         self.devices.motors(async |session| {
-            let stage = session.instrument.stage();
-            let request = match &self.to {
-                Some(name) => parfocal_hal::Move::to(
-                    session.state.as_ref().ok_or_else(no_state)?.position(name)?,
-                )
-                .in_steps(),
-                None if self.relative => parfocal_hal::Move::by(self.parse(stage)?),
-                None => parfocal_hal::Move::to(self.parse(stage)?),
+            match &self.to {
+                Some(name) => session.go_to_place(name).await?,
+                None if self.relative => session.move_by(self.parse(session)?).await?,
+                None => session.move_to(self.parse(session)?).await?,
             };
-            session.supervised(async |cancel| stage.perform(request, &cancel).await).await?;
-            session.positions().await
+            positions(session).await
         })
     }
 
-    fn parse(&self, stage: &Stage) -> Result<parfocal_hal::Position> {
+    fn parse(&self, session: &Session) -> Result<parfocal_hal::Position> {
         let mut position = parfocal_hal::Position::new();
         for word in &self.targets {
             let malformed =
                 || bad_input(format!("`{word}` is not AXIS=VALUE; write it like mirror.l=1mm"));
             let (name, value) = word.split_once('=').ok_or_else(malformed)?;
-            let axis = stage.axis(name.trim())?;
+            let axis = session.axis(name.trim())?;
             if position.get(&axis.name).is_some() {
                 return Err(bad_input(format!("{name} is named twice; name each axis once")));
             }
@@ -113,8 +107,8 @@ pub(crate) struct Reference {
 impl Reference {
     pub(crate) fn run(self) -> Result<Answer> {
         self.devices.motors(async |session| {
-            let referenced = session.instrument.reference(&self.axes, &session.cancel).await?;
-            let mut answer = session.positions().await?;
+            let referenced = session.reference(&self.axes).await?;
+            let mut answer = positions(session).await?;
             if referenced.is_empty() {
                 answer.text +=
                     "\nevery axis was referenced already; name one to reference it again";
@@ -138,7 +132,7 @@ impl Stop {
         let file = self.devices.file()?;
         say_if_built_in(&file);
         self.devices.block_on(async {
-            file.stop().await?;
+            Session::stop_instrument(&file).await?;
             // Reading is a courtesy: the instrument may well be claimed by the process that moved it.
             let options = Options::new().with_cameras(false).with_seed(self.devices.seed);
             let status =

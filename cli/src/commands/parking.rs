@@ -1,10 +1,11 @@
 //! `parfocal park` and `engage`.
 
-use parfocal_align::Parking;
 use parfocal_hal::Result;
+use parfocal_instrument::Options;
+use parfocal_session::Session;
 use serde_json::json;
 
-use crate::devices::{Devices, Session};
+use crate::devices::{Devices, positions};
 use crate::output::Answer;
 use crate::progress;
 
@@ -18,8 +19,9 @@ pub(crate) struct Park {
 
 impl Park {
     pub(crate) fn run(self) -> Result<Answer> {
-        self.devices.motors(async |session| {
-            parking(session)?.park(&session.cancel).await?;
+        let builder = self.devices.builder_with(Options::new().with_cameras(false));
+        self.devices.open_whatever_the_disk(&self.devices.file()?, builder, async |session, _| {
+            session.on_event(progress::of_parking()).park().await?;
             answer(session).await
         })
     }
@@ -36,19 +38,15 @@ pub(crate) struct Engage {
 impl Engage {
     pub(crate) fn run(self) -> Result<Answer> {
         self.devices.motors(async |session| {
-            session.supervised(async |cancel| parking(session)?.engage(&cancel).await).await?;
+            session.on_event(progress::of_parking()).engage().await?;
             answer(session).await
         })
     }
 }
 
-fn parking(session: &Session) -> Result<Parking> {
-    Ok(Parking::new(session.mirror()?).on_progress(progress::of_parking()))
-}
-
 async fn answer(session: &Session) -> Result<Answer> {
-    let state = Parking::new(session.mirror()?).state().await?;
-    let mut answer = session.positions().await?;
+    let state = session.mirror_state().await?;
+    let mut answer = positions(session).await?;
     (answer.text, answer.json["state"]) = (format!("{state}\n{}", answer.text), json!(state));
     Ok(answer)
 }

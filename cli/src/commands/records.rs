@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use parfocal_hal::Result;
 use parfocal_hal::units::Length;
 use parfocal_instrument::Options;
-use parfocal_records::{Record, RecordedRoutine};
+use parfocal_records::{Record, RoutineEntry};
 use serde_json::json;
 
-use crate::devices::{Devices, block_on};
+use crate::devices::{Devices, block_on, positions};
 use crate::output::{Answer, Exit, bad_input, note};
 
 /// Open a run's record, even of a run that was killed, and write its report
@@ -43,6 +43,7 @@ impl Report {
         lines.extend(
             header.start.iter().map(|(axis, at)| format!("  {axis} started at {}", show(at))),
         );
+        lines.extend(header.column.iter().map(|before| format!("  with {}", before.in_words())));
         let folder = self.folder.to_string_lossy();
         let undo = format!("parfocal undo {}", shlex::try_quote(&folder).unwrap_or(folder.clone()));
         lines.push(format!("to go back there: {undo}"));
@@ -62,7 +63,7 @@ impl Report {
     }
 }
 
-/// Go back to where a recorded run began, on the instrument that it ran on
+/// Go back to where a recorded run began, with the settings from before it, on the instrument that it ran on
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
@@ -80,13 +81,19 @@ impl Undo {
     pub(crate) fn run(mut self) -> Result<Answer> {
         let (record, given) = (Record::open(&self.folder)?, &mut self.devices.which.instrument);
         *given = given.take().or(record.header().instrument.as_ref().map(PathBuf::from));
-        let is_routine = RecordedRoutine::NAMES.contains(&record.header().kind.as_str());
+        let is_routine = RoutineEntry::find(&record.header().kind).is_ok();
         let file = if is_routine { self.devices.column()? } else { self.devices.file()? };
-        self.devices.open(&file, Options::new().with_cameras(false), async |session| {
-            session
-                .supervised(async |cancel| record.undo(session.instrument.stage(), &cancel).await)
-                .await?;
-            session.positions().await
+        let settings = record.header().column.iter();
+        let sets_camera = settings.flat_map(|before| before.exposure).next().is_some();
+        let builder = self.devices.builder_with(Options::new().with_cameras(sets_camera));
+        self.devices.open(&file, builder, async |session, _| {
+            let restored = session.undo(&record).await?.settings;
+            let mut answer = positions(session).await?;
+            if !restored.values().is_empty() {
+                answer.text += &format!("\nrestored: {}", restored.in_words());
+            }
+            answer.json["restored"] = json!(restored.values());
+            Ok(answer)
         })
     }
 }

@@ -1,213 +1,170 @@
-//! The arguments of the commands that run one routine on a column.
+//! One command for each routine of the catalogue, made from its entry.
 
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser, ValueParser};
+use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, Subcommand};
 use parfocal_hal::Result;
 use parfocal_hal::units::{Angle, Length, Time};
-use serde_json::json;
+use parfocal_records::{Finished, RoutineEntry, Setting, SettingKind};
+use parfocal_routines::Status;
+use parfocal_session::Run;
+use serde_json::{Value, json};
 
-use super::column::Common;
-use crate::output::Answer;
+use super::steering::Steering;
+use crate::devices::Devices;
+use crate::output::{Answer, Exit, note};
+use crate::progress;
 
-#[derive(clap::Subcommand)]
-pub(crate) enum Routines {
-    /// Set the working distance at which the image is sharpest
-    #[command(after_help = "Example:\n  parfocal focus --range 300um")]
-    Focus {
-        /// How far to search either way [default: 20 fields of view]
-        #[arg(long, value_name = "LENGTH")]
-        range: Option<Length>,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Focus, and set the stigmators
-    #[command(after_help = "Example:\n  parfocal stigmate --instant")]
-    Stigmate {
-        /// The share of a stigmator's strength to search either way [default: 0.5]
-        #[arg(long, value_name = "SHARE")]
-        range: Option<f64>,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Bring the sample to the height of the tilt axis
-    #[command(after_help = "Example:\n  parfocal eucentric --range 80um --tilt 5deg --instant")]
-    Eucentric {
-        /// How far z may move either way [default: 100um]
-        #[arg(long, value_name = "LENGTH")]
-        range: Option<Length>,
-        /// How far the stage may tilt either way [default: 10deg]
-        #[arg(long, value_name = "ANGLE")]
-        tilt: Option<Angle>,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Measure the matrix from pixels to the stage or the beam shift
-    #[command(after_help = "Example:\n  parfocal calibrate --by beam")]
-    Calibrate {
-        /// What to calibrate
-        #[arg(long, value_parser = MOVERS, default_value = "stage")]
-        by: String,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Align the live image to a reference image
-    #[command(after_help = "\
-Example:
-  parfocal save-region --widest 20um --out before
-  parfocal register before/frames/00000.ome.tif --by beam")]
-    Register {
-        /// An image of the same size and zoom
-        reference: PathBuf,
-        /// What to move
-        #[arg(long, value_parser = MOVERS, default_value = "stage")]
-        by: String,
-        /// The error at which to stop [default: 0.5]
-        #[arg(long, value_name = "PIXELS")]
-        accuracy: Option<f64>,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Move the sample by a distance that the image confirms
-    #[command(after_help = "Example:\n  parfocal move-precisely 12um -3um --accuracy 50nm")]
-    MovePrecisely {
-        /// Along the stage's x
-        #[arg(allow_hyphen_values = true)]
-        x: Length,
-        /// Along the stage's y
-        #[arg(allow_hyphen_values = true)]
-        y: Length,
-        /// The error at which to stop [default: half a pixel]
-        #[arg(long, value_name = "LENGTH")]
-        accuracy: Option<Length>,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Measure the drift, and bring the image back
-    #[command(
-        after_help = "Example:\n  parfocal drift --frames 5 --interval 30s --correct beam --instant"
-    )]
-    Drift {
-        /// Frames to take [default: 5]
-        #[arg(long, value_name = "N")]
-        frames: Option<usize>,
-        /// The time between them [default: 2s]
-        #[arg(long, value_name = "TIME")]
-        interval: Option<Time>,
-        /// Bring the image back to the first frame with this
-        #[arg(long, value_parser = MOVERS)]
-        correct: Option<String>,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Save the present place as a pyramid of zoom levels, in the run's record
-    #[command(after_help = "Example:\n  parfocal save-region --out grain")]
-    SaveRegion {
-        /// The widest field of view [default: 1.5mm]
-        #[arg(long, value_name = "LENGTH")]
-        widest: Option<Length>,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Find a saved place again, after the sample was remounted
-    #[command(after_help = "\
-Example:
-  parfocal save-region --out grain
-  parfocal find-region grain")]
-    FindRegion {
-        /// The record of a save-region
-        #[arg(value_name = "DIR")]
-        region: PathBuf,
-        /// How far the sample may have been turned [default: 12deg]
-        #[arg(long, value_name = "ANGLE")]
-        turn: Option<Angle>,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Image a grid around the present place, and stitch it
-    #[command(after_help = "Example:\n  parfocal montage --columns 4 --rows 2")]
-    Montage {
-        /// Tiles across
-        #[arg(long, value_name = "N", default_value_t = 3)]
-        columns: usize,
-        /// Tiles down
-        #[arg(long, value_name = "N", default_value_t = 3)]
-        rows: usize,
-        /// The share of a tile that its neighbour covers too
-        #[arg(long, value_name = "SHARE", default_value_t = 0.2)]
-        overlap: f64,
-        #[command(flatten)]
-        common: Common,
-    },
-    /// Keep the microscope's state under a name
-    #[command(
-        after_help = "Example:\n  parfocal save-preset survey --parts zoom,camera --state column.sqlite"
-    )]
-    SavePreset(Preset),
-    /// Set the microscope as a preset has it
-    #[command(after_help = "\
-Example:
-  parfocal save-preset survey --state column.sqlite
-  parfocal restore-preset survey --parts zoom --state column.sqlite")]
-    RestorePreset(Preset),
+/// The two arguments that make up a distance.
+const SIDES: [(&str, &str); 2] = [("X", "Along the stage's x"), ("Y", "Along the stage's y")];
+
+#[derive(Args)]
+struct Common {
+    /// The folder for the run's record [default: a dated one in your data directory]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    devices: Devices,
 }
 
-const MOVERS: [&str; 2] = ["stage", "beam"];
-
-#[derive(clap::Args)]
-pub(crate) struct Preset {
-    /// The preset's name
-    name: String,
-    /// The parts of the state [default: all but the stage]
-    #[arg(long, value_delimiter = ',', value_parser = ["voltage", "controls", "zoom", "focus", "shift", "camera", "stage"])]
-    parts: Option<Vec<String>>,
-    #[command(flatten)]
+pub(crate) struct Routines {
+    entry: &'static RoutineEntry,
+    settings: Value,
+    steering: Option<Steering>,
     common: Common,
 }
 
 impl Routines {
+    /// Runs it on the instrument, which is the simulated column unless one is named.
     pub(crate) fn run(self) -> Result<Answer> {
-        let metres = |length: Option<Length>| length.map(|length| length.0);
-        let radians = |angle: Option<Angle>| angle.map(|angle| angle.0);
-        let (name, settings, common) = match self {
-            Self::Focus { range, common } => ("focus", json!({ "range": metres(range) }), common),
-            Self::Stigmate { range, common } => ("stigmate", json!({ "range": range }), common),
-            Self::Eucentric { range, tilt, common } => {
-                ("eucentric", json!({ "range": metres(range), "tilt": radians(tilt) }), common)
+        let Self { entry, settings, steering, common: Common { out, devices } } = self;
+        let is_waited_for = settings["wait_for_operator"] == true;
+        let run = Run::new(entry.request(settings)?).with_folder(out.as_deref());
+        let hooks = steering.as_ref().map(Steering::hooks).transpose()?;
+        devices.open(&devices.column()?, devices.builder(), async |session, cancel| {
+            let run = match steering {
+                Some(_) => run.with_operator(hooks, Steering::remote(cancel, is_waited_for)),
+                None => run,
+            };
+            Ok(answer(session.on_event(progress::of_routine()).run(run).await?))
+        })
+    }
+}
+
+fn answer(Finished { status, json, error, .. }: Finished) -> Answer {
+    let texts = |key: &str| json[key].as_array().into_iter().flatten().filter_map(Value::as_str);
+    texts("problems").for_each(|problem| note(format_args!("error: {problem}")));
+    texts("warnings").for_each(note);
+    texts("ignored_columns").for_each(|name| note(format_args!("the column `{name}` was ignored")));
+    let exit = match status {
+        Status::Done if texts("problems").next().is_none() => Exit::Done,
+        Status::Cancelled => Exit::Cancelled,
+        _ => error.as_ref().map_or(Exit::NotAchieved, Exit::of),
+    };
+    let [status, reason] = ["status", "reason"].map(|key| json[key].as_str().unwrap_or_default());
+    let files =
+        ["image", "folder", "record"].map(|key| Some(format!("\n{key}: {}", json[key].as_str()?)));
+    let text = format!("{status}: {reason}{}", files.into_iter().flatten().collect::<String>());
+    Answer { text, json, exit }
+}
+
+/// The arguments that stand for `setting`. Each parses into the JSON of its value.
+fn arguments(setting: &Setting) -> Vec<Arg> {
+    let length = || ValueParser::new(|text: &str| text.parse().map(|Length(metres)| json!(metres)));
+    let text = || ValueParser::new(|text: &str| Ok::<_, std::convert::Infallible>(json!(text)));
+    let one_of = |words| ValueParser::new(PossibleValuesParser::new(words).map(Value::from));
+    let flag = setting.flag.map_or_else(|| setting.key.replace('_', "-"), String::from);
+    let upper = setting.key.to_uppercase();
+    let (value_name, parser) = match setting.kind {
+        SettingKind::Distance => {
+            let side = |(name, help)| Arg::new(name).help(help).value_parser(length());
+            return SIDES.map(|one| side(one).required(true).allow_hyphen_values(true)).into();
+        }
+        SettingKind::Switch => {
+            let switch = Arg::new(setting.key).long(flag).help(setting.help);
+            return vec![switch.action(ArgAction::SetTrue)];
+        }
+        SettingKind::Length => ("LENGTH", length()),
+        SettingKind::Angle => ("ANGLE", (|t: &str| t.parse().map(|Angle(rad)| json!(rad))).into()),
+        SettingKind::Time => ("TIME", (|t: &str| t.parse().map(|Time(s)| json!(s))).into()),
+        SettingKind::Share => ("SHARE", number.into()),
+        SettingKind::Pixels => ("PIXELS", number.into()),
+        SettingKind::Count => ("N", (|t: &str| t.parse::<usize>().map(Value::from)).into()),
+        SettingKind::Choice(words) | SettingKind::Choices(words) => (&*upper, one_of(words)),
+        SettingKind::Names => ("NAME,…", text()),
+        SettingKind::Name | SettingKind::File | SettingKind::Folder => (&*upper, text()),
+        _ => return Vec::new(),
+    };
+    let mut argument = Arg::new(setting.key)
+        .help(setting.help)
+        .value_name(value_name.to_owned())
+        .value_parser(parser);
+    if is_list(setting) {
+        argument = argument.value_delimiter(',').action(ArgAction::Append);
+    }
+    vec![if setting.is_required { argument.required(true) } else { argument.long(flag) }]
+}
+
+fn number(text: &str) -> Result<Value, &'static str> {
+    let number = text.parse().ok().and_then(serde_json::Number::from_f64);
+    number.map(Value::Number).ok_or("write a number, like 0.5")
+}
+
+fn is_list(setting: &Setting) -> bool {
+    matches!(setting.kind, SettingKind::Choices(_) | SettingKind::Names)
+}
+
+/// The value that was given for `setting`, or null.
+fn value(setting: &Setting, given: &ArgMatches) -> Value {
+    let one = |id| json!(given.try_get_one::<Value>(id).ok().flatten());
+    match setting.kind {
+        SettingKind::Distance => json!(SIDES.map(|(name, _)| one(name))),
+        SettingKind::Switch => given.get_flag(setting.key).into(),
+        _ if is_list(setting) => json!(given.get_many::<Value>(setting.key).map(Vec::from_iter)),
+        _ => one(setting.key),
+    }
+}
+
+impl Subcommand for Routines {
+    fn augment_subcommands(all: Command) -> Command {
+        all.subcommands(RoutineEntry::ALL.iter().map(|entry| {
+            let mut command =
+                Command::new(entry.name).args(entry.settings.iter().flat_map(arguments));
+            let mut examples = entry.examples.to_owned();
+            if entry.is_steered {
+                command = Steering::augment_args(command);
+                examples = format!("{}\n\n{examples}", Steering::HELP);
             }
-            Self::Calibrate { by, common } => ("calibrate", json!({ "by": by }), common),
-            Self::Register { reference, by, accuracy, common } => (
-                "register",
-                json!({ "reference": reference.to_string_lossy(), "by": by, "accuracy": accuracy }),
-                common,
-            ),
-            Self::MovePrecisely { x, y, accuracy, common } => (
-                "move-precisely",
-                json!({ "distance": [x.0, y.0], "accuracy": metres(accuracy) }),
-                common,
-            ),
-            Self::Drift { frames, interval, correct, common } => (
-                "drift",
-                json!({ "frames": frames, "interval": interval.map(|t| t.0), "correct": correct }),
-                common,
-            ),
-            Self::SaveRegion { widest, common } => {
-                ("save-region", json!({ "widest": metres(widest) }), common)
-            }
-            Self::FindRegion { region, turn, common } => (
-                "find-region",
-                json!({ "region": region.to_string_lossy(), "turn": radians(turn) }),
-                common,
-            ),
-            Self::Montage { columns, rows, overlap, common } => {
-                ("montage", json!({ "columns": columns, "rows": rows, "overlap": overlap }), common)
-            }
-            Self::SavePreset(Preset { name, parts, common }) => {
-                ("save-preset", json!({ "name": name, "parts": parts }), common)
-            }
-            Self::RestorePreset(Preset { name, parts, common }) => {
-                ("restore-preset", json!({ "name": name, "parts": parts }), common)
-            }
-        };
-        common.run(name, settings, |routine, _| routine)
+            Common::augment_args(command).about(entry.summary).long_about(None).after_help(examples)
+        }))
+    }
+
+    fn augment_subcommands_for_update(all: Command) -> Command {
+        Self::augment_subcommands(all)
+    }
+
+    fn has_subcommand(name: &str) -> bool {
+        RoutineEntry::find(name).is_ok()
+    }
+}
+
+impl FromArgMatches for Routines {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let named = matches.subcommand();
+        let found = named.and_then(|(name, given)| Some((RoutineEntry::find(name).ok()?, given)));
+        let (entry, given) =
+            found.ok_or_else(|| clap::Error::new(clap::error::ErrorKind::InvalidSubcommand))?;
+        Ok(Self {
+            entry,
+            settings: entry.settings.iter().map(|one| (one.key, value(one, given))).collect(),
+            steering: entry.is_steered.then(|| Steering::from_arg_matches(given)).transpose()?,
+            common: Common::from_arg_matches(given)?,
+        })
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        *self = Self::from_arg_matches(matches)?;
+        Ok(())
     }
 }

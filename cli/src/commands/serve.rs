@@ -4,7 +4,6 @@ use std::net::IpAddr;
 
 use parfocal_console::Console;
 use parfocal_hal::Result;
-use parfocal_instrument::Options;
 use serde_json::json;
 
 use crate::devices::Devices;
@@ -33,12 +32,11 @@ impl Serve {
         if self.devices.instant {
             return Err(bad_input("the console runs in real time; leave out --instant"));
         }
-        self.devices.open(&self.devices.file()?, Options::new(), async |session| {
-            let console = Console::new(session.instrument.clone())
-                .with_address((self.listen, self.port).into())
-                .with_state(session.state.clone())
-                .listen()
-                .await?;
+        let builder = self.devices.builder().remembering();
+        self.devices.open_until_signal(&self.devices.file()?, builder, async |session, signal| {
+            session.check_storage()?;
+            let console =
+                Console::listen_for(session.clone(), (self.listen, self.port).into()).await?;
             announce(if json {
                 json!({ "url": console.url() }).to_string()
             } else {
@@ -49,7 +47,7 @@ impl Serve {
                 note("warning: whoever overhears the token on the network can move the instrument");
             }
             // `parfocal stop` ends the console's operation, and not the console.
-            console.serve(&session.signal).await?;
+            console.serve(signal).await?;
             Ok(Answer::given())
         })
     }

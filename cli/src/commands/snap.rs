@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use parfocal_hal::units::Time;
-use parfocal_hal::{CameraSettings, Error, ErrorKind, Frame, Imager, Result, Roi};
+use parfocal_hal::{Error, ErrorKind, Result, Roi};
 use parfocal_imaging::{Annotations, write_image};
-use parfocal_instrument::Options;
+use parfocal_session::CameraChange;
 
-use crate::devices::{Devices, unless};
+use crate::devices::Devices;
 use crate::output::{Answer, bad_input};
 
 /// Take one frame, and save it with the axes' positions
@@ -53,18 +53,17 @@ impl Snap {
         if !is_free(&path) {
             return Err(bad_input(format!("{} exists; choose another name", path.display())));
         }
-        self.devices.open(&self.devices.file()?, Options::new(), async |session| {
-            let instrument = &session.instrument;
-            let imager = self
-                .camera
-                .as_ref()
-                .map_or_else(|| instrument.main_imager(), |n| instrument.imager(n))?;
-            let found = imager.settings().await?;
-            let frame = unless(&session.cancel, self.take(&imager, found)).await;
-            imager.configure(&found).await?;
-            let frame = frame?;
-
-            let position = instrument.status().await?.position();
+        let exposure = self.exposure.map(|Time(seconds)| Duration::try_from_secs_f64(seconds));
+        let exposure =
+            exposure.transpose().map_err(|_| bad_input("the exposure must be a time above 0"))?;
+        let change = CameraChange::new()
+            .of_camera(self.camera.clone())
+            .with_exposure(exposure)
+            .with_binning(self.binning)
+            .with_roi(self.roi);
+        self.devices.open(&self.devices.file()?, self.devices.builder(), async |session, _| {
+            let frame = session.snap(&change).await?;
+            let position = session.status().await?.position();
             let notes =
                 position.iter().fold(Annotations::new(), |all, (n, at)| all.position(n, at));
             write_image(&path, &frame, &notes)
@@ -80,17 +79,5 @@ impl Snap {
                 json,
             ))
         })
-    }
-
-    async fn take(&self, imager: &Imager, mut settings: CameraSettings) -> Result<Frame> {
-        if let Some(Time(seconds)) = self.exposure {
-            let exposure = Duration::try_from_secs_f64(seconds);
-            settings.exposure =
-                exposure.map_err(|_| bad_input("the exposure must be a time above 0"))?;
-        }
-        settings.binning = self.binning.unwrap_or(settings.binning);
-        settings.roi = self.roi.or(settings.roi);
-        imager.configure(&settings).await?;
-        imager.acquire().await
     }
 }

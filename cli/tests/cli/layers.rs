@@ -25,8 +25,8 @@ fn allowed(from: &str, to: &str) -> bool {
         "testbench" => among(&["hal", "imaging", "align", "simulator"]),
         "instrument" => among(&["hal", "simulator"]) || to.starts_with("drivers/"),
         "records" => among(&["hal", "imaging", "align", "routines"]),
-        "console" => among(&["hal", "imaging", "align", "instrument", "records"]),
-        "cli" | "python" => true,
+        "session" => !among(&["testbench", "console", "cli", "python"]),
+        "console" | "cli" | "python" => true,
         _ => false,
     }
 }
@@ -84,4 +84,34 @@ fn the_diagram_shows_what_each_crate_reaches() {
     let real = closed(product.map(|(from, to)| (boxed(from), boxed(to))).collect());
     let wrong: Vec<_> = drawn.symmetric_difference(&real).collect();
     assert!(wrong.is_empty(), "the diagram and the crates differ in {wrong:?}");
+}
+
+/// The top-level modules of the crate in `folder` that each of them names.
+fn imports(folder: &str) -> Edges {
+    let source = repository().join(folder).join("src");
+    let name = |path: &Path| path.file_stem().unwrap().to_str().unwrap().to_owned();
+    let entries = |path: &Path| path.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let modules: Vec<_> = entries(&source).filter(|path| name(path) != "tests").collect();
+    let mut edges = Edges::new();
+    for module in &modules {
+        let files = if module.is_dir() { entries(module).collect() } else { vec![module.clone()] };
+        let text: String =
+            files.iter().map(|file| std::fs::read_to_string(file).unwrap()).collect();
+        for path in text.split("use crate::").skip(1).map(|rest| rest.split(';').next().unwrap()) {
+            let named = path.strip_prefix('{').map_or(vec![path], |all| all.split(',').collect());
+            let first_word = |path: &str| path.trim().split([':', '}']).next().unwrap().to_owned();
+            edges.extend(named.into_iter().map(|path| (name(module), first_word(path))));
+        }
+    }
+    edges.retain(|(from, to)| from != to && modules.iter().any(|module| name(module) == *to));
+    edges
+}
+
+#[test]
+fn the_modules_of_the_session_and_the_front_ends_form_no_ring() {
+    for folder in ["session", "console", "python", "cli"] {
+        let reached = closed(imports(folder));
+        let ring: Vec<_> = reached.iter().filter(|(from, to)| from == to).collect();
+        assert!(reached.len() > 5 && ring.is_empty(), "{folder}: {ring:?}");
+    }
 }

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use parfocal_hal::units::{Dimension, Length};
-use parfocal_hal::{MirrorAxis, Move, Position, Result, StageRole};
+use parfocal_hal::{MirrorAxis, Position, Result, StageRole};
 use parfocal_instrument::Instrument;
 use serde::{Deserialize, Serialize};
 
+use crate::app::App;
 use crate::board::Kind;
-use crate::desk::{Desk, done, invalid};
+use crate::errors::invalid;
+use crate::runner::{self, done};
 use crate::settings::check_step;
 
 /// A share of a distance that is no more than an error of the arithmetic.
@@ -77,13 +79,12 @@ pub(crate) struct Jog {
     distance: f64,
 }
 
-pub(crate) fn jog(desk: &Arc<Desk>, Jog { axis: along, distance }: Jog) -> Result<u64> {
+pub(crate) fn jog(app: &Arc<App>, Jog { axis: along, distance }: Jog) -> Result<u64> {
     check_step(distance.abs())?;
-    let (stage, offset) =
-        (desk.instrument.stage(), Pad::of(&desk.instrument).offset(&along, distance)?);
+    let offset = Pad::of(&app.instrument).offset(&along, distance)?;
     let mut moves = false;
     for (name, share) in offset.iter() {
-        let axis = stage.axis(name)?;
+        let axis = app.session.axis(name)?;
         if axis.dimension != Dimension::Length {
             return Err(invalid("it turns, and the console jogs only lengths").on_axis(name));
         }
@@ -96,13 +97,8 @@ pub(crate) fn jog(desk: &Arc<Desk>, Jog { axis: along, distance }: Jog) -> Resul
             "{step} is less than the motor's own step; choose a longer one"
         )));
     }
-    desk.start(Kind::Jog, |desk, cancel| async move {
-        let stage = desk.instrument.stage();
-        desk.supervised(
-            &cancel,
-            |cancel| async move { stage.perform(Move::by(offset), &cancel).await },
-        )
-        .await?;
+    runner::start(app, Kind::Jog, |_, session| async move {
+        session.move_by(offset).await?;
         let name = if matches!(&*along, "x" | "y") { along.to_uppercase() } else { along };
         done(format!("moved {name} by {}", Length(distance)))
     })

@@ -1,63 +1,78 @@
-//! Park, engage and reference.
+//! Park, engage and reference, and showing the park that the interlock sets off.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use parfocal_align::{MirrorState, Parking};
-use parfocal_hal::{Error, ErrorKind, Mirror, Result};
+use parfocal_hal::Result;
+use tokio::time::timeout;
 
+use crate::app::App;
 use crate::board::{Kind, Status};
-use crate::desk::{Desk, done};
+use crate::runner::{self, Summary, done};
 
-fn parking(desk: &Arc<Desk>) -> Result<Parking> {
-    let shown = desk.clone();
-    Ok(Parking::new(desk.mirror()?).on_progress(move |step| {
-        shown.update(|board| board.progress(&step.phase, step.done, Some(step.remaining_seconds)));
-    }))
-}
+/// Pause before trying again to show the interlock's park, while another operation has the board.
+const RETRY: Duration = Duration::from_millis(100);
 
-/// A mirror that does not retract always passes.
-pub(super) async fn require_engaged(mirror: Mirror) -> Result<()> {
-    let retracts = mirror.layout().engaged.is_some();
-    if retracts && Parking::new(mirror).state().await? != MirrorState::Engaged {
-        return Err(Error::new(ErrorKind::Refused, "engage the mirror first"));
-    }
-    Ok(())
-}
-
-/// Not supervised, since a trip of the interlock would only interrupt what it asks for.
-pub(crate) fn park(desk: &Arc<Desk>) -> Result<u64> {
-    let parking = parking(desk)?;
-    desk.start(Kind::Park, |_, cancel| async move {
-        parking.park(&cancel).await?;
+pub(crate) fn park(app: &Arc<App>) -> Result<u64> {
+    app.instrument.mirror().map(drop)?;
+    runner::start(app, Kind::Park, |_, session| async move {
+        session.park().await?;
         done("the mirror is parked")
     })
 }
 
-/// Parks because the interlock has tripped.
-pub(crate) fn flee(desk: &Arc<Desk>, why: String) -> Result<u64> {
-    let parking = parking(desk)?;
-    desk.start(Kind::Interlock, |_, cancel| async move {
-        Ok(match parking.park(&cancel).await {
-            Ok(_) => (Status::Done, format!("{why}. The mirror was parked")),
-            Err(error) => (Status::Failed, format!("{why}. THE MIRROR WAS NOT PARKED: {error}")),
-        })
-    })
-}
-
-pub(crate) fn engage(desk: &Arc<Desk>) -> Result<u64> {
-    let parking = parking(desk)?;
-    desk.start(Kind::Engage, |desk, cancel| async move {
-        desk.supervised(&cancel, |cancel| async move { parking.engage(&cancel).await }).await?;
+pub(crate) fn engage(app: &Arc<App>) -> Result<u64> {
+    app.instrument.mirror().map(drop)?;
+    runner::start(app, Kind::Engage, |_, session| async move {
+        session.engage().await?;
         done("the mirror is engaged")
     })
 }
 
 /// References every axis that needs it.
-pub(crate) fn reference(desk: &Arc<Desk>) -> Result<u64> {
-    desk.start(Kind::Reference, |desk, cancel| async move {
-        let instrument = &desk.instrument;
-        let search = |cancel| async move { instrument.reference(&[], &cancel).await };
-        desk.supervised(&cancel, search).await?;
+pub(crate) fn reference(app: &Arc<App>) -> Result<u64> {
+    runner::start(app, Kind::Reference, |_, session| async move {
+        session.reference(&[]).await?;
         done("every axis is referenced")
     })
+}
+
+/// Shows the interlock for ever, and each park that it sets off as an operation.
+pub(crate) async fn show_interlock(app: &Arc<App>) {
+    let (mut interlock, mut parks_shown) = (app.session.interlock(), 0);
+    loop {
+        let now = interlock.borrow_and_update().clone();
+        app.update(|board| board.interlock = now.tripped);
+        if now.parks > parks_shown
+            && runner::start(app, Kind::Interlock, |app, _| follow_park(app)).is_ok()
+        {
+            parks_shown = now.parks;
+        }
+        timeout(RETRY, interlock.changed()).await.ok();
+    }
+}
+
+async fn follow_park(app: Arc<App>) -> Summary {
+    let cancel = app.board.borrow().operation.as_ref().map(|now| now.cancel.clone());
+    let (cancel, mut interlock) = (cancel.unwrap_or_default(), app.session.interlock());
+    let mut is_stopped = false;
+    loop {
+        let now = interlock.borrow_and_update().clone();
+        match (now.ending, now.progress) {
+            (Some(Ok(message)), _) => return done(message),
+            (Some(Err(error)), _) => return Ok((Status::Failed, error.to_string())),
+            (None, Some(step)) => app.update(|board| {
+                board.progress(&step.phase, step.done, Some(step.remaining_seconds));
+            }),
+            (None, None) => {}
+        }
+        tokio::select! {
+            _ = interlock.changed() => {}
+            () = cancel.cancelled(), if !is_stopped => {
+                // If it is not confirmed, the park's ending says so.
+                app.session.stop().await.ok();
+                is_stopped = true;
+            }
+        }
+    }
 }

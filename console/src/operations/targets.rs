@@ -4,23 +4,24 @@ use std::io::Write;
 use std::sync::Arc;
 
 use axum::body::Bytes;
-use parfocal_hal::{Error, ErrorKind, Microscope, Result, StageRole};
-use parfocal_instrument::Instrument;
-use parfocal_records::{RecordedRoutine, Remote, RoutineEvent};
-use serde::{Deserialize, Serialize, Serializer};
-use serde_json::{Value, json};
+use parfocal_hal::{Error, ErrorKind, Result, StageRole};
+use parfocal_records::{Remote, RoutineRequest};
+use parfocal_routines::{Acquire, Routine};
+use parfocal_session::{Run, Session};
+use serde::Deserialize;
+use tempfile::NamedTempFile;
 
-use crate::board::{Kind, Status};
-use crate::camera;
-use crate::desk::{Desk, invalid, no_scratch};
+use super::routines::summary;
+use crate::app::App;
+use crate::board::Kind;
+use crate::errors::{aside, invalid};
+use crate::runner;
+use crate::views::ListView;
 
-const ROUTINE: &str = "acquire";
 /// The part of the data folder that holds the images.
 const IMAGES: &str = "acquired";
 /// Characters in the name of their folder.
 const LONGEST_NAME: usize = 64;
-/// Targets that are shown before and after the present one. A list may have 100,000.
-const SHOWN: usize = 3;
 
 /// The options of `parfocal acquire` that the console offers. Times are in seconds.
 #[derive(Deserialize)]
@@ -42,27 +43,6 @@ pub(crate) struct Plan {
     _token: Option<String>,
 }
 
-/// The running or latest list.
-#[derive(Serialize)]
-pub(crate) struct ListView {
-    folder: String,
-    rounds: usize,
-    #[serde(flatten, serialize_with = "standing")]
-    remote: Remote,
-}
-
-fn standing<S: Serializer>(remote: &Remote, serializer: S) -> Result<S::Ok, S::Error> {
-    let agenda = remote.agenda();
-    let first = agenda.target.saturating_sub(SHOWN);
-    let names: Vec<_> = agenda.targets.iter().skip(first).take(2 * SHOWN + 1).collect();
-    let standing = json!({
-        "count": agenda.targets.len(), "round": agenda.round, "target": agenda.target,
-        "first": first, "names": names,
-        "is_paused": remote.is_paused(), "is_waiting": agenda.is_waiting,
-    });
-    standing.serialize(serializer)
-}
-
 /// Refuses a name that could lead out of the folder, or that some system forbids.
 fn check_name(name: &str) -> Result<()> {
     let is_plain = |c: char| c.is_alphanumeric() || "-_ ".contains(c);
@@ -72,71 +52,53 @@ fn check_name(name: &str) -> Result<()> {
     if is_good && name.chars().all(is_plain) { Ok(()) } else { Err(invalid(message)) }
 }
 
-/// The column, which must move sideways. If it takes no images itself, the page's camera does.
-pub(crate) fn microscope(instrument: &Instrument) -> Result<Microscope> {
-    let column = instrument.microscope()?;
-    column.axis(StageRole::X).and(column.axis(StageRole::Y))?;
-    Ok(if column.imager().is_ok() { column } else { column.with_imager(instrument.main_imager()?) })
+/// Refuses a column that cannot move sideways, or take images.
+pub(crate) fn check_column(session: &Session) -> Result<()> {
+    let column = session.microscope_for(Acquire::NAME)?;
+    column.axis(StageRole::X).and(column.axis(StageRole::Y)).and(column.imager()).map(drop)
+}
+
+impl Plan {
+    fn routine(&self) -> Acquire {
+        let mut acquire = Acquire::default();
+        let presets = self.presets.split(',').map(str::trim).filter(|name| !name.is_empty());
+        acquire.presets = presets.map(String::from).collect();
+        acquire.rounds = self.rounds.unwrap_or(acquire.rounds);
+        acquire.interval = self.interval.unwrap_or(acquire.interval);
+        acquire.settle = self.settle.unwrap_or(acquire.settle);
+        acquire.correct_drift = self.correct_drift == Some(true);
+        acquire.wait_for_operator = self.wait == Some(true);
+        acquire
+    }
 }
 
 /// Starts the `list`, which is the content of a CSV or navigator file.
-pub(crate) fn start(desk: &Arc<Desk>, plan: Plan, list: Bytes) -> Result<u64> {
+pub(crate) fn start(app: &Arc<App>, plan: Plan, list: Bytes) -> Result<u64> {
     check_name(&plan.folder)?;
-    let (microscope, images) =
-        (microscope(&desk.instrument)?, desk.data.join(IMAGES).join(&plan.folder));
-    desk.start(Kind::Targets, |desk, cancel| async move {
-        let mut file = tempfile::NamedTempFile::new().map_err(no_scratch)?;
-        file.write_all(&list).map_err(no_scratch)?;
-        let (path, folder) = (file.path().to_string_lossy(), images.to_string_lossy());
-        let presets: Vec<_> =
-            plan.presets.split(',').map(str::trim).filter(|n| !n.is_empty()).collect();
-        let settings = json!({
-            "list": path, "folder": folder, "presets": presets, "rounds": plan.rounds,
-            "interval": plan.interval, "settle": plan.settle, "correct_drift": plan.correct_drift,
-            "wait_for_operator": plan.wait, "ignore_z": plan.ignore_z,
-        });
+    check_column(&app.session)?;
+    let (acquire, images) = (plan.routine(), app.data.join(IMAGES).join(&plan.folder));
+    runner::start(app, Kind::Targets, |app, session| async move {
+        let file = aside(move || temporary_file(&list)).await?;
+        let (remote, folder) = (Remote::default(), images.to_string_lossy().into());
+        let view = ListView { folder, rounds: acquire.rounds, remote: remote.clone() };
+        app.update(|board| board.targets = Some(view));
 
-        let (remote, rounds) = (Remote::default(), plan.rounds.unwrap_or(1));
-        let view = ListView { folder: folder.into(), rounds, remote: remote.clone() };
-        desk.update(|board| board.targets = Some(view));
-        let (record, shown) = (desk.record_folder(ROUTINE)?, desk.clone());
-        let routine = RecordedRoutine::new(microscope)
-            .with_folder(Some(record.path()))
-            .with_instrument(desk.instrument.file().path())
-            .with_state(Some(desk.state.clone()))
-            .with_operator(None, remote.clone())
-            .on_event(move |event| follow(&shown, &remote, event));
-        let run = |cancel| async move { routine.run_named(ROUTINE, settings, &cancel).await };
+        let ignore_z = plan.ignore_z == Some(true);
+        let request = RoutineRequest::for_list(acquire, file.path().into(), images, ignore_z);
         // The operator has never heard of the temporary file.
+        let path = file.path().to_string_lossy();
         let rename =
             |error: Error| Error::new(error.kind(), error.to_string().replace(&*path, "the list"));
-        Ok(summary(&desk.supervised(&cancel, run).await.map_err(rename)?.json))
+        let finished = session.run(Run::new(request).with_operator(None, remote)).await;
+        Ok(summary(&finished.map_err(rename)?.json))
     })
 }
 
-fn summary(result: &Value) -> (Status, String) {
-    let texts = |key: &str| result[key].as_array().into_iter().flatten().filter_map(Value::as_str);
-    let status = match result["status"].as_str() {
-        Some("done") if texts("problems").next().is_none() => Status::Done,
-        Some("cancelled") => Status::Cancelled,
-        Some("failed") => Status::Failed,
-        _ => Status::NotAchieved,
-    };
-    let ignored = texts("ignored_columns").map(|name| format!("the column `{name}` was ignored"));
-    let said = result["reason"].as_str().into_iter().chain(texts("problems")).map(String::from);
-    let warnings = texts("warnings").map(String::from);
-    (status, said.chain(warnings).chain(ignored).collect::<Vec<_>>().join("; "))
-}
-
-fn follow(desk: &Desk, remote: &Remote, event: &RoutineEvent<'_>) {
-    match event {
-        RoutineEvent::Frame(frame, _) => camera::show(desk, (*frame).clone()),
-        RoutineEvent::Progress { phase, frames, expected_frames, .. } => desk.update(|board| {
-            board.progress(phase, *frames as f64 / (*expected_frames).max(1) as f64, None);
-            board.operation.iter_mut().for_each(|now| now.is_waiting = remote.agenda().is_waiting);
-        }),
-        _ => {}
-    }
+fn temporary_file(content: &[u8]) -> Result<NamedTempFile> {
+    let written = NamedTempFile::new().and_then(|mut file| file.write_all(content).map(|()| file));
+    written.map_err(|error| {
+        Error::new(ErrorKind::Device, format!("cannot write to the temporary folder: {error}"))
+    })
 }
 
 #[derive(Deserialize)]
@@ -148,8 +110,8 @@ pub(crate) enum Order {
 }
 
 /// To abort is to cancel.
-pub(crate) fn steer(desk: &Desk, order: Order) -> Result<()> {
-    let board = desk.board.borrow();
+pub(crate) fn steer(app: &App, order: Order) -> Result<()> {
+    let board = app.board.borrow();
     let is_running = board.operation.as_ref().is_some_and(|now| now.name == Kind::Targets);
     let list = board.targets.as_ref().filter(|_| is_running);
     let list = list.ok_or_else(|| Error::new(ErrorKind::Refused, "no target list is running"))?;

@@ -9,9 +9,10 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
 use super::jog::Pad;
-use super::parking::require_engaged;
+use crate::app::App;
 use crate::board::Kind;
-use crate::desk::{Desk, done, invalid};
+use crate::errors::invalid;
+use crate::runner::{self, done};
 
 /// Metres by which each axis is misaligned at most, as when the simulator starts.
 const MISALIGNMENT: f64 = 30e-6;
@@ -27,11 +28,11 @@ fn impossible() -> Error {
 }
 
 /// Where the focus really is.
-pub(crate) fn truth(desk: &Desk) -> Result<Value> {
-    let sparc = desk.instrument.sparc().filter(|_| is_possible(&desk.instrument));
+pub(crate) fn truth(app: &App) -> Result<Value> {
+    let sparc = app.instrument.sparc().filter(|_| is_possible(&app.instrument));
     let truth = sparc.ok_or_else(impossible)?.truth();
     let [l, s, z] = truth.misalignment().map(|past| -past);
-    let [x, y] = Pad::of(&desk.instrument).to_xy([l, s]);
+    let [x, y] = Pad::of(&app.instrument).to_xy([l, s]);
     Ok(json!({
         "true_error": truth.error(),
         "to_focus": { "l": l, "s": s, "x": x, "y": y, "z": z },
@@ -40,19 +41,18 @@ pub(crate) fn truth(desk: &Desk) -> Result<Value> {
 }
 
 /// Shifts the focus. No motor turns, so the positions give nothing away.
-pub(crate) fn misalign(desk: &Arc<Desk>) -> Result<u64> {
-    let sparc = desk.instrument.sparc().filter(|_| is_possible(&desk.instrument));
-    let (sparc, mirror) = (sparc.ok_or_else(impossible)?.clone(), desk.mirror()?);
-    let mut rng = ChaCha8Rng::seed_from_u64(desk.seed.wrapping_add(desk.board.borrow().count));
+pub(crate) fn misalign(app: &Arc<App>) -> Result<u64> {
+    if !is_possible(&app.instrument) {
+        return Err(impossible());
+    }
+    let mut rng = ChaCha8Rng::seed_from_u64(app.seed.wrapping_add(app.board.borrow().count));
     let misalignment = MirrorAxis::ALL.map(|axis| {
-        let is_there = desk.instrument.file().mirror_axes().contains(&axis);
+        let is_there = app.instrument.file().mirror_axes().contains(&axis);
         rng.random_range(-MISALIGNMENT..MISALIGNMENT) * f64::from(is_there)
     });
-    desk.start(Kind::Misalign, |desk, _| async move {
-        // The new focus lies near wherever the mirror stands.
-        require_engaged(mirror).await?;
-        sparc.misalign(misalignment)?;
-        desk.update(|board| board.alignment = None);
+    runner::start(app, Kind::Misalign, |app, session| async move {
+        session.misalign(misalignment).await?;
+        app.update(|board| board.alignment = None);
         done("the focus is somewhere else now; find it")
     })
 }

@@ -39,7 +39,7 @@ async fn engage_returns_to_the_alignment_and_undo_never_engages() {
 #[tokio::test(start_paused = true)]
 async fn the_working_distance_question_waits_for_its_own_answer() {
     let rig = Rig::emulated(|file| file).await;
-    rig.desk.instrument.emulator_faults("sem").unwrap().set("defocused", true).unwrap();
+    rig.app.instrument.emulator_faults("sem").unwrap().set("defocused", true).unwrap();
     let (before, declined) = (rig.activity(), rig.post("align", "", 202).await);
     sleep(Duration::from_secs(600)).await;
     assert_says(&rig.get("state").await["operation"]["question"], "working distance is 14 mm");

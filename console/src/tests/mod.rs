@@ -21,8 +21,9 @@ use tokio::time::sleep;
 use tower::ServiceExt;
 
 use crate::access::Access;
-use crate::desk::Desk;
-use crate::{camera, monitor, routes};
+use crate::app::App;
+use crate::console::keep_up_to_date;
+use crate::{monitor, routes, runner};
 
 const HOST: &str = "127.0.0.1:8000";
 const UM: f64 = 1e-6;
@@ -30,7 +31,7 @@ const INTERLOCK: &str = r#"interlock = { device = "mirror", input = 0, trips_whe
 
 /// A console without its socket.
 struct Rig {
-    desk: Arc<Desk>,
+    app: Arc<App>,
     router: Router,
     token: String,
     data: Arc<TempDir>,
@@ -50,13 +51,14 @@ impl Rig {
 
     async fn open(file: &InstrumentFile, data: Arc<TempDir>) -> Self {
         let instrument = file.open(&Options::new().with_seed(3).in_memory(true)).await.unwrap();
-        let desk = Desk::new(instrument, None, data.path().into(), 1).unwrap();
-        monitor::refresh(&desk).await;
+        let session = parfocal_session::Session::builder().with_state(None).remembering();
+        let app = App::new(session.with_data_folder(data.path()).adopt(instrument), 1).unwrap();
+        monitor::refresh(&app).await;
         let access = Access::new(HOST.parse().unwrap()).unwrap();
         let token = access.url().rsplit('=').next().unwrap().to_owned();
-        let shared = desk.clone();
-        tokio::spawn(async move { tokio::join!(monitor::run(&shared), camera::run(&shared)) });
-        Self { router: routes::router(desk.clone(), access), desk, token, data }
+        let shared = app.clone();
+        tokio::spawn(async move { keep_up_to_date(&shared).await });
+        Self { router: routes::router(app.clone(), access), app, token, data }
     }
 
     fn request(&self, method: &str, route: &str) -> request::Builder {
@@ -120,12 +122,12 @@ impl Rig {
     }
 
     fn is_moving(&self) -> bool {
-        self.desk.instrument.sparc().unwrap().truth().is_moving()
+        self.app.instrument.sparc().unwrap().truth().is_moving()
     }
 
     /// Commands to the motors, and exposures.
     fn activity(&self) -> [u64; 2] {
-        let truth = self.desk.instrument.sparc().unwrap().truth();
+        let truth = self.app.instrument.sparc().unwrap().truth();
         [truth.command_count(), truth.exposures()]
     }
 

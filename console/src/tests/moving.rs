@@ -5,7 +5,7 @@ use super::*;
 #[tokio::test(start_paused = true)]
 async fn x_and_y_move_the_mirror_along_the_microscopes_axes() {
     let rig = Rig::simulated().await;
-    let truth = rig.desk.instrument.sparc().unwrap().truth();
+    let truth = rig.app.instrument.sparc().unwrap().truth();
     // Moving the mirror moves the source the other way; raising the sample raises it.
     for (axis, wanted) in
         [("x", [-50.0, 0.0, 0.0]), ("y", [0.0, -50.0, 0.0]), ("z", [0.0, 0.0, 50.0])]
@@ -64,8 +64,8 @@ async fn every_way_of_stopping_leaves_the_axes_at_rest() {
         match way {
             "stop" => assert_says(rig.run("stop", "", "done").await, "at rest"),
             "cancel" => _ = rig.post("cancel", "", 200).await,
-            "another process" => rig.desk.instrument.stop().await.unwrap(),
-            _ => rig.desk.close().await.unwrap(),
+            "another process" => rig.app.instrument.stop().await.unwrap(),
+            _ => runner::close(&rig.app).await.unwrap(),
         }
         let state = rig.until(|state| state["operation"].is_null()).await;
         let commands = rig.activity();
@@ -81,9 +81,9 @@ async fn a_stop_that_is_not_confirmed_says_so() {
     for is_shutdown in [false, true] {
         let rig = Rig::emulated(|file| file).await;
         rig.set_moving().await;
-        rig.desk.instrument.emulator_faults("mirror").unwrap().set_unplugged(true);
+        rig.app.instrument.emulator_faults("mirror").unwrap().set_unplugged(true);
         let message = match is_shutdown {
-            true => rig.desk.close().await.unwrap_err().to_string(),
+            true => runner::close(&rig.app).await.unwrap_err().to_string(),
             false => rig.run("stop", "", "failed").await,
         };
         assert_says(message, "MAY STILL BE MOVING");
@@ -97,7 +97,7 @@ async fn the_interlock_parks_an_idle_mirror_unless_it_is_stopped() {
     for is_stopped in [false, true] {
         let rig = Rig::emulated(|file| file + INTERLOCK).await;
         sleep(Duration::from_secs(1)).await;
-        rig.desk.instrument.emulator_faults("mirror").unwrap().set("input-0", true).unwrap();
+        rig.app.instrument.emulator_faults("mirror").unwrap().set("input-0", true).unwrap();
         let state = rig.until(|state| number(&state["position"]["mirror.l"]) < 40e-3).await;
         assert!(state["operation"]["name"] == "interlock" && state["interlock"].is_string());
         if is_stopped {
@@ -124,7 +124,7 @@ async fn a_trip_in_an_alignment_is_shown_while_the_mirror_parks() {
     let rig = Rig::emulated(|file| file + INTERLOCK).await;
     let aligning = rig.post("align", "", 202).await;
     rig.until(|state| state["camera"]["frame"] == 2).await;
-    rig.desk.instrument.emulator_faults("mirror").unwrap().set("input-0", true).unwrap();
+    rig.app.instrument.emulator_faults("mirror").unwrap().set("input-0", true).unwrap();
     let state = rig.until(|state| number(&state["position"]["mirror.l"]) < 40e-3).await;
     assert!(state["interlock"].is_string());
     let last = rig.ending(&aligning).await;

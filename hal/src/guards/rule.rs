@@ -53,7 +53,10 @@ impl Rule {
     /// unreferenced it may still be referenced, since there is no other way out.
     pub fn only_while(axis: &str, other: &str, ranges: impl IntoIterator<Item = Span>) -> Self {
         let (axis, other, spans) = (axis.into(), other.into(), ranges.into_iter().collect());
-        Self { name: "only_while".into(), kind: Kind::OnlyWhile { axis, other, spans, parked: None } }
+        Self {
+            name: "only_while".into(),
+            kind: Kind::OnlyWhile { axis, other, spans, parked: None },
+        }
     }
 
     /// `s_rule`: `s` moves only while `l` is near engaged, or also near parked if `s` engages
@@ -260,7 +263,8 @@ impl Leg<'_> {
         let (Some(from), Some(to)) = (self.from.reading(axis), self.target.get(axis)) else {
             return false;
         };
-        let run_up = Axis::find(self.axes, axis).map_or(0.0, |axis| axis.backlash.abs() + axis.step);
+        let run_up =
+            Axis::find(self.axes, axis).map_or(0.0, |axis| axis.backlash.abs() + axis.step);
         self.is_parking && (from.min(parked - run_up)..=from.max(parked + run_up)).contains(&to)
     }
 

@@ -2,19 +2,29 @@
 
 #[cfg(feature = "andor-sdk2")]
 mod andor_sdk2;
+#[cfg(feature = "gige")]
 mod gige;
+#[cfg(feature = "leadshine")]
 mod leadshine;
 mod modbus;
+#[cfg(feature = "modbus-axis")]
 mod modbus_axis;
 mod on_line;
+#[cfg(feature = "oriental-az")]
 mod oriental_az;
+#[cfg(feature = "pi-gcs")]
 mod pi_gcs;
 pub(crate) mod simulated_column;
 mod simulator;
+#[cfg(feature = "tescan-sharksem")]
 mod tescan_sharksem;
+#[cfg(feature = "tfs-beamshift")]
 mod tfs_beamshift;
+#[cfg(feature = "tmcl")]
 mod tmcl;
+#[cfg(feature = "zaber")]
 mod zaber;
+#[cfg(feature = "zeiss-remcon")]
 mod zeiss_remcon;
 
 use std::sync::Arc;
@@ -25,17 +35,27 @@ pub(crate) fn all() -> Vec<Arc<dyn Driver>> {
     vec![
         #[cfg(feature = "andor-sdk2")]
         Arc::new(andor_sdk2::Entry),
+        #[cfg(feature = "gige")]
         Arc::new(gige::Entry),
+        #[cfg(feature = "leadshine")]
         Arc::new(leadshine::Entry),
+        #[cfg(feature = "modbus-axis")]
         Arc::new(modbus_axis::Entry),
+        #[cfg(feature = "oriental-az")]
         Arc::new(oriental_az::Entry),
+        #[cfg(feature = "pi-gcs")]
         Arc::new(pi_gcs::Entry),
         Arc::new(simulated_column::Entry),
         Arc::new(simulator::Entry),
+        #[cfg(feature = "tescan-sharksem")]
         Arc::new(tescan_sharksem::Entry),
+        #[cfg(feature = "tfs-beamshift")]
         Arc::new(tfs_beamshift::Entry),
+        #[cfg(feature = "tmcl")]
         Arc::new(tmcl::Entry),
+        #[cfg(feature = "zaber")]
         Arc::new(zaber::Entry),
+        #[cfg(feature = "zeiss-remcon")]
         Arc::new(zeiss_remcon::Entry),
     ]
 }

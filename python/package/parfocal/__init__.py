@@ -21,7 +21,7 @@ from ._frames import Frame
 from ._instrument import AsyncInstrument, Instrument, assemble, open
 from ._jobs import Job
 from ._native import Conclusion, Remote, __version__
-from ._operations import Operations, Step
+from ._operations import Operations, Step, Undone
 from ._routines import RoutineProgress, RoutineResult
 from ._strategies import Observation, Probe, Spot, Strategy
 
@@ -59,6 +59,7 @@ __all__ = [
     "Spot",
     "Step",
     "Strategy",
+    "Undone",
     "Unsupported",
     "__version__",
     "align",

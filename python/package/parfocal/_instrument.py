@@ -1,13 +1,11 @@
 """Opening an instrument, and the blocking and asyncio forms of its operations."""
 
-import atexit
-import weakref
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import asdict
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
-from . import _native
+from . import _exit, _native
 from ._alignment import AnyPath, Position
 from ._devices import Actuator, Axis, Camera, MirrorLayout
 from ._jobs import Job
@@ -56,13 +54,14 @@ class AsyncInstrument:
     align = _coroutine(Operations.align)
     routine = _coroutine(Operations.routine)
     dataset = _coroutine(Operations.dataset)
+    undo = _coroutine(Operations.undo)
 
 
 class Instrument:
     """An open instrument, from `open` or `assemble`. Any thread may use it.
 
     Its methods block, and Ctrl-C stops their hardware. Closing it, which also happens when Python
-    exits, cancels all work and waits until the hardware is at rest.
+    exits or gets SIGHUP or SIGTERM, cancels all work and waits for the hardware.
     """
 
     def __init__(self, rig: _native.Rig, opening: _native.Job) -> None:
@@ -71,7 +70,7 @@ class Instrument:
         """The same operations, returning a `Job` at once."""
         self.aio = AsyncInstrument(self.begin)
         """The same operations as coroutines."""
-        _OPEN.add(self.begin)
+        _exit.close_at_exit(self.begin)
         Job(opening, lambda _: None).wait()
         described = [axis | {"range": tuple(axis["range"])} for axis in self._describe()["axes"]]
         self.axes: dict[str, Axis] = {axis["name"]: Axis(**axis) for axis in described}
@@ -89,6 +88,7 @@ class Instrument:
     align = _blocking(Operations.align)
     routine = _blocking(Operations.routine)
     dataset = _blocking(Operations.dataset)
+    undo = _blocking(Operations.undo)
 
     def misalignment(self) -> Position | None:
         """How far the simulator's `l`, `s` and `z` truly are past the focus. None on hardware."""
@@ -107,16 +107,6 @@ class Instrument:
 
     def _describe(self) -> dict[str, Any]:
         return Job(_native.describe(self._rig), dict).wait()
-
-
-_OPEN: weakref.WeakSet[Operations] = weakref.WeakSet()
-
-
-@atexit.register
-def _close_all() -> None:
-    """Once the interpreter is gone, nothing could stop a move that is under way."""
-    for operations in list(_OPEN):
-        operations._rig.close()
 
 
 def open(

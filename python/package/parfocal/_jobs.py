@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import warnings
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
@@ -66,6 +67,9 @@ class Job(Generic[T]):
             kind, value = message
             if kind == "progress":
                 return value
+            if kind == "warning":
+                warnings.warn(value, RuntimeWarning, stacklevel=4)
+                return None
             self._value, self._error = (value, None) if kind == "result" else (None, value)
             self._done = True
             return None

@@ -27,6 +27,16 @@ class Step:
     remaining_seconds: float
 
 
+@dataclass(frozen=True)
+class Undone:
+    """What `Instrument.undo` has restored."""
+
+    position: Position
+    """The axes of the run, as read back."""
+    settings: dict[str, float]
+    """The settings that had changed, such as `working_distance`, with the values they have again."""
+
+
 class Operations:
     """`Instrument.begin`: each method starts its work at once, and returns the `Job`."""
 
@@ -75,7 +85,7 @@ class Operations:
         return Job(_native.mirror_state(self._rig), str)
 
     def park(self, *, progress: Callable[[Step], object] | None = None) -> Job[Position]:
-        """Retracts the mirror and references it."""
+        """Retracts the mirror and references it. Work that needs it in is cancelled first."""
         return Job(_native.park(self._rig), dict, reporting(Step, progress))
 
     def engage(self, *, progress: Callable[[Step], object] | None = None) -> Job[Position]:
@@ -146,3 +156,10 @@ class Operations:
         """
         hooks = {"before": before, "after": after}
         return _routines.begin(self._rig, name, settings, out, progress, remote, hooks)
+
+    def undo(self, record: AnyPath) -> Job[Undone]:
+        """Goes back to where a run began, with the settings from before it.
+
+        `record` is the `record` of its result. A run that moved the mirror needs it engaged.
+        """
+        return Job(_native.undo(self._rig, record), lambda restored: Undone(*restored))

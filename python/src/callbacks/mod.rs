@@ -10,15 +10,15 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use parfocal_align::{Event, Mirror, MirrorAxis};
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, Camera, CameraSettings, CancellationToken, Error, ErrorKind, Frame,
-    Imager, MirrorLayout, Position, Result, Sensor, Stage, Status, async_trait,
+    Imager, MirrorAxis, MirrorLayout, Position, Result, Sensor, Status, async_trait,
 };
+use parfocal_session::{Assembly, Session};
 use pyo3::prelude::*;
 use serde_json::Value;
 
-use crate::alignment::{Request, describe};
+use crate::alignment::{Request, describe, progress_of};
 use crate::errors::{Raise, call, invalid};
 use crate::frames::pixels_of;
 use crate::job::SIGNAL_POLL;
@@ -151,14 +151,15 @@ impl Setup {
     async fn align(self: &Arc<Self>, request: &Request) -> Result<Value> {
         let mut layout = MirrorLayout::default();
         layout.min_step = self.given.min_step;
-        let mut mirror = Mirror::new(Stage::new(self.clone())?, Imager::new(self.clone()));
-        if self.given.blank.is_some() {
-            mirror = mirror.with_beam(self.clone());
-        }
-        let setup = self.clone();
-        let alignment = request.on(mirror.with_layout(layout), &MirrorAxis::ALL)?;
-        let alignment = alignment.on_event(move |event| {
-            if let Event::Progress(progress) = event
+        let is_given = |axis: &MirrorAxis| self.given.start.contains_key(axis.name());
+        let axes: Vec<_> = MirrorAxis::ALL.into_iter().filter(is_given).collect();
+        let session = Session::builder()
+            .with_camera(Some(Imager::new(self.clone())))
+            .assemble(Assembly::new(self.clone()).with_mirror(layout, &axes))?;
+        let blanker = self.given.blank.as_ref().map(|_| self.clone() as _);
+        let (align, setup) = (request.to_align()?.with_blanker(blanker), self.clone());
+        let session = session.with_cancel(&self.cancel).on_event(move |event| {
+            if let Some(progress) = progress_of(event)
                 && setup.now().raised.is_none()
             {
                 setup.call_or_cancel(|py| {
@@ -174,7 +175,7 @@ impl Setup {
         };
         let ended = tokio::select! {
             never = watch_signals => never,
-            ended = alignment.run(&*request.strategy.0, &self.cancel) => ended.and_then(describe),
+            ended = session.align(align) => ended.and_then(describe),
         };
         let raised = self.now().raised.take();
         let ended = raised.map_or(ended, Err);

@@ -134,7 +134,8 @@ impl RecordedRoutine {
         cancel: &CancellationToken,
     ) -> Result<Finished> {
         let this = self.clone();
-        let prepared = cancel.run_until_cancelled(on_another_thread(move || (request.prepare)(&this)));
+        let prepared =
+            cancel.run_until_cancelled(on_another_thread(move || (request.prepare)(&this)));
         let cancelled = || Error::new(ErrorKind::Cancelled, "cancelled before anything changed");
         prepared.await.ok_or_else(cancelled)??.run(self, cancel).await
     }
@@ -175,7 +176,8 @@ impl RecordedRoutine {
             Header::new(R::NAME, start.clone(), settings).of_instrument(self.instrument.as_deref());
         header.column = Some(found.clone()).filter(|found| !found.values().is_empty());
         let folder = self.folder.clone();
-        let recorder = on_another_thread(move || Recorder::create(folder.as_deref(), &header)).await?;
+        let recorder =
+            on_another_thread(move || Recorder::create(folder.as_deref(), &header)).await?;
         let (log, listeners, before) =
             (recorder.clone(), self.listeners.clone(), session.calibration().clone());
         let mut session = session.on_event(move |event| {

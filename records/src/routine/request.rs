@@ -18,7 +18,8 @@ use crate::files::bad_file;
 use crate::shelf::{Folder, ImageFormat};
 
 type Prepare = Box<dyn FnOnce(&RecordedRoutine) -> Result<Box<dyn Prepared>> + Send>;
-type Conclude<R> = Box<dyn FnOnce(&mut Finished, Option<<R as Routine>::Output>) -> Result<()> + Send>;
+type Conclude<R> =
+    Box<dyn FnOnce(&mut Finished, Option<<R as Routine>::Output>) -> Result<()> + Send>;
 
 /// A routine to be run. Any [`Routine`] converts into one, and
 /// [`RoutineEntry::request`](super::RoutineEntry::request) makes one from a name and JSON.
@@ -62,8 +63,11 @@ impl std::fmt::Debug for RoutineRequest {
 /// A routine of any type that needs nothing more from the disk.
 #[async_trait]
 pub(super) trait Prepared: Send {
-    async fn run(self: Box<Self>, on: &RecordedRoutine, cancel: &CancellationToken)
-    -> Result<Finished>;
+    async fn run(
+        self: Box<Self>,
+        on: &RecordedRoutine,
+        cancel: &CancellationToken,
+    ) -> Result<Finished>;
 }
 
 struct Ready<R: Routine> {
@@ -113,7 +117,10 @@ impl Given {
         given.retain(|_, value| !value.is_null());
         let keys = || known.iter().map(|setting| setting.key);
         if let Some(key) = given.keys().find(|key| !keys().any(|known| known == *key)) {
-            return Err(invalid(format!("{routine} has no setting `{key}`; {}", suggest(key, keys()))));
+            return Err(invalid(format!(
+                "{routine} has no setting `{key}`; {}",
+                suggest(key, keys())
+            )));
         }
         match known.iter().find(|setting| setting.is_required && !given.contains_key(setting.key)) {
             Some(missing) => Err(invalid(format!("`{}` must be given", missing.key))),
@@ -135,7 +142,9 @@ impl Given {
 }
 
 /// For a routine whose settings are exactly its fields.
-pub(super) fn plain<R: Routine + DeserializeOwned + 'static>(given: Given) -> Result<RoutineRequest> {
+pub(super) fn plain<R: Routine + DeserializeOwned + 'static>(
+    given: Given,
+) -> Result<RoutineRequest> {
     Ok(given.into_routine::<R>()?.into())
 }
 

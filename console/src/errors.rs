@@ -1,0 +1,44 @@
+//! The console's own errors, and how any error is answered.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use parfocal_hal::{Error, ErrorKind, Result};
+use serde_json::json;
+
+pub(crate) fn invalid(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::InvalidInput, message)
+}
+
+/// Runs `work` on another thread, so that a stop never waits for it.
+pub(crate) async fn aside<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let ended = tokio::task::spawn_blocking(work).await;
+    ended.map_err(|panic| Error::wrap(ErrorKind::Device, panic))?
+}
+
+/// An error in the form that `--json` gives it.
+pub(crate) struct Rejected(pub(crate) StatusCode, pub(crate) Error);
+
+pub(crate) fn not_found() -> Rejected {
+    Rejected(StatusCode::NOT_FOUND, invalid("there is nothing at this address"))
+}
+
+impl From<Error> for Rejected {
+    fn from(error: Error) -> Self {
+        let status = match error.kind() {
+            ErrorKind::InvalidInput | ErrorKind::OutOfRange => StatusCode::BAD_REQUEST,
+            ErrorKind::Busy | ErrorKind::Refused => StatusCode::CONFLICT,
+            _ => StatusCode::INTERNAL_SERVER_ERROR,
+        };
+        Self(status, error)
+    }
+}
+
+impl IntoResponse for Rejected {
+    fn into_response(self) -> Response {
+        let Self(status, error) = self;
+        (status, Json(json!({ "error": error.to_string(), "kind": error.kind() }))).into_response()
+    }
+}

@@ -1,0 +1,35 @@
+//! Setting the camera.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parfocal_hal::Result;
+use parfocal_hal::units::Time;
+use parfocal_session::CameraChange;
+use serde::Deserialize;
+
+use crate::app::App;
+use crate::board::Kind;
+use crate::errors::invalid;
+use crate::runner::{self, done};
+
+/// What is left out stays as it is.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Change {
+    /// Seconds.
+    exposure: Option<f64>,
+    binning: Option<u32>,
+}
+
+pub(crate) fn configure(app: &Arc<App>, change: Change) -> Result<u64> {
+    app.instrument.main_imager()?;
+    let exposure = change.exposure.map(Duration::try_from_secs_f64).transpose();
+    let exposure = exposure.map_err(|_| invalid("the exposure must be a time above zero"))?;
+    let change = CameraChange::new().with_exposure(exposure).with_binning(change.binning);
+    runner::start(app, Kind::Camera, |_, session| async move {
+        let set = session.set_camera(&change).await?;
+        let exposure = Time(set.exposure.as_secs_f64());
+        done(format!("the exposure is {exposure}, and the binning {}", set.binning))
+    })
+}

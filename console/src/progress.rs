@@ -1,0 +1,94 @@
+//! Putting what an operation tells, and what it asks, on the board.
+
+use std::sync::Arc;
+
+use parfocal_align::Event as AlignmentEvent;
+use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_records::RoutineEvent;
+use parfocal_session::{Event, Session};
+use serde::Deserialize;
+
+use crate::app::App;
+use crate::board::{Board, Kind};
+use crate::camera;
+use crate::views::AlignmentView;
+
+/// The session, with the board as its listener and its operator.
+pub(crate) fn shown(app: &Arc<App>) -> Session {
+    let (listener, operator) = (app.clone(), app.clone());
+    app.session.on_event(move |event| follow(&listener, event)).on_objection(move |objection| {
+        let app = operator.clone();
+        async move {
+            app.update(|board| pose(board, Some(objection.message)));
+            // A cancel is the no.
+            app.until(|board| board.operation.iter().all(|now| now.question.is_none())).await;
+            true
+        }
+    })
+}
+
+fn follow(app: &App, event: Event<'_>) {
+    let share = |done: usize, all: usize| done as f64 / all.max(1) as f64;
+    match event {
+        Event::Parking(step) => app.update(|board| {
+            // The interlock may have tripped while a question was open.
+            pose(board, None);
+            board.progress(&step.phase, step.done, Some(step.remaining_seconds));
+        }),
+        Event::Alignment(AlignmentEvent::Started { settings, .. }) => {
+            app.update(|board| board.alignment = Some(AlignmentView::new(&settings.axes)));
+        }
+        // A dark frame would look as if the light had gone out.
+        Event::Alignment(AlignmentEvent::Frame(seen)) if !seen.blanked => {
+            camera::show(app, seen.frame.clone());
+            let size = seen.spot().map(|spot| spot.major_axis);
+            app.update(|board| board.alignment.iter_mut().for_each(|view| view.add(seen, size)));
+        }
+        Event::Alignment(AlignmentEvent::Progress(now)) => app.update(|board| {
+            board.progress(
+                &now.phase,
+                share(now.frames, now.expected_frames),
+                now.remaining_seconds,
+            );
+        }),
+        Event::Routine(RoutineEvent::Frame(frame, _)) => camera::show(app, (*frame).clone()),
+        Event::Routine(RoutineEvent::Progress { phase, frames, expected_frames, .. }) => {
+            app.update(|board| {
+                board.progress(phase, share(*frames, *expected_frames), None);
+                let list =
+                    board.targets.as_ref().is_some_and(|list| list.remote.agenda().is_waiting);
+                for now in board.operation.iter_mut() {
+                    now.is_waiting = list && now.name == Kind::Targets;
+                }
+            });
+        }
+        Event::Warning(warning) => app.update(|board| {
+            board.operation.iter_mut().for_each(|now| now.warnings.push(warning.into()));
+        }),
+        _ => {}
+    }
+}
+
+fn pose(board: &mut Board, question: Option<String>) {
+    if let Some(now) = &mut board.operation {
+        (now.is_waiting, now.question) = (question.is_some(), question);
+    }
+}
+
+/// The operation that an answer is for, so that a late one cannot agree to a later question.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Which {
+    id: u64,
+}
+
+/// Answers the question with yes. A cancel is the no.
+pub(crate) fn confirm(app: &App, Which { id }: Which) -> Result<()> {
+    app.update(|board| {
+        if !board.operation.as_ref().is_some_and(|now| now.id == id && now.question.is_some()) {
+            return Err(Error::new(ErrorKind::Refused, "that question is no longer open"));
+        }
+        pose(board, None);
+        Ok(())
+    })
+}

@@ -1,0 +1,58 @@
+//! A frame as the page gets it. It is measured and encoded when a browser first asks for it.
+
+use std::sync::OnceLock;
+
+use axum::body::Bytes;
+use parfocal_hal::Frame;
+use parfocal_imaging::Signal;
+use serde_json::json;
+
+pub(crate) struct Shot {
+    number: u64,
+    frame: Frame,
+    /// A scanned image is a picture of the sample, in which a spot means nothing.
+    has_spot: bool,
+    encoded: OnceLock<Bytes>,
+}
+
+impl Shot {
+    pub(crate) fn new(number: u64, frame: Frame, has_spot: bool) -> Self {
+        Self { number, frame, has_spot, encoded: OnceLock::new() }
+    }
+
+    /// The length of a JSON header as a little-endian `u32`, the header, and the pixels by rows as
+    /// little-endian `f32`. The first call takes milliseconds, so keep it off the runtime.
+    pub(crate) fn encode(&self) -> Bytes {
+        self.encoded.get_or_init(|| self.encode_anew()).clone()
+    }
+
+    fn encode_anew(&self) -> Bytes {
+        let frame = &self.frame;
+        let signal = self.has_spot.then(|| Signal::of(frame));
+        let spot = signal.as_ref().and_then(Signal::spot).map(|spot| {
+            json!({
+                "centroid": spot.centroid, "covariance": spot.covariance, "peak": spot.peak,
+                "major_axis": spot.major_axis, "touches_edge": spot.touches_edge,
+            })
+        });
+        // A hot pixel at full scale is no reason to shorten the exposure.
+        let is_full =
+            || frame.full_scale().is_some_and(|full| frame.pixels.iter().any(|v| *v >= full));
+        let mut header = json!({
+            "frame": self.number, "width": frame.width(), "height": frame.height(),
+            "exposure": frame.exposure.as_secs_f64(), "binning": frame.binning,
+            "pixel_size": frame.pixel_size, "full_scale": frame.full_scale(),
+            "saturated": signal.as_ref().map_or_else(is_full, Signal::saturated),
+            "background": signal.as_ref().map(Signal::background),
+            "noise": signal.as_ref().map(Signal::noise), "spot": spot,
+        })
+        .to_string();
+        // The page views the pixels in place, which needs them on a multiple of four bytes.
+        header += &" ".repeat(header.len().next_multiple_of(4) - header.len());
+        let mut bytes = Vec::with_capacity(4 + header.len() + 4 * frame.pixels.len());
+        bytes.extend((header.len() as u32).to_le_bytes());
+        bytes.extend(header.bytes());
+        frame.pixels.iter().for_each(|value| bytes.extend_from_slice(&value.to_le_bytes()));
+        bytes.into()
+    }
+}

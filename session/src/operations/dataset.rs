@@ -1,0 +1,52 @@
+//! Collecting a data set around the aligned position.
+
+use std::path::{Path, PathBuf};
+
+use parfocal_hal::Result;
+use parfocal_records::{Collected, Dataset, DatasetPlan, Source};
+
+use crate::event::Event;
+use crate::session::Session;
+use crate::work::{MirrorUse, unless};
+
+/// A data set to fill or to resume.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Collect {
+    folder: PathBuf,
+    plan: DatasetPlan,
+    pause_after: Option<u64>,
+}
+
+impl Collect {
+    /// The points of `plan`, into `folder`.
+    pub fn new(folder: &Path, plan: DatasetPlan) -> Self {
+        Self { folder: folder.into(), plan, pause_after: None }
+    }
+
+    /// Pauses after this many more frames.
+    pub fn pausing_after(self, frames: Option<u64>) -> Self {
+        Self { pause_after: frames, ..self }
+    }
+}
+
+impl Session {
+    /// Takes frames at offsets from where the engaged mirror stands, and labels them with those.
+    /// Align first. Dropping it stops the hardware, but leaves the camera's settings changed.
+    pub async fn collect(&self, request: Collect) -> Result<Collected> {
+        let (mirror, listener) = (self.mirror()?, self.clone());
+        self.shared.devices.imager(None)?;
+        let dataset =
+            Dataset::open(&request.folder, request.plan, Source::instrument(self.file()))?
+                .pausing_after(request.pause_after)
+                .on_progress(move |done, planned| {
+                    listener.tell(|| Event::Dataset { done, planned })
+                });
+        let work = |cancel| async move {
+            // A cancel, or a mirror that is not ready, is told by the data set in its own way.
+            let is_confirmed = unless(&cancel, self.overrules_objection(&mirror)).await;
+            dataset.collect(&mirror, is_confirmed.unwrap_or(false), &cancel).await
+        };
+        self.supervised(MirrorUse::NeedsItIn, work).await.into_result()
+    }
+}
