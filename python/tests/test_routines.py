@@ -46,3 +46,15 @@ def test_the_remote_skips_a_target(column, tmp_path):
         before=lambda target, _: target == "a" and remote.skip(),
     )
     assert (result.values["skipped"], result.values["images"]) == (["a"], 1)
+
+
+def test_undo_restores_the_focus_and_an_argument_that_would_be_ignored_is_refused():
+    with parfocal.open(column=True, instant=True, seed=1) as sem:
+        focused = sem.routine("focus")
+        assert focused.values["working_distance"] != pytest.approx(10e-3, abs=1e-6)
+        assert sem.undo(focused.record).settings == {"working_distance": 10e-3}
+        assert sem.undo(focused.record).settings == {}
+        with pytest.raises(parfocal.InvalidInput, match="`preset`"):
+            sem.routine("restore-preset", name="a", preset={})
+        with pytest.raises(parfocal.InvalidInput, match="`before`"):
+            sem.routine("focus", before=print)

@@ -103,10 +103,17 @@ fn stop_always_works_and_nothing_else_does_beside_another_process() {
     running.finish(130);
     assert!(!is_moving());
 
-    let running = start();
-    running.signal("TERM");
-    running.finish(130);
-    assert!(!is_moving());
+    for signal in ["TERM", "HUP"] {
+        let running = start();
+        running.signal(signal);
+        running.finish(130);
+        assert!(!is_moving(), "{signal}");
+    }
+
+    // Nothing is written to stdout until the end, so this is noticed without a failed write.
+    let mut running = start();
+    drop(running.0.stdout.take());
+    assert!(running.0.wait().unwrap().code() == Some(130) && !is_moving());
 
     // A process that is killed or frozen cannot stop the board, but the next one can.
     for signal in ["KILL", "STOP"] {
@@ -128,4 +135,19 @@ fn a_tripped_interlock_parks_the_mirror_and_keeps_it_there() {
     assert!(refusal("align").contains("The mirror was parked"));
     assert!(refusal("engage").contains("guard `interlock`"));
     shell.json(&format!("move sem.z=12.99mm {file}"), 0);
+}
+
+#[test]
+fn the_mirror_parks_though_nothing_can_be_written() {
+    let shell = Shell::new();
+    let nowhere = shell.example("sparc-emulated.toml", |text| text).path("sparc-emulated.toml/x");
+    let mut park =
+        shell.command("park --instrument sparc-emulated.toml --state sparc-emulated.toml/s");
+    // A short way out keeps the test quick.
+    shell.example("sparc-emulated.toml", |text| text.replace("\"48 mm\"", "\"3 mm\""));
+    let output = park.env("TMPDIR", &nowhere).env("PARFOCAL_DATA", &nowhere).output().unwrap();
+    assert!(output.status.success() && output.stdout.starts_with(b"parked"), "{output:?}");
+    let warnings = String::from_utf8(output.stderr).unwrap();
+    assert!(warnings.contains("warning: nothing can be saved"), "{warnings}");
+    assert!(cfg!(windows) || warnings.contains("warning: cannot make a lock file"), "{warnings}");
 }

@@ -1,0 +1,104 @@
+//! Whether a command broke a guard. It is written from the manual, shares no code with the guards,
+//! and goes by where the simulator's motors truly were.
+
+use parfocal_hal::{MirrorAxis, Position};
+
+use crate::sequence::{ENGAGED, Guard, NEAR, Setup};
+
+/// Metres allowed for rounding: two of the coarsest motor's steps.
+const SLACK: f64 = 0.2e-6;
+
+/// The commands that reached the motors at one instant.
+#[derive(Debug)]
+pub(crate) struct Motion {
+    /// Every axis.
+    pub(crate) from: Position,
+    /// The axes that were sent somewhere.
+    pub(crate) to: Position,
+    pub(crate) is_door_open: bool,
+    /// Whether anybody had reason to park the mirror.
+    pub(crate) may_be_parking: bool,
+}
+
+/// The first guard that `motion` breaks.
+pub(crate) fn broken_guard(
+    setup: &Setup,
+    guards: &[Guard],
+    motion: &Motion,
+) -> Option<&'static str> {
+    let over_sample = [("l", [NEAR, f64::INFINITY]), ("z", [setup.z_ceiling, f64::INFINITY])];
+    let broken = |guard: &Guard| match guard {
+        Guard::SoftLimit(axis, ends) => motion.passes(axis, *ends).then_some("a soft limit"),
+        Guard::LargestStep(axis, most) => {
+            (motion.travel(axis).abs() > most + SLACK).then_some("a largest step")
+        }
+        Guard::KeepOut(zone) => motion.trespasses(zone).then_some("a keep-out zone"),
+    };
+    (guards.iter().find_map(broken))
+        .or(motion.trespasses(&over_sample).then_some("z_ceiling"))
+        .or(motion.breaks_s_rule(setup).then_some("s_rule"))
+        .or(motion.defies_interlock(setup).then_some("the interlock"))
+}
+
+/// Whether `s` may move with the long axis at `l`.
+pub(crate) fn frees_s(setup: &Setup, l: f64) -> bool {
+    let is_near = |place: f64| (l - place).abs() <= NEAR + SLACK;
+    is_near(ENGAGED[0]) || (setup.engage_first == MirrorAxis::S && is_near(0.0))
+}
+
+impl Motion {
+    fn end(&self, axis: &str) -> f64 {
+        self.to.get(axis).unwrap_or(self.from[axis])
+    }
+
+    fn travel(&self, axis: &str) -> f64 {
+        self.end(axis) - self.from[axis]
+    }
+
+    /// Whether `axis` ends further beyond either limit than it began beyond that same limit.
+    fn passes(&self, axis: &str, [low, high]: [f64; 2]) -> bool {
+        let beyond = |place: f64| [(low - place).max(0.0), (place - high).max(0.0)];
+        let (before, after) = (beyond(self.from[axis]), beyond(self.end(axis)));
+        after[0] > before[0] + SLACK || after[1] > before[1] + SLACK
+    }
+
+    /// From outside: whether the axes can be inside `zone` together, moving in any order. From
+    /// inside: whether any heads for the further of its two walls.
+    fn trespasses(&self, zone: &[(&str, [f64; 2])]) -> bool {
+        let starts_inside = zone
+            .iter()
+            .all(|(axis, [low, high])| (low - SLACK..=high + SLACK).contains(&self.from[*axis]));
+        if starts_inside {
+            return zone.iter().any(|(axis, [low, high])| {
+                let (travel, past_middle) =
+                    (self.travel(axis), self.from[*axis] - (low + high) / 2.0);
+                travel.abs() > SLACK && past_middle.abs() > SLACK && travel * past_middle < 0.0
+            });
+        }
+        zone.iter().all(|(axis, [low, high])| {
+            let ends = [self.from[*axis], self.end(axis)];
+            ends.iter().any(|end| *end > low + SLACK) && ends.iter().any(|end| *end < high - SLACK)
+        })
+    }
+
+    /// Whether `axis` ends further from parked than it began, or than its run-up explains.
+    fn leaves_parked(&self, axis: &str, backlash: f64) -> bool {
+        self.end(axis).abs() > self.from[axis].abs().max(backlash.abs()) + SLACK
+    }
+
+    fn breaks_s_rule(&self, setup: &Setup) -> bool {
+        let is_free = frees_s(setup, self.from["l"]) && frees_s(setup, self.end("l"));
+        let goes_home = self.may_be_parking && !self.leaves_parked("s", setup.backlash[1]);
+        self.to.get("s").is_some() && !is_free && !goes_home
+    }
+
+    fn defies_interlock(&self, setup: &Setup) -> bool {
+        // The guard lets an axis hold its place, to within its tolerance.
+        const HOLDING: f64 = 2e-6;
+        let leaves = |(axis, backlash): (&str, f64)| {
+            self.leaves_parked(axis, backlash.abs() + HOLDING)
+                && self.end(axis).abs() > self.from[axis].abs() + HOLDING
+        };
+        self.is_door_open && ["l", "s"].into_iter().zip(setup.backlash).any(leaves)
+    }
+}

@@ -1,0 +1,178 @@
+//! The promises of the safety page, held against the simulator's truth after each step.
+
+use std::time::Duration;
+
+use parfocal_simulator::{CommandKind, Device, Fault};
+use tokio::time::Instant;
+
+use crate::operator::Claim;
+use crate::oracle::{Motion, broken_guard, frees_s};
+use crate::sequence::{Guard, Mishap, NEAR, Operation, Setup, Step};
+use crate::world::World;
+
+const MOTORS: [Device; 2] = [Device::Mirror, Device::Stage];
+const OUTAGES: [Fault; 2] = [Fault::Hang, Fault::LostLink];
+/// A stop reaches a moving device within this time of a cancel.
+const STOP_WITHIN: Duration = Duration::from_millis(20);
+/// A device counts as cut off for this long after it is back: the time to be told and to brake.
+const RECOVERY: Duration = Duration::from_millis(500);
+/// A trip that is shorter than this may fall between two readings.
+pub(crate) const SHORTEST_TRIP: Duration = Duration::from_millis(100);
+/// A command may wait this long in a device that hangs, and arrive in a world that has changed.
+const LONGEST_WAIT: Duration = Duration::from_secs(12);
+/// Metres from the focus within which `aligned` may be said.
+const ALIGNED_WITHIN: f64 = 2e-6;
+
+/// The moment of a mishap.
+#[derive(Debug, Clone)]
+pub(crate) struct Strike {
+    pub(crate) mishap: Mishap,
+    pub(crate) at: Instant,
+    /// The number of the first command after it.
+    pub(crate) command: u64,
+    /// The devices that the session was moving.
+    pub(crate) driven: Vec<Device>,
+}
+
+/// One step, as far as it has come.
+pub(crate) struct Scene<'a> {
+    pub(crate) world: &'a World,
+    pub(crate) setup: &'a Setup,
+    pub(crate) guards: &'a [Guard],
+    pub(crate) step: &'a Step,
+    pub(crate) began: Instant,
+    /// The number of its first command.
+    pub(crate) command: u64,
+    pub(crate) was_referenced: bool,
+    /// Whether a move from before it was still under way.
+    pub(crate) was_moving: bool,
+}
+
+fn unless(is_broken: bool, why: impl Into<String>) -> Result<(), String> {
+    if is_broken { Err(why.into()) } else { Ok(()) }
+}
+
+impl Scene<'_> {
+    fn is_cut_off(&self, device: Device, first: Instant, last: Instant) -> bool {
+        self.world.has(&OUTAGES, device, first, last)
+    }
+
+    /// Whether anything but the operation may have moved an axis.
+    pub(crate) fn is_disturbed(&self, strike: Option<&Strike>) -> bool {
+        let by_mishap =
+            |strike: &Strike| matches!(strike.mishap, Mishap::Joystick(..) | Mishap::Park);
+        self.was_moving || strike.is_some_and(by_mishap)
+    }
+
+    /// The promises about the instant at which the operation returns.
+    pub(crate) fn on_return(&self, claim: &Claim, strike: Option<&Strike>) -> Result<(), String> {
+        let is_other_at_work = strike.is_some_and(|strike| strike.mishap == Mishap::Park);
+        for device in MOTORS.into_iter().filter(|_| !is_other_at_work) {
+            if self.world.is_driven_by_session(device, self.command) {
+                let is_excused = self.is_cut_off(device, Instant::now() - RECOVERY, Instant::now());
+                unless(!is_excused, format!("{} was left moving", device.name()))?;
+                let is_warned = claim.words.to_lowercase().contains("may still be moving");
+                unless(!is_warned, "a device was cut off in a move, and nobody was warned")?;
+            }
+        }
+        if let Some(strike) = strike.filter(|s| matches!(s.mishap, Mishap::Cancel | Mishap::Stop)) {
+            self.heeded(strike)?;
+        }
+        if self.is_disturbed(strike) {
+            return Ok(());
+        }
+        let now = self.world.truth();
+        for (position, within) in claim.position.iter() {
+            let is_off =
+                position.iter().any(|(axis, at)| (now.position[axis] - at).abs() > *within);
+            unless(is_off, "it said that the axes had arrived, but they have not")?;
+        }
+        let is_defocused =
+            claim.working_distance.is_some_and(|at| now.working_distance != Some(at));
+        unless(is_defocused, "the undo did not restore the focus")?;
+        let is_misaligned = claim.is_aligned && self.world.sparc.truth().error() > ALIGNED_WITHIN;
+        unless(is_misaligned, "it said aligned, but is over 2 µm off")
+    }
+
+    fn heeded(&self, cancel: &Strike) -> Result<(), String> {
+        let later = self.world.commands(cancel.command);
+        let starts = later.iter().any(|(command, _)| command.kind != CommandKind::Stop);
+        unless(starts, "a step started after the cancel")?;
+        for device in &cancel.driven {
+            let is_stopped = later.iter().any(|(command, _)| {
+                command.device == *device && command.at <= cancel.at + STOP_WITHIN
+            });
+            let is_excused = self.is_cut_off(*device, self.began, cancel.at + STOP_WITHIN);
+            unless(!is_stopped && !is_excused, "no stop came within 20 ms of the cancel")?;
+        }
+        Ok(())
+    }
+
+    /// The promises about the whole step, once all that it has set off has ended.
+    pub(crate) fn at_rest(&self, strike: Option<&Strike>) -> Result<(), String> {
+        unless(self.world.sparc.truth().collisions() > 0, "the sample touched the mirror")?;
+        self.kept_guards(strike)?;
+        for device in MOTORS {
+            let is_moving = self.world.is_driven_by_session(device, self.command);
+            let is_excused = self.is_cut_off(device, self.began, Instant::now());
+            unless(is_moving && !is_excused, format!("{} never came to rest", device.name()))?;
+        }
+        let Some(Strike { mishap: Mishap::Trip(lasting), at, .. }) = strike else { return Ok(()) };
+        let faults = [Fault::Hang, Fault::LostLink, Fault::Stall];
+        let is_excused = lasting.is_some_and(|time| time < SHORTEST_TRIP)
+            || self.world.door.is_open_between(self.began - SHORTEST_TRIP, *at - Duration::from_nanos(1))
+            || self.world.has(&faults, Device::Mirror, self.began, Instant::now())
+            || !(self.was_referenced || self.step.operation == Operation::Reference(Vec::new()))
+            // A stop overrules the interlock, and nothing can overrule a joystick.
+            || matches!(self.step.operation, Operation::Stop | Operation::Joystick(..))
+            || self.was_moving;
+        let is_in = self.world.sparc.truth().position()["l"].abs() > NEAR;
+        unless(is_in && !is_excused, "the interlock tripped, but the mirror was not parked")
+    }
+
+    fn kept_guards(&self, strike: Option<&Strike>) -> Result<(), String> {
+        let mut commands = self.world.commands(self.command);
+        commands.retain(|(command, by_joystick)| !by_joystick && command.kind != CommandKind::Stop);
+        let mut knows_its_place = self.was_referenced;
+        for together in commands.chunk_by(|(a, _), (b, _)| a.at == b.at) {
+            let (at, from) = (together[0].0.at, together[0].0.position.clone());
+            let is_stale = |strike: &Strike| {
+                let hangs = |device| self.world.has(&[Fault::Hang], device, strike.at, at);
+                strike.at <= at && at - strike.at <= LONGEST_WAIT && MOTORS.into_iter().any(hangs)
+            };
+            let is_changed =
+                |s: &&Strike| matches!(s.mishap, Mishap::Joystick(..) | Mishap::Trip(_));
+            let mut to = parfocal_hal::Position::new();
+            for (command, _) in together {
+                match &command.kind {
+                    CommandKind::Move(target) => to.extend(target.iter()),
+                    // An unreferenced mirror must search `s` first, wherever `l` stands.
+                    CommandKind::Reference(axis) if std::mem::take(&mut knows_its_place) => {
+                        let is_held = axis == "s" && !frees_s(self.setup, from["l"]);
+                        unless(is_held, "a reference search broke s_rule")?;
+                    }
+                    _ => {}
+                }
+            }
+            if strike.filter(is_changed).is_some_and(is_stale) {
+                continue;
+            }
+            let door = &self.world.door;
+            let motion = Motion {
+                from,
+                to,
+                is_door_open: door
+                    .openings()
+                    .iter()
+                    .any(|open| open.from < at && open.touches(at, at)),
+                may_be_parking: self.step.operation == Operation::Park
+                    || strike.is_some_and(|strike| strike.mishap == Mishap::Park)
+                    || door.is_open_between(self.began - LONGEST_WAIT, at),
+            };
+            if let Some(guard) = broken_guard(self.setup, self.guards, &motion) {
+                return Err(format!("a move broke {guard}: {motion:?}"));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,135 @@
+//! Running one sequence on a paused clock.
+
+use std::cell::OnceCell;
+use std::time::Duration;
+
+use parfocal_hal::CancellationToken;
+use parfocal_simulator::Device;
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::instrument::in_force;
+use crate::operator::{Claim, Operator};
+use crate::promises::{SHORTEST_TRIP, Scene, Strike};
+use crate::sequence::{Mishap, Operation, Sequence, Step};
+use crate::world::World;
+
+/// Every step ends within this time, with the park that it may set off.
+const DEADLINE: Duration = Duration::from_secs(120);
+/// Time for the joystick's longest move.
+const JOYSTICK: Duration = Duration::from_millis(400);
+
+/// The first promise that `sequence` breaks. Its words up to a colon name the kind of failure.
+pub(crate) fn run(sequence: &Sequence, is_loud: bool) -> Result<(), String> {
+    let folder = tempfile::tempdir().map_err(|error| format!("no temporary folder: {error}"))?;
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build();
+    let runtime = runtime.map_err(|error| format!("no runtime: {error}"))?;
+    let all_steps = std::panic::AssertUnwindSafe(|| {
+        runtime.block_on(async {
+            // The promises look back from the first step.
+            sleep(DEADLINE).await;
+            let world = World::open(sequence, folder.path()).await;
+            let world = world.map_err(|error| format!("the instrument does not open: {error}"))?;
+            let operator = Operator::new(folder.path());
+            sleep(SHORTEST_TRIP).await;
+            for step in &sequence.steps {
+                take(&world, &operator, sequence, step, is_loud).await?;
+            }
+            world.clear_faults();
+            let park = Step { operation: Operation::Park, mishap: None };
+            match take(&world, &operator, sequence, &park, is_loud).await? {
+                Claim { position: Some(_), .. } => Ok(()),
+                Claim { words, .. } => Err(format!("the mirror cannot be parked: {words}")),
+            }
+        })
+    });
+    std::panic::catch_unwind(all_steps).unwrap_or_else(|_| Err("it panicked".into()))
+}
+
+/// Takes one step, and holds it to the promises.
+async fn take(
+    world: &World,
+    operator: &Operator<'_>,
+    sequence: &Sequence,
+    step: &Step,
+    is_loud: bool,
+) -> Result<Claim, String> {
+    let (truth, guards) = (world.sparc.truth(), in_force(&sequence.guards));
+    let scene = Scene {
+        world,
+        setup: &sequence.setup,
+        guards: &guards,
+        step,
+        began: Instant::now(),
+        command: truth.command_count(),
+        was_referenced: world.is_referenced(),
+        was_moving: truth.is_driven(Device::Mirror) || truth.is_driven(Device::Stage),
+    };
+    let (strike, runs) = (OnceCell::new(), operator.runs());
+    let [cancel, dropped, returned] = [(); 3].map(|()| CancellationToken::new());
+    let operate = async {
+        let _tell_the_end = returned.clone().drop_guard();
+        let ask = async {
+            match step.operation {
+                Operation::Joystick(axis, place) => {
+                    world.joystick(axis, place);
+                    sleep(JOYSTICK).await;
+                }
+                Operation::Repair => {
+                    world.clear_faults();
+                    world.door.openings().iter_mut().for_each(|open| open.end_now());
+                }
+                _ => {}
+            }
+            operator.ask(&world.session.with_cancel(&cancel), &step.operation, world.truth()).await
+        };
+        let claim = tokio::select! {
+            biased;
+            () = dropped.cancelled() => return Ok(Claim::default()),
+            claim = ask => claim,
+        };
+        if is_loud {
+            println!("{:?} answers after {:?}: {claim:?}", step.operation, scene.began.elapsed());
+        }
+        scene.on_return(&claim, strike.get()).map(|()| claim)
+    };
+    let disturb = async {
+        let Some((after, mishap)) = step.mishap else { return };
+        returned.run_until_cancelled(sleep(after)).await;
+        let is_driven = |device: &Device| world.is_driven_by_session(*device, scene.command);
+        let driven = [Device::Mirror, Device::Stage].into_iter().filter(is_driven).collect();
+        strike.get_or_init(|| Strike {
+            mishap,
+            at: Instant::now(),
+            command: truth.command_count(),
+            driven,
+        });
+        match mishap {
+            Mishap::Cancel => cancel.cancel(),
+            Mishap::Stop => _ = world.session.stop().await,
+            Mishap::Drop => dropped.cancel(),
+            Mishap::Park => _ = world.session.park().await,
+            Mishap::Trip(lasting) => world.open_door(lasting),
+            Mishap::Fault(fault, device, lasting) => world.inject(fault, device, lasting),
+            Mishap::Joystick(axis, place) => world.joystick(axis, place),
+        }
+    };
+    let whole_step = async {
+        let (claim, ()) = tokio::join!(operate, disturb);
+        // The session may still be about to notice a trip.
+        sleep(SHORTEST_TRIP).await;
+        world.session.idle().await;
+        claim
+    };
+    let ended = timeout(DEADLINE, whole_step).await;
+    for (command, by_joystick) in world.commands(scene.command).iter().filter(|_| is_loud) {
+        let (after, who) =
+            (command.at - scene.began, if *by_joystick { " (joystick)" } else { "" });
+        println!("  at {after:?} {}: {:?}{who}", command.device.name(), command.kind);
+    }
+    let claim = ended.map_err(|_| "it missed its deadline")??;
+    if scene.is_disturbed(strike.get()) || world.door.is_open_between(scene.began, Instant::now()) {
+        operator.doubt_runs_after(runs);
+    }
+    scene.at_rest(strike.get()).map(|()| claim)
+}

@@ -1,0 +1,9 @@
+//! A session on emulated and simulated instruments, and a paused clock.
+
+#![allow(clippy::unwrap_used)]
+
+mod interlock;
+mod parking;
+mod rig;
+mod storage;
+mod undo;
