@@ -155,11 +155,17 @@ impl Session {
         self.shared.devices.idle().await;
     }
 
-    /// Cancels all work of every clone, now and from now on, and waits until the hardware is at
-    /// rest. The instrument stays claimed until the last clone is dropped. If this is dropped, the
-    /// work is still cancelled.
+    /// Cancels all work of every clone, now and from now on, waits until the hardware is at rest,
+    /// and closes the cameras. The instrument stays claimed until the last clone is dropped. If this
+    /// is dropped, the work is still cancelled.
     pub async fn close(&self) {
         self.shared.closing.cancel();
         self.idle().await;
+        if let Some(instrument) = self.instrument()
+            && let Err(error) = instrument.close().await
+        {
+            let warning = format!("a camera was not closed: {error}");
+            self.tell(|| Event::Warning(&warning));
+        }
     }
 }

@@ -34,7 +34,7 @@ class Undone:
     position: Position
     """The axes of the run, as read back."""
     settings: dict[str, float]
-    """The settings that had changed, such as `working_distance`, with the values they have again."""
+    """The settings that had changed, such as `working_distance`, with their restored values."""
 
 
 class Operations:
