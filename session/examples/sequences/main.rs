@@ -4,6 +4,7 @@
 //! After each step the safety promises must hold, and at the end the mirror must park. A failure is
 //! shrunk to a short sequence, and printed with the command that replays it.
 
+mod devices;
 mod draw;
 mod instrument;
 mod operator;

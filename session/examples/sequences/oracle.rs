@@ -68,17 +68,15 @@ impl Motion {
         let starts_inside = zone
             .iter()
             .all(|(axis, [low, high])| (low - SLACK..=high + SLACK).contains(&self.from[*axis]));
-        if starts_inside {
-            return zone.iter().any(|(axis, [low, high])| {
-                let (travel, past_middle) =
-                    (self.travel(axis), self.from[*axis] - (low + high) / 2.0);
-                travel.abs() > SLACK && past_middle.abs() > SLACK && travel * past_middle < 0.0
-            });
-        }
-        zone.iter().all(|(axis, [low, high])| {
+        let goes_deeper = zone.iter().any(|(axis, [low, high])| {
+            let (travel, past_middle) = (self.travel(axis), self.from[*axis] - (low + high) / 2.0);
+            travel.abs() > SLACK && past_middle.abs() > SLACK && travel * past_middle < 0.0
+        });
+        let enters = zone.iter().all(|(axis, [low, high])| {
             let ends = [self.from[*axis], self.end(axis)];
             ends.iter().any(|end| *end > low + SLACK) && ends.iter().any(|end| *end < high - SLACK)
-        })
+        });
+        enters && (goes_deeper || !starts_inside)
     }
 
     /// Whether `axis` ends further from parked than it began, or than its run-up explains.

@@ -66,7 +66,9 @@ impl Scene<'_> {
 
     /// The promises about the instant at which the operation returns.
     pub(crate) fn on_return(&self, claim: &Claim, strike: Option<&Strike>) -> Result<(), String> {
-        let is_other_at_work = strike.is_some_and(|strike| strike.mishap == Mishap::Park);
+        let interlock = self.world.session.interlock().borrow().clone();
+        let is_other_at_work = (interlock.parks > 0 && interlock.ending.is_none())
+            || strike.is_some_and(|strike| strike.mishap == Mishap::Park);
         for device in MOTORS.into_iter().filter(|_| !is_other_at_work) {
             if self.world.is_driven_by_session(device, self.command) {
                 let is_excused = self.is_cut_off(device, Instant::now() - RECOVERY, Instant::now());
@@ -158,13 +160,12 @@ impl Scene<'_> {
                 continue;
             }
             let door = &self.world.door;
+            let is_door_open =
+                door.openings().iter().any(|open| open.from < at && open.touches(at, at));
             let motion = Motion {
                 from,
                 to,
-                is_door_open: door
-                    .openings()
-                    .iter()
-                    .any(|open| open.from < at && open.touches(at, at)),
+                is_door_open,
                 may_be_parking: self.step.operation == Operation::Park
                     || strike.is_some_and(|strike| strike.mishap == Mishap::Park)
                     || door.is_open_between(self.began - LONGEST_WAIT, at),

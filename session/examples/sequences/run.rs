@@ -15,6 +15,8 @@ use crate::world::World;
 
 /// Every step ends within this time, with the park that it may set off.
 const DEADLINE: Duration = Duration::from_secs(120);
+/// A check is many small runs, each of which waits for a hung device in its turn.
+const CHECK_DEADLINE: Duration = Duration::from_secs(600);
 /// Time for the joystick's longest move.
 const JOYSTICK: Duration = Duration::from_millis(400);
 
@@ -121,7 +123,8 @@ async fn take(
         world.session.idle().await;
         claim
     };
-    let ended = timeout(DEADLINE, whole_step).await;
+    let deadline = if step.operation == Operation::Check { CHECK_DEADLINE } else { DEADLINE };
+    let ended = timeout(deadline, whole_step).await;
     for (command, by_joystick) in world.commands(scene.command).iter().filter(|_| is_loud) {
         let (after, who) =
             (command.at - scene.began, if *by_joystick { " (joystick)" } else { "" });

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use parfocal_hal::{Actuator, Error, ErrorKind, Position, Result};
-use parfocal_instrument::Options;
+use parfocal_instrument::{Instrument, Options};
 use parfocal_session::Session;
 use parfocal_simulator::{Command, CommandKind, Device, Fault, Injection, Sparc};
 use tokio::time::Instant;
 
-use crate::instrument::{Door, Spell, file};
+use crate::devices::{Chamber, Door, SampleStage, Spell};
+use crate::instrument::file;
 use crate::operator::Before;
 use crate::sequence::{AXES, Sequence, device_of, full_name};
 
@@ -27,13 +28,15 @@ pub(crate) struct World {
 
 impl World {
     pub(crate) async fn open(sequence: &Sequence, folder: &Path) -> Result<Self> {
-        let door = Door::default();
+        let chamber = Chamber { stage: SampleStage::new(), door: Door::default() };
         let options = Options::new().with_seed(sequence.setup.seed).in_memory(true);
         let builder =
             Session::builder().with_options(options).remembering().with_data_folder(folder);
-        let session = builder.open(&file(sequence, &door)?).await?;
+        let session = builder.open(&file(sequence, &chamber)?).await?;
         let missing = || Error::new(ErrorKind::InvalidInput, "the file is not simulated");
         let sparc = session.simulator().ok_or_else(missing)?.clone();
+        chamber.stage.motors.get_or_init(|| sparc.stage());
+        let door = chamber.door;
         Ok(Self {
             session,
             sparc,
@@ -116,7 +119,9 @@ impl World {
 
     /// Whether `l` and `s` both know where they are. False if that cannot be read.
     pub(crate) fn is_referenced(&self) -> bool {
-        let status = self.sparc.mirror().status(&[]).now_or_never().and_then(Result::ok);
+        let (stage, axes) =
+            (self.session.instrument().map(Instrument::stage), ["l", "s"].map(full_name));
+        let status = stage.and_then(|stage| stage.status_of(&axes).now_or_never()?.ok());
         status.is_some_and(|status| status.iter().all(|(_, now)| now.referenced))
     }
 

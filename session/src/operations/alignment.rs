@@ -105,8 +105,13 @@ impl Session {
     pub async fn align(&self, request: Align) -> Result<Recorded> {
         let settings = self.alignment_settings(&request)?;
         let (mut mirror, state) = (self.mirror()?, self.state()?);
-        self.shared.devices.imager(None)?;
+        let has_shutter = self.shared.devices.imager(None)?.sensor().has_shutter;
         if let Some(blanker) = request.blanker {
+            if has_shutter {
+                return Err(invalid(
+                    "the camera's shutter takes the dark frame; leave out `blank`",
+                ));
+            }
             if mirror.beam().is_some() {
                 return Err(invalid("the instrument controls its own beam; leave out `blank`"));
             }
