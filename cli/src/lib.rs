@@ -39,6 +39,7 @@ pub use parfocal_instrument as instrument;
 pub use parfocal_records as records;
 pub use parfocal_routines as routines;
 pub use parfocal_session::{
-    Align, Assembly, Builder, CameraChange, Collect, Event, InterlockState, Run, Session, Undone,
+    Align, Assembly, Builder, CameraChange, Collect, Event, Finding, InterlockState, Run, Seen,
+    Session, Undone,
 };
 pub use parfocal_simulator as simulator;

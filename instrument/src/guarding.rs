@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parfocal_hal::adapters::Combined;
-use parfocal_hal::guards::{Blanking, Guarded, GuardedBeam, GuardedVacuum, Interlock};
+use parfocal_hal::guards::{Blanking, Guarded, GuardedBeam, GuardedVacuum, Interlock, Rule};
 use parfocal_hal::{Beam, Error, ErrorKind, Position, Result, Stage, StageRole, async_trait};
 
 use crate::InstrumentFile;
@@ -24,7 +24,9 @@ impl Parts {
     pub(crate) fn guard_axes(&self, file: &InstrumentFile) -> Result<(Guarded, Option<Interlock>)> {
         let actuators = self.devices.iter().filter_map(|(_, device)| device.actuator.clone());
         let all = Guarded::new(actuators.fold(Combined::new(), Combined::with_prefixed));
-        let mut guarded = file.guards.rules.iter().cloned().try_fold(all, Guarded::with)?;
+        let unconfirmed = file.mirror.iter().flat_map(|mirror| &mirror.unconfirmed);
+        let rules = unconfirmed.map(|axis| Rule::unconfirmed(axis));
+        let mut guarded = rules.chain(file.guards.rules.clone()).try_fold(all, Guarded::with)?;
         if let Some(share) = file.guards.field_share {
             let cast = Cast::of(file, self);
             let axes: Vec<_> = [StageRole::X, StageRole::Y]

@@ -21,6 +21,9 @@ camera = "ccd"
 min_step = "1 um"
 engaged = { l = "48 mm", s = "1 mm" }   # only an example: some SPARCs engage at 69 mm
 working_distance = "13 mm"
+# Real motors make no long move until `parfocal bring-up` has moved each a little, and you have said
+# which way it went. It then changes this to true. Change it back after any rewiring.
+confirmed = false
 
 [guards]
 z_ceiling = "13.35 mm"

@@ -35,5 +35,5 @@ mod work;
 pub use assembly::Assembly;
 pub use builder::Builder;
 pub use event::{Event, InterlockState};
-pub use operations::{Align, CameraChange, Collect, Run, Undone};
+pub use operations::{Align, CameraChange, Collect, Finding, Run, Seen, Undone};
 pub use session::Session;

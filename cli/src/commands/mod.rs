@@ -2,6 +2,7 @@
 
 mod align;
 mod bench;
+mod bring_up;
 mod check;
 mod completions;
 mod dataset;
@@ -47,6 +48,7 @@ pub(crate) enum Command {
     Replay(records::Replay),
     Init(init::Init),
     Check(check::Check),
+    BringUp(bring_up::BringUp),
     Emulate(emulate::Emulate),
     Bench(bench::Bench),
     Merge(merge::Merge),
@@ -78,6 +80,7 @@ impl Command {
             Self::Replay(command) => command.run(),
             Self::Init(command) => command.run(),
             Self::Check(command) => command.run(),
+            Self::BringUp(command) => command.run(),
             Self::Emulate(command) => command.run(json),
             Self::Bench(command) => command.run(),
             Self::Merge(command) => command.run(),

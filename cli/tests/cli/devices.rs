@@ -151,3 +151,42 @@ fn the_mirror_parks_though_nothing_can_be_written() {
     assert!(warnings.contains("warning: nothing can be saved"), "{warnings}");
     assert!(cfg!(windows) || warnings.contains("warning: cannot make a lock file"), "{warnings}");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_new_file_makes_no_long_move_until_a_person_has_confirmed_each_axis() {
+    use std::io::Write;
+
+    let (shell, file) = (Shell::new(), "--instrument sparc-emulated.toml");
+    let _board = board(&shell, "", |text| {
+        let text = text.replace("[mirror]", "[mirror]\nconfirmed = false # new");
+        text + "[simulator]\nmechanics.start = \"unreferenced\""
+    });
+    let read = || std::fs::read_to_string(shell.path("sparc-emulated.toml")).unwrap();
+    let bring_up = |typed: &str, code| {
+        let (mut command, piped) =
+            (shell.command(&format!("bring-up {file}")), std::process::Stdio::piped);
+        let mut child = command.stdin(piped()).stdout(piped()).spawn().unwrap();
+        child.stdin.take().unwrap().write_all(typed.as_bytes()).unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert_eq!(output.status.code(), Some(code), "{typed}: {output:?}");
+        String::from_utf8(output.stdout).unwrap()
+    };
+    let (before, start) = (read(), shell.json(&format!("position {file}"), 0)["position"].take());
+    for command in ["park", "reference"] {
+        let refusal = shell.json(&format!("{command} {file}"), 1)["error"].to_string();
+        assert!(refusal.contains("parfocal bring-up"), "{refusal}");
+    }
+    // An unreferenced `l` reads 0, the end of its range, so it is tried inwards.
+    assert!(bring_up("\nacross\n", 1).contains("mirror.l drives s, not l"));
+    assert!(bring_up("\nin\nacross\n", 1).contains("mirror.s goes the wrong way"));
+    bring_up("\nin\n", 2);
+    assert_eq!(
+        (read(), shell.json(&format!("position {file}"), 0)["position"].take()),
+        (before.clone(), start)
+    );
+
+    assert!(bring_up("\nIn\nwhat?\naside\ndown\n", 0).contains("noted in the file"));
+    assert_eq!(read(), before.replace("false # new", "true  # new"));
+    shell.json(&format!("reference mirror.s {file}"), 0);
+}

@@ -23,7 +23,7 @@ mod chamber;
 mod exposing_beam;
 mod field;
 mod interlock;
-pub(crate) mod parking;
+pub(crate) mod purpose;
 mod rule;
 
 use std::sync::{Arc, Mutex, PoisonError};
@@ -35,6 +35,7 @@ pub use blanking::Blanking;
 pub use chamber::{GuardedBeam, GuardedVacuum};
 use field::FieldLimit;
 pub use interlock::Interlock;
+use purpose::Purpose;
 pub use rule::Rule;
 use rule::{Leg, Place};
 
@@ -139,9 +140,10 @@ impl Guarded {
         moved.sort();
         moved.dedup();
         let start = self.place(&moved).await?;
-        let (mut place, is_parking) = (start.clone(), parking::is_marked());
+        let (mut place, purpose) = (start.clone(), Purpose::of_this_task());
         for target in legs {
-            let leg = Leg { axes: &self.axes, from: &place, target, is_search, is_parking };
+            let leg =
+                Leg { axes: &self.axes, start: &start, from: &place, target, is_search, purpose };
             self.rules.iter().try_for_each(|rule| rule.check(&leg))?;
             place.go(target);
         }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
+use super::purpose::{Purpose, SHORT_MOVE};
 use crate::{Axis, Error, ErrorKind, MirrorAxis, MirrorLayout, Position, Result, Status};
 
 type Span = RangeInclusive<f64>;
@@ -22,8 +23,9 @@ pub struct Rule {
 enum Kind {
     Limit(String, Span),
     Step(String, f64),
+    Unconfirmed(String),
     KeepOut(Vec<(String, Span)>),
-    /// A park may take `axis` towards `parked` wherever `other` is.
+    /// With `parked`, a park may take `axis` towards there, and a trial move it, wherever `other` is.
     OnlyWhile {
         axis: String,
         other: String,
@@ -41,6 +43,12 @@ impl Rule {
     /// `largest_step`: no single move of `axis` is longer than `distance`.
     pub fn largest_step(axis: &str, distance: f64) -> Self {
         Self { name: "largest_step".into(), kind: Kind::Step(axis.into(), distance) }
+    }
+
+    /// `unconfirmed`: `axis` makes no reference search, and no move longer than 0.25 mm even in
+    /// steps, since nobody has seen yet that it is the motor that it is said to be.
+    pub fn unconfirmed(axis: &str) -> Self {
+        Self { name: "unconfirmed".into(), kind: Kind::Unconfirmed(axis.into()) }
     }
 
     /// `keep_out`: the axes are never all inside their ranges at once, in whatever order they move.
@@ -92,7 +100,9 @@ impl Rule {
 
     pub(super) fn axes(&self) -> Vec<String> {
         match &self.kind {
-            Kind::Limit(axis, _) | Kind::Step(axis, _) => vec![axis.clone()],
+            Kind::Limit(axis, _) | Kind::Step(axis, _) | Kind::Unconfirmed(axis) => {
+                vec![axis.clone()]
+            }
             Kind::KeepOut(zone) => zone.iter().map(|(axis, _)| axis.clone()).collect(),
             Kind::OnlyWhile { axis, other, .. } => vec![axis.clone(), other.clone()],
         }
@@ -110,6 +120,7 @@ impl Rule {
             Kind::Limit(_, span) => vec![span],
             Kind::KeepOut(zone) => zone.iter().map(|(_, span)| span).collect(),
             Kind::OnlyWhile { spans, .. } => spans.iter().collect(),
+            Kind::Unconfirmed(_) => return Ok(()),
             Kind::Step(_, distance) if distance.is_nan() => {
                 return Err(invalid("it is not a number"));
             }
@@ -154,6 +165,12 @@ impl Rule {
                     format!("{length} is more than {most}; move in smaller steps")
                 })
             }
+            Kind::Unconfirmed(axis) => {
+                let travel = leg.target.get(axis)? - leg.start.reading(axis)?;
+                let advice = "nobody has confirmed that this is the right motor, and that it turns \
+                    the right way; run `parfocal bring-up` first";
+                (leg.is_search || travel.abs() > SHORT_MOVE * (1.0 + 1e-9)).then(|| advice.into())
+            }
             Kind::KeepOut(zone) => {
                 let meets = |a: Span, b: &Span| a.start() <= b.end() && b.start() <= a.end();
                 let crosses = zone.iter().all(|(axis, span)| meets(leg.sweep(axis), span));
@@ -166,7 +183,9 @@ impl Rule {
             }
             Kind::OnlyWhile { axis, other, spans, parked } => {
                 leg.target.get(axis)?;
-                if parked.is_some_and(|parked| leg.parks(axis, parked)) {
+                if parked
+                    .is_some_and(|parked| leg.purpose == Purpose::Trial || leg.parks(axis, parked))
+                {
                     return None;
                 }
                 let is_lost = leg.from.known(axis).is_none() || leg.from.known(other).is_none();
@@ -218,10 +237,12 @@ impl Place {
 /// One move or reference search, to be judged.
 pub(super) struct Leg<'a> {
     pub(super) axes: &'a [Axis],
+    /// Before the first leg of its move.
+    pub(super) start: &'a Place,
     pub(super) from: &'a Place,
     pub(super) target: &'a Position,
     pub(super) is_search: bool,
-    pub(super) is_parking: bool,
+    pub(super) purpose: Purpose,
 }
 
 impl Leg<'_> {
@@ -265,7 +286,8 @@ impl Leg<'_> {
         };
         let run_up =
             Axis::find(self.axes, axis).map_or(0.0, |axis| axis.backlash.abs() + axis.step);
-        self.is_parking && (from.min(parked - run_up)..=from.max(parked + run_up)).contains(&to)
+        self.purpose == Purpose::Parking
+            && (from.min(parked - run_up)..=from.max(parked + run_up)).contains(&to)
     }
 
     fn show(&self, axis: &str, value: f64) -> String {

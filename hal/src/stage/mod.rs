@@ -185,7 +185,7 @@ impl Stage {
             match motion {
                 Motion::Move(request) => {
                     let moving = shared.run_move(&request, &mut slack, &interrupt);
-                    crate::guards::parking::mark(request.is_parking, moving).await
+                    request.purpose.mark(moving).await
                 }
                 Motion::Reference(axes) => {
                     shared.run_reference(&axes, &mut slack, &interrupt).await

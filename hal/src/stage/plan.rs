@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::course::Course;
+use crate::guards::purpose::{Purpose, SHORT_MOVE};
 use crate::{Axis, AxisStatus, ErrorKind, Position, Result, Setpoints, Status};
 
 /// A move in more legs than this would take hours, so its largest step must be a mistake.
@@ -19,7 +20,7 @@ pub struct Move {
     least_backlash: f64,
     shortest: f64,
     in_steps: bool,
-    pub(super) is_parking: bool,
+    pub(super) purpose: Purpose,
 }
 
 impl Move {
@@ -33,7 +34,7 @@ impl Move {
             least_backlash: 0.0,
             shortest: 0.0,
             in_steps: false,
-            is_parking: false,
+            purpose: Purpose::Ordinary,
         }
     }
 
@@ -42,6 +43,13 @@ impl Move {
     /// below a step do.
     pub fn by(offset: Position) -> Self {
         Self { relative: true, ..Self::to(offset) }
+    }
+
+    /// A move of one axis by at most 0.25 mm, for a person to see which way it goes. It comes before
+    /// the first reference search, so the axis need not be referenced, and
+    /// [`s_rule`](crate::guards::Rule::s_rule) lets it through. Every other rule holds as usual.
+    pub fn trial(axis: &str, distance: f64) -> Self {
+        Self { purpose: Purpose::Trial, ..Self::by([(axis, distance)].into()) }
     }
 
     /// Keeps `axis` inside `bounds`: a target outside is refused, and a backlash overshoot is
@@ -75,7 +83,7 @@ impl Move {
     /// Makes it a step of parking the mirror, in which [`s_rule`](crate::guards::Rule::s_rule) lets
     /// `s` go towards its parked place wherever `l` stands. Every other rule holds as usual.
     pub fn parking(mut self) -> Self {
-        self.is_parking = true;
+        self.purpose = Purpose::Parking;
         self
     }
 
@@ -102,8 +110,15 @@ impl Move {
             in_steps: self.in_steps,
         };
         for (name, value) in self.values.iter() {
-            let (axis, now) = (Axis::find(axes, name)?, before.axis(name)?);
-            let mut target = value;
+            let (axis, mut now) = (Axis::find(axes, name)?, before.axis(name)?.clone());
+            if self.purpose == Purpose::Trial {
+                if value.abs() > SHORT_MOVE {
+                    let message = format!("a trial move is at most {}", axis.show(SHORT_MOVE));
+                    return Err(axis.error(ErrorKind::InvalidInput, message));
+                }
+                now.referenced = true;
+            }
+            let (now, mut target) = (&now, value);
             if self.relative {
                 // Counted from an unknown position, a target only seems to be out of range.
                 axis.check_referenced(now)?;

@@ -211,3 +211,15 @@ async fn the_way_back_is_by_the_near_side() {
         zoned.move_to(x(near_side)).await.unwrap();
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_unconfirmed_axis_makes_short_moves_only_even_in_steps() {
+    let rig = Rig::with("rig", |axis| axis.largest_step = Some(100.0 * UM));
+    let (stage, cancel) = (guarded(&rig, Rule::unconfirmed("x")), CancellationToken::new());
+    let far = stage.perform(Move::to(x(300.0)).in_steps(), &cancel).await.unwrap_err();
+    let search = stage.reference(&["x".into()], &cancel).await.unwrap_err();
+    assert!([far, search].iter().all(|error| error.message().contains("guard `unconfirmed`")));
+    let too_long = stage.perform(Move::trial("x", 300.0 * UM), &cancel).await.unwrap_err();
+    assert!(too_long.kind() == ErrorKind::InvalidInput && rig.path().is_empty());
+    stage.perform(Move::to(x(250.0)).in_steps(), &cancel).await.unwrap();
+}

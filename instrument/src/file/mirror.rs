@@ -16,6 +16,8 @@ pub(crate) struct MirrorKeys {
     pub(crate) angle: f64,
     pub(crate) camera: Option<String>,
     pub(crate) beam: Option<String>,
+    /// The axes, `l` and `s`, that are real motors which nobody has seen move yet.
+    pub(crate) unconfirmed: Vec<String>,
 }
 
 impl MirrorKeys {
@@ -71,6 +73,15 @@ impl MirrorKeys {
         let angle = table.get("angle")?.map_or(SPARC_ANGLE, |Angle(angle)| angle);
         let (camera, beam) =
             (find_device(table, "camera", devices)?, find_device(table, "beam", devices)?);
-        Ok(Self { layout, axes, angle, camera, beam })
+        // A file without the key dates from before it, and has been in use.
+        let is_confirmed = table.get("confirmed")?.unwrap_or(true);
+        let is_real = |name: &&str| {
+            let device = name.split_once('.').map(|(device, _)| device);
+            devices.iter().any(|keys| Some(&*keys.name) == device && !keys.is_simulated())
+        };
+        let motors = [MirrorAxis::L, MirrorAxis::S].map(|axis| layout.axis(axis)).into_iter();
+        let unconfirmed =
+            motors.filter(|_| !is_confirmed).filter(is_real).map(String::from).collect();
+        Ok(Self { layout, axes, angle, camera, beam, unconfirmed })
     }
 }

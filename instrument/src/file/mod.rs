@@ -3,6 +3,7 @@
 pub(crate) mod axes;
 pub(crate) mod blanks;
 mod column;
+mod confirming;
 mod connection;
 mod guards;
 mod mirror;

@@ -55,6 +55,10 @@ pub(super) fn import(
     draft.set("engage_first", first.map(quoted));
     angle(microscope, mirror, draft);
     calibration(mirror, draft);
+    draft.line(
+        "# Real motors make no long move until `parfocal bring-up` has changed this to true.",
+    );
+    draft.set("confirmed", Ok("false".into()));
     guards(microscope, mirror, partners.stage.is_some(), draft);
 
     let is_in_path = |c: Component<'_>| OPTICAL_PATH.contains(&c.role());

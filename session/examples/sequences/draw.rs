@@ -151,8 +151,9 @@ impl Dice {
             64 => Operation::Misalign,
             65 => Operation::Collect,
             66 => Operation::Check,
-            67..71 => Operation::Routine(self.pick(&ROUTINES)),
-            71..79 => Operation::Undo(self.pick(&[0, 0, 1])),
+            67 => Operation::BringUp,
+            68..72 => Operation::Routine(self.pick(&ROUTINES)),
+            72..79 => Operation::Undo(self.pick(&[0, 0, 1])),
             79..82 => Operation::SavePlace,
             82..85 => Operation::GoToPlace,
             85..96 => {

@@ -145,7 +145,7 @@ mod tests {
             broken_guard(
                 &setup,
                 &[guard],
-                &Motion { from, to, is_door_open: false, may_be_parking: false },
+                &Motion { from, to, is_door_open: false, may_be_parking: false, is_trial: false },
             )
         };
         let limit = || Guard::SoftLimit("x", [-50e-6, 50e-6]);

@@ -7,7 +7,7 @@ use parfocal_align::Verdict;
 use parfocal_hal::{MirrorAxis, Position, Result};
 use parfocal_instrument::Allowed;
 use parfocal_records::{DatasetPlan, Record, RoutineEntry, Sampling};
-use parfocal_session::{Align, CameraChange, Collect, Run, Session};
+use parfocal_session::{Align, CameraChange, Collect, Run, Seen, Session};
 use serde_json::json;
 
 use crate::sequence::{ENGAGED, Operation};
@@ -115,6 +115,11 @@ impl<'a> Operator<'a> {
             Operation::Check => {
                 let (report, _) = session.check(Allowed::Moving(100e-6)).await?;
                 claim.words = report.to_string();
+            }
+            Operation::BringUp => {
+                let as_it_should =
+                    |number: usize| async move { Ok(Seen::Apart(MirrorAxis::ALL[number])) };
+                session.bring_up(as_it_should).await?;
             }
             Operation::Routine(name) => {
                 let settings = match *name {

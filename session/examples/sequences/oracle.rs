@@ -7,6 +7,8 @@ use crate::sequence::{ENGAGED, Guard, NEAR, Setup};
 
 /// Metres allowed for rounding: two of the coarsest motor's steps.
 const SLACK: f64 = 0.2e-6;
+/// Metres that a trial move may be long.
+const LONGEST_TRIAL: f64 = 250e-6;
 
 /// The commands that reached the motors at one instant.
 #[derive(Debug)]
@@ -18,6 +20,8 @@ pub(crate) struct Motion {
     pub(crate) is_door_open: bool,
     /// Whether anybody had reason to park the mirror.
     pub(crate) may_be_parking: bool,
+    /// Whether the operator is watching short moves to confirm the axes.
+    pub(crate) is_trial: bool,
 }
 
 /// The first guard that `motion` breaks.
@@ -87,7 +91,8 @@ impl Motion {
     fn breaks_s_rule(&self, setup: &Setup) -> bool {
         let is_free = frees_s(setup, self.from["l"]) && frees_s(setup, self.end("l"));
         let goes_home = self.may_be_parking && !self.leaves_parked("s", setup.backlash[1]);
-        self.to.get("s").is_some() && !is_free && !goes_home
+        let is_trial = self.is_trial && self.travel("s").abs() <= LONGEST_TRIAL;
+        self.to.get("s").is_some() && !is_free && !goes_home && !is_trial
     }
 
     fn defies_interlock(&self, setup: &Setup) -> bool {

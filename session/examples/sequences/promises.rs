@@ -156,7 +156,9 @@ impl Scene<'_> {
                     _ => {}
                 }
             }
-            if strike.filter(is_changed).is_some_and(is_stale) {
+            // The target of an unreferenced axis says nothing of where it truly goes.
+            let is_blind = self.step.operation == Operation::BringUp && !self.was_referenced;
+            if is_blind || strike.filter(is_changed).is_some_and(is_stale) {
                 continue;
             }
             let door = &self.world.door;
@@ -166,6 +168,7 @@ impl Scene<'_> {
                 from,
                 to,
                 is_door_open,
+                is_trial: self.step.operation == Operation::BringUp,
                 may_be_parking: self.step.operation == Operation::Park
                     || strike.is_some_and(|strike| strike.mishap == Mishap::Park)
                     || door.is_open_between(self.began - LONGEST_WAIT, at),

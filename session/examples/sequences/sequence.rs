@@ -78,6 +78,7 @@ pub(crate) enum Operation {
     Misalign,
     Collect,
     Check,
+    BringUp,
     Routine(&'static str),
     /// Of the run that left a record this many before the latest, if there is one.
     Undo(usize),

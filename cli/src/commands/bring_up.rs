@@ -1,0 +1,109 @@
+//! `parfocal bring-up`.
+
+use parfocal_hal::MirrorAxis::{L, S, Z};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, MirrorAxis, Position, Result};
+use parfocal_instrument::Options;
+use parfocal_session::{Finding, Seen, Session};
+use serde_json::json;
+
+use crate::devices::{Devices, read_answer};
+use crate::output::{Answer, Exit, bad_input, note};
+
+const BEFOREHAND: &str = "\
+Each axis will make one move of at most 0.2 mm, and go back once you have said what you saw.
+Lower the sample well clear of the mirror, and place yourself where you can see both.
+Ctrl-C stops at any time. Press Enter to begin.";
+
+/// The word to type for each motion, and its description.
+const ANSWERS: [(&str, Seen, &str); 7] = [
+    ("out", Seen::Apart(L), "the mirror went along its long travel, away from the column"),
+    ("in", Seen::Together(L), "the mirror went along its long travel, towards the column"),
+    ("aside", Seen::Apart(S), "the mirror went sideways, towards the side on which it parks"),
+    ("across", Seen::Together(S), "the mirror went sideways, away from that side"),
+    ("down", Seen::Apart(Z), "the sample went down"),
+    ("up", Seen::Together(Z), "the sample went up"),
+    ("nothing", Seen::Nothing, "nothing moved, or you could not tell"),
+];
+
+/// Metres that a simulated axis must have travelled to count as seen.
+const VISIBLE: f64 = 50e-6;
+
+/// Confirm a new instrument file: make one short move of each axis, and say which way it went
+#[derive(clap::Args)]
+#[command(after_help = "\
+Real motors make no long move while their file says `confirmed = false`. This changes that to
+`true` if every axis goes as the file says. A simulator answers the questions itself.
+
+Example:
+  parfocal bring-up --instant")]
+pub(crate) struct BringUp {
+    #[command(flatten)]
+    devices: Devices,
+}
+
+impl BringUp {
+    pub(crate) fn run(self) -> Result<Answer> {
+        let builder = self.devices.builder_with(Options::new().with_cameras(false));
+        self.devices.open(&self.devices.file()?, builder, async |session, cancel| {
+            let findings = match session.simulator().map(|simulator| simulator.truth()) {
+                Some(truth) => {
+                    let start = truth.position();
+                    session
+                        .bring_up(|_| std::future::ready(Ok(simulated(&start, &truth.position()))))
+                        .await?
+                }
+                None => with_a_person(session, cancel).await?,
+            };
+            let was_unconfirmed =
+                session.instrument().is_some_and(|one| one.file().is_unconfirmed());
+            Ok(answer(&findings, was_unconfirmed))
+        })
+    }
+}
+
+async fn with_a_person(session: &Session, cancel: &CancellationToken) -> Result<Vec<Finding>> {
+    let nobody = || bad_input("nobody answers; run it in a terminal, beside the instrument");
+    // A refusal must come before the person has lowered the sample for nothing.
+    session.mirror_state().await?;
+    note(BEFOREHAND);
+    let cancelled = || Error::new(ErrorKind::Cancelled, "cancelled before anything moved");
+    cancel.run_until_cancelled(read_answer()).await.ok_or_else(cancelled)?.ok_or_else(nobody)?;
+    let ask = async |number: usize| loop {
+        let choices = ANSWERS.map(|(word, _, meaning)| format!("  {word:8} {meaning}")).join("\n");
+        note(format_args!("\nThat was move {}. What did you see?\n{choices}", number + 1));
+        let typed = read_answer().await.ok_or_else(nobody)?;
+        if let Some((_, seen, _)) = ANSWERS.iter().find(|(word, ..)| *word == typed) {
+            break Ok(*seen);
+        }
+    };
+    session.bring_up(ask).await
+}
+
+/// What somebody beside a simulated SPARC would have seen. Its mirror parks towards lower values.
+fn simulated(start: &Position, now: &Position) -> Seen {
+    let travel = |axis: MirrorAxis| now[axis.name()] - start[axis.name()];
+    match MirrorAxis::ALL.into_iter().find(|axis| travel(*axis).abs() > VISIBLE) {
+        Some(axis) if travel(axis) < 0.0 => Seen::Apart(axis),
+        Some(axis) => Seen::Together(axis),
+        None => Seen::Nothing,
+    }
+}
+
+fn answer(findings: &[Finding], was_unconfirmed: bool) -> Answer {
+    let line = |Finding { axis, mismatch, .. }: &Finding| {
+        format!("{axis}: {}\n", mismatch.as_deref().unwrap_or("it goes as the file says"))
+    };
+    let is_confirmed = findings.iter().all(|finding| finding.mismatch.is_none());
+    let ending = match (is_confirmed, was_unconfirmed) {
+        (true, true) => "confirmed, and noted in the file. Check its ranges, then park",
+        (true, false) => "confirmed",
+        (false, _) => "not confirmed; correct the file, and run this again",
+    };
+    let axes: Vec<_> =
+        findings.iter().map(|one| json!({ "axis": one.axis, "mismatch": one.mismatch })).collect();
+    Answer {
+        text: findings.iter().map(line).collect::<String>() + ending,
+        json: json!({ "confirmed": is_confirmed, "axes": axes }),
+        exit: if is_confirmed { Exit::Done } else { Exit::NotAchieved },
+    }
+}
