@@ -126,10 +126,13 @@ impl Devices {
         work: impl AsyncFnOnce(&Session, &CancellationToken) -> Result<Answer>,
     ) -> Result<Answer> {
         self.open_until_signal(file, builder, async |session, signal| {
-            interrupt::on_closed_output(signal.clone());
-            let (cancel, stop) = (signal.child_token(), session.next_stop());
+            // Without waits there is no move to stop, and a reader such as `head` may leave early.
+            if !self.instant {
+                interrupt::on_closed_output(signal.clone());
+            }
+            let cancel = session.next_stop();
             let forward = async {
-                stop.cancelled().await;
+                signal.cancelled().await;
                 cancel.cancel();
                 std::future::pending().await
             };

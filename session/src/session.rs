@@ -33,7 +33,7 @@ type Operator = Arc<dyn Fn(Objection) -> BoxFuture<'static, bool> + Send + Sync>
 #[derive(Clone)]
 pub struct Session {
     pub(crate) shared: Arc<Shared>,
-    pub(crate) cancel: CancellationToken,
+    pub(crate) cancel: Option<CancellationToken>,
     listeners: Vec<Listener>,
     pub(crate) operator: Option<Operator>,
 }
@@ -85,14 +85,14 @@ impl Drop for Shared {
 
 impl Session {
     pub(crate) fn of(shared: Arc<Shared>) -> Self {
-        Self { shared, cancel: CancellationToken::new(), listeners: Vec::new(), operator: None }
+        Self { shared, cancel: None, listeners: Vec::new(), operator: None }
     }
 
     /// A clone whose operations end when `cancel` is cancelled. They return once the hardware is at
     /// rest, and no later step starts.
     #[must_use]
     pub fn with_cancel(&self, cancel: &CancellationToken) -> Self {
-        Self { cancel: cancel.clone(), ..self.clone() }
+        Self { cancel: Some(cancel.clone()), ..self.clone() }
     }
 
     /// A clone whose operations also tell `listener` their progress. It is called during moves, so

@@ -80,6 +80,14 @@ impl Drop for Counted<'_> {
 }
 
 impl Session {
+    /// Runs `work`, which moves nothing and is safe to drop, unless this clone is cancelled first.
+    pub(crate) async fn unless_cancelled<T>(
+        &self,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        unless(&self.cancel.clone().unwrap_or_default(), work).await
+    }
+
     /// Runs `work` with a token that is cancelled by this clone's own, by a stop, by closing, and by
     /// `also`.
     pub(crate) async fn interruptible<T, F: Future<Output = T>>(
@@ -87,7 +95,8 @@ impl Session {
         also: Option<CancellationToken>,
         work: impl FnOnce(CancellationToken) -> F,
     ) -> T {
-        let (token, stop) = (self.cancel.child_token(), self.next_stop());
+        let stop = self.next_stop();
+        let token = self.cancel.as_ref().unwrap_or(&stop).child_token();
         let also = also.unwrap_or_default();
         let forward = async {
             tokio::select! {
@@ -111,7 +120,7 @@ impl Session {
         let _counted = Counted::new(&self.shared.working);
         let result = self.interruptible(also, work).await;
         // Whoever has called a halt must not see the mirror set off again by itself.
-        if self.cancel.is_cancelled() {
+        if self.cancel.as_ref().is_some_and(CancellationToken::is_cancelled) {
             *self.shared.armed() = None;
         }
         result

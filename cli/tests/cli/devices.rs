@@ -144,7 +144,7 @@ fn the_mirror_parks_though_nothing_can_be_written() {
     let mut park =
         shell.command("park --instrument sparc-emulated.toml --state sparc-emulated.toml/s");
     // A short way out keeps the test quick.
-    shell.example("sparc-emulated.toml", |text| text.replace("\"48 mm\"", "\"3 mm\""));
+    shell.example("sparc-emulated.toml", |text| text.replace("\"48 mm\"", "\"5 mm\""));
     let output = park.env("TMPDIR", &nowhere).env("PARFOCAL_DATA", &nowhere).output().unwrap();
     assert!(output.status.success() && output.stdout.starts_with(b"parked"), "{output:?}");
     let warnings = String::from_utf8(output.stderr).unwrap();

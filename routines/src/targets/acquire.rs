@@ -100,8 +100,12 @@ impl Routine for Acquire {
         let (mut tally, mut next_round) = (Acquired::default(), Instant::now());
         for round in 0..self.rounds {
             let slot = |target| Slot { round, target, image: 0 };
-            let open: Vec<usize> =
-                (0..self.targets.len()).filter(|t| !shelf.is_closed(slot(*t))).collect();
+            let mut open = Vec::new();
+            for target in 0..self.targets.len() {
+                // Each asks the disk, and a stop must not wait for 100,000 of those.
+                tokio::task::coop::consume_budget().await;
+                open.extend((!shelf.is_closed(slot(target))).then_some(target));
+            }
             tally.already_done += self.targets.len() - open.len();
             if !open.is_empty() {
                 session.wait(next_round.saturating_duration_since(Instant::now())).await?;

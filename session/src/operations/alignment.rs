@@ -155,7 +155,7 @@ impl Session {
         let message = "that is only for a mirror that is wholly simulated";
         let simulator = self.simulator().ok_or_else(|| invalid(message))?;
         // The new focus lies near wherever the mirror stands.
-        unless(&self.cancel, self.require_engaged()).await?;
+        self.unless_cancelled(self.require_engaged()).await?;
         simulator.misalign(offset)
     }
 

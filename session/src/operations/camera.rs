@@ -80,7 +80,7 @@ impl Session {
     /// made or not.
     pub async fn set_camera(&self, change: &CameraChange) -> Result<CameraSettings> {
         let imager = self.imager_of(change)?;
-        let found = unless(&self.cancel, imager.settings()).await?;
+        let found = self.unless_cancelled(imager.settings()).await?;
         imager.configure(&change.applied_to(found)).await
     }
 

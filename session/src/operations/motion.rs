@@ -11,7 +11,7 @@ use crate::work::{MirrorUse, unless};
 impl Session {
     /// Reads every axis that can be reached. Dropping it has no effect.
     pub async fn status(&self) -> Result<Status> {
-        unless(&self.cancel, self.shared.devices.status()).await
+        self.unless_cancelled(self.shared.devices.status()).await
     }
 
     /// Moves the named axes to `target`, and returns their position as read back. A target that a
@@ -57,7 +57,7 @@ impl Session {
     /// Keeps the position of every axis in the saved state, in place of any of that `name`.
     /// Dropping it has no effect.
     pub async fn save_place(&self, name: &str) -> Result<()> {
-        unless(&self.cancel, self.places()?.save_place(name, &self.shared.devices.stage)).await
+        self.unless_cancelled(self.places()?.save_place(name, &self.shared.devices.stage)).await
     }
 
     /// Moves to a place that was [saved](Self::save_place). One with the mirror over the sample

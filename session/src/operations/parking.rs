@@ -4,14 +4,14 @@ use parfocal_align::{MirrorState, Parking};
 use parfocal_hal::{Error, ErrorKind, Position, Result};
 
 use crate::session::Session;
-use crate::work::{MirrorUse, unless};
+use crate::work::MirrorUse;
 
 impl Session {
     /// Reads where the mirror is. Dropping it has no effect.
     pub async fn mirror_state(&self) -> Result<MirrorState> {
-        // Without the saved state, the configured position is near enough to tell.
-        let mirror = self.mirror().or_else(|_| self.shared.devices.mirror.clone())?;
-        unless(&self.cancel, Parking::new(mirror).state()).await
+        // The configured position is near enough to tell, and needs nothing from the disk.
+        let mirror = self.shared.devices.mirror.clone()?;
+        self.unless_cancelled(Parking::new(mirror).state()).await
     }
 
     /// Retracts the mirror and references it, from any state, and returns the position of `l` and
