@@ -68,7 +68,7 @@ impl Routine for Eucentric {
             "the tilt must be above 0° and at most 60°",
         )?;
         let (start, tilt) =
-            (session.read(StageRole::Z).await?, session.read(StageRole::Tilt).await?);
+            (session.setpoint(StageRole::Z).await?, session.setpoint(StageRole::Tilt).await?);
         let result = self.search(session, start).await;
         if let Err(Halt::Missed(_)) = result {
             session.move_axis(StageRole::Z, start).await?;

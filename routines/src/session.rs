@@ -168,6 +168,13 @@ impl Session {
         Ok(self.position().await?[name])
     }
 
+    /// Where the axis was last sent. A place to come back to must be this and no reading, whose error
+    /// would add up from run to run. Corrections that an image confirms go by the reading.
+    pub(crate) async fn setpoint(&self, role: StageRole) -> Result<f64> {
+        let name = [self.microscope.axis(role)?.to_owned()];
+        Ok(self.unless_cancelled(self.microscope.stage().setpoints(&name)).await?[&name[0]])
+    }
+
     pub(crate) async fn move_axis(&self, role: StageRole, target: f64) -> Result<f64> {
         let name = self.microscope.axis(role)?;
         Ok(self.move_to(Position::from([(name, target)])).await?[name])
@@ -186,9 +193,10 @@ impl Session {
 
     /// Comes back to the present place from one side, so that later moves find no play to take up.
     pub(crate) async fn take_up_play(&self) -> Result<Vector2<f64>> {
-        let here = self.place().await?;
+        let here =
+            Vector2::new(self.setpoint(StageRole::X).await?, self.setpoint(StageRole::Y).await?);
         self.go(here.add_scalar(-RUN_UP)).await?;
-        self.go(here).await
+        self.go(here).await.map(|_| here)
     }
 
     fn report_progress(&self) {

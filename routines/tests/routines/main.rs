@@ -4,6 +4,7 @@
 mod acquiring;
 mod lists;
 mod misses;
+mod returning;
 mod trials;
 
 /// `cargo run --release -p parfocal-routines --example accuracy` runs the full 200.
