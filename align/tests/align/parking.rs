@@ -95,6 +95,20 @@ async fn from_half_way_in_s_goes_home_for_a_park_and_for_nothing_else() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_search_that_is_cancelled_just_as_it_finds_its_switch_leaves_a_mirror_that_parks() {
+    let rig = Rig::new(Start::Unreferenced, MirrorAxis::L);
+    let cancel_once_found = async {
+        while !rig.sparc.mirror().status(&[]).await.unwrap().axis("l").unwrap().referenced {
+            sleep(Duration::from_millis(1)).await;
+        }
+        rig.cancel.cancel();
+    };
+    let ((), cancelled) = tokio::join!(biased; cancel_once_found, rig.parking.park(&rig.cancel));
+    assert!(cancelled.is_err() && rig.state().await == MirrorState::Unreferenced);
+    rig.parking.park(&CancellationToken::new()).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
 async fn two_parks_at_once_take_turns() {
     let rig = Rig::new(Start::Engaged, MirrorAxis::L);
     let (first, second) =

@@ -19,11 +19,11 @@
 //! ```
 
 mod blanking;
+pub(crate) mod briefing;
 mod chamber;
 mod exposing_beam;
 mod field;
 mod interlock;
-pub(crate) mod purpose;
 mod rule;
 
 use std::sync::{Arc, Mutex, PoisonError};
@@ -32,10 +32,10 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 pub use blanking::Blanking;
+use briefing::Briefing;
 pub use chamber::{GuardedBeam, GuardedVacuum};
 use field::FieldLimit;
 pub use interlock::Interlock;
-use purpose::Purpose;
 pub use rule::Rule;
 use rule::{Leg, Place};
 
@@ -139,8 +139,9 @@ impl Guarded {
         let mut moved: Vec<String> = legs.iter().flat_map(Position::axes).collect();
         moved.sort();
         moved.dedup();
-        let start = self.place(&moved).await?;
-        let (mut place, purpose) = (start.clone(), Purpose::of_this_task());
+        let Briefing { purpose, lost } = Briefing::of_this_task();
+        let start = self.place(&moved).await?.doubting(&self.axes, &lost);
+        let mut place = start.clone();
         for target in legs {
             let leg =
                 Leg { axes: &self.axes, start: &start, from: &place, target, is_search, purpose };

@@ -1,9 +1,9 @@
 //! The geometry of each kind of rule.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
-use super::purpose::{Purpose, SHORT_MOVE};
+use super::briefing::{Purpose, SHORT_MOVE};
 use crate::{Axis, Error, ErrorKind, MirrorAxis, MirrorLayout, Position, Result, Status};
 
 type Span = RangeInclusive<f64>;
@@ -217,6 +217,14 @@ impl Place {
             }
         }
         Ok(Self(readings))
+    }
+
+    /// Trusts none of the `lost` axes that needs a reference.
+    pub(super) fn doubting(mut self, axes: &[Axis], lost: &BTreeSet<String>) -> Self {
+        for axis in axes.iter().filter(|axis| axis.require_reference && lost.contains(&axis.name)) {
+            self.0.entry(axis.name.clone()).and_modify(|(_, trusted)| *trusted = false);
+        }
+        self
     }
 
     pub(super) fn reading(&self, axis: &str) -> Option<f64> {

@@ -17,6 +17,7 @@ pub use plan::Move;
 use plan::{Plan, Slack};
 
 use crate::deadline::{REPLY, bounded, within};
+use crate::guards::briefing::Briefing;
 use crate::{
     Actuator, Axis, CancellationToken, Error, ErrorKind, Position, Result, Setpoints, Status,
 };
@@ -182,13 +183,15 @@ impl Stage {
         // A task of its own outlives a caller that is dropped, and so can still stop the hardware.
         let shared = self.0.clone();
         let task = tokio::spawn(async move {
+            let lost = shared.lost().clone();
             match motion {
                 Motion::Move(request) => {
                     let moving = shared.run_move(&request, &mut slack, &interrupt);
-                    request.purpose.mark(moving).await
+                    Briefing { purpose: request.purpose, lost }.during(moving).await
                 }
                 Motion::Reference(axes) => {
-                    shared.run_reference(&axes, &mut slack, &interrupt).await
+                    let searching = shared.run_reference(&axes, &mut slack, &interrupt);
+                    Briefing { lost, ..Briefing::default() }.during(searching).await
                 }
             }
         });

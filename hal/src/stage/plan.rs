@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::course::Course;
-use crate::guards::purpose::{Purpose, SHORT_MOVE};
+use crate::guards::briefing::{Purpose, SHORT_MOVE};
 use crate::{Axis, AxisStatus, ErrorKind, Position, Result, Setpoints, Status};
 
 /// A move in more legs than this would take hours, so its largest step must be a mistake.

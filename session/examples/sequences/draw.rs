@@ -144,16 +144,20 @@ impl Dice {
             56 => Operation::Status,
             57 => Operation::Snap { binning: self.pick(&[1, 2, 77]) },
             58 => Operation::SetCamera { binning: self.pick(&[1, 2, 77]) },
-            59..64 => Operation::Align {
+            59..63 => Operation::Align {
                 axes: self.pick(&[&[L, S, Z][..], &[L, S, Z], &[L, Z], &[Z]]).into(),
-                max_frames: self.pick(&[None, Some(3)]),
+                max_frames: if self.rng.random_bool(0.15) {
+                    None
+                } else {
+                    Some(self.pick(&[1, 2, 3]))
+                },
             },
-            64 => Operation::Misalign,
-            65 => Operation::Collect,
-            66 => Operation::Check,
-            67 => Operation::BringUp,
-            68..72 => Operation::Routine(self.pick(&ROUTINES)),
-            72..79 => Operation::Undo(self.pick(&[0, 0, 1])),
+            63 => Operation::Misalign,
+            64 => Operation::Collect,
+            65 => Operation::Check,
+            66 => Operation::BringUp,
+            67..70 => Operation::Routine(self.pick(&ROUTINES)),
+            70..79 => Operation::Undo(self.pick(&[0, 0, 1])),
             79..82 => Operation::SavePlace,
             82..85 => Operation::GoToPlace,
             85..96 => {

@@ -1,9 +1,12 @@
 //! Running one sequence on a paused clock.
 
 use std::cell::OnceCell;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use parfocal_hal::CancellationToken;
+use parfocal_session::Event;
 use parfocal_simulator::Device;
 use tokio::time::{Instant, sleep, timeout};
 
@@ -13,10 +16,12 @@ use crate::promises::{SHORTEST_TRIP, Scene, Strike};
 use crate::sequence::{Mishap, Operation, Sequence, Step};
 use crate::world::World;
 
-/// Every step ends within this time, with the park that it may set off.
+/// Every step ends within this time, with the park that it may set off. An alignment's exposures
+/// come on top: a search for faint light may take dozens of the longest.
 const DEADLINE: Duration = Duration::from_secs(120);
-/// A check is many small runs, each of which waits for a hung device in its turn.
-const CHECK_DEADLINE: Duration = Duration::from_secs(600);
+/// The time after which a step is given up. A check may take this long: it is many small runs, each
+/// of which waits for a hung device in its turn.
+const GIVE_UP: Duration = Duration::from_secs(600);
 /// Time for the joystick's longest move.
 const JOYSTICK: Duration = Duration::from_millis(400);
 
@@ -69,6 +74,13 @@ async fn take(
     };
     let (strike, runs) = (OnceCell::new(), operator.runs());
     let [cancel, dropped, returned] = [(); 3].map(|()| CancellationToken::new());
+    let exposed = Arc::new(AtomicU64::new(0));
+    let milliseconds = exposed.clone();
+    let session = world.session.with_cancel(&cancel).on_event(move |event| {
+        if let Event::Alignment(parfocal_align::Event::Frame(seen)) = event {
+            milliseconds.fetch_add(seen.frame.exposure.as_millis() as u64, Ordering::Relaxed);
+        }
+    });
     let operate = async {
         let _tell_the_end = returned.clone().drop_guard();
         let ask = async {
@@ -83,7 +95,7 @@ async fn take(
                 }
                 _ => {}
             }
-            operator.ask(&world.session.with_cancel(&cancel), &step.operation, world.truth()).await
+            operator.ask(&session, &step.operation, world.truth()).await
         };
         let claim = tokio::select! {
             biased;
@@ -123,14 +135,15 @@ async fn take(
         world.session.idle().await;
         claim
     };
-    let deadline = if step.operation == Operation::Check { CHECK_DEADLINE } else { DEADLINE };
-    let ended = timeout(deadline, whole_step).await;
+    let ended = timeout(GIVE_UP, whole_step).await;
     for (command, by_joystick) in world.commands(scene.command).iter().filter(|_| is_loud) {
         let (after, who) =
             (command.at - scene.began, if *by_joystick { " (joystick)" } else { "" });
         println!("  at {after:?} {}: {:?}{who}", command.device.name(), command.kind);
     }
-    let claim = ended.map_err(|_| "it missed its deadline")??;
+    let exposing = Duration::from_millis(exposed.load(Ordering::Relaxed));
+    let is_late = step.operation != Operation::Check && scene.began.elapsed() > DEADLINE + exposing;
+    let claim = ended.ok().filter(|_| !is_late).ok_or("it missed its deadline")??;
     if scene.is_disturbed(strike.get()) || world.door.is_open_between(scene.began, Instant::now()) {
         operator.doubt_runs_after(runs);
     }

@@ -1,0 +1,42 @@
+//! What a stage knows about a move, and the guards below it cannot read from the device.
+//!
+//! It belongs to the task that makes the move, so it reaches the guards through any adapter
+//! between them and the stage, a user's own included.
+
+use std::collections::BTreeSet;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    #[default]
+    Ordinary,
+    /// A step of parking the mirror.
+    Parking,
+    /// A short move that shows which way an axis goes.
+    Trial,
+}
+
+/// Metres: the longest trial move, and the longest of any move of an unconfirmed axis. It can be
+/// seen, and is half the gap between a SPARC's mirror and its sample.
+pub(crate) const SHORT_MOVE: f64 = 250e-6;
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Briefing {
+    pub(crate) purpose: Purpose,
+    /// The axes whose last search failed, whatever their device says of them.
+    pub(crate) lost: BTreeSet<String>,
+}
+
+tokio::task_local! {
+    static BRIEFING: Briefing;
+}
+
+impl Briefing {
+    /// Runs `motion`, whose commands the guards judge with this knowledge.
+    pub(crate) fn during<F: Future>(self, motion: F) -> impl Future<Output = F::Output> {
+        BRIEFING.scope(self, motion)
+    }
+
+    pub(super) fn of_this_task() -> Self {
+        BRIEFING.try_with(Self::clone).unwrap_or_default()
+    }
+}
