@@ -114,11 +114,12 @@ impl Parking {
             let to_parked = Action::Retract(axis, parked);
             let may_not_search =
                 axis == MirrorAxis::S && layout.engage_first == MirrorAxis::L && is_out;
+            let now = status.axis(self.mirror.axis(axis))?;
             if is_lost {
-                actions.extend([Action::Search { axis, is_needed: true }, to_parked]);
+                actions.extend([Action::Search { axis, is_needed: !now.referenced }, to_parked]);
             } else if !may_not_search {
                 actions.extend([to_parked, Action::Search { axis, is_needed: false }, to_parked]);
-            } else if (status.axis(self.mirror.axis(axis))?.position - parked).abs() > TUCKED_IN {
+            } else if (now.position - parked).abs() > TUCKED_IN {
                 actions.push(to_parked);
             }
         }

@@ -26,6 +26,7 @@ mod field;
 mod interlock;
 mod rule;
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -107,7 +108,7 @@ impl Guarded {
     }
 
     /// Where every axis is that matters to a move of `moved`.
-    async fn place(&self, moved: &[String]) -> Result<Place> {
+    async fn place(&self, moved: &[String], lost: &BTreeSet<String>) -> Result<Place> {
         let rules = self.rules.iter().map(Rule::axes);
         let related = rules.filter(|axes| axes.iter().any(|axis| moved.contains(axis))).flatten();
         let mut names: Vec<String> = related.chain(moved.iter().cloned()).collect();
@@ -128,6 +129,7 @@ impl Guarded {
                 Err(_) if names.len() > moved.len() => self.inner.status(moved).await?,
                 Err(error) => return Err(error),
             },
+            lost,
         )
     }
 
@@ -140,7 +142,7 @@ impl Guarded {
         moved.sort();
         moved.dedup();
         let Briefing { purpose, lost } = Briefing::of_this_task();
-        let start = self.place(&moved).await?.doubting(&self.axes, &lost);
+        let start = self.place(&moved, &lost).await?;
         let mut place = start.clone();
         for target in legs {
             let leg =

@@ -188,7 +188,7 @@ impl Rule {
                 {
                     return None;
                 }
-                let is_lost = leg.from.known(axis).is_none() || leg.from.known(other).is_none();
+                let is_lost = leg.from.is_lost(axis) || leg.from.is_lost(other);
                 let sweep = leg.sweep(other);
                 let holds =
                     |span: &Span| span.contains(sweep.start()) && span.contains(sweep.end());
@@ -201,43 +201,56 @@ impl Rule {
     }
 }
 
-/// Each axis' reading, and whether it can be trusted.
+/// The readings of those axes that could be read.
 #[derive(Debug, Clone)]
-pub(super) struct Place(BTreeMap<String, (f64, bool)>);
+pub(super) struct Place(BTreeMap<String, Reading>);
+
+#[derive(Debug, Clone, Copy)]
+struct Reading {
+    position: f64,
+    /// Whether the axis needs a reference search before its position means anything.
+    is_lost: bool,
+    is_at_rest: bool,
+}
 
 impl Place {
-    pub(super) fn of(axes: &[Axis], names: &[String], status: &Status) -> Result<Self> {
+    /// The `lost` axes are unreferenced whatever `status` says.
+    pub(super) fn of(
+        axes: &[Axis],
+        names: &[String],
+        status: &Status,
+        lost: &BTreeSet<String>,
+    ) -> Result<Self> {
         let mut readings = BTreeMap::new();
         for name in names {
             let needs_reference = Axis::find(axes, name)?.require_reference;
             if let Ok(now) = status.axis(name) {
-                let is_placed = now.referenced || !needs_reference;
-                let trusted = is_placed && !now.moving && now.position.is_finite();
-                readings.insert(name.clone(), (now.position, trusted));
+                let is_lost = needs_reference && (!now.referenced || lost.contains(name));
+                let reading = Reading { position: now.position, is_lost, is_at_rest: !now.moving };
+                readings.insert(name.clone(), reading);
             }
         }
         Ok(Self(readings))
     }
 
-    /// Trusts none of the `lost` axes that needs a reference.
-    pub(super) fn doubting(mut self, axes: &[Axis], lost: &BTreeSet<String>) -> Self {
-        for axis in axes.iter().filter(|axis| axis.require_reference && lost.contains(&axis.name)) {
-            self.0.entry(axis.name.clone()).and_modify(|(_, trusted)| *trusted = false);
-        }
-        self
-    }
-
     pub(super) fn reading(&self, axis: &str) -> Option<f64> {
-        self.0.get(axis).map(|(position, _)| *position)
+        self.0.get(axis).map(|reading| reading.position)
     }
 
+    /// The reading, if it can be trusted.
     fn known(&self, axis: &str) -> Option<f64> {
-        self.0.get(axis).filter(|(_, trusted)| *trusted).map(|(position, _)| *position)
+        let trusted = self.0.get(axis).filter(|reading| reading.is_at_rest && !reading.is_lost);
+        trusted.map(|reading| reading.position).filter(|position| position.is_finite())
+    }
+
+    /// An axis that merely cannot be read, or is moving, is not lost.
+    fn is_lost(&self, axis: &str) -> bool {
+        self.0.get(axis).is_some_and(|reading| reading.is_lost)
     }
 
     pub(super) fn go(&mut self, target: &Position) {
         for (axis, value) in target.iter() {
-            self.0.entry(axis.into()).and_modify(|(position, _)| *position = value);
+            self.0.entry(axis.into()).and_modify(|reading| reading.position = value);
         }
     }
 }

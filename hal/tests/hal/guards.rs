@@ -223,3 +223,14 @@ async fn an_unconfirmed_axis_makes_short_moves_only_even_in_steps() {
     assert!(too_long.kind() == ErrorKind::InvalidInput && rig.path().is_empty());
     stage.perform(Move::to(x(250.0)).in_steps(), &cancel).await.unwrap();
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_axis_that_cannot_be_read_is_no_excuse_for_a_search() {
+    let (a, b) = (Rig::new("a"), Rig::new("b"));
+    let both = Combined::new().with_prefixed(a.clone()).with_prefixed(b.clone());
+    let rule = Rule::only_while("a.x", "b.y", [100.0 * UM..=200.0 * UM]);
+    let stage = Stage::new(Guarded::new(both).with(rule).unwrap()).unwrap();
+    b.state().unplugged = true;
+    let refusal = stage.reference(&["a.x".into()], &CancellationToken::new()).await.unwrap_err();
+    assert!(refusal.message().contains("guard `only_while`"), "{refusal}");
+}

@@ -77,7 +77,7 @@ impl Scene<'_> {
                 unless(!is_warned, "a device was cut off in a move, and nobody was warned")?;
             }
         }
-        if let Some(strike) = strike.filter(|s| matches!(s.mishap, Mishap::Cancel | Mishap::Stop)) {
+        if let Some(strike) = strike.filter(|strike| self.is_halted_by(strike.mishap)) {
             self.heeded(strike)?;
         }
         if self.is_disturbed(strike) {
@@ -94,6 +94,16 @@ impl Scene<'_> {
         unless(is_defocused, "the undo did not restore the focus")?;
         let is_misaligned = claim.is_aligned && self.world.sparc.truth().error() > ALIGNED_WITHIN;
         unless(is_misaligned, "it said aligned, but is over 2 µm off")
+    }
+
+    /// A cancel is for one operation. Beside one that moves nothing, the interlock may still park.
+    fn is_halted_by(&self, mishap: Mishap) -> bool {
+        use Operation::{Joystick, Misalign, SavePlace, SetCamera, Snap, Status};
+        let is_idle = matches!(
+            self.step.operation,
+            Joystick(..) | Misalign | SavePlace | SetCamera { .. } | Snap { .. } | Status
+        );
+        mishap == Mishap::Stop || (mishap == Mishap::Cancel && !is_idle)
     }
 
     fn heeded(&self, cancel: &Strike) -> Result<(), String> {
@@ -121,7 +131,14 @@ impl Scene<'_> {
         }
         let Some(Strike { mishap: Mishap::Trip(lasting), at, .. }) = strike else { return Ok(()) };
         let faults = [Fault::Hang, Fault::LostLink, Fault::Stall];
-        let is_excused = lasting.is_some_and(|time| time < SHORTEST_TRIP)
+        // A trip that comes and goes with the mirror out of the way ends no work.
+        let was_out_when_cleared = lasting.is_some_and(|time| {
+            let commands = self.world.commands(self.command);
+            let next = commands.iter().find(|(command, _)| command.at >= *at + time);
+            next.is_some_and(|(command, _)| command.position["l"].abs() <= NEAR)
+        });
+        let is_excused = was_out_when_cleared
+            || lasting.is_some_and(|time| time < SHORTEST_TRIP)
             || self.world.door.is_open_between(self.began - SHORTEST_TRIP, *at - Duration::from_nanos(1))
             || self.world.has(&faults, Device::Mirror, self.began, Instant::now())
             || !(self.was_referenced || self.step.operation == Operation::Reference(Vec::new()))
