@@ -1,19 +1,16 @@
 //! The options and the setting-up that all commands on devices share.
 
-use std::io::IsTerminal;
 use std::path::PathBuf;
 
-use parfocal_align::Objection;
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
 use parfocal_instrument::{InstrumentFile, Options};
 use parfocal_records::{State, state_file};
 use parfocal_session::{Builder, Event, Session};
-use serde_json::json;
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
 use crate::interrupt;
-use crate::output::{Answer, Exit, bad_input, note};
+use crate::output::{Answer, bad_input, note};
 
 /// Which instrument, and which saved state.
 #[derive(clap::Args)]
@@ -191,48 +188,4 @@ pub(crate) fn block_on<T>(instant: bool, work: impl Future<Output = Result<T>>) 
     // A question to the operator may still be waiting for its answer.
     runtime.shutdown_background();
     result
-}
-
-/// `session`, overruling any objection if `yes`, or else asking at the terminal if there is one.
-pub(crate) fn asking(session: &Session, yes: bool) -> Session {
-    if yes || !(std::io::stdin().is_terminal() && std::io::stderr().is_terminal()) {
-        return session.confirmed(yes);
-    }
-    session.on_objection(async |objection: Objection| {
-        note(format_args!("{}.\nGo on anyway? [y/N]", objection.message));
-        matches!(read_answer().await.as_deref(), Some("y" | "yes"))
-    })
-}
-
-/// The next line that the user types, in lower case. `None` at the end of the input.
-pub(crate) async fn read_answer() -> Option<String> {
-    let line = tokio::task::spawn_blocking(|| std::io::stdin().lines().next()).await;
-    Some(line.ok()??.ok()?.trim().to_lowercase())
-}
-
-/// Where every axis is now. Devices that cannot be reached are named on stderr.
-pub(crate) async fn positions(session: &Session) -> Result<Answer> {
-    let status = session.status().await?;
-    let width = status.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
-    let mut lines = Vec::new();
-    for (name, now) in status.iter() {
-        let notes = [
-            now.moving.then_some("moving"),
-            (!now.referenced).then_some("not referenced, so not to be trusted"),
-            now.limit.map(|_| "on a limit switch"),
-            now.fault.as_deref(),
-        ];
-        let notes = notes.into_iter().flatten().collect::<Vec<_>>().join("; ");
-        let position = session.axis(name)?.show(now.position);
-        lines.push(format!("{name:width$} {position:>12}  {notes}").trim_end().to_owned());
-    }
-    let unreachable: Vec<String> = unreachable(session).iter().map(Error::to_string).collect();
-    unreachable.iter().for_each(|error| note(format_args!("unreachable: {error}")));
-    let json = json!({ "position": status.position(), "axes": status, "unreachable": unreachable });
-    Ok(Answer { text: lines.join("\n"), json, exit: Exit::Done })
-}
-
-/// Why each device that could not be opened could not.
-pub(crate) fn unreachable(session: &Session) -> &[Error] {
-    session.instrument().map_or(&[], |instrument| instrument.unreachable())
 }

@@ -4,7 +4,9 @@ mod commands;
 mod devices;
 mod interrupt;
 mod output;
+mod positions;
 mod progress;
+mod questions;
 
 use std::process::ExitCode;
 

@@ -8,9 +8,10 @@ use parfocal_hal::{Frame, Result};
 use parfocal_imaging::read_image;
 use parfocal_instrument::Options;
 
-use crate::devices::{Devices, asking};
+use crate::devices::Devices;
 use crate::output::{Answer, Exit, bad_input, note};
 use crate::progress;
+use crate::questions::asking;
 
 /// Align the mirror, and keep a record of the run. Ctrl-C stops the axes
 #[derive(clap::Args)]

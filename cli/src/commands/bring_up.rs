@@ -6,8 +6,9 @@ use parfocal_instrument::Options;
 use parfocal_session::{Finding, Seen, Session};
 use serde_json::json;
 
-use crate::devices::{Devices, read_answer};
+use crate::devices::Devices;
 use crate::output::{Answer, Exit, bad_input, note};
+use crate::questions::read_answer;
 
 const BEFOREHAND: &str = "\
 Each axis will make one move of at most 0.2 mm, and go back once you have said what you saw.

@@ -11,8 +11,9 @@ use parfocal_session::Collect;
 use parfocal_testbench::Scenario;
 use serde_json::json;
 
-use crate::devices::{Devices, asking};
+use crate::devices::Devices;
 use crate::output::{Answer, Exit, to_json};
+use crate::questions::asking;
 use crate::{interrupt, progress};
 
 /// Collect frames labelled with their offsets from the focus. Run it again to resume

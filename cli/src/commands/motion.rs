@@ -4,8 +4,9 @@ use parfocal_hal::Result;
 use parfocal_instrument::Options;
 use parfocal_session::Session;
 
-use crate::devices::{Devices, positions, say_if_built_in, unreachable};
+use crate::devices::{Devices, say_if_built_in};
 use crate::output::{Answer, Exit, bad_input};
+use crate::positions::{positions, unreachable};
 
 /// Show where every axis is
 #[derive(clap::Args)]

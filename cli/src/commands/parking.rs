@@ -5,8 +5,9 @@ use parfocal_instrument::Options;
 use parfocal_session::Session;
 use serde_json::json;
 
-use crate::devices::{Devices, positions};
+use crate::devices::Devices;
 use crate::output::Answer;
+use crate::positions::positions;
 use crate::progress;
 
 /// Retract the mirror and reference it. Ctrl-C stops the axes

@@ -8,8 +8,9 @@ use parfocal_instrument::Options;
 use parfocal_records::{Record, RoutineEntry};
 use serde_json::json;
 
-use crate::devices::{Devices, block_on, positions};
+use crate::devices::{Devices, block_on};
 use crate::output::{Answer, Exit, bad_input, note};
+use crate::positions::positions;
 
 /// Open a run's record, even of a run that was killed, and write its report
 #[derive(clap::Args)]
