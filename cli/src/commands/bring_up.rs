@@ -11,9 +11,11 @@ use crate::output::{Answer, Exit, bad_input, note};
 use crate::questions::read_answer;
 
 const BEFOREHAND: &str = "\
+A starter file's values are only examples, and no short move can show that they are wrong.
+
 Each axis will make one move of at most 0.2 mm, and go back once you have said what you saw.
 Lower the sample well clear of the mirror, and place yourself where you can see both.
-Ctrl-C stops at any time. Press Enter to begin.";
+Ctrl-C stops at any time. Type `yes` if the values above are your instrument's, and you are ready.";
 
 /// The word to type for each motion, and its description.
 const ANSWERS: [(&str, Seen, &str); 7] = [
@@ -64,11 +66,13 @@ impl BringUp {
 
 async fn with_a_person(session: &Session, cancel: &CancellationToken) -> Result<Vec<Finding>> {
     let nobody = || bad_input("nobody answers; run it in a terminal, beside the instrument");
-    // A refusal must come before the person has lowered the sample for nothing.
-    session.mirror_state().await?;
+    note(travels(session)?);
     note(BEFOREHAND);
     let cancelled = || Error::new(ErrorKind::Cancelled, "cancelled before anything moved");
-    cancel.run_until_cancelled(read_answer()).await.ok_or_else(cancelled)?.ok_or_else(nobody)?;
+    let typed = cancel.run_until_cancelled(read_answer()).await.ok_or_else(cancelled)?;
+    if typed.ok_or_else(nobody)? != "yes" {
+        return Err(bad_input("nothing was moved; correct the file's values, and run this again"));
+    }
     let ask = async |number: usize| loop {
         let choices = ANSWERS.map(|(word, _, meaning)| format!("  {word:8} {meaning}")).join("\n");
         note(format_args!("\nThat was move {}. What did you see?\n{choices}", number + 1));
@@ -78,6 +82,21 @@ async fn with_a_person(session: &Session, cancel: &CancellationToken) -> Result<
         }
     };
     session.bring_up(ask).await
+}
+
+/// The range of each of the mirror's axes, and where it engages.
+fn travels(session: &Session) -> Result<String> {
+    let instrument = session.instrument().ok_or_else(|| bad_input("name an instrument file"))?;
+    let (mirror, mut text) = (instrument.mirror()?, "The file says:\n".to_owned());
+    for &letter in instrument.file().mirror_axes() {
+        let axis = session.axis(mirror.axis(letter))?;
+        let [low, high] = [axis.range.start(), axis.range.end()].map(|end| axis.show(*end));
+        let engaged = mirror.layout().engaged.and_then(|at| at.get(letter as usize).copied());
+        let engaged = engaged.map(|at| format!(", and engages at {}", axis.show(at)));
+        text +=
+            &format!("  {letter} travels from {low} to {high}{}\n", engaged.unwrap_or_default());
+    }
+    Ok(text)
 }
 
 /// What somebody beside a simulated SPARC would have seen. Its mirror parks towards lower values.
@@ -96,7 +115,7 @@ fn answer(findings: &[Finding], was_unconfirmed: bool) -> Answer {
     };
     let is_confirmed = findings.iter().all(|finding| finding.mismatch.is_none());
     let ending = match (is_confirmed, was_unconfirmed) {
-        (true, true) => "confirmed, and noted in the file. Check its ranges, then park",
+        (true, true) => "confirmed, and noted in the file; park the mirror next",
         (true, false) => "confirmed",
         (false, _) => "not confirmed; correct the file, and run this again",
     };

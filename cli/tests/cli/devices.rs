@@ -178,15 +178,16 @@ fn a_new_file_makes_no_long_move_until_a_person_has_confirmed_each_axis() {
         assert!(refusal.contains("parfocal bring-up"), "{refusal}");
     }
     // An unreferenced `l` reads 0, the end of its range, so it is tried inwards.
-    assert!(bring_up("\nacross\n", 1).contains("mirror.l drives s, not l"));
-    assert!(bring_up("\nin\nacross\n", 1).contains("mirror.s goes the wrong way"));
-    bring_up("\nin\n", 2);
+    assert!(bring_up("yes\nacross\n", 1).contains("mirror.l drives s, not l"));
+    assert!(bring_up("yes\nin\nacross\n", 1).contains("mirror.s goes the wrong way"));
+    bring_up("yes\nin\n", 2);
+    bring_up("\nin\naside\ndown\n", 2);
     assert_eq!(
         (read(), shell.json(&format!("position {file}"), 0)["position"].take()),
         (before.clone(), start)
     );
 
-    assert!(bring_up("\nIn\nwhat?\naside\ndown\n", 0).contains("noted in the file"));
+    assert!(bring_up("yes\nIn\nwhat?\naside\ndown\n", 0).contains("noted in the file"));
     assert_eq!(read(), before.replace("false # new", "true  # new"));
     shell.json(&format!("reference mirror.s {file}"), 0);
 }
