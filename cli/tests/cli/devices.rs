@@ -137,19 +137,23 @@ fn a_tripped_interlock_parks_the_mirror_and_keeps_it_there() {
     shell.json(&format!("move sem.z=12.99mm {file}"), 0);
 }
 
+#[cfg(unix)]
 #[test]
 fn the_mirror_parks_though_nothing_can_be_written() {
     let shell = Shell::new();
-    let nowhere = shell.example("sparc-emulated.toml", |text| text).path("sparc-emulated.toml/x");
-    let mut park =
-        shell.command("park --instrument sparc-emulated.toml --state sparc-emulated.toml/s");
     // A short way out keeps the test quick.
-    shell.example("sparc-emulated.toml", |text| text.replace("\"48 mm\"", "\"5 mm\""));
+    let _board = board(&shell, "", |text| {
+        let text = text.replace("\"48 mm\"", "\"5 mm\"");
+        // An emulator in the same process would need the temporary folder for itself.
+        text.replace("driver = \"zeiss-remcon\"\nport = \"emulated\"", "driver = \"simulator\"")
+    });
+    let nowhere = shell.path("sparc-emulated.toml/x");
+    let mut park = shell.command("park --instrument sparc-emulated.toml");
     let output = park.env("TMPDIR", &nowhere).env("PARFOCAL_DATA", &nowhere).output().unwrap();
     assert!(output.status.success() && output.stdout.starts_with(b"parked"), "{output:?}");
     let warnings = String::from_utf8(output.stderr).unwrap();
     assert!(warnings.contains("warning: nothing can be saved"), "{warnings}");
-    assert!(cfg!(windows) || warnings.contains("warning: cannot make a lock file"), "{warnings}");
+    assert!(warnings.contains("warning: cannot make a lock file"), "{warnings}");
 }
 
 #[cfg(unix)]
@@ -166,7 +170,7 @@ fn a_new_file_makes_no_long_move_until_a_person_has_confirmed_each_axis() {
     let bring_up = |typed: &str, code| {
         let (mut command, piped) =
             (shell.command(&format!("bring-up {file}")), std::process::Stdio::piped);
-        let mut child = command.stdin(piped()).stdout(piped()).spawn().unwrap();
+        let mut child = command.stdin(piped()).stdout(piped()).stderr(piped()).spawn().unwrap();
         child.stdin.take().unwrap().write_all(typed.as_bytes()).unwrap();
         let output = child.wait_with_output().unwrap();
         assert_eq!(output.status.code(), Some(code), "{typed}: {output:?}");
