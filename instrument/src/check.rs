@@ -1,11 +1,17 @@
 //! The conformance suite, on the devices of an instrument.
 
+use std::sync::{Arc, PoisonError};
+use std::time::Duration;
+
 use parfocal_hal::Error;
 use parfocal_hal::conformance::{
     self, Report, check_actuator, check_beam, check_camera, check_controls, check_vacuum,
 };
 
 use crate::Instrument;
+
+/// Pause between looks at whether a check has let go of the axes.
+const POLL: Duration = Duration::from_millis(10);
 
 /// What [`Instrument::check`] may do beyond reading and taking frames.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -36,7 +42,10 @@ impl Instrument {
         let mut actuators: Vec<_> =
             reachable().filter_map(|(_, device)| device.actuator.clone()).collect();
         if parts.unreachable.is_empty() && !actuators.is_empty() {
-            actuators = vec![self.actuator()];
+            let lent = Arc::new(self.actuator());
+            *self.shared.checked.lock().unwrap_or_else(PoisonError::into_inner) =
+                Arc::downgrade(&lent);
+            actuators = vec![lent];
         }
         for actuator in actuators {
             report.merge(check_actuator(actuator, &options).await);
@@ -56,5 +65,15 @@ impl Instrument {
             }
         }
         (report, parts.unreachable.clone())
+    }
+
+    /// Waits until no check has the axes. One that was dropped goes on sending stops until it has
+    /// seen them at rest, and those would end anybody else's move. Dropping it has no effect.
+    #[doc(hidden)]
+    pub async fn check_ended(&self) {
+        let checked = self.shared.checked.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        while checked.strong_count() > 0 {
+            tokio::time::sleep(POLL).await;
+        }
     }
 }

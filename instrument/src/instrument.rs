@@ -1,7 +1,7 @@
 //! The opened devices of one instrument.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use futures_util::FutureExt;
 use futures_util::future::join_all;
@@ -67,6 +67,8 @@ pub(crate) struct Shared {
     interlock: Option<Interlock>,
     exposure_guard: Option<ExposureGuard>,
     stops: Mutex<CancellationToken>,
+    /// What the latest check moves through. It lives until that check's last stop is confirmed.
+    pub(crate) checked: Mutex<Weak<Arc<dyn Actuator>>>,
 }
 
 impl Instrument {
@@ -89,6 +91,7 @@ impl Instrument {
             exposure_guard,
             file: file.clone(),
             stops: Mutex::default(),
+            checked: Mutex::default(),
             guarded,
             parts,
             interlock,
@@ -248,6 +251,7 @@ impl Instrument {
     /// Await it before leaving `main`. Dropping it has no effect.
     pub async fn idle(&self) {
         self.stage().idle().await;
+        self.check_ended().await;
         if let Some(guard) = &self.shared.exposure_guard {
             guard.blanking.idle().await;
         }

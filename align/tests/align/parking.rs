@@ -207,6 +207,9 @@ async fn the_mirror_parks_while_the_microscope_hangs() {
 
     let rig = Rig::new(Start::Engaged, MirrorAxis::L);
     rig.sparc.faults().inject(Injection::new(Device::Stage, Fault::Hang)).unwrap();
+    let began = Instant::now();
     rig.parking.park(&rig.cancel).await.unwrap();
+    // The travel takes 27 s of the paused clock, and the guards wait for the microscope only once.
+    assert!(began.elapsed() < Duration::from_secs(40), "{:?}", began.elapsed());
     assert_eq!(rig.parking.state().await.unwrap(), MirrorState::Parked);
 }

@@ -26,11 +26,12 @@ mod field;
 mod interlock;
 mod rule;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use async_trait::async_trait;
+use tokio::time::Instant;
 
 pub use blanking::Blanking;
 use briefing::Briefing;
@@ -46,6 +47,11 @@ use crate::{Actuator, Axis, Beam, Error, ErrorKind, Position, Result, Status};
 /// How long to wait for axes that a move does not name. It leaves over half of the time that a
 /// command gets, so that a hung microscope cannot make a retreat of the mirror time out.
 const BYSTANDERS: Duration = Duration::from_secs(5);
+/// How long to wait for them once they have let that time pass, so that a park or an alignment
+/// does not lose it again at every leg.
+const SILENT_BYSTANDERS: Duration = Duration::from_millis(500);
+/// After this long they get the full time again, in case they are back but slow.
+const SILENCE_REMEMBERED: Duration = Duration::from_secs(30);
 
 /// An actuator that refuses what its rules forbid. Stopping and reading are never refused.
 #[derive(Debug)]
@@ -58,6 +64,8 @@ pub struct Guarded {
     interlock: Option<(Interlock, Position)>,
     /// The axes that the latest move takes away from the safe position.
     outbound: Mutex<Vec<String>>,
+    /// For the axes of each reading that has just timed out, when it did.
+    silent: Mutex<BTreeMap<Vec<String>, Instant>>,
 }
 
 impl Guarded {
@@ -71,6 +79,7 @@ impl Guarded {
             field: None,
             interlock: None,
             outbound,
+            silent: Mutex::default(),
         }
     }
 
@@ -114,10 +123,9 @@ impl Guarded {
         let mut names: Vec<String> = related.chain(moved.iter().cloned()).collect();
         names.sort();
         names.dedup();
-        let status = self.inner.status(&names);
         let status = match names.len() > moved.len() {
-            true => within(BYSTANDERS, "no answer came", status).await,
-            false => status.await,
+            true => self.read_with_bystanders(&names).await,
+            false => self.inner.status(&names).await,
         };
         Place::of(
             &self.axes,
@@ -131,6 +139,20 @@ impl Guarded {
             },
             lost,
         )
+    }
+
+    async fn read_with_bystanders(&self, names: &[String]) -> Result<Status> {
+        let silent = || self.silent.lock().unwrap_or_else(PoisonError::into_inner);
+        silent().retain(|_, since| since.elapsed() < SILENCE_REMEMBERED);
+        let patience = if silent().contains_key(names) { SILENT_BYSTANDERS } else { BYSTANDERS };
+        let status = within(patience, "no answer came", self.inner.status(names)).await;
+        match &status {
+            Err(error) if error.kind() == ErrorKind::Timeout => {
+                silent().entry(names.into()).or_insert_with(Instant::now);
+            }
+            _ => _ = silent().remove(names),
+        }
+        status
     }
 
     /// Refuses `legs` if they break a rule, and returns the axes that they take away from safety.

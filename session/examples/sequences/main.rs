@@ -122,6 +122,14 @@ mod tests {
         assert!(failures.is_empty(), "{}", told.collect::<String>());
     }
 
+    /// Each of these has found a fault that the sample is too small for.
+    #[test]
+    fn the_sequences_that_once_failed_keep_every_promise() {
+        for (seed, index) in [(1, 64_481), (1, 94_653), (7, 2847)] {
+            assert_eq!(run(&draw::sequence(seed, index), false), Ok(()), "{seed}, {index}");
+        }
+    }
+
     #[test]
     fn a_guard_that_bars_the_way_home_is_found_and_shrunk_to_itself() {
         let mut whole = draw::sequence(1, 0);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use parfocal_hal::CancellationToken;
 use parfocal_session::Event;
 use parfocal_simulator::Device;
@@ -75,10 +76,13 @@ async fn take(
     let (strike, runs) = (OnceCell::new(), operator.runs());
     let [cancel, dropped, returned] = [(); 3].map(|()| CancellationToken::new());
     let exposed = Arc::new(AtomicU64::new(0));
-    let milliseconds = exposed.clone();
+    let (milliseconds, camera) = (exposed.clone(), world.sparc.camera());
     let session = world.session.with_cancel(&cancel).on_event(move |event| {
         if let Event::Alignment(parfocal_align::Event::Frame(seen)) = event {
-            milliseconds.fetch_add(seen.frame.exposure.as_millis() as u64, Ordering::Relaxed);
+            // A stale frame tells of an earlier exposure, so the camera is asked.
+            let set = camera.settings().now_or_never().and_then(Result::ok);
+            let exposure = set.map_or(seen.frame.exposure, |set| set.exposure);
+            milliseconds.fetch_add(exposure.as_millis() as u64, Ordering::Relaxed);
         }
     });
     let operate = async {

@@ -1,7 +1,7 @@
 //! Parking and engaging the mirror.
 
 use parfocal_align::{MirrorState, Parking};
-use parfocal_hal::{Error, ErrorKind, Position, Result};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Position, Result};
 
 use crate::session::Session;
 use crate::work::MirrorUse;
@@ -20,7 +20,13 @@ impl Session {
     pub async fn park(&self) -> Result<Position> {
         let parking = self.parking(self.shared.devices.mirror.clone()?);
         std::mem::take(&mut *self.shared.mirror_work()).cancel();
-        let parked = self.moving(None, |cancel| async move { parking.park(&cancel).await }).await;
+        let park = |cancel: CancellationToken| async move {
+            if let Some(instrument) = self.instrument() {
+                cancel.run_until_cancelled(instrument.check_ended()).await;
+            }
+            parking.park(&cancel).await
+        };
+        let parked = self.moving(None, park).await;
         self.warn_of_storage();
         parked
     }
