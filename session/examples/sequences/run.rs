@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -77,12 +77,15 @@ async fn take(
     let [cancel, dropped, returned] = [(); 3].map(|()| CancellationToken::new());
     let exposed = Arc::new(AtomicU64::new(0));
     let (milliseconds, camera) = (exposed.clone(), world.sparc.camera());
+    let frames_before = AtomicUsize::new(0);
     let session = world.session.with_cancel(&cancel).on_event(move |event| {
-        if let Event::Alignment(parfocal_align::Event::Frame(seen)) = event {
-            // A stale frame tells of an earlier exposure, so the camera is asked.
-            let set = camera.settings().now_or_never().and_then(Result::ok);
-            let exposure = set.map_or(seen.frame.exposure, |set| set.exposure);
-            milliseconds.fetch_add(exposure.as_millis() as u64, Ordering::Relaxed);
+        // A stale frame tells of an earlier exposure, so the camera is asked.
+        if let Event::Alignment(parfocal_align::Event::Progress(now)) = event
+            && let Some(Ok(set)) = camera.settings().now_or_never()
+        {
+            let frames = now.frames - frames_before.swap(now.frames, Ordering::Relaxed);
+            milliseconds
+                .fetch_add(set.exposure.as_millis() as u64 * frames as u64, Ordering::Relaxed);
         }
     });
     let operate = async {
