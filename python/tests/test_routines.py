@@ -1,5 +1,7 @@
 """Routines on the simulated column."""
 
+import json
+
 import parfocal
 import pytest
 
@@ -51,8 +53,9 @@ def test_the_remote_skips_a_target(column, tmp_path):
 def test_undo_restores_the_focus_and_an_argument_that_would_be_ignored_is_refused():
     with parfocal.open(column=True, instant=True, seed=1) as sem:
         focused = sem.routine("focus")
-        assert focused.values["working_distance"] != pytest.approx(10e-3, abs=1e-6)
-        assert sem.undo(focused.record).settings == {"working_distance": 10e-3}
+        before = json.loads((focused.record / "run.json").read_text())["column"]["working_distance"]
+        assert focused.values["working_distance"] != pytest.approx(before, abs=1e-6)
+        assert sem.undo(focused.record).settings == {"working_distance": before}
         assert sem.undo(focused.record).settings == {}
         with pytest.raises(parfocal.InvalidInput, match="`preset`"):
             sem.routine("restore-preset", name="a", preset={})
