@@ -48,24 +48,41 @@ impl<T> Supervised<Result<T>> {
 }
 
 /// Runs `work` while watching the mirror's interlock. When that trips while the mirror is not
-/// parked, `work`'s token is cancelled and the mirror is parked as soon as it is at rest, even if
-/// `work` is still busy saving its results. An unreferenced mirror never moves on its own,
+/// parked, `work`'s token is cancelled and, once it has returned, the mirror is parked.
+/// An unreferenced mirror never moves on its own,
 /// and `cancel` ends the parking too. Dropping it stops the hardware.
 pub async fn supervise<T, F: Future<Output = T>>(
     mirror: &Mirror,
     cancel: &CancellationToken,
     work: impl FnOnce(CancellationToken) -> F,
 ) -> Supervised<T> {
-    Parking::new(mirror.clone()).supervise(false, cancel, work).await
+    let returned = CancellationToken::new();
+    let telling_its_end = |token| async {
+        let _cancel_at_the_end = returned.clone().drop_guard();
+        work(token).await
+    };
+    Parking::new(mirror.clone()).watch(false, returned.cancelled(), cancel, telling_its_end).await
 }
 
 impl Parking {
-    /// [`supervise`], telling the progress of a park. If the user has asked for the mirror to be
+    /// [`supervise`], but the mirror parks as soon as it is at rest, even if `work` is still saving
+    /// its results, and the park tells its progress. If the user has asked for the mirror to be
     /// referenced, `is_referencing` lets even an unreferenced one be parked.
     #[doc(hidden)]
     pub async fn supervise<T, F: Future<Output = T>>(
         &self,
         is_referencing: bool,
+        cancel: &CancellationToken,
+        work: impl FnOnce(CancellationToken) -> F,
+    ) -> Supervised<T> {
+        self.watch(is_referencing, async {}, cancel, work).await
+    }
+
+    /// After a trip that cancels `work`, the park waits for `may_park`.
+    async fn watch<T, F: Future<Output = T>>(
+        &self,
+        is_referencing: bool,
+        may_park: impl Future<Output = ()>,
         cancel: &CancellationToken,
         work: impl FnOnce(CancellationToken) -> F,
     ) -> Supervised<T> {
@@ -89,7 +106,11 @@ impl Parking {
             }
         }
         token.cancel();
-        let (result, parked) = tokio::join!(work, self.park_after_trip(is_referencing, cancel));
+        let park = async {
+            may_park.await;
+            self.park_after_trip(is_referencing, cancel).await
+        };
+        let (result, parked) = tokio::join!(work, park);
         Supervised { result, tripped, parked }
     }
 
