@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{CancellationToken, Error, ErrorKind, Move, Position, Result, Status};
+use parfocal_hal::{
+    CancellationToken, Error, ErrorKind, Move, Position, Result, Status, unless_cancelled,
+};
 use serde::Serialize;
 
 use crate::{Mirror, MirrorAxis};
@@ -98,13 +100,14 @@ impl Parking {
     /// It works from any state, and returns the position of both axes. With `l` away from engaged,
     /// `s` goes to its parked place without a search for its switch.
     pub async fn park(&self, cancel: &CancellationToken) -> Result<Position> {
-        let _turn = unless_cancelled(cancel, self.mirror.parking_turn()).await?;
+        let _turn =
+            unless_cancelled(cancel, async { Ok(self.mirror.parking_turn().await) }).await?;
         self.park_in_turn(cancel).await
     }
 
     /// [`park`](Self::park), for a caller that holds the mirror's turn.
     pub(crate) async fn park_in_turn(&self, cancel: &CancellationToken) -> Result<Position> {
-        let status = unless_cancelled(cancel, self.read_at_rest()).await??;
+        let status = unless_cancelled(cancel, self.read_at_rest()).await?;
         let layout = self.mirror.layout();
         let is_lost = self.classify(&status)? == MirrorState::Unreferenced;
         let is_out = self.engaged().is_ok_and(|at| !self.is_near(&status, MirrorAxis::L, at));
@@ -129,7 +132,7 @@ impl Parking {
     /// Brings the parked mirror over the sample: `l`, then `s`, unless the layout says otherwise.
     /// An engaged mirror goes to the exact engaged position. It returns the position of both axes.
     pub async fn engage(&self, cancel: &CancellationToken) -> Result<Position> {
-        let (status, engaged) = (unless_cancelled(cancel, self.read()).await??, self.engaged()?);
+        let (status, engaged) = (unless_cancelled(cancel, self.read()).await?, self.engaged()?);
         let kind = match self.classify(&status)? {
             MirrorState::Parked | MirrorState::Engaged => {
                 let actions = self.order().map(|axis| Action::Insert(axis, engaged[axis as usize]));
@@ -275,14 +278,6 @@ impl Parking {
         };
         actions.iter().map(duration).collect()
     }
-}
-
-async fn unless_cancelled<T>(
-    cancel: &CancellationToken,
-    work: impl Future<Output = T>,
-) -> Result<T> {
-    let cancelled = || Error::new(ErrorKind::Cancelled, "cancelled");
-    cancel.run_until_cancelled(work).await.ok_or_else(cancelled)
 }
 
 impl std::fmt::Debug for Parking {

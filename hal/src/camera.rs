@@ -1,12 +1,10 @@
-//! The trait that a camera driver implements, and a camera's settings.
+//! The trait that a camera driver implements.
 
-use std::ops::RangeInclusive;
 use std::sync::Arc;
-use std::time::Duration;
 
 use async_trait::async_trait;
 
-use crate::{Cooling, Error, ErrorKind, Frame, Result};
+use crate::{CameraSettings, Cooling, Error, ErrorKind, Frame, Result, Sensor};
 
 /// A device that takes frames.
 ///
@@ -116,100 +114,5 @@ impl<C: Camera + ?Sized> Camera for Arc<C> {
     }
     async fn close(&self) -> Result<()> {
         (**self).close().await
-    }
-}
-
-/// The fixed facts of a camera. Start from [`Sensor::new`] and set what is known.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Sensor {
-    /// Unbinned columns.
-    pub width: usize,
-    /// Unbinned rows.
-    pub height: usize,
-    /// Side of an unbinned pixel in metres, when known.
-    pub pixel_size: Option<f64>,
-    /// Bits of the converter, when known.
-    pub bit_depth: Option<u8>,
-    /// The exposures that can be set; `None` when the exposure is fixed.
-    pub exposure: Option<RangeInclusive<Duration>>,
-    /// The binnings that can be set. Default: 1 alone.
-    pub binnings: Vec<u32>,
-    /// Whether [`Camera::acquire_dark`] keeps the light out. Default: no.
-    pub has_shutter: bool,
-    /// Whether it offers [`Camera::cooling`]. Default: no.
-    pub has_cooler: bool,
-}
-
-impl Sensor {
-    /// A sensor with nothing to set.
-    pub fn new(width: usize, height: usize) -> Self {
-        Self {
-            width,
-            height,
-            pixel_size: None,
-            bit_depth: None,
-            exposure: None,
-            binnings: vec![1],
-            has_shutter: false,
-            has_cooler: false,
-        }
-    }
-
-    /// Refuses settings that this sensor cannot take.
-    pub fn check(&self, settings: &CameraSettings) -> Result<()> {
-        let CameraSettings { exposure, binning, roi } = *settings;
-        let refuse = |message| Err(Error::new(ErrorKind::OutOfRange, message));
-        if let Some(range) = self.exposure.as_ref().filter(|range| !range.contains(&exposure)) {
-            let (low, high) = (range.start(), range.end());
-            return refuse(format!("cannot expose for {exposure:?}; choose {low:?} to {high:?}"));
-        }
-        if !self.binnings.contains(&binning) {
-            return refuse(format!("cannot bin by {binning}; choose one of {:?}", self.binnings));
-        }
-        let Some(Roi { x, y, width, height }) = roi else { return Ok(()) };
-        let fits = |start: usize, length: usize, side| {
-            length >= binning as usize && start.checked_add(length).is_some_and(|end| end <= side)
-        };
-        if !(fits(x, width, self.width) && fits(y, height, self.height)) {
-            return refuse(format!(
-                "cannot read {width} x {height} pixels at ({x}, {y}); choose a region of at least \
-                 one binned pixel inside {} x {}",
-                self.width, self.height
-            ));
-        }
-        Ok(())
-    }
-}
-
-/// A rectangle of unbinned sensor pixels. It will never have more fields.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Roi {
-    /// First column.
-    pub x: usize,
-    /// First row.
-    pub y: usize,
-    /// Number of columns.
-    pub width: usize,
-    /// Number of rows.
-    pub height: usize,
-}
-
-/// What can be set on a camera.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct CameraSettings {
-    /// How long each frame collects light.
-    pub exposure: Duration,
-    /// Sensor pixels per frame pixel, along each side.
-    pub binning: u32,
-    /// The part of the sensor to read; `None` for all of it.
-    pub roi: Option<Roi>,
-}
-
-impl CameraSettings {
-    /// The whole sensor, unbinned.
-    pub fn new(exposure: Duration) -> Self {
-        Self { exposure, binning: 1, roi: None }
     }
 }

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use async_trait::async_trait;
 use serde::Serialize;
 
+use crate::units::Dimension;
 use crate::{Error, ErrorKind, Result, suggest};
 
 /// One knob, such as `gun_tilt_x`, `spot_size` or `mode`.
@@ -19,12 +20,16 @@ pub struct Control {
     pub range: RangeInclusive<f64>,
     /// For a switch, the names of its positions, whose values are 0, 1, ….
     pub choices: Vec<String>,
+    /// Whether only the driver holds its value, which so ends when the device is closed.
+    #[serde(skip)]
+    pub is_held_by_driver: bool,
 }
 
 impl Control {
     /// A knob that takes any value in `range`.
     pub fn new(name: &str, unit: &str, range: RangeInclusive<f64>) -> Self {
-        Self { name: name.into(), unit: unit.into(), range, choices: Vec::new() }
+        let (name, unit) = (name.into(), unit.into());
+        Self { name, unit, range, choices: Vec::new(), is_held_by_driver: false }
     }
 
     /// A switch.
@@ -49,10 +54,25 @@ impl Control {
         if self.range.contains(&value) && (self.choices.is_empty() || value.fract() == 0.0) {
             return Ok(());
         }
-        let Self { name, unit, range, .. } = self;
-        let message =
-            format!("{name} cannot be {value}; choose {} to {} {unit}", range.start(), range.end());
-        Err(Error::new(ErrorKind::OutOfRange, message.trim_end()))
+        let [value, least, most] =
+            [value, *self.range.start(), *self.range.end()].map(|value| self.show(value));
+        let message = match self.choices.is_empty() {
+            true => format!("{} cannot be {value}; choose {least} to {most}", self.name),
+            false => format!("{} cannot be {value}; choose {}", self.name, self.choices.join(", ")),
+        };
+        Err(Error::new(ErrorKind::OutOfRange, message))
+    }
+
+    /// `value` for people to read: with a unit that suits it, or as the name of a switch's position.
+    pub fn show(&self, value: f64) -> String {
+        let position = (value >= 0.0 && value.fract() == 0.0).then_some(value as usize);
+        if let Some(choice) = position.and_then(|position| self.choices.get(position)) {
+            return choice.clone();
+        }
+        match Dimension::of_unit(&self.unit) {
+            Some(dimension) => dimension.show(value),
+            None => format!("{} {}", (value * 1e6).round() / 1e6, self.unit).trim_end().into(),
+        }
     }
 }
 

@@ -1,9 +1,9 @@
-//! Deadlines on calls to devices, so that a hung device cannot hang its caller.
+//! Ending a call to a device by a deadline or a cancel, so that a hung device cannot hang its caller.
 
 use std::time::Duration;
 
 use crate::units::Dimension;
-use crate::{Error, ErrorKind, Result};
+use crate::{CancellationToken, Error, ErrorKind, Result};
 
 /// The longest any single command may take. The slowest protocol known, Zeiss RemCon, allows 11 s.
 pub(crate) const REPLY: Duration = Duration::from_secs(12);
@@ -32,4 +32,13 @@ pub(crate) async fn within<T>(
 /// and [`Imager`](crate::Imager) do this themselves.
 pub async fn reply<T>(call: impl Future<Output = Result<T>>) -> Result<T> {
     within(REPLY, "no answer came", call).await
+}
+
+/// Runs `work`, which must be safe to drop, unless `cancel` is cancelled first.
+pub async fn unless_cancelled<T>(
+    cancel: &CancellationToken,
+    work: impl Future<Output = Result<T>>,
+) -> Result<T> {
+    let cancelled = || Err(Error::new(ErrorKind::Cancelled, "cancelled"));
+    cancel.run_until_cancelled(work).await.unwrap_or_else(cancelled)
 }

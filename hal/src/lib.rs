@@ -46,6 +46,7 @@ mod input;
 mod microscope;
 mod mirror;
 mod position;
+mod sensor;
 mod setpoints;
 // For Parfocal's own crates, and no part of the stable API.
 #[doc(hidden)]
@@ -64,14 +65,17 @@ pub use axis::Axis;
 #[cfg(feature = "mock")]
 pub use beam::MockBeam;
 pub use beam::{Beam, Particle};
+pub use camera::Camera;
 #[cfg(feature = "mock")]
 pub use camera::MockCamera;
-pub use camera::{Camera, CameraSettings, Roi, Sensor};
 #[cfg(feature = "mock")]
 pub use controls::MockControls;
 pub use controls::{Control, Controls};
 pub use cooling::{Cooling, CoolingState};
 pub use deadline::reply;
+// For Parfocal's own crates, and no part of the stable API.
+#[doc(hidden)]
+pub use deadline::unless_cancelled;
 pub use error::{Error, ErrorKind, Result};
 pub use frame::Frame;
 pub use imager::Imager;
@@ -81,10 +85,11 @@ pub use input::MockInput;
 pub use microscope::{Microscope, StageRole};
 pub use mirror::{Mirror, MirrorAxis, MirrorLayout};
 pub use position::Position;
+pub use sensor::{CameraSettings, Roi, Scanning, Sensor};
 pub use setpoints::Setpoints;
 // For Parfocal's own crates, and no part of the stable API.
 #[doc(hidden)]
-pub use spelling::suggest;
+pub use spelling::{nearest, suggest};
 pub use stage::{Move, Stage};
 pub use status::{AxisStatus, Limit, Status};
 pub use tokio_util::sync::CancellationToken;

@@ -29,18 +29,39 @@ pub enum Dimension {
     Length,
     /// Radians: `rad`, `mrad`, `urad`, `deg`, `°`.
     Angle,
-    /// Seconds: `h`, `min`, `s`, `ms`, `us`.
+    /// Seconds: `h`, `min`, `s`, `ms`, `us`, `ns`.
     Time,
     /// Metres per second: any length over any time, such as `um/min`.
     Speed,
     /// Metres per second squared: any length over `s^2`, `s2` or `s²`.
     Acceleration,
+    /// Volts: `kV`, `V`.
+    Voltage,
+    /// Amperes: `A`, `mA`, `uA`, `nA`, `pA`, `fA`.
+    Current,
+    /// Pascals: `Pa`, `mbar`, `Torr`.
+    Pressure,
 }
 
 /// A unit's size in SI: a power of ten, kept apart so that `5.9 nm` is exactly `5.9e-9`, and a factor.
 type Scale = (i32, f64);
 
 impl Dimension {
+    /// The dimension whose SI unit is written `symbol`, as in [`Control::unit`](crate::Control::unit).
+    pub fn of_unit(symbol: &str) -> Option<Self> {
+        Some(match symbol {
+            "m" => Self::Length,
+            "rad" => Self::Angle,
+            "s" => Self::Time,
+            "m/s" => Self::Speed,
+            "m/s^2" => Self::Acceleration,
+            "V" => Self::Voltage,
+            "A" => Self::Current,
+            "Pa" => Self::Pressure,
+            _ => return None,
+        })
+    }
+
     /// Reads `text` into SI units. The unit is required; its letter case and the space before it
     /// are free. A decimal comma is accepted unless it could separate thousands.
     pub fn parse(self, text: &str) -> Result<f64> {
@@ -88,8 +109,21 @@ impl Dimension {
             Self::Speed => prefixed("/s"),
             Self::Acceleration => prefixed("/s²"),
             Self::Angle => (value.to_degrees(), "deg".into()),
+            Self::Time if value != 0.0 && value.abs() < 1e-3 => (value * 1e6, "µs".into()),
             Self::Time if value != 0.0 && value.abs() < 0.1 => (value * 1e3, "ms".into()),
             Self::Time => (value, "s".into()),
+            Self::Voltage if value.abs() >= 1e3 => (value / 1e3, "kV".into()),
+            Self::Voltage => (value, "V".into()),
+            Self::Current => {
+                let prefixes = [(1.0, "A"), (1e-3, "mA"), (1e-6, "µA"), (1e-9, "nA")];
+                let fitting = prefixes.into_iter().find(|(size, _)| value.abs() >= *size);
+                let (size, unit) = fitting.unwrap_or((1e-12, "pA"));
+                (value / size, unit.into())
+            }
+            Self::Pressure if value != 0.0 && value.abs() < 0.1 => {
+                return format!("{value:.1e} Pa");
+            }
+            Self::Pressure => (value, "Pa".into()),
         };
         if number.abs() >= 1e8 {
             return format!("{number:.3e} {unit}");
@@ -108,8 +142,16 @@ impl Dimension {
             (Self::Length, "cm") => (-2, 1.0),
             (Self::Length, "mm") | (Self::Angle, "mrad") | (Self::Time, "ms") => (-3, 1.0),
             (Self::Length, "um") | (Self::Angle, "urad") | (Self::Time, "us") => (-6, 1.0),
-            (Self::Length, "nm") => (-9, 1.0),
-            (Self::Length, "pm") => (-12, 1.0),
+            (Self::Length, "nm") | (Self::Time, "ns") | (Self::Current, "na") => (-9, 1.0),
+            (Self::Length, "pm") | (Self::Current, "pa") => (-12, 1.0),
+            // Letter case is free, so `mV` is left out: it could not be told from `MV`.
+            (Self::Voltage, "v") | (Self::Current, "a") | (Self::Pressure, "pa") => (0, 1.0),
+            (Self::Voltage, "kv" | "kev") => (3, 1.0),
+            (Self::Current, "ma") => (-3, 1.0),
+            (Self::Current, "ua") => (-6, 1.0),
+            (Self::Current, "fa") => (-15, 1.0),
+            (Self::Pressure, "mbar") => (2, 1.0),
+            (Self::Pressure, "torr") => (0, 101_325.0 / 760.0),
             (Self::Angle, "deg" | "°") => (0, PI / 180.0),
             (Self::Time, "min") => (0, 60.0),
             (Self::Time, "h") => (0, 3600.0),
@@ -133,6 +175,9 @@ impl Dimension {
             Self::Time => "a time",
             Self::Speed => "a speed",
             Self::Acceleration => "an acceleration",
+            Self::Voltage => "a voltage",
+            Self::Current => "a current",
+            Self::Pressure => "a pressure",
         }
     }
 
@@ -143,6 +188,9 @@ impl Dimension {
             Self::Time => "0.2 s",
             Self::Speed => "1 mm/s",
             Self::Acceleration => "10 mm/s^2",
+            Self::Voltage => "5 kV",
+            Self::Current => "20 pA",
+            Self::Pressure => "10 Pa",
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::future::pending;
 
 use parfocal_align::{Parking, Supervised};
-use parfocal_hal::{CancellationToken, Error, ErrorKind, Mirror, Result};
+use parfocal_hal::{CancellationToken, Mirror, Result, unless_cancelled};
 use tokio::sync::watch;
 
 use crate::event::Event;
@@ -54,15 +54,6 @@ impl<T> Ended<T> {
     }
 }
 
-/// Runs `work`, which must be safe to drop, unless it is cancelled first.
-pub(crate) async fn unless<T>(
-    cancel: &CancellationToken,
-    work: impl Future<Output = Result<T>>,
-) -> Result<T> {
-    let cancelled = || Err(Error::new(ErrorKind::Cancelled, "cancelled"));
-    cancel.run_until_cancelled(work).await.unwrap_or_else(cancelled)
-}
-
 /// Counts an operation for as long as it lives.
 struct Counted<'a>(&'a watch::Sender<usize>);
 
@@ -85,7 +76,7 @@ impl Session {
         &self,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
-        unless(&self.cancel.clone().unwrap_or_default(), work).await
+        unless_cancelled(&self.cancel.clone().unwrap_or_default(), work).await
     }
 
     /// Runs `work` with a token that is cancelled by this clone's own, by a stop, by closing, and by
@@ -107,7 +98,10 @@ impl Session {
             token.cancel();
             pending().await
         };
-        tokio::select! { biased; never = forward => never, result = work(token.clone()) => result }
+        // Boxed, like the work in `supervised`: each layer around a future holds copies of it, and an
+        // unoptimised build would need more than a thread's stack for them.
+        let work = Box::pin(work(token.clone()));
+        tokio::select! { biased; never = forward => never, result = work => result }
     }
 
     /// [`interruptible`](Self::interruptible), for work that moves something and looks after the
@@ -134,6 +128,7 @@ impl Session {
     ) -> Ended<T> {
         let next_park =
             (mirror_use == MirrorUse::NeedsItIn).then(|| self.shared.mirror_work().child_token());
+        let work = |token| Box::pin(work(token));
         let watched = |cancel: CancellationToken| async move {
             let Ok(mirror) = &self.shared.devices.mirror else {
                 return Ended::WithoutMirror(work(cancel).await);

@@ -27,6 +27,7 @@ const ROUNDING: f64 = 0.1;
 /// | `dark-frames` | a shutter | give a frame like the others with it closed |
 /// | `reads-cooling` | a cooler | tell a temperature that a sensor can have, which the report shows |
 /// | `sets-exposure`, `sets-binning`, `sets-roi` | settings | apply what it offers to the next frame |
+/// | `sets-size` | settings, a scan | scan an image of another size and shape |
 ///
 /// If dropped, the settings may be left changed.
 pub async fn check_camera(camera: Arc<dyn Camera>, options: &Options) -> Report {
@@ -84,8 +85,7 @@ async fn acquire(camera: &dyn Camera, settings: &CameraSettings) -> Trial<Frame>
 
 async fn describes_frames(camera: &dyn Camera, settings: &CameraSettings) -> Trial {
     let (frame, sensor) = (acquire(camera, settings).await?, camera.sensor());
-    let whole = Roi { x: 0, y: 0, width: sensor.width, height: sensor.height };
-    let (roi, binning) = (settings.roi.unwrap_or(whole), settings.binning.max(1));
+    let (roi, binning) = (sensor.region(settings), settings.binning.max(1));
     let size = [roi.width, roi.height].map(|pixels| pixels / binning as usize);
     let seen = ([frame.width(), frame.height()], frame.origin, frame.binning, frame.bit_depth);
     let expected = (size, [roi.x, roi.y], binning, sensor.bit_depth);
@@ -137,7 +137,7 @@ async fn is_fresh(camera: &dyn Camera, settings: &CameraSettings) -> Trial {
 fn changes(
     camera: &dyn Camera,
     found: &CameraSettings,
-) -> [(&'static str, Option<CameraSettings>); 3] {
+) -> Vec<(&'static str, Option<CameraSettings>)> {
     let sensor = camera.sensor();
     let exposures = [found.exposure / 2, found.exposure.saturating_mul(2)];
     let exposure = sensor.exposure.as_ref().and_then(|range| {
@@ -147,11 +147,22 @@ fn changes(
     // Multiples of 16 suit the grids that cameras impose.
     let [x, y] = [sensor.width, sensor.height].map(|pixels| pixels / 64 * 16);
     let roi = (x > 0 && y > 0).then_some(Roi { x, y, width: 2 * x, height: 2 * y });
-    [
+    // The dwell time stays as it is, and the image is no longer square if it was.
+    let [width, height] = sensor.size(found);
+    let size = sensor.scanning.as_ref().map(|scanning| {
+        let size = [width / 2, height / 4].map(|side| side.max(*scanning.sides.start()));
+        let mut sized = CameraSettings { size: Some(size), roi: None, ..*found };
+        sized.exposure =
+            found.exposure / sensor.scanned_pixels(found) * sensor.scanned_pixels(&sized);
+        sized
+    });
+    let mut changes = vec![
         ("sets-exposure", exposure.map(|exposure| CameraSettings { exposure, ..*found })),
         ("sets-binning", binning.map(|binning| CameraSettings { binning, ..*found })),
         ("sets-roi", roi.map(|roi| CameraSettings { roi: Some(roi), ..*found })),
-    ]
+    ];
+    changes.extend(size.map(|size| ("sets-size", Some(size))));
+    changes
 }
 
 async fn applies(camera: &dyn Camera, wanted: &CameraSettings) -> Trial {
@@ -162,7 +173,7 @@ async fn applies(camera: &dyn Camera, wanted: &CameraSettings) -> Trial {
         applied => applied?,
     };
     let kept = reply(camera.settings()).await?;
-    let is_same = (applied.binning, applied.roi) == (wanted.binning, wanted.roi);
+    let is_same = CameraSettings { exposure: wanted.exposure, ..applied } == *wanted;
     require(is_same && is_near(applied.exposure, wanted.exposure) && kept == applied, || {
         format!("asked for {wanted:?}, it answered {applied:?} and then {kept:?}")
     })?;

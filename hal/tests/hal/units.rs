@@ -14,6 +14,11 @@ fn other_dimensions_convert_to_si() {
     for (dimension, text, value) in [
         (Dimension::Angle, "180°", std::f64::consts::PI),
         (Dimension::Time, "2 min", 120.0),
+        (Dimension::Time, "100ns", 1e-7),
+        (Dimension::Voltage, "5kV", 5e3),
+        (Dimension::Current, "20pA", 20e-12),
+        (Dimension::Pressure, "20 Pa", 20.0),
+        (Dimension::Pressure, "1e-5 mbar", 1e-3),
         (Dimension::Speed, "0.3 um/min", 5e-9),
         (Dimension::Acceleration, "10 mm/s²", 0.01),
     ] {

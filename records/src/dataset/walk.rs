@@ -4,6 +4,7 @@ use parfocal_align::{preflight, supervise};
 use parfocal_hal::units::Length;
 use parfocal_hal::{
     CancellationToken, Error, ErrorKind, Frame, Mirror, MirrorAxis, Move, Position, Result,
+    unless_cancelled,
 };
 use parfocal_imaging::measure_spot;
 
@@ -27,7 +28,7 @@ impl Dataset {
         let found = imager.settings().await?;
         let wanted = self.description.plan.camera(found)?;
         let work = async |cancel: CancellationToken| {
-            let objection = unless(&cancel, preflight(mirror)).await?;
+            let objection = unless_cancelled(&cancel, preflight(mirror)).await?;
             if let Some(objection) = objection.filter(|_| !is_confirmed) {
                 let fix = "or confirm that you mean it, with --yes on the command line";
                 return Err(Error::new(ErrorKind::Refused, objection.message).with_note(fix));
@@ -80,7 +81,7 @@ impl Dataset {
     ) -> Result<Field<'a>> {
         let axes = self.description.plan.axes.clone();
         let names: Vec<String> = axes.iter().map(|axis| mirror.axis(*axis).into()).collect();
-        let now = unless(cancel, mirror.stage().status_of(&names)).await?.position();
+        let now = unless_cancelled(cancel, mirror.stage().status_of(&names)).await?.position();
         let mut origin = Vec::new();
         for (axis, name) in axes.into_iter().zip(&names) {
             let kept = self.description.origin.as_ref().and_then(|origin| origin.get(axis.name()));
@@ -137,11 +138,6 @@ impl Field<'_> {
     }
 
     async fn look(&self) -> Result<Frame> {
-        unless(self.cancel, self.mirror.imager()?.acquire()).await
+        unless_cancelled(self.cancel, self.mirror.imager()?.acquire()).await
     }
-}
-
-async fn unless<T>(cancel: &CancellationToken, work: impl Future<Output = Result<T>>) -> Result<T> {
-    let cancelled = || Err(Error::new(ErrorKind::Cancelled, "cancelled"));
-    cancel.run_until_cancelled(work).await.unwrap_or_else(cancelled)
 }

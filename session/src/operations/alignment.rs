@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use parfocal_align::{Calibration, Fit, Settings, Strategy, preflight};
-use parfocal_hal::{Beam, Frame, Mirror, MirrorAxis, Result};
+use parfocal_hal::{Beam, Frame, Mirror, MirrorAxis, Result, unless_cancelled};
 use parfocal_records::{Recorded, RecordedAlignment};
 
 use crate::devices::invalid;
 use crate::event::Event;
 use crate::session::Session;
-use crate::work::{MirrorUse, unless};
+use crate::work::MirrorUse;
 
 /// How to align.
 #[derive(Clone)]
@@ -126,7 +126,7 @@ impl Session {
             .with_dark(request.dark)
             .on_event(move |event| listener.tell(|| Event::Alignment(event)));
         let work = |cancel| async move {
-            let is_confirmed = unless(&cancel, self.overrules_objection(&mirror)).await?;
+            let is_confirmed = unless_cancelled(&cancel, self.overrules_objection(&mirror)).await?;
             let folder = self.shared.storage.record_folder(request.folder, "align")?;
             let alignment = alignment.confirmed(is_confirmed).with_folder(folder.path());
             alignment.run(request.strategy.as_ref(), &cancel).await

@@ -1,9 +1,9 @@
 //! Confirming, by one short move of each, that the mirror's axes are what its file says.
 
-use parfocal_hal::{ErrorKind, Mirror, MirrorAxis, Move, Result};
+use parfocal_hal::{ErrorKind, Mirror, MirrorAxis, Move, Result, unless_cancelled};
 
 use crate::session::Session;
-use crate::work::{MirrorUse, unless};
+use crate::work::MirrorUse;
 
 /// Metres that `l` and `s` move: enough to be seen from close by.
 const MIRROR_TRAVEL: f64 = 200e-6;
@@ -60,7 +60,7 @@ impl Session {
                     }
                     moved => moved?,
                 };
-                let seen = unless(&cancel, watcher(number)).await;
+                let seen = unless_cancelled(&cancel, watcher(number)).await;
                 go(-distance).await?;
                 let mismatch = mismatch(&mirror, axis, expected, seen?);
                 findings.push(Finding { axis, mismatch: mismatch.clone() });

@@ -1,11 +1,11 @@
 //! Holding the devices to their contracts.
 
 use parfocal_hal::conformance::Report;
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Error, ErrorKind, Result, unless_cancelled};
 use parfocal_instrument::Allowed;
 
 use crate::session::Session;
-use crate::work::{MirrorUse, unless};
+use crate::work::MirrorUse;
 
 impl Session {
     /// Runs the conformance suite on every device, as
@@ -14,7 +14,7 @@ impl Session {
     pub async fn check(&self, allowed: Allowed) -> Result<(Report, Vec<Error>)> {
         let instrument = self.shared.devices.instrument_for("checks")?;
         let check = |cancel| async move {
-            unless(&cancel, async { Ok(instrument.check(allowed).await) }).await
+            unless_cancelled(&cancel, async { Ok(instrument.check(allowed).await) }).await
         };
         if allowed == Allowed::Reading {
             return self.interruptible(None, check).await;

@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use parfocal_hal::Result;
+use parfocal_hal::{Result, unless_cancelled};
 use parfocal_records::{Collected, Dataset, DatasetPlan, Source};
 
 use crate::event::Event;
 use crate::session::Session;
-use crate::work::{MirrorUse, unless};
+use crate::work::MirrorUse;
 
 /// A data set to fill or to resume.
 #[derive(Debug, Clone)]
@@ -44,7 +44,7 @@ impl Session {
                 });
         let work = |cancel| async move {
             // A cancel, or a mirror that is not ready, is told by the data set in its own way.
-            let is_confirmed = unless(&cancel, self.overrules_objection(&mirror)).await;
+            let is_confirmed = unless_cancelled(&cancel, self.overrules_objection(&mirror)).await;
             dataset.collect(&mirror, is_confirmed.unwrap_or(false), &cancel).await
         };
         self.supervised(MirrorUse::NeedsItIn, work).await.into_result()

@@ -1,12 +1,12 @@
 //! Reading, moving, referencing and stopping axes, and places kept by name.
 
-use parfocal_hal::{MirrorAxis, Move, Position, Result, Status};
+use parfocal_hal::{MirrorAxis, Move, Position, Result, Status, unless_cancelled};
 use parfocal_instrument::InstrumentFile;
 use parfocal_records::State;
 
 use crate::devices::invalid;
 use crate::session::Session;
-use crate::work::{MirrorUse, unless};
+use crate::work::MirrorUse;
 
 impl Session {
     /// Reads every axis that can be reached. Dropping it has no effect.
@@ -85,7 +85,7 @@ impl Session {
     async fn perform(&self, mirror_use: MirrorUse, request: Move) -> Result<Position> {
         let work = |cancel| async move {
             if mirror_use == MirrorUse::NeedsItIn {
-                unless(&cancel, self.require_engaged()).await?;
+                unless_cancelled(&cancel, self.require_engaged()).await?;
             }
             self.shared.devices.stage.perform(request, &cancel).await
         };

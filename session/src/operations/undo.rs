@@ -1,11 +1,11 @@
 //! Going back to where a recorded run began.
 
-use parfocal_hal::{CancellationToken, Position, Result};
+use parfocal_hal::{CancellationToken, Position, Result, unless_cancelled};
 use parfocal_records::Record;
 use parfocal_routines::Preset;
 
 use crate::session::Session;
-use crate::work::{MirrorUse, unless};
+use crate::work::MirrorUse;
 
 /// What an undo has restored.
 #[derive(Debug, Clone, Default)]
@@ -28,7 +28,7 @@ impl Session {
             header.column.as_ref().map(|_| self.microscope_for(&header.kind)).transpose()?;
         let work = |cancel: CancellationToken| async move {
             if moves_mirror {
-                unless(&cancel, self.require_engaged()).await?;
+                unless_cancelled(&cancel, self.require_engaged()).await?;
             }
             let position = record.undo(&self.shared.devices.stage, &cancel).await?;
             let settings = match header.column.as_ref().zip(column) {

@@ -49,3 +49,18 @@ async fn after_closing_nothing_moves() {
     assert_fails(rig.session.move_by([("sem.z", -1e-6)].into()).await, "cancelled");
     assert_eq!(rig.commands(), 0);
 }
+
+/// An unoptimised build keeps several copies of a future on the stack for each `await` around it.
+#[tokio::test(start_paused = true)]
+async fn operations_are_small_enough_to_be_awaited_on_any_thread() {
+    let session = Rig::new().await.session;
+    let routine = parfocal_session::Run::new(parfocal_routines::Focus::default());
+    let bytes = [
+        size_of_val(&session.align(parfocal_session::Align::new())),
+        size_of_val(&session.run(routine)),
+        size_of_val(&session.park()),
+        size_of_val(&session.engage()),
+        size_of_val(&session.reference(&[])),
+    ];
+    assert!(bytes.iter().all(|bytes| *bytes < 8 << 10), "{bytes:?}");
+}

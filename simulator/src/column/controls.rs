@@ -11,6 +11,8 @@ use super::state::State;
 
 /// Pascals in the chamber when it is ready, and at air.
 const PRESSURES: [f64; 2] = [1e-3, 101_325.0];
+/// Amperes of `beam_current` at first. The dose grows in proportion.
+pub(super) const FIRST_CURRENT: f64 = 100e-12;
 
 static CONTROLS: LazyLock<Vec<Control>> =
     LazyLock::new(|| all().into_iter().map(|(control, _)| control).collect());
@@ -23,6 +25,7 @@ pub(super) fn all() -> Vec<(Control, f64)> {
     };
     let mut all = vec![
         (Control::new("spot_size", "", 1.0..=10.0), 3.0),
+        (Control::new("beam_current", "A", 1e-12..=100e-9), FIRST_CURRENT),
         (Control::new("scan_rotation", "rad", -PI..=PI), 0.0),
         (Control::new("aspect", "", 0.5..=2.0), 1.0),
     ];

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 
 use parfocal_hal::{
-    Actuator, Axis, Beam, Camera, CameraSettings, Error, ErrorKind, Frame, Position, Result,
-    Sensor, Status, async_trait,
+    Actuator, Axis, Beam, Camera, CameraSettings, Control, Frame, Position, Result, Sensor, Status,
+    async_trait,
 };
 
 use super::{Column, FIELDS};
@@ -16,14 +16,16 @@ const SHIFTS: RangeInclusive<f64> = -25e-6..=25e-6;
 const DEFLECTIONS: RangeInclusive<f64> = -5e-3..=5e-3;
 
 impl Column {
-    fn check(&self, what: &str, values: &[f64], range: RangeInclusive<f64>) -> Result<()> {
-        let Some(value) = values.iter().find(|value| !range.contains(value)) else { return Ok(()) };
-        let message = format!(
-            "the {what} cannot be {value:e}; choose {:e} to {:e}",
-            range.start(),
-            range.end()
-        );
-        Err(Error::new(ErrorKind::OutOfRange, message).on_device(&self.0.name))
+    fn check(
+        &self,
+        what: &str,
+        unit: &str,
+        values: &[f64],
+        range: RangeInclusive<f64>,
+    ) -> Result<()> {
+        let allowed = Control::new(&format!("the {what}"), unit, range);
+        let checked = values.iter().try_for_each(|value| allowed.check(*value));
+        checked.map_err(|error| error.on_device(&self.0.name))
     }
 }
 
@@ -137,7 +139,7 @@ impl Beam for Column {
     }
 
     async fn set_voltage(&self, volts: f64) -> Result<()> {
-        self.check("voltage", &[volts], VOLTAGES).map(|()| self.now().voltage = volts)
+        self.check("voltage", "V", &[volts], VOLTAGES).map(|()| self.now().voltage = volts)
     }
 
     async fn field_of_view(&self) -> Result<f64> {
@@ -145,7 +147,8 @@ impl Beam for Column {
     }
 
     async fn set_field_of_view(&self, metres: f64) -> Result<()> {
-        self.check("field of view", &[metres], FIELDS).map(|()| self.now().field_of_view = metres)
+        self.check("field of view", "m", &[metres], FIELDS)
+            .map(|()| self.now().field_of_view = metres)
     }
 
     async fn working_distance(&self) -> Result<f64> {
@@ -153,7 +156,7 @@ impl Beam for Column {
     }
 
     async fn set_working_distance(&self, metres: f64) -> Result<()> {
-        self.check("working distance", &[metres], WORKING_DISTANCES)
+        self.check("working distance", "m", &[metres], WORKING_DISTANCES)
             .map(|()| self.now().working_distance = metres)
     }
 
@@ -162,7 +165,8 @@ impl Beam for Column {
     }
 
     async fn set_stigmators(&self, strengths: [f64; 2]) -> Result<()> {
-        self.check("stigmator", &strengths, -1.0..=1.0).map(|()| self.now().stigmators = strengths)
+        self.check("stigmator", "", &strengths, -1.0..=1.0)
+            .map(|()| self.now().stigmators = strengths)
     }
 
     async fn shift(&self) -> Result<[f64; 2]> {
@@ -170,11 +174,12 @@ impl Beam for Column {
     }
 
     async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
-        self.check("beam shift", &metres, SHIFTS).map(|()| self.now().shift = metres)
+        self.check("beam shift", "m", &metres, SHIFTS).map(|()| self.now().shift = metres)
     }
 
     async fn set_spot(&self, point: Option<[f64; 2]>) -> Result<()> {
-        self.check("spot", &point.unwrap_or_default(), 0.0..=1.0).map(|()| self.now().spot = point)
+        self.check("spot", "", &point.unwrap_or_default(), 0.0..=1.0)
+            .map(|()| self.now().spot = point)
     }
 }
 
@@ -191,6 +196,8 @@ impl Beam for Deflector {
     }
 
     async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
-        self.0.check("deflection", &metres, DEFLECTIONS).map(|()| self.0.now().deflected = metres)
+        self.0
+            .check("deflection", "m", &metres, DEFLECTIONS)
+            .map(|()| self.0.now().deflected = metres)
     }
 }

@@ -14,13 +14,16 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use parfocal_hal::units::Dimension;
-use parfocal_hal::{Axis, Beam, Imager, Microscope, Result, Sensor, Stage, StageRole};
+use parfocal_hal::{Axis, Beam, Imager, Microscope, Result, Scanning, Sensor, Stage, StageRole};
 
 pub use config::ColumnConfig;
 use state::State;
 
 /// The fields of view that can be set, in metres.
 const FIELDS: RangeInclusive<f64> = 0.2e-6..=4e-3;
+/// The pixels along a side of an image that can be asked for, and the time on each.
+const SIDES: RangeInclusive<usize> = 16..=4096;
+const DWELLS: RangeInclusive<Duration> = Duration::from_nanos(10)..=Duration::from_millis(10);
 
 /// A simulated scanning electron microscope. It is an `Actuator` (axes `x`, `y`, `z`, `tilt` and
 /// `rotation`), a `Camera`, a `Beam`, a `Vacuum` and `Controls`. Clones are the same instrument.
@@ -48,6 +51,7 @@ impl Column {
         let mut sensor = Sensor::new(config.width, config.height);
         sensor.exposure = Some(Duration::from_millis(1)..=Duration::from_secs(60));
         (sensor.bit_depth, sensor.binnings) = (Some(16), vec![1, 2, 4]);
+        sensor.scanning = Some(Scanning::new(SIDES, DWELLS));
         let state = State::new(config, seed);
         let mut axes: Vec<Axis> =
             state.carriages.iter().map(|carriage| carriage.axis().clone()).collect();

@@ -151,7 +151,7 @@ impl State {
     pub(super) fn to_pixels(&self) -> Affine {
         let config = &self.config;
         let (sin, cos) = self.travel(StageRole::Tilt).sin_cos();
-        let scale = config.width as f64 / (self.field_of_view * config.scale);
+        let scale = self.size()[0] as f64 / (self.field_of_view * config.scale);
         Affine::turn(config.mount_angle.0)
             .shifted(config.mount_offset.map(|offset| offset.0))
             .then(Affine::turn(self.travel(StageRole::Rotation)))
@@ -163,7 +163,7 @@ impl State {
                 if config.flip { -scale } else { scale },
                 scale * self.control("aspect"),
             ]))
-            .shifted([config.width, config.height].map(|side| (side as f64 - 1.0) / 2.0))
+            .shifted(self.size().map(|side| (side as f64 - 1.0) / 2.0))
     }
 
     /// How much longer the working distance is than the distance to the middle of the field.
@@ -180,21 +180,26 @@ impl State {
     }
 
     pub(super) fn pixel_size(&self) -> f64 {
-        self.field_of_view / self.config.width as f64
+        self.field_of_view / self.size()[0] as f64
+    }
+
+    /// The columns and rows of a whole, unbinned image.
+    pub(super) fn size(&self) -> [usize; 2] {
+        self.camera.size.unwrap_or([self.config.width, self.config.height])
     }
 
     /// The next exposure.
     pub(super) fn scan(&self) -> Scan {
         let CameraSettings { exposure, binning, roi, .. } = self.camera;
-        let (origin, size) = roi.map_or(([0; 2], [self.config.width, self.config.height]), |r| {
-            ([r.x, r.y], [r.width, r.height])
-        });
+        let [width, height] = self.size();
+        let (origin, size) =
+            roi.map_or(([0; 2], [width, height]), |r| ([r.x, r.y], [r.width, r.height]));
         let bin = f64::from(binning);
         let corner = origin.map(|pixels| -(pixels as f64) - (bin - 1.0) / 2.0);
         let mut to_pixels = self.to_pixels().shifted(corner).then(Affine::stretch([1.0 / bin; 2]));
         if let Some(spot) = self.spot {
             // A parked beam sees one point, here drawn so large that it fills the image.
-            let pixel = [spot[0] * self.config.width as f64, spot[1] * self.config.height as f64];
+            let pixel = [spot[0] * width as f64, spot[1] * height as f64];
             let point = self.to_pixels().inverse().apply(pixel);
             to_pixels = Affine::stretch([1.0; 2])
                 .shifted(point.map(|x| -x))
@@ -214,7 +219,10 @@ impl State {
             cone * 2.0 * d * b,
             cone * ((d - a).powi(2) + b * b) + probe,
         ];
-        let current = (self.control("spot_size") / 3.0).powi(2);
+        let current = (self.control("spot_size") / 3.0).powi(2)
+            * (self.control("beam_current") / super::controls::FIRST_CURRENT);
+        // The more pixels share the exposure, the less each one gets.
+        let share = (self.config.width * self.config.height) as f64 / (width * height) as f64;
         Scan {
             specimen: self.seed,
             to_pixels,
@@ -222,6 +230,7 @@ impl State {
             blur,
             dose: (self.config.dose
                 * current
+                * share
                 * bin
                 * bin
                 * exposure.div_duration_f64(FIRST_EXPOSURE)) as f32,
