@@ -9,6 +9,7 @@ use parfocal_hal::{Beam, ErrorKind, Result, Vacuum, VacuumState, async_trait};
 use tokio::time::{Instant, sleep};
 
 use crate::codec;
+use crate::parameters::Parameter;
 use crate::{Blanker, SharkSem};
 
 /// What `HVGetBeam` says of a broken filament, and of a beam whose state it does not know.
@@ -23,7 +24,7 @@ const RAMP_POLL: Duration = Duration::from_millis(100);
 const VOLTS: RangeInclusive<f64> = 200.0..=30e3;
 /// The beam is back this long after it is unblanked, and the optics this long after a change.
 const UNBLANK: Duration = Duration::from_secs(1);
-const SETTLE: Duration = Duration::from_millis(300);
+pub(crate) const SETTLE: Duration = Duration::from_millis(300);
 /// Share by which a value may be rounded without counting as clipped.
 const ROUNDING: f64 = 1e-3;
 
@@ -32,7 +33,7 @@ impl SharkSem {
     pub(crate) async fn voltage_settles(&self) -> Result<bool> {
         let give_up = Instant::now() + RAMP;
         while self.is_ramping.load(Ordering::Relaxed) {
-            if self.control.int("IsBusy", &[codec::OPTICS]).await? == 0 {
+            if self.channel.int("IsBusy", &[codec::OPTICS]).await? == 0 {
                 self.is_ramping.store(false, Ordering::Relaxed);
             } else if Instant::now() >= give_up {
                 return Ok(false);
@@ -41,6 +42,11 @@ impl SharkSem {
             }
         }
         Ok(true)
+    }
+
+    fn listed<'a>(&self, parameter: &'a Option<Parameter>, what: &str) -> Result<&'a Parameter> {
+        let message = format!("it lists no parameter for its {what}; look among its controls");
+        parameter.as_ref().ok_or_else(|| self.channel.error(ErrorKind::Unsupported, message))
     }
 
     /// The microscope clips without notice, so the value is read back, and undone if it was.
@@ -52,19 +58,19 @@ impl SharkSem {
     ) -> Result<()> {
         let refuse = |why: String| {
             let message = format!("the {what} cannot be {}; {why}", Length(metres));
-            Err(self.control.error(ErrorKind::OutOfRange, message))
+            Err(self.channel.error(ErrorKind::OutOfRange, message))
         };
         if !(metres > 0.0 && metres < 1.0) {
             return refuse("choose a length above zero and below a metre".into());
         }
-        let before = self.control.float(get, &[]).await?;
-        self.control.tell(set, codec::floats(&[metres * 1e3])).await?;
+        let before = self.channel.float(get, &[]).await?;
+        self.channel.tell(set, codec::floats(&[metres * 1e3])).await?;
         sleep(SETTLE).await;
-        let taken = self.control.float(get, &[]).await? / 1e3;
+        let taken = self.channel.float(get, &[]).await? / 1e3;
         if (taken / metres - 1.0).abs() <= ROUNDING {
             return Ok(());
         }
-        self.control.tell(set, codec::floats(&[before])).await?;
+        self.channel.tell(set, codec::floats(&[before])).await?;
         refuse(format!("the nearest that the microscope takes is {}", Length(taken)))
     }
 }
@@ -72,17 +78,17 @@ impl SharkSem {
 #[async_trait]
 impl Beam for SharkSem {
     fn name(&self) -> &str {
-        &self.control.name
+        &self.channel.name
     }
 
     /// A beam in an unknown state is off only once it has been switched off, after which the
     /// chamber can be vented to change a filament.
     async fn is_on(&self) -> Result<bool> {
-        match self.control.int("HVGetBeam", &[]).await? {
+        match self.channel.int("HVGetBeam", &[]).await? {
             ..0 if !self.was_switched_off.load(Ordering::Relaxed) => {
                 let message = "it cannot tell whether the beam is on, or the filament is blown; \
                                switch the beam off";
-                Err(self.control.error(ErrorKind::Device, message))
+                Err(self.channel.error(ErrorKind::Device, message))
             }
             state => Ok(state > 0),
         }
@@ -91,24 +97,24 @@ impl Beam for SharkSem {
     async fn set_on(&self, on: bool) -> Result<()> {
         self.was_switched_off.store(false, Ordering::Relaxed);
         if !on {
-            self.control.tell("HVBeamOff", Vec::new()).await?;
+            self.channel.tell("HVBeamOff", Vec::new()).await?;
             self.was_switched_off.store(true, Ordering::Relaxed);
             return Ok(());
         }
         // The microscope would ignore the command, and say nothing.
         let why = if self.state().await? != VacuumState::Ready {
             "the beam cannot come on without vacuum; pump, and wait until it is ready"
-        } else if self.control.int("HVGetBeam", &[]).await? == UNKNOWN {
+        } else if self.channel.int("HVGetBeam", &[]).await? == UNKNOWN {
             "the filament is blown, or the gun does not answer; look at the console"
         } else {
-            return self.control.tell("HVBeamOn", Vec::new()).await;
+            return self.channel.tell("HVBeamOn", Vec::new()).await;
         };
-        Err(self.control.error(ErrorKind::Device, why))
+        Err(self.channel.error(ErrorKind::Device, why))
     }
 
     /// A beam that is on only while scanning counts as blanked.
     async fn is_blanked(&self) -> Result<bool> {
-        Ok(self.control.int("ScGetBlanker", &[self.config.blanker as i32]).await? != 0)
+        Ok(self.channel.int("ScGetBlanker", &[self.config.blanker as i32]).await? != 0)
     }
 
     /// Unblanking takes a second, after which the beam is back.
@@ -117,14 +123,14 @@ impl Beam for SharkSem {
         let mode = i32::from(blanked) * if self.config.blanker == Blanker::Gun { 2 } else { 1 };
         if blanked {
             // During a scan, such as the console's live one, the mode does not change.
-            self.control.tell("GUISetScanning", codec::ints(&[0])).await?;
+            self.channel.tell("GUISetScanning", codec::ints(&[0])).await?;
         }
-        self.control.tell("ScSetBlanker", codec::ints(&[self.config.blanker as i32, mode])).await?;
+        self.channel.tell("ScSetBlanker", codec::ints(&[self.config.blanker as i32, mode])).await?;
         // A microscope without that blanker takes the command all the same.
         if self.is_blanked().await? != blanked {
             let message = "the blanker did not switch; if the electrostatic one is not fitted, \
                            set `blanker = \"gun\"`";
-            return Err(self.control.error(ErrorKind::Device, message));
+            return Err(self.channel.error(ErrorKind::Device, message));
         }
         if is_returning {
             sleep(UNBLANK).await;
@@ -133,7 +139,7 @@ impl Beam for SharkSem {
     }
 
     async fn voltage(&self) -> Result<f64> {
-        self.control.float("HVGetVoltage", &[]).await
+        self.channel.float("HVGetVoltage", &[]).await
     }
 
     /// It waits up to 8 s for the voltage to follow. No image is taken until it has.
@@ -144,24 +150,24 @@ impl Beam for SharkSem {
                 VOLTS.start(),
                 VOLTS.end()
             );
-            return Err(self.control.error(ErrorKind::OutOfRange, message));
+            return Err(self.channel.error(ErrorKind::OutOfRange, message));
         }
         let mut arguments = codec::floats(&[volts]);
         if self.version[..] >= ASYNCHRONOUS_FROM[..] {
             arguments.extend(codec::ints(&[1]));
             self.is_ramping.store(true, Ordering::Relaxed);
         } else if self.version[..] >= BLOCKS_FROM[..]
-            && self.control.int("StgIsBusy", &[]).await? != 0
+            && self.channel.int("StgIsBusy", &[]).await? != 0
         {
             let message = "no stop would reach the stage while the voltage changes; let it arrive";
-            return Err(self.control.error(ErrorKind::Busy, message));
+            return Err(self.channel.error(ErrorKind::Busy, message));
         }
-        self.control.tell("HVSetVoltage", arguments).await?;
+        self.channel.tell("HVSetVoltage", arguments).await?;
         self.voltage_settles().await.map(drop)
     }
 
     async fn field_of_view(&self) -> Result<f64> {
-        Ok(self.control.float("GetViewField", &[]).await? / 1e3)
+        Ok(self.channel.float("GetViewField", &[]).await? / 1e3)
     }
 
     async fn set_field_of_view(&self, metres: f64) -> Result<()> {
@@ -169,10 +175,28 @@ impl Beam for SharkSem {
     }
 
     async fn working_distance(&self) -> Result<f64> {
-        Ok(self.control.float("GetWD", &[]).await? / 1e3)
+        Ok(self.channel.float("GetWD", &[]).await? / 1e3)
     }
 
     async fn set_working_distance(&self, metres: f64) -> Result<()> {
         self.set_length(["GetWD", "SetWD"], "working distance", metres).await
+    }
+
+    async fn stigmators(&self) -> Result<[f64; 2]> {
+        self.listed(&self.offered.stigmators, "stigmators")?.read(&self.channel).await
+    }
+
+    async fn set_stigmators(&self, strengths: [f64; 2]) -> Result<()> {
+        let parameter = self.listed(&self.offered.stigmators, "stigmators")?;
+        parameter.write(&self.channel, strengths.map(Some)).await
+    }
+
+    async fn shift(&self) -> Result<[f64; 2]> {
+        self.listed(&self.offered.beam_shift, "beam shift")?.read(&self.channel).await
+    }
+
+    async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
+        let parameter = self.listed(&self.offered.beam_shift, "beam shift")?;
+        parameter.write(&self.channel, metres.map(Some)).await
     }
 }

@@ -13,14 +13,14 @@ use crate::codec::{self, ALWAYS_REPLY, Fields, LONGEST_CALL, Message};
 const QUIET: Duration = Duration::from_millis(5);
 
 #[derive(Debug, Clone)]
-pub(crate) struct Control {
+pub(crate) struct Channel {
     pub(crate) name: Arc<str>,
     pub(crate) link: Link,
     pub(crate) timeout: Duration,
     pub(crate) sent: Arc<AtomicU32>,
 }
 
-impl Control {
+impl Channel {
     /// Calls `function`, and gives what `read` makes of the reply.
     pub(crate) async fn call<T: Send + 'static>(
         &self,
@@ -29,7 +29,7 @@ impl Control {
         body: Vec<u8>,
         read: fn(&mut Fields<'_>) -> Option<T>,
     ) -> Result<T> {
-        let call = Call { control: self.clone(), function, body, read };
+        let call = Call { channel: self.clone(), function, body, read };
         self.link.ask(kind, call).await.map_err(|error| error.on_device(&self.name))
     }
 
@@ -52,7 +52,7 @@ impl Control {
 }
 
 struct Call<T> {
-    control: Control,
+    channel: Channel,
     function: &'static str,
     body: Vec<u8>,
     read: fn(&mut Fields<'_>) -> Option<T>,
@@ -63,7 +63,7 @@ impl<T: Send + 'static> Exchange for Call<T> {
     type Output = T;
 
     async fn run(&self, line: &mut Line) -> Result<T> {
-        let (name, id) = (self.function, self.control.sent.fetch_add(1, Ordering::Relaxed));
+        let (name, id) = (self.function, self.channel.sent.fetch_add(1, Ordering::Relaxed));
         let request =
             Message { name: name.into(), id, flags: ALWAYS_REPLY, body: self.body.clone() };
         line.write(&request.encode()).await?;
@@ -73,7 +73,7 @@ impl<T: Send + 'static> Exchange for Call<T> {
             })
         };
         let reply =
-            line.read(self.control.timeout, ours).await.map_err(|error| match error.kind() {
+            line.read(self.channel.timeout, ours).await.map_err(|error| match error.kind() {
                 ErrorKind::Timeout => {
                     error.with_note(format!("it is also silent if it lacks {name}"))
                 }

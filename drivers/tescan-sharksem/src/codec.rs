@@ -1,5 +1,7 @@
 //! Messages, and the integers, floats and strings in their bodies.
 
+use std::collections::BTreeMap;
+
 const HEADER: usize = 32;
 const NAME: usize = 16;
 /// The flag that asks for a reply even from a function without outputs. No other is ever set:
@@ -8,7 +10,7 @@ pub(crate) const ALWAYS_REPLY: u16 = 1;
 /// The flag for `IsBusy` that stands for the electron optics, the high voltage included.
 pub(crate) const OPTICS: i32 = 1 << 10;
 /// Bytes in the longest body on the control connection, and on the data connection.
-pub(crate) const LONGEST_CALL: usize = 4096;
+pub(crate) const LONGEST_CALL: usize = 1 << 14;
 pub(crate) const LONGEST_DATA: usize = 1 << 26;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -81,15 +83,35 @@ pub(crate) fn array(bytes: &[u8]) -> Vec<u8> {
     field
 }
 
-/// The numbers and names in a map with the keys `det.N.detector` and `det.N.name`.
-pub(crate) fn detectors(map: &str) -> Vec<(i32, String)> {
-    let entries = || map.lines().filter_map(|line| line.trim().split_once('='));
-    let detector = |(key, number): (&str, &str)| {
-        let name = format!("det.{}.name", key.strip_prefix("det.")?.strip_suffix(".detector")?);
-        let name = entries().find(|(key, _)| *key == name).map_or("", |(_, name)| name);
-        Some((number.trim().parse().ok()?, name.to_owned()))
+/// The keys and values of one item of a map.
+pub(crate) type Entry<'a> = BTreeMap<&'a str, &'a str>;
+
+/// The items of a map whose lines read `family.INDEX.key=value`, by index.
+pub(crate) fn entries<'a>(map: &'a str, family: &str) -> BTreeMap<i32, Entry<'a>> {
+    let read = |line: &'a str| {
+        let (key, value) = line.split_once('=')?;
+        let (index, key) = key.trim().strip_prefix(family)?.strip_prefix('.')?.split_once('.')?;
+        Some((index.parse().ok()?, key, value.trim()))
     };
-    entries().filter_map(detector).collect()
+    let mut entries = BTreeMap::<i32, Entry<'a>>::new();
+    for (index, key, value) in map.lines().filter_map(read) {
+        entries.entry(index).or_default().insert(key, value);
+    }
+    entries
+}
+
+/// The numbers and names in the map of detectors.
+pub(crate) fn detectors(map: &str) -> Vec<(i32, String)> {
+    let detector = |entry: Entry<'_>| {
+        Some((entry.get("detector")?.parse().ok()?, (*entry.get("name").unwrap_or(&"")).into()))
+    };
+    entries(map, "det").into_values().filter_map(detector).collect()
+}
+
+/// A name for people as one that can be typed: `Gun Tilt` becomes `gun_tilt`.
+pub(crate) fn word(name: &str) -> String {
+    let parts = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|part| !part.is_empty());
+    parts.collect::<Vec<_>>().join("_").to_lowercase()
 }
 
 /// What is left of a body. Each method gives `None` if the next field is not of its kind.
@@ -116,6 +138,11 @@ impl<'a> Fields<'a> {
 
     pub(crate) fn text(&mut self) -> Option<&'a str> {
         std::str::from_utf8(until_nul(self.array()?)).ok()
+    }
+
+    /// The lines of a map. Its names may be in any code page.
+    pub(crate) fn map(&mut self) -> Option<String> {
+        Some(String::from_utf8_lossy(self.array()?).replace('\0', ""))
     }
 
     pub(crate) fn float(&mut self) -> Option<f64> {

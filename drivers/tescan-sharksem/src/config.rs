@@ -1,12 +1,13 @@
 //! What the user says about the microscope.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use parfocal_hal::{Error, ErrorKind, Result};
 use parfocal_link::AxisSpec;
 
-/// Pixels along each side of the largest image.
-pub(crate) const LARGEST_SIDE: usize = 8192;
+/// Pixels along a side of an image.
+pub(crate) const SIDES: RangeInclusive<usize> = 16..=8192;
 
 /// An axis of the stage, in the protocol's order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -63,7 +64,7 @@ pub struct Config {
     pub axes: Vec<AxisSpec<StageAxis>>,
     /// Columns and rows of a whole image. Default: 512 by 512.
     pub size: [usize; 2],
-    /// The microscope's number for the detector. Default: 0.
+    /// The microscope's number for the detector to begin with. Default: 0.
     pub detector: u8,
     /// The video channel to put it on. Default: 0.
     pub channel: u8,
@@ -88,10 +89,11 @@ impl Config {
 
     /// Refuses an image size that cannot be scanned.
     pub fn validate(&self) -> Result<()> {
-        if self.size.iter().all(|side| (16..=LARGEST_SIDE).contains(side)) {
+        if self.size.iter().all(|side| SIDES.contains(side)) {
             return Ok(());
         }
-        let message = format!("`width` and `height` must be from 16 to {LARGEST_SIDE}");
+        let message =
+            format!("`width` and `height` must be from {} to {}", SIDES.start(), SIDES.end());
         Err(Error::new(ErrorKind::InvalidInput, message))
     }
 }

@@ -1,6 +1,6 @@
 //! The stage behind the hal trait.
 
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicI32};
 use std::time::Duration;
 
 use parfocal_hal::units::Dimension;
@@ -9,8 +9,9 @@ use parfocal_hal::{
 };
 use parfocal_link::{AxisSpec, Kind, Link};
 
+use crate::channel::Channel;
 use crate::codec;
-use crate::control::Control;
+use crate::controls::Offered;
 use crate::scan::Scanner;
 use crate::{Config, StageAxis};
 
@@ -28,13 +29,17 @@ const TELLS_LIMITS: [u32; 3] = [2, 0, 22];
 const SOFT_LIMITS: i32 = 1;
 
 /// A microscope behind SharkSEM: an [`Actuator`], a [`Beam`](parfocal_hal::Beam), a
-/// [`Vacuum`](parfocal_hal::Vacuum) and a [`Camera`](parfocal_hal::Camera).
+/// [`Vacuum`](parfocal_hal::Vacuum), [`Controls`](parfocal_hal::Controls) and a
+/// [`Camera`](parfocal_hal::Camera).
 ///
 /// It offers no reference search: the microscope's moves every axis at once, which no guard can judge.
 pub struct SharkSem {
-    pub(crate) control: Control,
+    pub(crate) channel: Channel,
     pub(crate) config: Config,
     pub(crate) scanner: Scanner,
+    pub(crate) offered: Offered,
+    /// The microscope's number for the detector in use.
+    pub(crate) detector: AtomicI32,
     /// The protocol's version, such as 2, 0 and 22.
     pub(crate) version: Vec<u32>,
     /// Whether a change of voltage has not been seen to end.
@@ -47,14 +52,14 @@ pub struct SharkSem {
 }
 
 impl SharkSem {
-    /// Reads the protocol's version and the stage's limits. Nothing moves, and dropping it has no
-    /// effect.
+    /// Reads the protocol's version, the stage's limits and the lists of detectors and parameters.
+    /// Nothing moves, and dropping it has no effect.
     pub async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
         let blame = |error: Error| error.on_device(name);
         config.validate().map_err(blame)?;
-        let control =
-            Control { name: name.into(), link, timeout: config.timeout, sent: Default::default() };
-        let version = control.call(Kind::Query, "TcpGetVersion", Vec::new(), |reply| {
+        let channel =
+            Channel { name: name.into(), link, timeout: config.timeout, sent: Default::default() };
+        let version = channel.call(Kind::Query, "TcpGetVersion", Vec::new(), |reply| {
             Some(
                 reply
                     .text()?
@@ -67,14 +72,16 @@ impl SharkSem {
         if version[..] >= TELLS_LIMITS[..] && !config.axes.is_empty() {
             let soft = codec::ints(&[SOFT_LIMITS]);
             limits = Some(
-                control.call(Kind::Query, "StgGetLimits", soft, |reply| reply.floats()).await?,
+                channel.call(Kind::Query, "StgGetLimits", soft, |reply| reply.floats()).await?,
             );
         }
         let axes = config.axes.iter().map(|spec| describe(spec, limits)).collect::<Result<_>>();
         Ok(Self {
             axes: axes.map_err(blame)?,
             scanner: Scanner::new(config.size),
-            control,
+            offered: Offered::ask(&channel, &version).await?,
+            detector: i32::from(config.detector).into(),
+            channel,
             config,
             version,
             is_ramping: false.into(),
@@ -87,9 +94,9 @@ impl SharkSem {
     /// that the position of a stage at rest is final.
     async fn read(&self) -> Result<(bool, bool, [f64; 5])> {
         Ok((
-            self.control.int("StgIsCalibrated", &[]).await? == 1,
-            self.control.int("StgIsBusy", &[]).await? != 0,
-            self.control
+            self.channel.int("StgIsCalibrated", &[]).await? == 1,
+            self.channel.int("StgIsBusy", &[]).await? != 0,
+            self.channel
                 .call(Kind::Query, "StgGetPosition", Vec::new(), |reply| reply.floats())
                 .await?,
         ))
@@ -126,7 +133,7 @@ fn describe(spec: &AxisSpec<StageAxis>, limits: Option<[f64; 10]>) -> Result<Axi
 #[async_trait]
 impl Actuator for SharkSem {
     fn name(&self) -> &str {
-        &self.control.name
+        &self.channel.name
     }
 
     fn axes(&self) -> &[Axis] {
@@ -138,11 +145,11 @@ impl Actuator for SharkSem {
         let (is_calibrated, is_busy, mut values) = self.read().await?;
         if !is_calibrated {
             let message = "the stage is not calibrated; do that at the microscope's console";
-            return Err(self.control.error(ErrorKind::NotReferenced, message));
+            return Err(self.channel.error(ErrorKind::NotReferenced, message));
         }
         if is_busy {
             let message = "the stage is moving; wait for it, or stop it";
-            return Err(self.control.error(ErrorKind::Busy, message));
+            return Err(self.channel.error(ErrorKind::Busy, message));
         }
         for ((name, address), value) in StageAxis::ALL.iter().zip(&mut values) {
             *value = self.setpoints.hold(&coordinate(name, *address), *value);
@@ -160,7 +167,7 @@ impl Actuator for SharkSem {
             return Ok(());
         }
         let sent = codec::floats(&values[..count]);
-        self.control.call(Kind::Motion, "StgMoveTo", sent, |_| Some(())).await?;
+        self.channel.call(Kind::Motion, "StgMoveTo", sent, |_| Some(())).await?;
         for ((name, _), value) in StageAxis::ALL.iter().zip(values) {
             self.setpoints.set(name, value);
         }
@@ -179,12 +186,12 @@ impl Actuator for SharkSem {
     }
 
     async fn stop(&self) -> Result<()> {
-        self.control.call(Kind::Stop, "StgStop", Vec::new(), |_| Some(())).await
+        self.channel.call(Kind::Stop, "StgStop", Vec::new(), |_| Some(())).await
     }
 }
 
 impl std::fmt::Debug for SharkSem {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "SharkSem({})", self.control.name)
+        write!(f, "SharkSem({})", self.channel.name)
     }
 }

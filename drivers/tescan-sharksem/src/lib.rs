@@ -1,4 +1,4 @@
-//! Tescan SEMs through SharkSEM: the stage, the beam, the vacuum and scanned images.
+//! Tescan SEMs through SharkSEM: the stage, the beam, the vacuum, named controls and scanned images.
 //!
 //! It is written for protocol 2.0.x, and is tested against its own emulator only. It has not met a
 //! real microscope.
@@ -16,12 +16,14 @@
 //! ```
 
 mod beam;
+mod channel;
 mod codec;
 mod config;
-mod control;
+mod controls;
 mod driver;
 #[cfg(feature = "emulator")]
 mod emulator;
+mod parameters;
 mod picture;
 mod scan;
 mod vacuum;

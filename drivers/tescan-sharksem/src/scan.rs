@@ -1,18 +1,20 @@
 //! Scanned images behind the hal trait.
 
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use ndarray::Array2;
 use parfocal_hal::{
-    Beam, Camera, CameraSettings, CancellationToken, Error, ErrorKind, Frame, Result, Roi, Sensor,
-    async_trait,
+    Beam, Camera, CameraSettings, CancellationToken, Error, ErrorKind, Frame, Result, Roi,
+    Scanning, Sensor, async_trait,
 };
 use parfocal_link::{Beside, Kind, Line};
 
 use crate::SharkSem;
+use crate::channel::Channel;
 use crate::codec::{self, LONGEST_DATA, Message, ints};
-use crate::control::Control;
+use crate::config::SIDES;
 use crate::picture::{BITS, Picture};
 
 /// How long the beam stays on one pixel: at least, at first, and at most.
@@ -38,8 +40,8 @@ struct Feed {
 
 /// One exposure.
 struct Scan {
-    control: Control,
-    channel: i32,
+    channel: Channel,
+    video: i32,
     detector: i32,
     whole: [usize; 2],
     roi: Roi,
@@ -51,16 +53,12 @@ impl Scanner {
         let [least, first, most] = DWELLS.map(|dwell| dwell * (width * height) as u32);
         let mut sensor = Sensor::new(width, height);
         (sensor.bit_depth, sensor.exposure) = (Some(BITS), Some(least..=most));
+        sensor.scanning = Some(Scanning::new(SIDES, DWELLS[0]..=DWELLS[2]));
         Self { sensor, settings: CameraSettings::new(first).into(), feed: Arc::default() }
     }
 
     fn settings(&self) -> MutexGuard<'_, CameraSettings> {
         self.settings.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn roi(&self, settings: &CameraSettings) -> Roi {
-        let Sensor { width, height, .. } = self.sensor;
-        settings.roi.unwrap_or(Roi { x: 0, y: 0, width, height })
     }
 }
 
@@ -71,10 +69,8 @@ fn pixels(roi: Roi) -> u32 {
 impl Scan {
     /// The microscope takes any detector without a word, and then scans whichever it had.
     async fn check_detector(&self) -> Result<()> {
-        let list = |reply: &mut codec::Fields<'_>| {
-            Some(codec::detectors(&String::from_utf8_lossy(reply.array()?).replace('\0', "")))
-        };
-        let fitted = self.control.call(Kind::Query, "DtEnumDetectors", Vec::new(), list).await?;
+        let list = |reply: &mut codec::Fields<'_>| Some(codec::detectors(&reply.map()?));
+        let fitted = self.channel.call(Kind::Query, "DtEnumDetectors", Vec::new(), list).await?;
         if fitted.iter().any(|(number, _)| *number == self.detector) {
             return Ok(());
         }
@@ -90,9 +86,9 @@ impl Scan {
 
     async fn open(&self) -> Result<(Line, Vec<u8>)> {
         self.check_detector().await?;
-        let beside = Beside::bind(self.control.link.port()).await?;
+        let beside = Beside::bind(self.channel.link.port()).await?;
         // A connection that comes before its port is registered gets no images.
-        match self.control.int("TcpRegDataPort", &[beside.local_port().into()]).await? {
+        match self.channel.int("TcpRegDataPort", &[beside.local_port().into()]).await? {
             0 => Ok((beside.connect().await?, Vec::new())),
             code => {
                 Err(Error::new(ErrorKind::Device, format!("it refuses a data connection ({code})")))
@@ -101,7 +97,7 @@ impl Scan {
     }
 
     async fn run(&self, feed: &mut Feed) -> Result<Vec<f32>> {
-        let Self { control, channel, roi, .. } = self;
+        let Self { channel, video, roi, .. } = self;
         let mut kept = feed.open.take();
         // Reading finds out whether the microscope has closed it since the last frame.
         if let Some((line, received)) = &mut kept {
@@ -118,9 +114,9 @@ impl Scan {
             None => self.open().await?,
         };
         feed.frame = feed.frame % i32::MAX + 1;
-        control.tell("GUISetScanning", ints(&[0])).await?;
-        control.tell("DtSelect", ints(&[*channel, self.detector])).await?;
-        control.tell("DtEnable", ints(&[*channel, 1, BITS.into()])).await?;
+        channel.tell("GUISetScanning", ints(&[0])).await?;
+        channel.tell("DtSelect", ints(&[*video, self.detector])).await?;
+        channel.tell("DtEnable", ints(&[*video, 1, BITS.into()])).await?;
         let dwell = (self.exposure / pixels(*roi)).as_nanos() as usize;
         let (right, bottom) = (roi.x + roi.width - 1, roi.y + roi.height - 1);
         let scan = [
@@ -134,12 +130,12 @@ impl Scan {
             1,
             dwell,
         ];
-        if control.int("ScScanXY", &scan.map(|value| value as i32)).await? < 0 {
+        if channel.int("ScScanXY", &scan.map(|value| value as i32)).await? < 0 {
             let message = "the microscope refuses the scan; try another size or exposure";
             return Err(Error::new(ErrorKind::Device, message));
         }
 
-        let mut picture = Picture::new(feed.frame, *channel, pixels(*roi) as usize);
+        let mut picture = Picture::new(feed.frame, *video, pixels(*roi) as usize);
         let fill = |bytes: &mut Vec<u8>| {
             received.append(bytes);
             while !picture.is_whole() {
@@ -162,7 +158,7 @@ impl Scan {
 #[async_trait]
 impl Camera for SharkSem {
     fn name(&self) -> &str {
-        &self.control.name
+        &self.channel.name
     }
 
     fn sensor(&self) -> &Sensor {
@@ -176,7 +172,7 @@ impl Camera for SharkSem {
     /// The exposure is the time for the whole region, rounded to whole nanoseconds on each pixel.
     async fn configure(&self, settings: &CameraSettings) -> Result<CameraSettings> {
         self.sensor().check(settings)?;
-        let (mut settings, pixels) = (*settings, pixels(self.scanner.roi(settings)));
+        let (mut settings, pixels) = (*settings, self.sensor().scanned_pixels(settings));
         settings.exposure = (settings.exposure / pixels).min(DWELLS[2]) * pixels;
         *self.scanner.settings() = settings;
         Ok(settings)
@@ -185,29 +181,30 @@ impl Camera for SharkSem {
     async fn acquire(&self) -> Result<Frame> {
         if !self.voltage_settles().await? {
             let message = "the high voltage is still changing; try again in a minute";
-            return Err(self.control.error(ErrorKind::Busy, message));
+            return Err(self.channel.error(ErrorKind::Busy, message));
         }
         let mut feed = self.scanner.feed.clone().lock_owned().await;
-        let (settings, whole) = (*self.scanner.settings(), self.config.size);
-        let (roi, exposure) = (self.scanner.roi(&settings), settings.exposure);
+        let settings = *self.scanner.settings();
+        let (whole, exposure) = (self.sensor().size(&settings), settings.exposure);
+        let roi = self.sensor().region(&settings);
         let mut frame = Frame::new(Array2::default((0, 0)));
         (frame.exposure, frame.origin, frame.bit_depth) = (exposure, [roi.x, roi.y], Some(BITS));
         frame.pixel_size = Some(self.field_of_view().await? / whole[0] as f64);
 
-        let [channel, detector] = [self.config.channel, self.config.detector].map(i32::from);
-        let scan = Scan { control: self.control.clone(), channel, detector, whole, roi, exposure };
+        let (video, detector) = (self.config.channel.into(), self.detector.load(Ordering::Relaxed));
+        let scan = Scan { channel: self.channel.clone(), video, detector, whole, roi, exposure };
         let abandoned = CancellationToken::new();
         let _cancel_when_dropped = abandoned.clone().drop_guard();
         // A task of its own outlives a caller that is dropped, and so can still end the scan.
         let task = tokio::spawn(async move {
             let pixels = abandoned.run_until_cancelled(scan.run(&mut feed)).await;
-            let stopped = scan.control.tell("ScStopScan", Vec::new()).await;
+            let stopped = scan.channel.tell("ScStopScan", Vec::new()).await;
             let pixels =
                 pixels.unwrap_or_else(|| Err(Error::new(ErrorKind::Cancelled, "cancelled")))?;
             stopped.map(|()| pixels)
         });
         let pixels = task.await.unwrap_or_else(|ended| Err(Error::wrap(ErrorKind::Device, ended)));
-        let pixels = pixels.map_err(|error| error.on_device(&self.control.name))?;
+        let pixels = pixels.map_err(|error| error.on_device(&self.channel.name))?;
         frame.pixels = Array2::from_shape_vec((roi.height, roi.width), pixels)
             .map_err(|error| Error::wrap(ErrorKind::Device, error))?;
         Ok(frame)

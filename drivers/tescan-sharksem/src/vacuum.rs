@@ -10,11 +10,11 @@ const CHAMBER: i32 = 0;
 #[async_trait]
 impl Vacuum for SharkSem {
     fn name(&self) -> &str {
-        &self.control.name
+        &self.channel.name
     }
 
     async fn state(&self) -> Result<VacuumState> {
-        Ok(match self.control.int("VacGetStatus", &[]).await? {
+        Ok(match self.channel.int("VacGetStatus", &[]).await? {
             0 => VacuumState::Ready,
             1 => VacuumState::Pumping,
             2 => VacuumState::Venting,
@@ -24,14 +24,14 @@ impl Vacuum for SharkSem {
     }
 
     async fn pressure(&self) -> Result<f64> {
-        self.control.float("VacGetPressure", &[CHAMBER]).await
+        self.channel.float("VacGetPressure", &[CHAMBER]).await
     }
 
     async fn start_pump(&self) -> Result<()> {
-        self.control.tell("VacPump", Vec::new()).await
+        self.channel.tell("VacPump", Vec::new()).await
     }
 
     async fn start_vent(&self) -> Result<()> {
-        self.control.tell("VacVent", Vec::new()).await
+        self.channel.tell("VacVent", Vec::new()).await
     }
 }

@@ -4,9 +4,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::conformance::{Options, check_actuator, check_beam, check_camera, check_vacuum};
+use parfocal_hal::conformance::{
+    Options, check_actuator, check_beam, check_camera, check_controls, check_vacuum,
+};
 use parfocal_hal::{
-    Actuator, Beam, Camera, ErrorKind, Frame, Position, Result, Stage, Vacuum, VacuumState,
+    Actuator, Beam, Camera, Controls, ErrorKind, Frame, Position, Result, Stage, Vacuum,
+    VacuumState,
 };
 use parfocal_link::emulator::{Emulator, Faults, Medium, Motor, Rig, Server, feed};
 use parfocal_link::{AxisSpec, Beside, Link};
@@ -28,6 +31,7 @@ fn emulator(column: &Arc<Column>) -> SharkSemEmulator {
         (axis, Motor::new(column.clone(), name, axis.unit()).unwrap())
     };
     SharkSemEmulator::new(StageAxis::ALL.iter().copied().map(motor), column.clone())
+        .with_controls(column.clone())
 }
 
 fn config() -> Config {
@@ -295,4 +299,49 @@ proptest! {
         let answers = runtime.block_on(async { feed(&mut emulator(&column()), &bytes, piece).await });
         prop_assert!(answers.ends_with(&request("StgStop", 0, &[])));
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_listed_parameters_reach_the_column_in_si_units() {
+    let (column, _rig, sem) = rig(&[]).await;
+    check_controls("sem", sem.clone(), &Options::new().with_settings()).await.assert_passed();
+    let names: Vec<_> = sem.controls().iter().map(|control| control.name.as_str()).collect();
+    assert_eq!(
+        names.join(" "),
+        "beam_current detector contrast brightness scan_rotation tilt_correction gun_tilt_x \
+         gun_tilt_y stigmator_centering_x stigmator_centering_y"
+    );
+    sem.set_stigmators([0.25, -0.5]).await.unwrap();
+    sem.set_shift([2e-6, -1e-6]).await.unwrap();
+    assert_eq!(column.stigmators().await.unwrap(), [0.25, -0.5]);
+    assert!((column.shift().await.unwrap()[0] - 2e-6).abs() < 1e-12);
+    for (name, value) in [("beam_current", 20e-12), ("scan_rotation", -0.5)] {
+        sem.set(name, value).await.unwrap();
+        assert!((column.get(name).await.unwrap() / value - 1.0).abs() < 1e-6, "{name}");
+    }
+    sem.set("gun_tilt_x", 0.1).await.unwrap();
+    sem.set("gun_tilt_y", -0.2).await.unwrap();
+    assert!((sem.get("gun_tilt_x").await.unwrap() - 0.1).abs() < 1e-9);
+
+    let clipped = sem.set_shift([30e-6, 0.0]).await.unwrap_err();
+    assert!(clipped.to_string().contains("takes is 25 µm"), "{clipped}");
+    assert!((sem.shift().await.unwrap()[1] + 1e-6).abs() < 1e-12);
+}
+
+#[tokio::test(start_paused = true)]
+async fn each_detector_has_its_own_contrast() {
+    let (_column, _rig, sem) = rig(&[]).await;
+    sem.set("contrast", 0.7).await.unwrap();
+    sem.set("detector", 1.0).await.unwrap();
+    assert_eq!(sem.get("contrast").await.unwrap(), 0.5);
+    sem.set("detector", 0.0).await.unwrap();
+    assert_eq!(sem.get("contrast").await.unwrap(), 0.7);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_microscope_that_lists_no_parameters_still_works() {
+    let (_column, _rig, sem) = rig(&["no-lists"]).await;
+    assert_eq!(sem.stigmators().await.unwrap_err().kind(), ErrorKind::Unsupported);
+    sem.set_working_distance(9e-3).await.unwrap();
+    assert_eq!(sem.controls().len(), 4);
 }

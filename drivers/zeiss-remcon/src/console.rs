@@ -33,14 +33,22 @@ impl Console {
 
     /// Sends a command that answers with no data.
     pub(crate) async fn send(&self, kind: Kind, text: String) -> Result<()> {
-        self.link.ask(kind, Command { text, console: self.clone(), values: 0 }).await.map(drop)
+        self.link
+            .ask(kind, Command { text, console: self.clone(), values: Some(0) })
+            .await
+            .map(drop)
     }
 
     /// Sends a query that answers with exactly `values` numbers.
     pub(crate) async fn query(&self, text: &str, values: usize) -> Result<Vec<f64>> {
-        self.link
-            .ask(Kind::Query, Command { text: text.into(), console: self.clone(), values })
-            .await
+        let command = Command { text: text.into(), console: self.clone(), values: Some(values) };
+        Ok(codec::numbers(&self.link.ask(Kind::Query, command).await?).unwrap_or_default())
+    }
+
+    /// Sends a query that answers with a name.
+    pub(crate) async fn query_name(&self, text: &str) -> Result<String> {
+        let command = Command { text: text.into(), console: self.clone(), values: None };
+        self.link.ask(Kind::Query, command).await
     }
 }
 
@@ -55,7 +63,8 @@ pub(crate) fn if_known<T>(result: Result<T>) -> Result<Option<T>> {
 struct Command {
     text: String,
     console: Console,
-    values: usize,
+    /// How many numbers its answer has; `None` if that is a name.
+    values: Option<usize>,
 }
 
 impl Command {
@@ -70,9 +79,9 @@ impl Command {
 
 #[async_trait]
 impl Exchange for Command {
-    type Output = Vec<f64>;
+    type Output = String;
 
-    async fn run(&self, line: &mut Line) -> Result<Vec<f64>> {
+    async fn run(&self, line: &mut Line) -> Result<String> {
         line.write(format!("{}{}", self.text, self.console.ending).as_bytes()).await?;
         let first = line.read_line(ACKNOWLEDGE).await?;
         let second = match codec::reply(&first) {
@@ -83,12 +92,15 @@ impl Exchange for Command {
             },
             _ => return Err(line.garbled(format_args!("{first:?}"))),
         };
-        let values = match codec::reply(&second) {
-            Some(Reply::Failed(code)) => return Err(self.refused(code)),
-            Some(Reply::Done(data)) => codec::numbers(data).filter(|all| all.len() == self.values),
-            _ => None,
+        let fits = |data| {
+            let count = codec::numbers(data).map(|all| all.len());
+            self.values.is_none() || count == self.values
         };
-        values.ok_or_else(|| line.garbled(format_args!("{second:?}")))
+        match codec::reply(&second) {
+            Some(Reply::Failed(code)) => Err(self.refused(code)),
+            Some(Reply::Done(data)) if fits(data) => Ok(data.into()),
+            _ => Err(line.garbled(format_args!("{second:?}"))),
+        }
     }
 
     async fn resynchronise(&self, line: &mut Line) -> Result<()> {

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{
-    Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Setpoints, Status, async_trait,
+    Actuator, Axis, AxisStatus, Control, Error, ErrorKind, Position, Result, Setpoints, Status,
+    async_trait,
 };
 use parfocal_link::{AxisSpec, Kind, Link};
 
@@ -38,12 +39,34 @@ pub struct Config {
     /// Whether to switch the specimen current monitor off before each move, since it disables the
     /// touch alarm. That changes the sample's bias, and is not undone. Default: false.
     pub touch_alarm: bool,
+    /// The detectors to choose from, as SmartSEM spells them. RemCon cannot list them. Default:
+    /// `SE2`, `InLens` and `VPSE`.
+    pub detectors: Vec<String>,
 }
 
 impl Config {
     /// The defaults, with these axes.
     pub fn new(axes: Vec<AxisSpec<StageAxis>>) -> Self {
-        Self { axes, bare_cr: false, field_constant: None, beam_shift: None, touch_alarm: false }
+        let detectors = ["SE2", "InLens", "VPSE"].map(String::from).into();
+        Self {
+            axes,
+            bare_cr: false,
+            field_constant: None,
+            beam_shift: None,
+            touch_alarm: false,
+            detectors,
+        }
+    }
+
+    /// Refuses a detector's name that would not stay one argument of one command.
+    pub fn validate(&self) -> Result<()> {
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || " -_".contains(c);
+        let is_name =
+            |name: &&String| (1..=32).contains(&name.trim().len()) && name.chars().all(is_plain);
+        let Some(odd) = self.detectors.iter().find(|name| !is_name(name)) else { return Ok(()) };
+        let message =
+            format!("{odd:?} is no detector's name; use up to 32 letters, digits, spaces, - and _");
+        Err(Error::new(ErrorKind::InvalidInput, message))
     }
 }
 
@@ -54,6 +77,7 @@ pub struct Remcon {
     pub(crate) name: String,
     pub(crate) console: Console,
     pub(crate) config: Config,
+    pub(crate) controls: Vec<Control>,
     /// The beam shift that was last set.
     pub(crate) shift: tokio::sync::Mutex<[f64; 2]>,
     axes: Vec<Axis>,
@@ -81,6 +105,7 @@ fn differ(letter: &(&str, StageAxis), a: f64, b: f64) -> bool {
 impl Remcon {
     /// Identifies the microscope. Nothing moves, and dropping it has no effect.
     pub async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
+        config.validate().map_err(|error| error.on_device(name))?;
         let describe = |spec: &AxisSpec<StageAxis>| {
             let usual = if spec.address.is_angle() { ANGULAR } else { LINEAR };
             let [step, tolerance, speed] = usual.map(|value| value * spec.address.unit());
@@ -99,6 +124,7 @@ impl Remcon {
         let driver = Self {
             name: name.into(),
             console,
+            controls: crate::controls::offered(&config),
             config,
             shift: Default::default(),
             axes,

@@ -27,6 +27,8 @@ const SLOW: Duration = Duration::from_secs(3);
 const DAWDLE: Duration = Duration::from_secs(4);
 /// The last digit of the lengths and of the angles that are reported, in millimetres and degrees.
 const DIGITS: [f64; 2] = [1e-5, 0.01];
+/// The detectors that are fitted.
+const DETECTORS: [&str; 3] = ["SE2", "InLens", "NTS BSD"];
 /// Queries that answer with an integer.
 const INTEGERS: [&str; 4] = ["BBL?", "EXS?", "APR?", "IST?"];
 
@@ -56,6 +58,9 @@ pub struct RemconEmulator {
     aperture: f64,
     external_scan: f64,
     scan_rotation: f64,
+    detector: &'static str,
+    /// The contrast and the brightness, in percent.
+    levels: [f64; 2],
     /// When the voltage was last told to change, and where it stood.
     ramp: (Instant, f64),
 }
@@ -78,6 +83,8 @@ impl RemconEmulator {
             aperture: 1.0,
             external_scan: 0.0,
             scan_rotation: 0.0,
+            detector: DETECTORS[0],
+            levels: [30.0, 50.0],
             ramp: (Instant::now(), 10.0),
         }
     }
@@ -145,6 +152,10 @@ impl RemconEmulator {
             ("APR?", 0) => return Ok(vec![self.aperture]),
             ("EXS?", 0) => return Ok(vec![self.external_scan]),
             ("SRO?", 0) => return Ok(vec![self.scan_rotation]),
+            ("CST?", 0) => return Ok(vec![self.levels[0]]),
+            ("BGT?", 0) => return Ok(vec![self.levels[1]]),
+            ("CRST", 1) => self.levels[0] = within(0.0, 100.0)?,
+            ("BGTT", 1) => self.levels[1] = within(0.0, 100.0)?,
             ("STIM", 2) => self.stigmators = pair(-100.0, [100.0; 2])?,
             ("APER", 1) => self.aperture = within(1.0, 6.0)?,
             ("EDX", 1) => self.external_scan = within(0.0, 1.0)?,
@@ -152,7 +163,7 @@ impl RemconEmulator {
             ("BEAM", 2) => _ = pair(-1.0, [1.0; 2])?,
             ("SPOT", 2) => _ = pair(0.0, [1023.0, 767.0])?,
             ("NORM", 0) => {}
-            ("STIM" | "APER" | "EDX" | "SRO" | "BEAM" | "SPOT" | "NORM", _) => {
+            ("STIM" | "APER" | "EDX" | "SRO" | "BEAM" | "SPOT" | "NORM" | "CRST" | "BGTT", _) => {
                 return Err(ARGUMENT_COUNT);
             }
             ("SCM" | "SRON", 1) => _ = within(0.0, 1.0)?,
@@ -222,11 +233,16 @@ impl Emulator for RemconEmulator {
         let line = input.drain(..=end).map(char::from).collect::<String>().trim().to_uppercase();
         let (word, rest) = line.split_once(' ').unwrap_or((&line, ""));
         let result = match codec::numbers(rest) {
+            _ if word == "DET" => {
+                let fitted = DETECTORS.into_iter().find(|name| name.eq_ignore_ascii_case(rest));
+                fitted.map(|name| self.detector = name).map(|()| Vec::new()).ok_or(OUT_OF_RANGE)
+            }
             Some(values) => self.execute(word, &values, faults).await,
             None => Err(ARGUMENT_TYPE),
         };
         let reply: String = match result {
             _ if line == "VER?" => "@\r\n>SmartSEM Remote Control V01.23, Parfocal emulator".into(),
+            _ if line == "DET?" => format!("@\r\n>{}", self.detector),
             Ok(values) if INTEGERS.contains(&word) => {
                 let words: Vec<_> = values.iter().map(|value| format!("{value:.0}")).collect();
                 format!("@\r\n>{}", words.join(" "))

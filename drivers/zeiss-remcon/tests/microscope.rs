@@ -203,3 +203,27 @@ async fn switches_are_answered_as_integers() {
     let answers = parfocal_link::emulator::feed(&mut emulator, b"BBL?\rEXS?\r", 1).await;
     assert_eq!(answers, b"@\r\n>0\r\n@\r\n>0\r\n");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_detector_is_chosen_by_its_name_which_stays_one_argument() {
+    let rig = Rig::start(RemconEmulator::new([]), &[]).await.unwrap();
+    let mut config = Config::new(Vec::new());
+    config.detectors = vec!["NTS BSD".into(), "inlens".into()];
+    let sem = Remcon::connect("sem", rig.link.clone(), config.clone()).await.unwrap();
+    let unlisted = sem.get("detector").await.unwrap_err();
+    assert!(unlisted.to_string().contains("\"SE2\"; add it to `detectors`"), "{unlisted}");
+    rig.tap.take_requests();
+    sem.set("detector", 1.0).await.unwrap();
+    sem.set("contrast", 0.425).await.unwrap();
+    sem.set("brightness", 0.5).await.unwrap();
+    let sent = rig.tap.take_requests();
+    assert_eq!(
+        Vec::from_iter(sent.iter().map(|line| line.trim())),
+        ["DET inlens", "CRST 42.5", "BGTT 50.0"]
+    );
+    assert_eq!(sem.get("detector").await.unwrap(), 1.0);
+
+    config.detectors = vec!["SE2\rBMON 2".into()];
+    let refused = Remcon::connect("sem", rig.link.clone(), config).await.unwrap_err();
+    assert_eq!(refused.kind(), ErrorKind::InvalidInput);
+}

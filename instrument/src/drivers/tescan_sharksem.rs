@@ -68,7 +68,7 @@ impl Plan for Planned {
             SharkSem::connect(context.name(), context.link()?, self.config.clone()).await?,
         );
         let device = Device::new().with_actuator(sem.clone()).with_camera(sem.clone());
-        Ok(device.with_beam(sem.clone()).with_vacuum(sem))
+        Ok(device.with_beam(sem.clone()).with_vacuum(sem.clone()).with_controls(sem))
     }
 
     fn connection(&self) -> Option<&Connection> {
@@ -78,7 +78,7 @@ impl Plan for Planned {
     fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
         let wired = motors.wired(&self.config.axes, |axis| Ok(axis.address.unit()))?;
         let column = Arc::new(motors.column()?.clone());
-        Ok(Box::new(SharkSemEmulator::new(wired, column)))
+        Ok(Box::new(SharkSemEmulator::new(wired, column.clone()).with_controls(column)))
     }
 
     fn has_beam(&self) -> bool {

@@ -45,6 +45,8 @@ axes.z = { range = ["5 mm", "40 mm"] }   # z must rise towards the mirror; else 
         config.field_constant = table.get("field_constant")?.map(|Length(metres)| metres);
         config.beam_shift = table.size("beam_shift", Dimension::Length)?;
         config.touch_alarm = table.get("touch_alarm")?.unwrap_or(config.touch_alarm);
+        config.detectors = table.get("detectors")?.unwrap_or(config.detectors);
+        config.validate().map_err(|error| table.error("detectors", error))?;
         Ok(Box::new(Planned(connection, config)))
     }
 }

@@ -1,5 +1,6 @@
 //! SharkSEM, in front of any microscope.
 
+mod optics;
 mod scan;
 mod stage;
 
@@ -7,12 +8,13 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::{Beam, Camera, Vacuum, VacuumState, async_trait};
+use parfocal_hal::{Beam, Camera, Controls, Vacuum, VacuumState, async_trait};
 use parfocal_link::emulator::{Emulator, Faults, Motor, Outlet};
 use tokio::time::Instant;
 
 use crate::StageAxis;
 use crate::codec::{ALWAYS_REPLY, Fields, LONGEST_CALL, Message, OPTICS, floats, ints, text};
+use optics::Optics;
 use scan::Scanner;
 use stage::Stage;
 
@@ -30,10 +32,12 @@ const RAMP: Duration = Duration::from_secs(20);
 /// Its faults: `uncalibrated`; `lagging`, a stage that claims to be idle for 100 ms after taking a
 /// move; `ignores-moves`; `old-protocol`, which lacks `StgGetLimits`; `blown-filament`; `resends`,
 /// which mixes repeated pieces and those of another frame into an image; `lost-piece`; `slow-voltage`,
-/// changes that take 20 s; `no-blanker`, without the electrostatic one; and `no-detector-0`.
+/// changes that take 20 s; `no-blanker`, without the electrostatic one; `no-detector-0`; and
+/// `no-lists`, which is silent about its geometry and centering parameters.
 pub struct SharkSemEmulator {
     stage: Stage,
     scanner: Scanner,
+    optics: Optics,
     beam: Arc<dyn Beam>,
     vacuum: Arc<dyn Vacuum>,
     /// The mode of each blanker, and when one was last set.
@@ -52,12 +56,21 @@ impl SharkSemEmulator {
         Self {
             stage: Stage::new(motors.into_iter().collect()),
             scanner: Scanner::new(column.clone()),
+            optics: Optics::new(column.clone()),
             beam: column.clone(),
             vacuum: column,
             blankers: [0; 2],
             unblanked: None,
             settled: Instant::now(),
         }
+    }
+
+    /// Passes the scan's rotation, the beam current, the gain and the black level on to the controls
+    /// `scan_rotation`, `beam_current`, `contrast` and `brightness`, so that the image shows them.
+    #[must_use]
+    pub fn with_controls(mut self, controls: Arc<dyn Controls>) -> Self {
+        self.optics.controls = Some(controls);
+        self
     }
 
     /// The body of the reply, or `None` for a request that is ignored.
@@ -129,6 +142,8 @@ impl SharkSemEmulator {
                 self.unblanked = (self.blankers[0] != 1).then(Instant::now);
                 if self.unblanked.is_none() { beam.set_blanked(true).await } else { Ok(()) }
             }
+            "EnumGeometries" | "EnumCenterings" if faults.is_set("no-lists") => return None,
+            _ if Optics::knows(name) => return self.optics.execute(name, given).await,
             _ if name.starts_with("Stg") => return self.stage.execute(name, given, faults).await,
             _ => return self.scanner.execute(name, given, faults),
         };
@@ -157,6 +172,7 @@ impl Emulator for SharkSemEmulator {
             "slow-voltage",
             "no-blanker",
             "no-detector-0",
+            "no-lists",
         ]
     }
 

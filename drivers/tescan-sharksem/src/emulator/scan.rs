@@ -8,7 +8,7 @@ use parfocal_link::emulator::{Faults, Outlet};
 use tokio::task::JoinSet;
 
 use crate::codec::{Fields, Message, array, ints, text};
-use crate::config::LARGEST_SIDE;
+use crate::config::SIDES;
 
 /// Pieces in which an image is sent.
 const PIECES: usize = 8;
@@ -55,14 +55,14 @@ impl Scanner {
         Some(Vec::new())
     }
 
-    /// Starts one frame. The camera's is stretched to whatever size is asked for.
+    /// Starts one frame. If the camera cannot scan that size, its own frame is stretched.
     fn start(&mut self, given: &mut Fields<'_>, faults: &Faults) -> Option<()> {
         let frame = given.int()?;
         let numbers: Vec<usize> = std::iter::from_fn(|| given.count()).collect();
         let [width, height, left, top, right, bottom, _single, ref dwell @ ..] = numbers[..] else {
             return None;
         };
-        let fits = |first, last, side| first <= last && last < side && side <= LARGEST_SIDE;
+        let fits = |first, last, side| first <= last && last < side && side <= *SIDES.end();
         let [channel, bits @ (8 | 16)] =
             self.enabled.filter(|_| fits(left, right, width) && fits(top, bottom, height))?
         else {
@@ -76,7 +76,12 @@ impl Scanner {
 
         self.running = JoinSet::new();
         self.running.spawn(async move {
-            camera.configure(&CameraSettings::new(time.clamp(shortest, longest))).await.ok()?;
+            let usual = CameraSettings::new(time.clamp(shortest, longest));
+            let mut sized = usual;
+            sized.size = Some([width, height]);
+            if camera.configure(&sized).await.is_err() {
+                camera.configure(&usual).await.ok()?;
+            }
             let seen = camera.acquire().await.ok()?;
             let depth = bits as usize / 8;
             let mut bytes = Vec::with_capacity(count * depth);
