@@ -16,7 +16,8 @@ use crate::output::{Answer, bad_input, note};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Instrument")]
 pub(crate) struct Which {
-    /// The instrument file [default: the simulated SPARC; for a routine, the simulated column]
+    /// The instrument file [default: the simulated SPARC; for a routine, get, set or a scan, the
+    /// simulated column]
     #[arg(long, value_name = "FILE")]
     pub(crate) instrument: Option<PathBuf>,
     /// The saved state [default: one in your data directory; none without real hardware]

@@ -39,7 +39,7 @@ pub use parfocal_instrument as instrument;
 pub use parfocal_records as records;
 pub use parfocal_routines as routines;
 pub use parfocal_session::{
-    Align, Assembly, Builder, CameraChange, Collect, Event, Finding, InterlockState, Run, Seen,
-    Session, Undone,
+    Align, Assembly, Builder, CameraChange, Collect, Event, Finding, InterlockState, Reading,
+    Readings, Run, Seen, Session, SettingValue, Undone,
 };
 pub use parfocal_simulator as simulator;

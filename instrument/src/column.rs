@@ -5,7 +5,8 @@ use std::sync::Arc;
 use parfocal_hal::{Beam, Microscope, MirrorAxis, Result, StageRole};
 use parfocal_simulator::Column;
 
-use crate::instrument::{Parts, offered};
+use crate::instrument::Parts;
+use crate::lookup::offered;
 use crate::{Device, Instrument, InstrumentFile};
 
 /// The devices and axes that play a part in the column.

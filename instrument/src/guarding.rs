@@ -8,7 +8,8 @@ use parfocal_hal::{Beam, Error, ErrorKind, Position, Result, Stage, StageRole, a
 
 use crate::InstrumentFile;
 use crate::column::Cast;
-use crate::instrument::{Parts, offered};
+use crate::instrument::Parts;
+use crate::lookup::offered;
 
 /// The rule `blank_between_exposures` at work.
 pub(crate) struct ExposureGuard {

@@ -7,8 +7,8 @@ use futures_util::FutureExt;
 use futures_util::future::join_all;
 use parfocal_hal::guards::Interlock;
 use parfocal_hal::{
-    Actuator, Beam, CancellationToken, Controls, Error, ErrorKind, Imager, Mirror, MirrorAxis,
-    Position, Result, Stage, Status, suggest,
+    Actuator, Beam, CancellationToken, Error, ErrorKind, Imager, Mirror, MirrorAxis, Position,
+    Result, Stage, Status,
 };
 use parfocal_link::emulator::{Faults, Server};
 use parfocal_simulator::{Column, Sparc};
@@ -65,7 +65,7 @@ pub(crate) struct Shared {
     stage: Stage,
     pub(crate) imagers: BTreeMap<String, Imager>,
     interlock: Option<Interlock>,
-    exposure_guard: Option<ExposureGuard>,
+    pub(crate) exposure_guard: Option<ExposureGuard>,
     stops: Mutex<CancellationToken>,
     /// What the latest check moves through. It lives until that check's last stop is confirmed.
     pub(crate) checked: Mutex<Weak<Arc<dyn Actuator>>>,
@@ -121,44 +121,6 @@ impl Instrument {
     /// The actuator under [`stage`](Self::stage), guards included, for wrapping it further.
     pub fn actuator(&self) -> Arc<dyn Actuator> {
         self.shared.guarded.clone()
-    }
-
-    /// The names of the cameras that are open.
-    pub fn cameras(&self) -> Vec<&str> {
-        self.shared.imagers.keys().map(String::as_str).collect()
-    }
-
-    /// The camera called `name`.
-    pub fn imager(&self, name: &str) -> Result<Imager> {
-        offered(&self.shared.parts, "camera", name, |name, _| {
-            self.shared.imagers.get(name).cloned()
-        })
-    }
-
-    /// The mirror's camera, or the column's, or else the first of the file.
-    pub fn main_imager(&self) -> Result<Imager> {
-        let missing = || invalid("the instrument has no camera; add one to its file");
-        self.imager(self.main_camera().ok_or_else(missing)?)
-    }
-
-    fn main_camera(&self) -> Option<&String> {
-        let file = self.file();
-        let named = file.mirror.as_ref().and_then(|mirror| mirror.camera.as_ref());
-        let named = named.or(file.column.camera.as_ref());
-        let is_camera = |d: &&crate::file::DeviceKeys| {
-            d.plan.is_only_camera() || self.shared.imagers.contains_key(&d.name)
-        };
-        named.or(file.devices.iter().find(is_camera).map(|device| &device.name))
-    }
-
-    /// The beam of the device called `name`.
-    pub fn beam(&self, name: &str) -> Result<Arc<dyn Beam>> {
-        offered(&self.shared.parts, "beam", name, |_, device| device.beam.clone())
-    }
-
-    /// The named controls of the device called `name`, such as a camera's cooler.
-    pub fn controls(&self, name: &str) -> Result<Arc<dyn Controls>> {
-        offered(&self.shared.parts, "device with controls", name, |_, d| d.controls.clone())
     }
 
     /// The mirror of `[mirror]`. It lacks its camera if that is not open. If
@@ -288,22 +250,6 @@ impl std::fmt::Debug for Instrument {
     }
 }
 
-fn invalid(message: impl Into<String>) -> Error {
+pub(crate) fn invalid(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::InvalidInput, message)
-}
-
-/// What `pick` finds in the device called `name`, or why it finds nothing.
-pub(crate) fn offered<T>(
-    parts: &Parts,
-    what: &str,
-    name: &str,
-    pick: impl Fn(&str, &Device) -> Option<T>,
-) -> Result<T> {
-    let all =
-        || parts.devices.iter().filter_map(|(name, device)| Some((name, pick(name, device)?)));
-    all().find(|(known, _)| *known == name).map(|(_, found)| found).ok_or_else(|| {
-        let failed = parts.unreachable.iter().find(|error| error.device() == Some(name)).cloned();
-        let hint = suggest(name, all().map(|(name, _)| name));
-        failed.unwrap_or_else(|| invalid(format!("there is no {what} `{name}`; {hint}")))
-    })
 }

@@ -32,6 +32,7 @@ mod file;
 mod guarding;
 mod instrument;
 mod lock;
+mod lookup;
 #[cfg(feature = "odemis")]
 mod odemis;
 mod offline;

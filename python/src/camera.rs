@@ -19,11 +19,15 @@ fn snap(
     exposure: Option<Seconds>,
     binning: Option<u32>,
     roi: Option<[usize; 4]>,
+    size: Option<[usize; 2]>,
+    dwell: Option<Seconds>,
 ) -> Job {
     let change = CameraChange::new()
         .of_camera(camera)
         .with_exposure(exposure.map(|exposure| exposure.0))
         .with_binning(binning)
+        .with_size(size)
+        .with_dwell(dwell.map(|dwell| dwell.0))
         .with_roi(roi.map(roi_of));
     rig.spawn(async move |session, _| session.snap(&change).await.map(PyFrame))
 }

@@ -19,6 +19,7 @@ mod instrument;
 mod job;
 mod motion;
 mod routine;
+mod settings;
 mod strategy;
 mod undo;
 mod values;
@@ -38,6 +39,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     instrument::register(module)?;
     motion::register(module)?;
     routine::register(module)?;
+    settings::register(module)?;
     strategy::register(module)?;
     undo::register(module)
 }

@@ -3,15 +3,19 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use parfocal_hal::{Control, ErrorKind, Position, Result, async_trait};
+use parfocal_hal::{
+    CameraSettings, Control, Error, ErrorKind, Microscope, Position, Result, Sensor, async_trait,
+};
 use serde::{Deserialize, Serialize};
 
-use crate::report::{Step, invalid, missed, require};
+use crate::report::{Step, missed, require};
 use crate::{Routine, Session};
 
 const FORMAT: u32 = 1;
 /// Share by which a value may read back differently, since devices round.
 const ROUNDING: f64 = 0.01;
+/// What a value may be off by beyond that, which matters only near zero.
+const NEAR_ZERO: f64 = 1e-9;
 /// How long a restored value gets to read back. High voltage takes seconds to follow.
 const PATIENCE: Duration = Duration::from_secs(20);
 const POLL: Duration = Duration::from_millis(200);
@@ -31,7 +35,7 @@ pub enum Part {
     Focus,
     /// The beam shift.
     Shift,
-    /// Exposure and binning.
+    /// Exposure, binning, and the size of a scanned image.
     Camera,
     /// The sample stage. It is left out unless it is asked for.
     Stage,
@@ -60,6 +64,8 @@ pub struct Preset {
     pub shift: Option<[f64; 2]>,
     pub exposure: Option<f64>,
     pub binning: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub size: Option<[usize; 2]>,
     pub stage: Position,
 }
 
@@ -99,6 +105,9 @@ impl Preset {
             .await?,
             exposure: camera.map(|camera| camera.exposure.as_secs_f64()),
             binning: camera.map(|camera| camera.binning),
+            size: camera.zip(microscope.imager().ok()).and_then(|(camera, imager)| {
+                imager.sensor().scanning.as_ref().map(|_| imager.sensor().size(&camera))
+            }),
             stage: offered(has(Part::Stage), session.position()).await?.unwrap_or_default(),
         };
         for controls in microscope.controls().into_iter().filter(|_| has(Part::Controls)) {
@@ -121,6 +130,8 @@ impl Preset {
             ("working_distance", self.working_distance),
             ("exposure", self.exposure),
             ("binning", self.binning.map(f64::from)),
+            ("width", self.size.map(|[width, _]| width as f64)),
+            ("height", self.size.map(|[_, height]| height as f64)),
         ];
         let all = singles.map(|(name, value)| (name.to_owned(), value)).into_iter();
         let all = all.chain(pair("stigmator", self.stigmators)).chain(pair("shift", self.shift));
@@ -144,6 +155,7 @@ impl Preset {
             shift: self.shift.filter(|_| has(Part::Shift)),
             exposure: self.exposure.filter(|_| has(Part::Camera)),
             binning: self.binning.filter(|_| has(Part::Camera)),
+            size: self.size.filter(|_| has(Part::Camera)),
             stage: if has(Part::Stage) { self.stage.clone() } else { Position::new() },
         }
     }
@@ -163,12 +175,50 @@ impl Preset {
         self.voltage.is_some() || !self.controls.is_empty()
     }
 
-    /// Voltage and mode first, since microscopes reset the lenses with them.
-    async fn write(&self, session: &Session) -> Step<()> {
-        let microscope = session.microscope();
+    /// The same values, marked as being of today's layout unless they are of a newer one.
+    #[must_use]
+    pub fn versioned(self) -> Self {
+        Self { format: self.format.max(FORMAT), ..self }
+    }
+
+    /// Refuses controls and camera settings that `microscope` is known not to take.
+    pub fn check(&self, microscope: &Microscope) -> Result<()> {
         for (name, value) in &self.controls {
             Control::find(microscope.controls()?.controls(), name)?.check(*value)?;
         }
+        if !self.parts().contains(&Part::Camera) {
+            return Ok(());
+        }
+        // What the preset leaves open is filled in with values that the camera takes.
+        let sensor = microscope.imager()?.sensor();
+        let shortest = sensor.exposure.as_ref().map_or(Duration::ZERO, |range| *range.start());
+        let mut some = CameraSettings::new(shortest);
+        some.binning = sensor.binnings.first().copied().unwrap_or(1);
+        if let Some(scanning) = &sensor.scanning {
+            some.exposure = shortest.max(*scanning.dwell.start() * sensor.scanned_pixels(&some));
+        }
+        sensor.check(&self.camera_settings(sensor, some)?)
+    }
+
+    /// `found`, with those of the camera's settings that the preset holds.
+    fn camera_settings(&self, sensor: &Sensor, found: CameraSettings) -> Result<CameraSettings> {
+        let mut settings = found;
+        if self.size.is_some_and(|size| size != sensor.size(&found)) {
+            (settings.size, settings.roi) = (self.size, None);
+            let dwell = found.exposure / sensor.scanned_pixels(&found);
+            settings.exposure = dwell.saturating_mul(sensor.scanned_pixels(&settings));
+        }
+        let exposure = self.exposure.map_or(Ok(settings.exposure), Duration::try_from_secs_f64);
+        let no_time = |_| Error::new(ErrorKind::InvalidInput, "the preset's exposure is no time");
+        settings.exposure = exposure.map_err(no_time)?;
+        settings.binning = self.binning.unwrap_or(settings.binning);
+        Ok(settings)
+    }
+
+    /// Voltage and mode first, since microscopes reset the lenses with them.
+    async fn write(&self, session: &Session) -> Step<()> {
+        let microscope = session.microscope();
+        self.check(microscope)?;
         if let Some(volts) = self.voltage {
             session.call(microscope.beam()?.set_voltage(volts)).await?;
         }
@@ -190,13 +240,10 @@ impl Preset {
         if let Some(metres) = self.shift {
             session.call(microscope.deflector()?.set_shift(metres)).await?;
         }
-        if self.exposure.is_some() || self.binning.is_some() {
-            let mut settings = session.call(microscope.imager()?.settings()).await?;
-            let exposure = self.exposure.map_or(Ok(settings.exposure), Duration::try_from_secs_f64);
-            settings.exposure =
-                exposure.map_err(|_| invalid("the preset's exposure is no time"))?;
-            settings.binning = self.binning.unwrap_or(settings.binning);
-            session.call(microscope.imager()?.configure(&settings)).await?;
+        if self.parts().contains(&Part::Camera) {
+            let imager = microscope.imager()?;
+            let found = session.call(imager.settings()).await?;
+            session.call(imager.configure(&self.camera_settings(imager.sensor(), found)?)).await?;
         }
         if !self.stage.is_empty() {
             session.move_to(self.stage.clone()).await?;
@@ -213,7 +260,11 @@ impl Preset {
             let reading = Self::read(session, parts).await?;
             let now = reading.values();
             let differs = |(name, value): &(String, f64)| {
-                now.get(name).is_some_and(|now| (now - value).abs() > ROUNDING * value.abs() + 1e-9)
+                // A current of picoamperes is no zero, however small its number.
+                let slack =
+                    if *value == 0.0 { NEAR_ZERO } else { NEAR_ZERO.min(value.abs() / 10.0) };
+                now.get(name)
+                    .is_some_and(|now| (now - value).abs() > ROUNDING * value.abs() + slack)
             };
             match wanted.values().into_iter().find(differs) {
                 None => return Ok(reading),

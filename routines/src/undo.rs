@@ -62,6 +62,7 @@ impl Preset {
             shift: unless_same(self.shift, now.shift),
             exposure: unless_same(self.exposure, now.exposure),
             binning: unless_same(self.binning, now.binning),
+            size: unless_same(self.size, now.size),
             ..Self::default()
         })
     }

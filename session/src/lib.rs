@@ -29,6 +29,7 @@ mod event;
 mod interlock;
 mod operations;
 mod session;
+mod settings;
 mod storage;
 mod work;
 
@@ -37,3 +38,4 @@ pub use builder::Builder;
 pub use event::{Event, InterlockState};
 pub use operations::{Align, CameraChange, Collect, Finding, Run, Seen, Undone};
 pub use session::Session;
+pub use settings::{Reading, Readings, SettingValue};

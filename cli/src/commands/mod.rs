@@ -19,6 +19,7 @@ mod results;
 mod routines;
 mod scenarios;
 mod serve;
+mod settings;
 mod shift;
 mod snap;
 mod spot;
@@ -38,6 +39,8 @@ pub(crate) enum Command {
     Move(motion::Move),
     Reference(motion::Reference),
     Stop(motion::Stop),
+    Get(settings::Get),
+    Set(settings::Set),
     Snap(snap::Snap),
     #[command(flatten)]
     Routine(routines::Routines),
@@ -71,6 +74,8 @@ impl Command {
             Self::Move(command) => command.run(),
             Self::Reference(command) => command.run(),
             Self::Stop(command) => command.run(),
+            Self::Get(command) => command.run(),
+            Self::Set(command) => command.run(),
             Self::Snap(command) => command.run(),
             Self::Routine(command) => command.run(),
             Self::Places(command) => command.run(),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use parfocal_hal::units::Time;
 use parfocal_hal::{Error, ErrorKind, Result, Roi};
 use parfocal_imaging::{Annotations, write_image};
-use parfocal_session::CameraChange;
+use parfocal_session::{CameraChange, SettingValue};
 
 use crate::devices::Devices;
 use crate::output::{Answer, bad_input};
@@ -16,7 +16,8 @@ use crate::output::{Answer, bad_input};
 #[command(after_help = "\
 Examples:
   parfocal snap
-  parfocal snap --exposure 50ms --binning 2 --roi 384,0,256,256 --out spot.png")]
+  parfocal snap --exposure 50ms --binning 2 --roi 384,0,256,256 --out spot.png
+  parfocal snap --size 1024x768 --dwell 1us")]
 pub(crate) struct Snap {
     /// A new .tif (OME-TIFF), .png or .mrc file [default: the first free snap-N.ome.tif]
     #[arg(long, value_name = "FILE")]
@@ -33,6 +34,12 @@ pub(crate) struct Snap {
     /// The part of the sensor to read, in unbinned pixels
     #[arg(long, value_name = "X,Y,WIDTH,HEIGHT", value_parser = roi)]
     roi: Option<Roi>,
+    /// The columns and rows of a scanned image
+    #[arg(long, value_name = "WIDTHxHEIGHT", value_parser = |text: &str| SettingValue::from(text).to_size())]
+    size: Option<[usize; 2]>,
+    /// How long a scan stays on each pixel
+    #[arg(long, value_name = "TIME", conflicts_with = "exposure")]
+    dwell: Option<Time>,
     #[command(flatten)]
     devices: Devices,
 }
@@ -45,6 +52,11 @@ pub(super) fn roi(text: &str) -> Result<Roi, &'static str> {
     }
 }
 
+fn duration(time: Option<Time>, what: &str) -> Result<Option<Duration>> {
+    let duration = time.map(|Time(seconds)| Duration::try_from_secs_f64(seconds)).transpose();
+    duration.map_err(|_| bad_input(format!("the {what} must be a time above 0")))
+}
+
 impl Snap {
     pub(crate) fn run(self) -> Result<Answer> {
         let is_free = |path: &PathBuf| path.symlink_metadata().is_err();
@@ -53,15 +65,16 @@ impl Snap {
         if !is_free(&path) {
             return Err(bad_input(format!("{} exists; choose another name", path.display())));
         }
-        let exposure = self.exposure.map(|Time(seconds)| Duration::try_from_secs_f64(seconds));
-        let exposure =
-            exposure.transpose().map_err(|_| bad_input("the exposure must be a time above 0"))?;
         let change = CameraChange::new()
             .of_camera(self.camera.clone())
-            .with_exposure(exposure)
+            .with_exposure(duration(self.exposure, "exposure")?)
+            .with_dwell(duration(self.dwell, "dwell time")?)
+            .with_size(self.size)
             .with_binning(self.binning)
             .with_roi(self.roi);
-        self.devices.open(&self.devices.file()?, self.devices.builder(), async |session, _| {
+        let is_scan = self.size.is_some() || self.dwell.is_some();
+        let file = if is_scan { self.devices.column()? } else { self.devices.file()? };
+        self.devices.open(&file, self.devices.builder(), async |session, _| {
             let frame = session.snap(&change).await?;
             let position = session.status().await?.position();
             let notes =

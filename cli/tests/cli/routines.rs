@@ -63,3 +63,16 @@ fn hooks_get_the_name_as_text_and_a_failing_one_ends_the_run() {
     assert_eq!(std::fs::read_to_string(shell.path("name")).unwrap(), "$(echo a)\n");
     assert_eq!(shell.json("acquire t.csv two --instant --before false", 1)["status"], "failed");
 }
+
+#[test]
+fn settings_are_read_back_under_their_full_names() {
+    let shell = Shell::new();
+    let set = shell.json("set voltage=5kV column.blanked=true column.beam_current=20pA", 0);
+    let expected = serde_json::json!({
+        "column.voltage": 5e3, "column.blanked": true, "column.beam_current": 20e-12,
+    });
+    assert_eq!((&set["values"], &set["units"]["column.voltage"]), (&expected, &"V".into()));
+    assert_eq!(shell.json("get", 0)["values"]["column.field_of_view"], 20e-6);
+    let scan = shell.json("snap --size 96x64 --dwell 2us --instant", 0);
+    assert!(scan["width"] == 96 && scan["exposure"] == 0.012288, "{scan}");
+}

@@ -11,9 +11,11 @@ from ._alignment import Alignment, AnyPath, Position, Progress, Request, alignme
 from ._dark import Blank, as_dark, check_blank
 from ._datasets import Dataset, DatasetPlan, dataset_of
 from ._devices import AxisStatus
+from ._errors import InvalidInput
 from ._frames import Frame
 from ._jobs import Job, reporting
 from ._routines import Hook, RoutineProgress, RoutineResult
+from ._settings import SettingValue, changes_of, settings_of
 from ._strategies import AnyStrategy, as_strategy
 
 
@@ -69,6 +71,31 @@ class Operations:
         """Ends all work and stops every axis."""
         return Job(_native.stop(self._rig), lambda _: None)
 
+    def get(self, *names: str, preset: str | None = None) -> Job[dict[str, Any]]:
+        """Reads settings such as `column.voltage`, in SI units and by their full names.
+
+        A device's name stands for all of its settings, and no name for the whole instrument.
+        With `preset` it gives what that saved preset holds instead.
+        """
+        if preset is None:
+            return Job(_native.get_settings(self._rig, names), settings_of)
+        if names:
+            raise InvalidInput("a preset is read whole; give names or a preset, not both")
+        return Job(_native.get_preset(self._rig, preset), settings_of)
+
+    def set(
+        self, values: Mapping[str, SettingValue | None], *, preset: str | None = None
+    ) -> Job[dict[str, Any]]:
+        """Changes settings in the order given, through the guards, and gives them as read back.
+
+        With `preset` it writes them into that saved preset instead, where `None` takes one out,
+        and leaves the microscope alone.
+        """
+        changes = changes_of(values)
+        if preset is None:
+            return Job(_native.set_settings(self._rig, changes), settings_of)
+        return Job(_native.edit_preset(self._rig, preset, changes), settings_of)
+
     def snap(
         self,
         camera: str | None = None,
@@ -76,9 +103,15 @@ class Operations:
         exposure: float | None = None,
         binning: int | None = None,
         roi: tuple[int, int, int, int] | None = None,
+        size: tuple[int, int] | None = None,
+        dwell: float | None = None,
     ) -> Job[Frame]:
-        """Takes a frame, by default with the mirror's camera. Settings hold for this one alone."""
-        return Job(_native.snap(self._rig, camera, exposure, binning, roi), lambda frame: frame)
+        """Takes a frame, by default with the mirror's camera. Settings hold for this one alone.
+
+        A scanned image takes a `size` of (columns, rows), and the seconds to `dwell` on each pixel.
+        """
+        native = _native.snap(self._rig, camera, exposure, binning, roi, size, dwell)
+        return Job(native, lambda frame: frame)
 
     def mirror_state(self) -> Job[str]:
         """Whether the mirror is `parked`, `engaged`, `unreferenced` or somewhere else."""

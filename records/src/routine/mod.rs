@@ -99,6 +99,16 @@ impl RecordedRoutine {
         state.list(PRESET)
     }
 
+    /// One of them, or an error that suggests the nearest name.
+    pub fn preset(state: &State, name: &str) -> Result<Preset> {
+        state.require(PRESET, name)
+    }
+
+    /// Keeps `preset` under `name`, in place of any before.
+    pub fn keep_preset(state: &State, name: &str, preset: &Preset) -> Result<()> {
+        state.put(PRESET, name, &preset.clone().versioned())
+    }
+
     /// Deletes one of them.
     pub fn forget_preset(state: &State, name: &str) -> Result<()> {
         state.remove(PRESET, name)

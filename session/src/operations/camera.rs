@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use parfocal_hal::{CameraSettings, Frame, Imager, Result, Roi};
+use parfocal_hal::{CameraSettings, Frame, Imager, Result, Roi, Sensor, unless_cancelled};
 
+use crate::devices::invalid;
 use crate::session::Session;
-use crate::work::unless;
 
 /// Which camera, and what to change about it. What is not given stays as it is.
 #[derive(Debug, Clone, Default)]
@@ -15,6 +15,8 @@ pub struct CameraChange {
     exposure: Option<Duration>,
     binning: Option<u32>,
     roi: Option<Roi>,
+    size: Option<[usize; 2]>,
+    dwell: Option<Duration>,
 }
 
 impl CameraChange {
@@ -43,15 +45,40 @@ impl CameraChange {
         Self { roi, ..self }
     }
 
-    fn applied_to(&self, mut settings: CameraSettings) -> CameraSettings {
+    /// Sets the columns and rows of a scanned image. The field of view and the dwell time stay as
+    /// they are, and an earlier region is dropped.
+    pub fn with_size(self, size: Option<[usize; 2]>) -> Self {
+        Self { size, ..self }
+    }
+
+    /// Sets how long a scan stays on each pixel. It takes the place of the exposure.
+    pub fn with_dwell(self, dwell: Option<Duration>) -> Self {
+        Self { dwell, ..self }
+    }
+
+    pub(crate) fn applied_to(
+        &self,
+        sensor: &Sensor,
+        found: CameraSettings,
+    ) -> Result<CameraSettings> {
+        if self.exposure.is_some() && self.dwell.is_some() {
+            return Err(invalid("the dwell time decides the exposure; give only one of them"));
+        }
+        let mut settings = found;
+        settings.binning = self.binning.unwrap_or(found.binning);
+        settings.roi = self.roi.or(found.roi.filter(|_| self.size.is_none()));
+        if self.size.is_some() || self.dwell.is_some() {
+            settings.size = Some(self.size.unwrap_or(sensor.size(&found)));
+            let dwell = self.dwell.unwrap_or(found.exposure / sensor.scanned_pixels(&found));
+            settings.exposure = dwell.saturating_mul(sensor.scanned_pixels(&settings));
+        }
         settings.exposure = self.exposure.unwrap_or(settings.exposure);
-        settings.binning = self.binning.unwrap_or(settings.binning);
-        settings.roi = self.roi.or(settings.roi);
-        settings
+        Ok(settings)
     }
 
     fn is_empty(&self) -> bool {
-        self.exposure.is_none() && self.binning.is_none() && self.roi.is_none()
+        let Self { camera: _, exposure, binning, roi, size, dwell } = *self;
+        (exposure, binning, roi, size, dwell) == Default::default()
     }
 }
 
@@ -62,14 +89,14 @@ impl Session {
         let imager = self.imager_of(change)?;
         let take = |cancel| async move {
             if change.is_empty() {
-                return unless(&cancel, imager.acquire()).await;
+                return unless_cancelled(&cancel, imager.acquire()).await;
             }
-            let found = unless(&cancel, imager.settings()).await?;
+            let found = unless_cancelled(&cancel, imager.settings()).await?;
             let expose = async {
-                imager.configure(&change.applied_to(found)).await?;
+                imager.configure(&change.applied_to(imager.sensor(), found)?).await?;
                 imager.acquire().await
             };
-            let frame = unless(&cancel, expose).await;
+            let frame = unless_cancelled(&cancel, expose).await;
             imager.configure(&found).await?;
             frame
         };
@@ -81,7 +108,7 @@ impl Session {
     pub async fn set_camera(&self, change: &CameraChange) -> Result<CameraSettings> {
         let imager = self.imager_of(change)?;
         let found = self.unless_cancelled(imager.settings()).await?;
-        imager.configure(&change.applied_to(found)).await
+        imager.configure(&change.applied_to(imager.sensor(), found)?).await
     }
 
     fn imager_of(&self, change: &CameraChange) -> Result<Imager> {

@@ -5,5 +5,6 @@
 mod interlock;
 mod parking;
 mod rig;
+mod settings;
 mod storage;
 mod undo;

@@ -1,0 +1,84 @@
+//! Finding an open instrument's devices by name. All are behind the file's guards.
+
+use std::sync::Arc;
+
+use parfocal_hal::{Beam, Controls, Imager, Result, Vacuum, suggest};
+
+use crate::instrument::{Parts, invalid};
+use crate::{Device, Instrument};
+
+impl Instrument {
+    /// The names of its devices, in the order of the file.
+    pub fn device_names(&self) -> impl Iterator<Item = &str> {
+        self.shared.parts.devices.iter().map(|(name, _)| name.as_str())
+    }
+
+    /// The names of the cameras that are open.
+    pub fn cameras(&self) -> Vec<&str> {
+        self.shared.imagers.keys().map(String::as_str).collect()
+    }
+
+    /// The camera called `name`.
+    pub fn imager(&self, name: &str) -> Result<Imager> {
+        offered(&self.shared.parts, "camera", name, |name, _| {
+            self.shared.imagers.get(name).cloned()
+        })
+    }
+
+    /// The mirror's camera, or the column's, or else the first of the file.
+    pub fn main_imager(&self) -> Result<Imager> {
+        let missing = || invalid("the instrument has no camera; add one to its file");
+        self.imager(self.main_camera().ok_or_else(missing)?)
+    }
+
+    pub(crate) fn main_camera(&self) -> Option<&String> {
+        let file = self.file();
+        let named = file.mirror.as_ref().and_then(|mirror| mirror.camera.as_ref());
+        let named = named.or(file.column.camera.as_ref());
+        let is_camera = |d: &&crate::file::DeviceKeys| {
+            d.plan.is_only_camera() || self.shared.imagers.contains_key(&d.name)
+        };
+        named.or(file.devices.iter().find(is_camera).map(|device| &device.name))
+    }
+
+    /// The beam of the device called `name`.
+    pub fn beam(&self, name: &str) -> Result<Arc<dyn Beam>> {
+        offered(&self.shared.parts, "beam", name, |_, device| device.beam.clone())
+    }
+
+    /// The named controls of the device called `name`, such as a camera's cooler.
+    pub fn controls(&self, name: &str) -> Result<Arc<dyn Controls>> {
+        offered(&self.shared.parts, "device with controls", name, |_, d| d.controls.clone())
+    }
+
+    /// The device called `name`, if it shifts another's beam and has none of its own.
+    pub fn deflector(&self, name: &str) -> Result<Arc<dyn Beam>> {
+        offered(&self.shared.parts, "deflector", name, |_, device| device.deflector.clone())
+    }
+
+    /// The vacuum system of the device called `name`.
+    pub fn vacuum(&self, name: &str) -> Result<Arc<dyn Vacuum>> {
+        offered(&self.shared.parts, "vacuum system", name, |_, device| device.vacuum.clone())
+    }
+
+    /// Whether the guard `blank_between_exposures` keeps `beam` off the sample.
+    pub fn blanks_between_exposures(&self, beam: &Arc<dyn Beam>) -> bool {
+        self.shared.exposure_guard.as_ref().is_some_and(|guard| Arc::ptr_eq(beam, &guard.beam))
+    }
+}
+
+/// What `pick` finds in the device called `name`, or why it finds nothing.
+pub(crate) fn offered<T>(
+    parts: &Parts,
+    what: &str,
+    name: &str,
+    pick: impl Fn(&str, &Device) -> Option<T>,
+) -> Result<T> {
+    let all =
+        || parts.devices.iter().filter_map(|(name, device)| Some((name, pick(name, device)?)));
+    all().find(|(known, _)| *known == name).map(|(_, found)| found).ok_or_else(|| {
+        let failed = parts.unreachable.iter().find(|error| error.device() == Some(name)).cloned();
+        let hint = suggest(name, all().map(|(name, _)| name));
+        failed.unwrap_or_else(|| invalid(format!("there is no {what} `{name}`; {hint}")))
+    })
+}

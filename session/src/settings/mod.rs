@@ -1,0 +1,11 @@
+//! Reading and changing the settings of every device by name, such as `column.voltage`.
+
+mod knob;
+mod names;
+mod presets;
+mod reading;
+mod value;
+mod writing;
+
+pub use reading::{Reading, Readings};
+pub use value::SettingValue;
