@@ -5,6 +5,8 @@
 
 use std::collections::BTreeSet;
 
+use crate::Position;
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Purpose {
     #[default]
@@ -24,6 +26,8 @@ pub(crate) struct Briefing {
     pub(crate) purpose: Purpose,
     /// The axes whose last search failed, whatever their device says of them.
     pub(crate) lost: BTreeSet<String>,
+    /// In a rehearsal, where the moves before this one would have left their axes.
+    pub(crate) supposed: Position,
 }
 
 tokio::task_local! {

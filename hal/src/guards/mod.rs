@@ -163,8 +163,9 @@ impl Guarded {
         let mut moved: Vec<String> = legs.iter().flat_map(Position::axes).collect();
         moved.sort();
         moved.dedup();
-        let Briefing { purpose, lost } = Briefing::of_this_task();
-        let start = self.place(&moved, &lost).await?;
+        let Briefing { purpose, lost, supposed } = Briefing::of_this_task();
+        let mut start = self.place(&moved, &lost).await?;
+        start.go(&supposed);
         let mut place = start.clone();
         for target in legs {
             let leg =

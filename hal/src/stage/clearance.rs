@@ -77,6 +77,6 @@ impl Shared {
     }
 }
 
-fn is_refusal(error: &Error) -> bool {
+pub(super) fn is_refusal(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::Refused | ErrorKind::OutOfRange | ErrorKind::LimitSwitch)
 }

@@ -4,6 +4,7 @@ mod clearance;
 mod course;
 mod halt;
 mod plan;
+mod rehearsal;
 mod trace;
 mod wait;
 
@@ -187,7 +188,9 @@ impl Stage {
             match motion {
                 Motion::Move(request) => {
                     let moving = shared.run_move(&request, &mut slack, &interrupt);
-                    Briefing { purpose: request.purpose, lost }.during(moving).await
+                    let briefing =
+                        Briefing { purpose: request.purpose, lost, ..Briefing::default() };
+                    briefing.during(moving).await
                 }
                 Motion::Reference(axes) => {
                     let searching = shared.run_reference(&axes, &mut slack, &interrupt);

@@ -91,6 +91,10 @@ impl Move {
         self.values.axes()
     }
 
+    pub(super) fn names(&self, axis: &str) -> bool {
+        self.values.get(axis).is_some()
+    }
+
     /// The offset, if it is a relative move.
     pub(super) fn offset(&self) -> Option<&Position> {
         self.relative.then_some(&self.values)
@@ -238,9 +242,10 @@ impl Plan<'_> {
 }
 
 /// How far each axis has travelled in one direction, which tells on which side its play lies.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Slack(BTreeMap<String, RunUp>);
 
+#[derive(Clone)]
 struct RunUp {
     ended_at: f64,
     travel: f64,

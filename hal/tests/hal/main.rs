@@ -10,6 +10,7 @@ mod imager;
 mod misleading;
 mod moves;
 mod referencing;
+mod rehearsing;
 mod relative;
 mod rig;
 mod stopping;
