@@ -1,11 +1,17 @@
 //! Image files: telling formats apart, size limits, and saving without losing anything.
 
+mod gzip;
+mod jpeg;
 mod mrc;
+mod npy;
 mod odemis;
 mod ome;
+mod palette;
 mod picture;
 mod png;
 mod tiff;
+mod unread;
+mod vendors;
 
 use std::fs::File;
 use std::io::{Read, Write};
@@ -20,6 +26,7 @@ pub use self::ome::Annotations;
 pub use self::picture::{Contrast, Panel, Picture};
 pub use self::png::encode_png;
 pub use self::tiff::encode_ome_tiff;
+pub use self::vendors::shared_rows;
 use crate::{ImageError, ImageErrorKind};
 
 /// Most pixels in an image that is read or written: 8192 x 8192, or 256 MiB as a frame.
@@ -31,12 +38,23 @@ const SIGNATURE_BYTES: u64 = 216;
 
 type Decoder = fn(&[u8]) -> Result<Frame, ImageError>;
 
-/// Reads the first image of a TIFF, PNG, MRC or Odemis HDF5 file, told apart by content.
+/// Reads the first image of a TIFF, PNG, JPEG, MRC, NumPy or Odemis HDF5 file, which may be
+/// compressed with gzip. They are told apart by content.
 ///
-/// Exposure, binning, pixel size, bit depth and time come from the file where it has them.
+/// Exposure, binning, pixel size, bit depth and time come from the file where it has them. An image
+/// from a microscope of Thermo Fisher, Zeiss, Tescan or JEOL comes without its data bar. The last two
+/// keep their settings in a text file beside the image, which is read too.
 pub fn read_image(path: impl AsRef<Path>) -> Result<Frame, ImageError> {
     let path = path.as_ref();
-    load(path).and_then(|bytes| decode_image(&bytes)).map_err(|error| error.at(path))
+    let frame = load(path).and_then(|bytes| decode_image(&bytes));
+    let mut frame = frame.map_err(|error| error.at(path))?;
+    // An image that states its own scale has lost its bar already, or was made from the original.
+    if frame.pixel_size.is_none()
+        && let Some(scan) = vendors::beside(path, &frame)
+    {
+        scan.apply(&mut frame);
+    }
+    Ok(frame)
 }
 
 /// [`read_image`] for a file that is already in memory.
@@ -82,8 +100,11 @@ fn identify(bytes: &[u8]) -> Result<(&'static str, Decoder), ImageError> {
         [0x89, b'P', b'N', b'G', ..] => Ok(("PNG", png::decode)),
         [0x89, b'H', b'D', b'F', ..] => Ok(("HDF5", odemis::decode)),
         _ if mrc::is_ours(bytes) => Ok(("MRC", mrc::decode)),
+        [0xFF, 0xD8, 0xFF, ..] => Ok(("JPEG", jpeg::decode)),
+        _ if bytes.starts_with(npy::SIGNATURE) => Ok(("NumPy", npy::decode)),
+        _ if bytes.starts_with(gzip::SIGNATURE) => Ok(("gzip", gzip::decode)),
         [] => Err(ImageError::new(ImageErrorKind::Damaged, "the file is empty; export it again")),
-        _ => Err(ImageError::unsupported("this is not a TIFF, PNG, MRC or Odemis HDF5 file")),
+        _ => Err(unread::refusal(bytes)),
     }
 }
 
@@ -112,6 +133,8 @@ fn save(path: &Path, bytes: Result<Vec<u8>, ImageError>) -> Result<(), ImageErro
         // Opened here, because tempfile's own files are readable by their owner only.
         let mut draft = tempfile::Builder::new().make_in(folder, |name| File::create_new(name))?;
         draft.write_all(&bytes)?;
+        // Some file systems tell of a full disk only now.
+        draft.as_file().sync_data()?;
         draft.persist(path)?;
         Ok(())
     };

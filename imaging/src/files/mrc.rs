@@ -1,6 +1,6 @@
 //! MRC2014, as cryo-EM programs read it.
 
-use mrc::{Header, Reader};
+use mrc::{Header, Mode, Reader};
 use parfocal_hal::Frame;
 
 use super::{Annotations, check_size, exact_u16, frame_of, positive};
@@ -13,6 +13,8 @@ const LABEL_BYTES: usize = 80;
 const ANGSTROM: f64 = 1e-10;
 /// The modes for float32 and uint16.
 const MODES: [i32; 2] = [2, 6];
+/// It follows the bit depth in our first label, where the mode does not tell that.
+const BITS: &str = "-bit";
 
 pub(super) fn is_ours(bytes: &[u8]) -> bool {
     bytes.get(208..211) == Some(b"MAP")
@@ -37,6 +39,9 @@ pub fn encode_mrc(frame: &Frame, annotations: &Annotations) -> Result<Vec<u8>, I
     header.set_nversion(20141);
 
     let mut labels = vec![format!("Parfocal {}", env!("CARGO_PKG_VERSION"))];
+    if let Some(bits) = frame.bit_depth.filter(|bits| whole.is_none() || *bits != 16) {
+        labels[0] += &format!(" {bits}{BITS}");
+    }
     for (key, value) in annotations.positions.iter().chain(&annotations.notes) {
         let entry = format!("{key}={value}").replace(|c: char| !c.is_ascii_graphic(), "_");
         match labels.last_mut().filter(|label| label.len() + entry.len() < LABEL_BYTES) {
@@ -70,5 +75,24 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
         first.ok_or_else(|| ImageError::damaged("MRC", "it has no section"))?.map_err(damaged)?;
     let mut frame = frame_of(first.data, size, "MRC")?;
     frame.pixel_size = positive(f64::from(header.xlen) / f64::from(header.mx) * ANGSTROM);
+    frame.bit_depth = match reader.mode() {
+        // IMOD and SerialEM keep bytes unsigned unless their header says otherwise.
+        Mode::Int8 if header.detect_imod().is_some_and(|imod| !imod.bytes_are_signed) => {
+            frame.pixels.mapv_inplace(|value| value.rem_euclid(256.0));
+            Some(8)
+        }
+        Mode::Int8 => Some(7),
+        Mode::Int16 => Some(15),
+        Mode::Uint16 => Some(16),
+        Mode::Packed4Bit => Some(4),
+        _ => None,
+    };
+    frame.bit_depth = labelled_bit_depth(&header).or(frame.bit_depth);
     Ok(frame)
+}
+
+fn labelled_bit_depth(header: &Header) -> Option<u8> {
+    let first = String::from_utf8_lossy(&header.label[..LABEL_BYTES]);
+    let mut words = first.strip_prefix("Parfocal ")?.split([' ', '\0']);
+    words.nth(1)?.strip_suffix(BITS)?.parse().ok()
 }

@@ -1,10 +1,10 @@
 //! HDF5 as Odemis writes it: groups `Acquisition0`, `Acquisition1` and so on, each with a data set
-//! `ImageData/Image` whose last two dimensions are y and x.
+//! `ImageData/Image` whose last two dimensions are y and x, unless it is in colour.
 
 use hdf5_reader::{Dataset, Datatype, H5Type, Hdf5File, SliceInfo, SliceInfoElem};
 use parfocal_hal::Frame;
 
-use super::{check_size, duration, frame_of, positive, unix_time};
+use super::{check_bytes, check_size, duration, frame_of, positive, unix_time, unread};
 use crate::ImageError;
 
 pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
@@ -16,19 +16,11 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
     let (groups, _) = file.root_group().and_then(|root| root.member_names()).map_err(damaged)?;
     let first =
         groups.iter().filter_map(|name| name.strip_prefix("Acquisition")?.parse().ok()).min();
-    let first: u32 = first.ok_or_else(|| {
-        ImageError::unsupported("this HDF5 file is not from Odemis: it has no group Acquisition0")
-    })?;
+    let first: u32 = first.ok_or_else(|| foreign(&file))?;
     let dataset = |name: &str| file.dataset(&format!("/Acquisition{first}/{name}"));
 
     let image = dataset("ImageData/Image").map_err(damaged)?;
-    let &[.., height, width] = image.shape() else {
-        return Err(ImageError::unsupported("the first acquisition is not an image"));
-    };
-    let size = check_size(width, height)?;
-    let (pixels, bit_depth) = first_plane(&image)?;
-    let mut frame = frame_of(pixels, size, "HDF5")?;
-    frame.bit_depth = bit_depth;
+    let mut frame = first_image(&image)?;
 
     let number = |name| first_number(&dataset(name).ok()?);
     frame.exposure = number("PhysicalData/IntegrationTime").and_then(duration).unwrap_or_default();
@@ -40,28 +32,80 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
     Ok(frame)
 }
 
-/// The pixels at index 0 of every leading dimension, and the bit depth of their type.
-fn first_plane(image: &Dataset) -> Result<(Vec<f32>, Option<u8>), ImageError> {
+/// Why a file without acquisitions is refused.
+fn foreign(file: &Hdf5File) -> ImageError {
+    let is_velox = file.dataset("/Version").is_ok() && file.group("/Data").is_ok();
+    let is_berkeley = file.root_group().is_ok_and(|root| root.attribute("version_major").is_ok());
+    if is_velox || is_berkeley {
+        return unread::emd();
+    }
+    ImageError::unsupported("this HDF5 file is not from Odemis: it has no group Acquisition0")
+}
+
+/// The dimension that holds red, green and blue, by the attributes of HDF5's image specification.
+fn colour_dimension(image: &Dataset) -> Option<usize> {
+    let is = |name, value| {
+        image.attribute(name).and_then(|a| a.read_string()).is_ok_and(|text| text == value)
+    };
+    let from_end = if is("INTERLACE_MODE", "INTERLACE_PLANE") { 3 } else { 1 };
+    let dimension = image.ndim().checked_sub(from_end)?;
+    (is("IMAGE_SUBCLASS", "IMAGE_TRUECOLOR") && image.shape()[dimension] >= 3).then_some(dimension)
+}
+
+/// The image at index 0 of every leading dimension, with its colours averaged.
+fn first_image(image: &Dataset) -> Result<Frame, ImageError> {
+    let colour = colour_dimension(image);
+    let others: Vec<usize> = (0..image.ndim()).filter(|d| Some(*d) != colour).collect();
+    let &[.., y, x] = &others[..] else {
+        return Err(ImageError::unsupported("the first acquisition is not an image"));
+    };
+    let size = check_size(image.shape()[x], image.shape()[y])?;
+    // A compressed chunk is unpacked whole, however little of it is wanted.
+    let sample = image.raw_element_size().map_err(damaged)? as u64;
+    let chunk = image.chunks().unwrap_or_default().into_iter().map(u64::from);
+    check_bytes(chunk.fold(sample, u64::saturating_mul))?;
+
+    let channel = |index: u64| {
+        let mut plane = SliceInfo::all(image.ndim());
+        for dimension in (0..image.ndim()).filter(|d| ![x, y].contains(d)) {
+            let index = if Some(dimension) == colour { index } else { 0 };
+            plane.selections[dimension] = SliceInfoElem::Index(index);
+        }
+        let (pixels, bit_depth) = read_plane(image, &plane)?;
+        let mut frame = frame_of(pixels, size, "HDF5")?;
+        frame.bit_depth = bit_depth;
+        Ok::<_, ImageError>(frame)
+    };
+    let mut frame = channel(0)?;
+    if colour.is_some() {
+        frame.pixels += &channel(1)?.pixels;
+        frame.pixels += &channel(2)?.pixels;
+        frame.pixels /= 3.0;
+    }
+    Ok(frame)
+}
+
+/// The pixels of `plane`, and the bit depth of their type.
+fn read_plane(image: &Dataset, plane: &SliceInfo) -> Result<(Vec<f32>, Option<u8>), ImageError> {
     fn read<T: H5Type + Copy>(
-        image: &Dataset,
+        (image, plane): (&Dataset, &SliceInfo),
         number: fn(T) -> f32,
     ) -> Result<Vec<f32>, ImageError> {
-        let mut plane = SliceInfo::all(image.ndim());
-        plane.selections[..image.ndim() - 2].fill(SliceInfoElem::Index(0));
-        Ok(image.read_slice(&plane).map_err(damaged)?.iter().copied().map(number).collect())
+        Ok(image.read_slice(plane).map_err(damaged)?.iter().copied().map(number).collect())
     }
+    let part = (image, plane);
     use Datatype::{FixedPoint, FloatingPoint};
     Ok(match image.dtype() {
-        FixedPoint { size: 1, signed: false, .. } => (read::<u8>(image, f32::from)?, Some(8)),
-        FixedPoint { size: 2, signed: false, .. } => (read::<u16>(image, f32::from)?, Some(16)),
-        FixedPoint { size: 4, signed: false, .. } => (read(image, |n: u32| n as f32)?, Some(32)),
-        FixedPoint { size: 8, signed: false, .. } => (read(image, |n: u64| n as f32)?, None),
-        FixedPoint { size: 1, .. } => (read::<i8>(image, f32::from)?, Some(7)),
-        FixedPoint { size: 2, .. } => (read::<i16>(image, f32::from)?, Some(15)),
-        FixedPoint { size: 4, .. } => (read(image, |n: i32| n as f32)?, Some(31)),
-        FixedPoint { size: 8, .. } => (read(image, |n: i64| n as f32)?, None),
-        FloatingPoint { size: 4, .. } => (read(image, |n: f32| n)?, None),
-        FloatingPoint { size: 8, .. } => (read(image, |n: f64| n as f32)?, None),
+        FixedPoint { size: 1, signed: false, .. } => (read::<u8>(part, f32::from)?, Some(8)),
+        FixedPoint { size: 2, signed: false, .. } => (read::<u16>(part, f32::from)?, Some(16)),
+        FixedPoint { size: 4, signed: false, .. } => (read(part, |n: u32| n as f32)?, Some(32)),
+        FixedPoint { size: 8, signed: false, .. } => (read(part, |n: u64| n as f32)?, None),
+        FixedPoint { size: 1, .. } => (read::<i8>(part, f32::from)?, Some(7)),
+        FixedPoint { size: 2, .. } => (read::<i16>(part, f32::from)?, Some(15)),
+        FixedPoint { size: 4, .. } => (read(part, |n: i32| n as f32)?, Some(31)),
+        FixedPoint { size: 8, .. } => (read(part, |n: i64| n as f32)?, None),
+        FloatingPoint { size: 4, .. } => (read(part, |n: f32| n)?, None),
+        FloatingPoint { size: 8, .. } => (read(part, |n: f64| n as f32)?, None),
         _ => return Err(ImageError::unsupported("the image's pixels are not plain numbers")),
     })
 }

@@ -9,6 +9,8 @@ use tiff::tags::Tag;
 use tiff::{ColorType, TiffError};
 
 use super::ome::{self, Annotations};
+use super::palette::{self, Palette};
+use super::vendors;
 use super::{MAX_FILE_BYTES, check_bytes, check_size, exact_u16, frame_of, grey, positive};
 use crate::ImageError;
 
@@ -17,21 +19,68 @@ const MAX_THUMBNAILS: usize = 8;
 /// Most bytes in one tag. OME-XML of long series runs to megabytes.
 const MAX_TAG_BYTES: usize = 64 << 20;
 
+pub(super) type Reader<'a> = Decoder<Cursor<&'a [u8]>>;
+
 pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
+    let mut decoder = open(bytes)?;
+    // Metadata is optional, so a description that cannot be read does not cost the pixels.
+    let description = decoder.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
+    skip_thumbnails(&mut decoder)?;
+    let mut frame = match Palette::of(&mut decoder) {
+        None => read_pixels(&mut decoder)?,
+        Some(palette) => {
+            let as_grey = palette::declared_grey(bytes, &mut decoder)?;
+            let mut indices = open(&as_grey)?;
+            skip_thumbnails(&mut indices)?;
+            let indices = read_pixels(&mut indices)?;
+            // ImageJ's palette is only a way to show the counts.
+            if description.starts_with("ImageJ=") { indices } else { palette.look_up(indices)? }
+        }
+    };
+    frame.pixel_size = imagej_pixel_size(&description, resolution(&mut decoder));
+    ome::apply(&description, &mut frame);
+    if let Some(scan) = vendors::in_tiff(&mut decoder, &description, &frame) {
+        scan.apply(&mut frame);
+    }
+    Ok(frame)
+}
+
+fn open(bytes: &[u8]) -> Result<Reader<'_>, ImageError> {
     let mut limits = Limits::default();
     limits.decoding_buffer_size = MAX_FILE_BYTES as usize;
     limits.intermediate_buffer_size = MAX_FILE_BYTES as usize;
     limits.ifd_value_size = MAX_TAG_BYTES;
-    let mut decoder = Decoder::new(Cursor::new(bytes)).map_err(explain)?.with_limits(limits);
-    // Metadata is optional, so a description that cannot be read does not cost the pixels.
-    let description = decoder.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
+    Ok(Decoder::new(Cursor::new(bytes)).map_err(explain)?.with_limits(limits))
+}
+
+fn skip_thumbnails(decoder: &mut Reader<'_>) -> Result<(), ImageError> {
     for _ in 0..MAX_THUMBNAILS {
         let reduced = decoder.get_tag_u32(Tag::NewSubfileType).is_ok_and(|kind| kind & 1 == 1);
         if reduced && decoder.more_images() {
             decoder.next_image().map_err(explain)?;
         }
     }
+    Ok(())
+}
 
+/// The bytes of a private tag, whichever type its writer has declared.
+pub(super) fn raw_tag(decoder: &mut Reader<'_>, code: u16) -> Option<Vec<u8>> {
+    let (tag, mut tags) = (Tag::from_u16_exhaustive(code), decoder.image_ifd());
+    let count = usize::try_from(tags.find_entry(tag)?.count()).ok()?;
+    let mut bytes = vec![0; count.min(MAX_TAG_BYTES)];
+    tags.find_tag_bytes(tag, &mut bytes, 0).ok()??;
+    Some(bytes)
+}
+
+/// Pixels in one unit of length.
+pub(super) fn resolution(decoder: &mut Reader<'_>) -> Option<f64> {
+    let Value::Rational(pixels, units) = decoder.get_tag(Tag::XResolution).ok()? else {
+        return None;
+    };
+    positive(f64::from(pixels) / f64::from(units))
+}
+
+fn read_pixels(decoder: &mut Reader<'_>) -> Result<Frame, ImageError> {
     let (width, height) = decoder.dimensions().map_err(explain)?;
     let size = check_size(width.into(), height.into())?;
     let (colours, bits) = match decoder.colortype().map_err(explain)? {
@@ -40,7 +89,8 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
         ColorType::RGB(bits) | ColorType::RGBA(bits) => (3, bits),
         other => return Err(ImageError::unsupported(format!("{other:?} TIFF is not supported"))),
     };
-    if ![8, 16, 32, 64].contains(&bits) {
+    let is_packed = matches!(decoder.colortype(), Ok(ColorType::Gray(1 | 2 | 4)));
+    if !is_packed && ![8, 16, 32, 64].contains(&bits) {
         return Err(ImageError::unsupported(format!("{bits}-bit TIFF is not supported")));
     }
     check_bytes(decoder.image_buffer_layout().map_err(explain)?.complete_len as u64)?;
@@ -48,6 +98,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
     let planar = decoder.read_image_to_buffer(&mut samples).map_err(explain)?.planes > 1;
     let layout = Layout { pixels: width as usize * height as usize, colours, planar };
     let (pixels, bit_depth) = match samples {
+        DecodingResult::U8(v) if is_packed => (unpack(&v, width as usize, bits), Some(bits)),
         DecodingResult::U8(v) => (layout.grey(&v, f64::from), Some(8)),
         DecodingResult::U16(v) => (layout.grey(&v, f64::from), Some(16)),
         DecodingResult::U32(v) => (layout.grey(&v, f64::from), Some(32)),
@@ -62,9 +113,15 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
     };
     let mut frame = frame_of(pixels, size, "TIFF")?;
     frame.bit_depth = bit_depth;
-    frame.pixel_size = imagej_pixel_size(&description, decoder.get_tag(Tag::XResolution).ok());
-    ome::apply(&description, &mut frame);
     Ok(frame)
+}
+
+/// Samples of 1, 2 or 4 `bits`, the first in a byte's highest bits. Each row starts a new byte.
+fn unpack(bytes: &[u8], width: usize, bits: u8) -> Vec<f32> {
+    let bits = usize::from(bits);
+    let sample = |row: &[u8], x: usize| (row[x * bits / 8] << (x * bits % 8)) >> (8 - bits);
+    let rows = bytes.chunks_exact((width * bits).div_ceil(8));
+    rows.flat_map(|row| (0..width).map(move |x| f32::from(sample(row, x)))).collect()
 }
 
 /// How the channels of a decoded image are arranged.
@@ -86,11 +143,10 @@ impl Layout {
 }
 
 /// ImageJ keeps pixels per unit in the resolution tag, and the unit in the description.
-fn imagej_pixel_size(description: &str, resolution: Option<Value>) -> Option<f64> {
+fn imagej_pixel_size(description: &str, resolution: Option<f64>) -> Option<f64> {
     let unit =
         description.strip_prefix("ImageJ=")?.lines().find_map(|l| l.strip_prefix("unit="))?;
-    let Value::Rational(pixels, units) = resolution? else { return None };
-    positive(f64::from(units) / f64::from(pixels) * ome::metres(unit)?)
+    positive(ome::metres(unit)? / resolution?)
 }
 
 fn explain(error: TiffError) -> ImageError {

@@ -21,7 +21,7 @@ fn ramp(kind: &str) -> Option<Array2<f32>> {
         "i2" => (300.0, -30_000.0),
         "u4" => (70_000.0, 0.0),
         "i4" => (70_000.0, -7e6),
-        "f4" | "f8" => (0.25, -3.0),
+        "f2" | "f4" | "f8" => (0.25, -3.0),
         _ => return None,
     };
     Some(Array2::from_shape_fn((18, 20), |(y, x)| (3 * x + 7 * y + 1) as f32 * scale + offset))
@@ -44,7 +44,7 @@ fn plain_tiff(frame: &Frame) -> Vec<u8> {
 
 #[test]
 fn files_of_other_programs_give_their_exact_pixels() {
-    assert_eq!(fixtures().len(), 20);
+    assert_eq!(fixtures().len(), 32);
     for (path, pixels) in fixtures() {
         assert_eq!(read_image(&path).unwrap().pixels, pixels, "{path:?}");
     }
@@ -52,9 +52,14 @@ fn files_of_other_programs_give_their_exact_pixels() {
 
 #[test]
 fn metadata_of_other_programs_is_read() {
-    for (name, milliseconds, bits) in
-        [("u2-ome.tif", 200, 16), ("u2-odemis.h5", 200, 16), ("u1-imagej.tif", 0, 8)]
-    {
+    for (name, milliseconds, bits) in [
+        ("u2-ome.tif", 200, 16),
+        ("u2-odemis.h5", 200, 16),
+        ("u1-imagej.tif", 0, 8),
+        ("i1-plain.mrc", 0, 7),
+        ("i2-plain.mrc", 0, 15),
+        ("u2-packed.mrc.gz", 0, 16),
+    ] {
         let frame = read_image(fixture(name)).unwrap();
         assert!((frame.pixel_size.unwrap() - 26e-6).abs() < 1e-12, "{name}");
         assert_eq!((frame.exposure.as_millis(), frame.bit_depth), (milliseconds, Some(bits)));
@@ -67,6 +72,8 @@ fn a_cut_file_never_gives_wrong_pixels() {
         let bytes = std::fs::read(&path).unwrap();
         for length in (4..bytes.len()).step_by(23) {
             match decode_image(&bytes[..length]) {
+                // Too little is left to tell the format.
+                Err(error) if length < 216 && error.kind() == Unsupported => {}
                 Ok(frame) => assert_eq!(frame.pixels, pixels, "{path:?} cut at {length}"),
                 Err(error) => assert_eq!(error.kind(), Damaged, "{path:?} at {length}: {error}"),
             }
@@ -78,7 +85,8 @@ fn a_cut_file_never_gives_wrong_pixels() {
 fn errors_name_the_file_and_the_cause() {
     for (name, kind, cause) in [
         ("absent.tif", Io, "cannot read"),
-        ("generate.py", Unsupported, "not a TIFF, PNG, MRC or Odemis HDF5"),
+        ("generate.py", Unsupported, "not a TIFF, PNG, JPEG"),
+        ("berkeley.emd", Unsupported, "Velox as TIFF"),
         ("foreign.h5", Unsupported, "not from Odemis"),
     ] {
         let error = read_image(fixture(name)).unwrap_err();
@@ -88,10 +96,78 @@ fn errors_name_the_file_and_the_cause() {
 }
 
 #[test]
+fn jpeg_is_read_to_within_its_loss_unless_it_is_cut() {
+    for name in ["grey.jpg", "colour.jpg"] {
+        let bytes = std::fs::read(fixture(name)).unwrap();
+        let errors = decode_image(&bytes).unwrap().pixels - ramp("u1").unwrap();
+        assert!(errors.iter().all(|error| error.abs() < 2.0), "{name}: {errors}");
+        for length in (4..bytes.len() - 1).step_by(7) {
+            assert_eq!(decode_image(&bytes[..length]).unwrap_err().kind(), Damaged, "{length}");
+        }
+    }
+}
+
+#[test]
+fn packed_samples_start_each_row_in_a_new_byte() {
+    let expected = ramp("u1").unwrap().slice(ndarray::s![.., ..19]).mapv(|value| value % 16.0);
+    assert_eq!(read_image(fixture("packed.tif")).unwrap().pixels, expected);
+}
+
+#[test]
+fn mrc_keeps_the_level_of_saturation() {
+    for (kind, bits) in [("u1", Some(12)), ("u2", Some(16)), ("f4", Some(14)), ("f4", None)] {
+        let mut frame = Frame::new(ramp(kind).unwrap());
+        frame.bit_depth = bits;
+        let bytes = encode_mrc(&frame, &Annotations::new().note("3-bit", "3-bit")).unwrap();
+        assert_eq!(decode_image(&bytes).unwrap().bit_depth, bits);
+    }
+}
+
+#[test]
+fn bytes_in_an_mrc_from_imod_are_unsigned() {
+    let mut bytes = std::fs::read(fixture("i1-plain.mrc")).unwrap();
+    bytes[152..156].copy_from_slice(b"IMOD");
+    let frame = decode_image(&bytes).unwrap();
+    assert_eq!((frame.pixels[[0, 0]], frame.bit_depth), (157.0, Some(8)));
+}
+
+#[test]
+fn what_is_not_read_is_named_with_a_way_to_convert_it() {
+    let npy = |header: &str| {
+        [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes()].concat()
+    };
+    for (bytes, name, fix) in [
+        (b"\0\0\0\x03\0\x02\xc6\xf1\0\0\0\x01".to_vec(), "dm3", "DigitalMicrograph"),
+        (b"\0\0\0\x04\0\0\0\0\0\0\x68\x21\0\0\0\x01".to_vec(), "dm4", "hyperspy"),
+        (b"II\x97\x01\x20\x02".to_vec(), ".ser", "TIA"),
+        (b"Andor Technology Multi-Channel File\n".to_vec(), ".sif", "Solis"),
+        (npy("{'descr': '<c8', 'fortran_order': False, 'shape': (2, 2)}"), "real", "save one"),
+        (npy("{'descr': '<f4', 'fortran_order': False, 'shape': (9,)}"), "two dim", "save one"),
+    ] {
+        let error = decode_image(&bytes).unwrap_err();
+        let (kind, message) = (error.kind(), error.to_string());
+        assert!(kind == Unsupported && message.contains(name) && message.contains(fix), "{error}");
+    }
+}
+
+#[test]
+fn gzip_that_unpacks_past_the_limit_is_refused() {
+    let mut mebibyte = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
+    std::io::Write::write_all(&mut mebibyte, &vec![0; 1 << 20]).unwrap();
+    let image = std::fs::read(fixture("u2-packed.mrc.gz")).unwrap();
+    let bytes = [image, mebibyte.finish().unwrap().repeat(1025)].concat();
+    assert_eq!(decode_image(&bytes).unwrap_err().kind(), TooLarge);
+}
+
+#[test]
 fn sizes_past_the_limits_are_refused() {
     let mut header = Vec::new();
     png::Encoder::new(&mut header, 100_000, 100_000).write_header().unwrap();
     assert_eq!(decode_image(&header).unwrap_err().kind(), TooLarge);
+    let mut jpeg = std::fs::read(fixture("grey.jpg")).unwrap();
+    let size_at = jpeg.windows(2).position(|marker| marker == [0xFF, 0xC0]).unwrap() + 5;
+    jpeg[size_at..][..4].fill(0xF0);
+    assert_eq!(decode_image(&jpeg).unwrap_err().kind(), TooLarge);
 
     let notes = Annotations::new().note("log", "x".repeat(1 << 20));
     let frame = Frame::new(Array2::eye(2));

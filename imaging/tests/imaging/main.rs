@@ -7,3 +7,4 @@ mod pictures;
 mod scenes;
 mod shifts;
 mod spots;
+mod vendors;
