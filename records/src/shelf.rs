@@ -13,6 +13,10 @@ use crate::files::{bad_file, cannot_write, read_if_present, too_new, write_whole
 
 const FORMAT: u32 = 1;
 const PLAN: &str = "plan.json";
+/// The folder of the places to which targets have drifted.
+const DRIFT: &str = "drift";
+/// Bytes of such a place that are read. It is two numbers.
+const LARGEST_PLACE: u64 = 1 << 10;
 /// Bytes of plan that are read: several times the longest list.
 const LARGEST_PLAN: u64 = 256 << 20;
 /// Characters of a target's name that go into its files' names.
@@ -51,19 +55,19 @@ impl Folder {
         let file = path.join(PLAN);
         let earlier = read_if_present(&file, LARGEST_PLAN)?
             .map(|bytes| serde_json::from_slice::<Value>(&bytes));
-        match earlier.transpose().map_err(|error| bad_file(&file, error))? {
-            None => write_whole(&file, format!("{plan:#}\n").as_bytes()).map_err(unusable)?,
-            Some(earlier) if earlier == plan => {}
-            Some(earlier) => {
-                let newer = earlier["format"].as_u64().filter(|found| *found > FORMAT.into());
-                let other = || {
-                    bad_file(
-                        path,
-                        "it holds other targets or presets, or another image format; choose another folder",
-                    )
-                };
-                return Err(newer.map_or_else(other, |found| too_new(&file, found, FORMAT)));
+        let earlier = earlier.transpose().map_err(|error| bad_file(&file, error))?;
+        let format_found = earlier.as_ref().and_then(|earlier| earlier["format"].as_u64());
+        if let Some(found) = format_found.filter(|found| *found > FORMAT.into()) {
+            return Err(too_new(&file, found, FORMAT));
+        }
+        if earlier.as_ref() != Some(&plan) {
+            // A list that was refused has left nothing behind, and may come again corrected.
+            if earlier.is_some() && holds_work(path).map_err(unusable)? {
+                let why = "it holds other targets or presets, or another image format; choose \
+                    another folder";
+                return Err(bad_file(path, why));
             }
+            write_whole(&file, format!("{plan:#}\n").as_bytes()).map_err(unusable)?;
         }
         Ok(Self { path: path.into(), format, _claim: claim })
     }
@@ -82,6 +86,16 @@ impl Folder {
     fn marker(&self, slot: Slot) -> PathBuf {
         self.path.join(format!("visits/{:05}-round{}", slot.target + 1, slot.round + 1))
     }
+
+    fn corrected(&self, slot: Slot) -> PathBuf {
+        self.path.join(format!("{DRIFT}/{:05}.json", slot.target + 1))
+    }
+}
+
+/// Whether the folder at `path` has an image or a finished visit.
+fn holds_work(path: &Path) -> std::io::Result<bool> {
+    let mut files = path.join("images").read_dir()?.chain(path.join("visits").read_dir()?);
+    Ok(files.any(|file| file.is_ok_and(|file| file.file_name() != "lock")))
 }
 
 fn write(path: &Path, bytes: &[u8]) -> Result<()> {
@@ -128,5 +142,18 @@ impl Shelf for Folder {
 
     fn is_closed(&self, slot: Slot) -> bool {
         self.marker(slot).is_file()
+    }
+
+    fn keep_corrected_place(&self, slot: Slot, place: [f64; 2]) -> Result<()> {
+        let folder = self.path.join(DRIFT);
+        std::fs::create_dir_all(&folder).map_err(|error| cannot_write(&folder, &error))?;
+        write(&self.corrected(slot), format!("{}\n", json!(place)).as_bytes())
+    }
+
+    fn corrected_place(&self, slot: Slot) -> Result<Option<[f64; 2]>> {
+        let file = self.corrected(slot);
+        let place =
+            read_if_present(&file, LARGEST_PLACE)?.map(|text| serde_json::from_slice(&text));
+        place.transpose().map_err(|error| bad_file(&file, error))
     }
 }

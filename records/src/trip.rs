@@ -51,7 +51,7 @@ fn merge(result: &mut Value, changes: &Value) {
     }
 }
 
-fn amend(folder: &Path, changes: &Value) -> Result<()> {
+pub(crate) fn amend(folder: &Path, changes: &Value) -> Result<()> {
     let mut result = Record::open(folder)?.result().cloned().unwrap_or_default();
     merge(&mut result, changes);
     let file = folder.join(RESULT);

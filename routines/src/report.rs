@@ -19,6 +19,12 @@ pub trait Routine: Serialize + Send + Sync {
         None
     }
 
+    /// Whether `output` is worth keeping but is not what was asked for. The run then ends
+    /// [`Status::NotAchieved`], with that output.
+    fn falls_short(_output: &Self::Output) -> bool {
+        false
+    }
+
     /// Reads every setting that it may change, the stage's position apart, so that a run can be
     /// recorded first and undone later. Unless a routine narrows it down, that is all of them.
     /// Dropping it has no effect.
@@ -88,7 +94,7 @@ pub struct Report<T> {
     pub frames: usize,
     /// Time on the instrument's clock.
     pub instrument_seconds: f64,
-    /// What it found out, if it worked.
+    /// What it found out, if it worked or only [fell short](Routine::falls_short).
     #[serde(flatten)]
     pub output: Option<T>,
     /// The error behind [`Status::Failed`].

@@ -8,7 +8,7 @@ use parfocal_hal::{
     CancellationToken, Error, ErrorKind, Frame, Microscope, Move, Position, Result, StageRole,
     reply,
 };
-use parfocal_imaging::{Correlation, Shift};
+use parfocal_imaging::{Correlation, Shift, shared_rows};
 use tokio::time::Instant;
 
 use crate::report::{Step, missed};
@@ -87,8 +87,8 @@ impl Session {
         let (mut output, mut failure) = (None, None);
         let (status, reason) = match routine.run(self).await {
             Ok((found, reason)) => {
-                output = Some(found);
-                (Status::Done, reason)
+                let falls_short = R::falls_short(output.insert(found));
+                (if falls_short { Status::NotAchieved } else { Status::Done }, reason)
             }
             Err(Halt::Missed(reason)) => (Status::NotAchieved, reason),
             Err(Halt::Error(error)) if error.kind() == ErrorKind::Cancelled => {
@@ -135,8 +135,16 @@ impl Session {
 
     /// Moves the stage, ending from one side against backlash. Dropping it stops the stage.
     pub async fn move_to(&self, target: Position) -> Result<Position> {
-        let request = Move::to(target).with_backlash(RUN_UP).in_steps();
-        self.microscope.stage().perform(request, &self.cancel).await
+        self.microscope.stage().perform(request_for(target), &self.cancel).await
+    }
+
+    /// The first place of `route` to which [`move_to`](Self::move_to) would be refused, and why.
+    pub(crate) async fn first_refused(
+        &self,
+        route: Vec<Position>,
+    ) -> Result<Option<(usize, Error)>> {
+        let route: Vec<Move> = route.into_iter().map(request_for).collect();
+        self.unless_cancelled(self.microscope.stage().first_refused(&route)).await
     }
 
     /// Takes a frame. Where the camera does not know its pixel size, the beam's field of view gives
@@ -209,6 +217,10 @@ impl Session {
     }
 }
 
+fn request_for(target: Position) -> Move {
+    Move::to(target).with_backlash(RUN_UP).in_steps()
+}
+
 /// Metres in a pixel of `frame`.
 pub(crate) fn pixel_size(frame: &Frame) -> Result<f64> {
     let message = "the images have no scale; give the camera a pixel size, or name the beam";
@@ -224,7 +236,8 @@ pub(crate) fn field(frame: &Frame) -> Result<f64> {
 }
 
 pub(crate) fn correlate(reference: &Frame, frame: &Frame) -> Result<Shift> {
-    Correlation::new().measure(&reference.pixels.view(), &frame.pixels.view())
+    let [reference, frame] = shared_rows([reference, frame]);
+    Correlation::new().measure(&reference, &frame)
 }
 
 /// Metres in the image by which the content moved. Without a confident match it is a miss, so that

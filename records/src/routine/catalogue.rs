@@ -191,7 +191,11 @@ Example:
         name: Montage::NAME,
         summary: "Image a grid around the present place, and stitch it",
         settings: &[
-            Setting::optional("columns", Count, "Tiles across [default: 3]"),
+            Setting::optional(
+                "columns",
+                Count,
+                "Tiles across. A montage has at most 1,024 tiles and 67 million pixels [default: 3]",
+            ),
             Setting::optional("rows", Count, "Tiles down [default: 3]"),
             Setting::optional(
                 "overlap",

@@ -3,6 +3,7 @@
 mod catalogue;
 mod request;
 mod setting;
+mod unsaved;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -118,6 +119,7 @@ impl RecordedRoutine {
     ///
     /// Every setting that the routine may change is recorded first. After a cancel or a failure,
     /// focus and zoom are put back, and the reason gives the old value of anything that is not.
+    /// A run of which any file could not be written is never done.
     pub async fn run<R: Routine>(
         &self,
         routine: &R,
@@ -218,14 +220,14 @@ impl RecordedRoutine {
                 .filter(|(n, _)| start.get(n).is_some())
                 .collect::<parfocal_hal::Position>()
         );
-        let Report { status, output, error, .. } = report;
+        let Report { status, reason, output, error, .. } = report;
         if let Some(image) = output.as_ref().and_then(R::image) {
-            problems.extend(
-                write_ome_tiff(folder.join(IMAGE), image, &Annotations::new())
-                    .err()
-                    .map(|e| e.to_string()),
-            );
-            json["image"] = folder.join(IMAGE).to_string_lossy().into();
+            // A routine that makes an image ends where it began, which is that image's middle.
+            let placed = start.iter().fold(Annotations::new(), |all, (n, at)| all.position(n, at));
+            match write_ome_tiff(folder.join(IMAGE), image, &placed.note("result", reason)) {
+                Ok(()) => json["image"] = folder.join(IMAGE).to_string_lossy().into(),
+                Err(error) => problems.push(error.to_string()),
+            }
         }
         for state in self.state.iter().filter(|_| *session.calibration() != before) {
             problems.extend(
@@ -235,9 +237,15 @@ impl RecordedRoutine {
                     .map(|e| e.to_string()),
             );
         }
-        problems.extend(recorder.finish(json.clone()).await);
-        (json["record"], json["problems"]) = (folder.to_string_lossy().into(), problems.into());
-        Ok((Finished { status, json, error }, output))
+        let mut finished = Finished { status, json, error };
+        finished.fail_for(&problems);
+        problems.extend(recorder.finish(finished.json.clone()).await);
+        finished.json["record"] = folder.to_string_lossy().into();
+        let amending = move || {
+            finished.note_unsaved(problems);
+            Ok(finished)
+        };
+        Ok((on_another_thread(amending).await?, output))
     }
 }
 

@@ -99,7 +99,10 @@ impl<R: Routine> Prepared for Ready<R> {
         cancel: &CancellationToken,
     ) -> Result<Finished> {
         let (mut finished, output) = on.record(&self.routine, self.settings, cancel).await?;
-        (self.conclude)(&mut finished, output)?;
+        if let Err(error) = (self.conclude)(&mut finished, output) {
+            finished.note_unsaved(vec![error.to_string()]);
+            return Err(error);
+        }
         Ok(finished)
     }
 }

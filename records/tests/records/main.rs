@@ -5,6 +5,7 @@ mod binning;
 mod datasets;
 mod records;
 mod replay;
+mod routines;
 mod state;
 
 use std::path::{Path, PathBuf};

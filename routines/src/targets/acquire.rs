@@ -8,6 +8,7 @@ use parfocal_hal::{Error, ErrorKind, Microscope, Result, async_trait, suggest};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
+use super::corrections::Corrections;
 use super::{Hooks, Remote, Shelf, Slot, Target};
 use crate::report::{Step, invalid};
 use crate::{Halt, Part, Preset, Routine, Session};
@@ -33,7 +34,8 @@ pub struct Acquire {
     pub rounds: usize,
     /// Seconds from the start of one round to that of the next, at least. Default: 0.
     pub interval: f64,
-    /// Whether to align each later visit to the target's first image, by the stage. Default: no.
+    /// Whether to align each later visit to the target's first image, by the stage. A visit then
+    /// starts where the one before was corrected to. Default: no.
     pub correct_drift: bool,
     /// Whether to wait at each target until the operator resumes. Default: no.
     pub wait_for_operator: bool,
@@ -96,6 +98,7 @@ impl Routine for Acquire {
         let shelf =
             self.shelf.as_deref().ok_or_else(|| invalid("there is nowhere to keep the images"))?;
         self.check(session.microscope())?;
+        let (mut is_rehearsed, mut corrections) = (false, Corrections::default());
         self.remote.announce(&self.targets);
         let (mut tally, mut next_round) = (Acquired::default(), Instant::now());
         for round in 0..self.rounds {
@@ -108,6 +111,9 @@ impl Routine for Acquire {
             }
             tally.already_done += self.targets.len() - open.len();
             if !open.is_empty() {
+                if !std::mem::replace(&mut is_rehearsed, true) {
+                    self.rehearse(session, &open, round).await?;
+                }
                 session.wait(next_round.saturating_duration_since(Instant::now())).await?;
                 next_round = Instant::now() + Duration::from_secs_f64(self.interval);
             }
@@ -116,7 +122,8 @@ impl Routine for Acquire {
                 let visit = session.cancel.child_token();
                 self.remote.begin(slot(index), visit.clone());
                 let whole = std::mem::replace(&mut session.cancel, visit);
-                let visited = self.visit(session, shelf, slot(index), &mut tally).await;
+                let visited =
+                    self.visit(session, shelf, slot(index), &mut corrections, &mut tally).await;
                 session.cancel = whole;
                 match visited {
                     Err(Halt::Error(error))
@@ -155,7 +162,7 @@ impl Routine for Acquire {
 
 impl Acquire {
     /// Refuses now what would otherwise end the run half way: a target out of range, or an unknown
-    /// preset. Every run begins with it.
+    /// preset. Every run begins with it, and then asks the guards about the way to each target.
     pub fn check(&self, microscope: &Microscope) -> Result<()> {
         let refuse = |message: String| Err(Error::new(ErrorKind::InvalidInput, message));
         if self.targets.is_empty() || !(1..=MOST_ROUNDS).contains(&self.rounds) {
@@ -165,10 +172,8 @@ impl Acquire {
             return refuse("waits must be from 0 s to a day".into());
         }
         for target in &self.targets {
-            let blame =
-                |error: Error| error.with_note(format_args!("it is in target `{}`", target.name));
             for (name, value) in target.place(microscope)?.iter() {
-                microscope.stage().axis(name)?.check_target(value).map_err(blame)?;
+                microscope.stage().axis(name)?.check_target(value).map_err(|e| target.blame(e))?;
             }
             if let Some(name) =
                 self.presets_of(target).iter().find(|name| !self.library.contains_key(*name))
@@ -180,6 +185,22 @@ impl Acquire {
             }
         }
         Ok(())
+    }
+
+    /// Refuses the list if a guard would refuse the way to one of its targets: those still `open` in
+    /// this `round`, and then all of them, as every later round takes them.
+    async fn rehearse(&self, session: &Session, open: &[usize], round: usize) -> Result<()> {
+        let again = if round + 1 < self.rounds { &self.targets[..] } else { &[] };
+        let visits: Vec<&Target> = open.iter().map(|i| &self.targets[*i]).chain(again).collect();
+        let mut route = Vec::new();
+        for target in &visits {
+            tokio::task::coop::consume_budget().await;
+            route.push(target.place(session.microscope())?);
+        }
+        match session.first_refused(route).await? {
+            Some((index, refusal)) => Err(visits[index].blame(refusal)),
+            None => Ok(()),
+        }
     }
 
     pub(super) fn presets_of<'a>(&'a self, target: &'a Target) -> &'a [String] {

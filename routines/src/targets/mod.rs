@@ -1,6 +1,8 @@
 //! Lists of places on the sample, and acquiring images at each.
 
 mod acquire;
+mod adjustments;
+mod corrections;
 mod navigator;
 mod remote;
 mod shelf;
@@ -46,6 +48,10 @@ impl Target {
         };
         self.position.iter().map(named).collect()
     }
+
+    fn blame(&self, error: Error) -> Error {
+        error.with_note(format_args!("it is in target `{}`", self.name))
+    }
 }
 
 /// The targets of a file.
@@ -81,8 +87,7 @@ impl TargetList {
 
     /// Reads the text of either, told apart by content.
     pub fn parse(text: &str) -> Result<Self> {
-        let is_navigator = text.lines().any(|line| line.trim_start().starts_with("[Item"));
-        let list = if is_navigator { navigator::parse(text) } else { spreadsheet::parse(text) };
+        let list = navigator::parse(text).unwrap_or_else(|| spreadsheet::parse(text));
         let list = list.map_err(|why| Error::new(ErrorKind::InvalidInput, why))?;
         if !(1..=MOST_TARGETS).contains(&list.targets.len()) {
             let message =

@@ -34,4 +34,15 @@ pub trait Shelf: Send + Sync {
 
     /// Whether it is.
     fn is_closed(&self, slot: Slot) -> bool;
+
+    /// Notes the stage's `x` and `y`, in metres, at which the slot's target was found after drifting.
+    /// By default that is not kept, and a run that resumes looks at the listed place again.
+    fn keep_corrected_place(&self, _slot: Slot, _place: [f64; 2]) -> Result<()> {
+        Ok(())
+    }
+
+    /// The latest such place of the slot's target, from any round.
+    fn corrected_place(&self, _slot: Slot) -> Result<Option<[f64; 2]>> {
+        Ok(None)
+    }
 }

@@ -2,22 +2,20 @@
 
 use std::time::Duration;
 
-use nalgebra::Vector2;
-use parfocal_hal::{Frame, Result, async_trait};
+use parfocal_hal::{Result, async_trait};
 
+use super::adjustments::Adjustments;
+use super::corrections::Corrections;
 use super::{Acquire, Acquired, Shelf, Slot, Target};
-use crate::register::converge;
 use crate::report::Step;
-use crate::{Halt, Mover, Part, Preset, Session};
-
-/// Pixels within which drift counts as corrected.
-const ACCURACY: f64 = 1.0;
+use crate::{Part, Preset, Session};
 
 /// The caller's own steps at each target. An error ends the run. After a crash, those of the
 /// target that was under way run again.
 #[async_trait]
 pub trait Hooks: Send + Sync {
-    /// Once the stage has settled there.
+    /// Once the stage has settled there, and the first preset is set. The focus, stigmators and beam
+    /// shift that it leaves hold for all images of this visit. The presets decide the rest.
     async fn before(&self, _target: &Target, _round: usize) -> Result<()> {
         Ok(())
     }
@@ -34,6 +32,7 @@ impl Acquire {
         session: &mut Session,
         shelf: &dyn Shelf,
         first: Slot,
+        corrections: &mut Corrections,
         tally: &mut Acquired,
     ) -> Step<()> {
         let target = &self.targets[first.target];
@@ -45,22 +44,20 @@ impl Acquire {
         let left =
             ((self.rounds - first.round) * self.targets.len() - first.target) * presets.len();
         self.hold(session, &phase, left).await?;
-        session.move_to(target.place(session.microscope())?).await?;
+        let mut place = target.place(session.microscope())?;
+        let is_correcting = self.correct_drift && first.round > 0;
+        if is_correcting {
+            place.extend(corrections.latest(session, shelf, first)?.iter());
+        }
+        session.move_to(place).await.map_err(|error| target.blame(error))?;
         session.wait(Duration::from_secs_f64(self.settle)).await?;
-        // The microscope as the first preset left it, if correcting the drift needed that.
-        let mut prepared = None;
-        if self.correct_drift && first.round > 0 {
-            let earliest = Slot { round: 0, ..first };
-            let mut is_corrected = false;
-            if shelf.has(earliest, target) {
-                if let Some(preset) = presets[0] {
-                    prepared = Some(preset.restore(session, &Part::usual()).await?);
-                }
-                is_corrected = realign(session, &shelf.fetch(earliest, target)?).await?;
-            }
-            if !is_corrected {
-                tally.uncorrected.push(target.name.clone());
-            }
+        // The microscope as we last left it. What differs from that later was changed on purpose.
+        let mut left_as = None;
+        if let Some(preset) = presets[0] {
+            left_as = Some(preset.restore(session, &Part::usual()).await?);
+        }
+        if is_correcting && !corrections.realign(session, shelf, first, target).await? {
+            tally.uncorrected.push(target.name.clone());
         }
         if let Some(hooks) = &self.hooks {
             session.unless_cancelled(hooks.before(target, first.round)).await?;
@@ -68,22 +65,27 @@ impl Acquire {
         if self.wait_for_operator {
             self.remote.pause();
         }
-        for (image, preset) in presets.into_iter().enumerate() {
+        let (mut adjustments, mut may_have_changed) =
+            (Adjustments::default(), self.hooks.is_some());
+        for (image, preset) in presets.iter().enumerate() {
             let slot = Slot { image, ..first };
             if shelf.has(slot, target) {
                 continue;
             }
-            self.hold(session, &phase, left - image).await?;
-            // A hook or the operator may have changed it since.
-            let is_set = image == 0
-                && prepared.is_some()
-                && prepared == Some(Preset::read(session, &Part::usual()).await?);
+            may_have_changed |= self.hold(session, &phase, left - image).await?;
+            let mut is_set = image == 0;
+            if let Some(left_as) = left_as.as_ref().filter(|_| may_have_changed) {
+                let now = Preset::read(session, &Part::usual()).await?;
+                adjustments.note(left_as, &now);
+                is_set &= adjustments.applied_to(left_as).values() == now.values();
+            }
             if let Some(preset) = preset.filter(|_| !is_set) {
-                preset.restore(session, &Part::usual()).await?;
+                adjustments.applied_to(preset).restore(session, &Part::usual()).await?;
             }
             let state = Preset::read(session, &[Part::usual(), vec![Part::Stage]].concat()).await?;
             shelf.keep(slot, target, &session.snap().await?, &state)?;
             tally.images += 1;
+            (left_as, may_have_changed) = (Some(state), false);
         }
         if let Some(hooks) = &self.hooks {
             session.unless_cancelled(hooks.after(target, first.round)).await?;
@@ -91,8 +93,10 @@ impl Acquire {
         Ok(())
     }
 
-    async fn hold(&self, session: &mut Session, phase: &str, left: usize) -> Result<()> {
-        if self.remote.hold() {
+    /// Waits while the operator has paused the run, and tells whether that was so.
+    async fn hold(&self, session: &mut Session, phase: &str, left: usize) -> Result<bool> {
+        let is_held = self.remote.hold();
+        if is_held {
             session.set_phase(&format!("{phase}: waiting for the operator"), left);
         }
         let resumed = async {
@@ -101,14 +105,6 @@ impl Acquire {
         };
         session.unless_cancelled(resumed).await?;
         session.set_phase(phase, left);
-        Ok(())
-    }
-}
-
-/// Brings the target back to where its `earliest` image has it. False if that cannot be done.
-async fn realign(session: &mut Session, earliest: &Frame) -> Step<bool> {
-    match converge(session, earliest, Vector2::zeros(), Mover::Stage, ACCURACY).await {
-        Err(Halt::Missed(_)) => Ok(false),
-        result => result.map(|_| true),
+        Ok(is_held)
     }
 }

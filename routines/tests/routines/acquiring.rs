@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use parfocal_hal::guards::Rule;
 use parfocal_hal::units::Speed;
 use parfocal_hal::{Beam, ErrorKind, Frame, Position, Result, async_trait};
 use parfocal_imaging::Correlation;
@@ -14,6 +15,7 @@ use parfocal_routines::{
 };
 use parfocal_simulator::{Column, ColumnConfig};
 
+use crate::montages::guarded;
 use crate::trials::{Rig, with};
 
 /// Keeps images and notes the hooks. An image that comes twice fails the test.
@@ -22,6 +24,7 @@ struct Memory {
     images: Mutex<BTreeMap<Slot, (Frame, Preset)>>,
     closed: Mutex<BTreeSet<Slot>>,
     calls: Mutex<Vec<String>>,
+    corrected: Mutex<BTreeMap<usize, [f64; 2]>>,
 }
 
 impl Shelf for Memory {
@@ -45,6 +48,15 @@ impl Shelf for Memory {
 
     fn is_closed(&self, slot: Slot) -> bool {
         self.closed.lock().unwrap().contains(&slot)
+    }
+
+    fn keep_corrected_place(&self, slot: Slot, place: [f64; 2]) -> Result<()> {
+        self.corrected.lock().unwrap().insert(slot.target, place);
+        Ok(())
+    }
+
+    fn corrected_place(&self, slot: Slot) -> Result<Option<[f64; 2]>> {
+        Ok(self.corrected.lock().unwrap().get(&slot.target).copied())
     }
 }
 
@@ -162,6 +174,91 @@ async fn a_bad_last_target_is_refused_before_the_first_move() {
     assert!(memory.calls.lock().unwrap().is_empty());
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_target_is_followed_out_of_its_first_field_even_across_a_restart() {
+    let config = with(|c: &mut ColumnConfig| c.drift = Speed(10e-9));
+    let (mut rig, memory) = (Rig::new(&config, 1), Arc::default());
+    let mut plan = plan(&memory);
+    plan.targets.truncate(1);
+    (plan.presets, plan.interval, plan.correct_drift) = (vec!["close".into()], 120.0, true);
+    // The field is 10 µm, and the sample drifts by 1.2 µm a round.
+    for rounds in [9, 11] {
+        plan.rounds = rounds;
+        assert!(rig.session.run(&plan).await.output.unwrap().uncorrected.is_empty());
+    }
+    let images = memory.images.lock().unwrap();
+    let pixels: Vec<_> = images.values().map(|(frame, _)| frame.pixels.view()).collect();
+    let last = Correlation::new().measure(&pixels[0], &pixels[10]).unwrap();
+    assert!(last.is_confident() && last.shift[0].hypot(last.shift[1]) < 2.0, "{last:?}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_list_that_a_guard_would_stop_is_refused_before_the_first_move() {
+    let between = || Rule::keep_out([("x", -60e-6..=-20e-6), ("y", -5e-6..=30e-6)]);
+    let beside_a = || Rule::only_while("y", "x", [-1.0..=20e-6]);
+    for (rule, list, rounds, blamed) in [
+        (Rule::soft_limit("x", -70e-6..=1.0), "a,50,0\nb,-80,40", 1, "b"),
+        (between(), "a,50,0\nb,-80,40", 1, "b"),
+        // Only the way back to the first target is barred.
+        (beside_a(), "a,0,0\nb,0,40\nc,50,40", 2, "a"),
+    ] {
+        let (rig, memory) = (Rig::new(&ColumnConfig::default(), 1), Arc::default());
+        let mut plan = plan(&memory);
+        plan.targets = TargetList::parse(&format!("name,x um,y um\n{list}")).unwrap().targets;
+        plan.rounds = rounds;
+        let mut session = guarded(&rig, rule);
+        let before = session.position().await.unwrap();
+        let error = session.run(&plan).await.error.unwrap();
+        assert_eq!(error.kind(), ErrorKind::Refused);
+        assert!(error.to_string().contains(&format!("target `{blamed}`")), "{error}");
+        assert_eq!(session.position().await.unwrap(), before);
+    }
+}
+
+/// A hook that focuses 30 µm further, at a zoom of its own.
+struct Focuses(Column);
+
+#[async_trait]
+impl Hooks for Focuses {
+    async fn before(&self, _: &Target, _: usize) -> Result<()> {
+        self.0.set_field_of_view(5e-6).await?;
+        self.0.set_stigmators([0.1, 0.2]).await?;
+        self.0.set_working_distance(self.0.working_distance().await? + 30e-6).await
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_focus_of_a_hook_or_an_operator_outlasts_every_preset() {
+    for is_by_hand in [false, true] {
+        let (mut rig, memory) = (Rig::new(&ColumnConfig::default(), 1), Arc::default());
+        let (mut plan, focuses) = (plan(&memory), Arc::new(Focuses(rig.column.clone())));
+        plan.targets.truncate(1);
+        plan.presets.push("low".into());
+        for (name, volts, distance) in
+            [("wide", 1e4, 8e-3), ("close", 1e4, 7e-3), ("low", 2e3, 9e-3)]
+        {
+            let preset = plan.library.entry(name.into()).or_default();
+            (preset.voltage, preset.working_distance) = (Some(volts), Some(distance));
+            preset.stigmators = Some([0.0; 2]);
+        }
+        plan.hooks = (!is_by_hand).then(|| focuses.clone() as _);
+        plan.wait_for_operator = is_by_hand;
+        tokio::join!(rig.session.run(&plan), async {
+            if is_by_hand {
+                tokio::time::sleep(Duration::from_secs(600)).await;
+                focuses.before(&plan.targets[0], 0).await.unwrap();
+                plan.remote.resume();
+            }
+        });
+        let images = memory.images.lock().unwrap();
+        assert!(images.values().all(|(_, state)| state.stigmators == Some([0.1, 0.2])));
+        let seen = images.values().map(|(_, state)| {
+            [state.working_distance, state.field_of_view].map(|m| (m.unwrap() * 1e6).round())
+        });
+        assert_eq!(seen.collect::<Vec<_>>(), [[8030.0, 40.0], [8030.0, 10.0], [9030.0, 10.0]]);
+    }
+}
+
 /// A beam that counts how often it is zoomed, and a hook that zooms behind its back.
 struct Zooms(Column, AtomicUsize);
 
@@ -190,7 +287,7 @@ impl Hooks for Zooms {
 
 #[tokio::test(start_paused = true)]
 async fn correcting_drift_sets_a_preset_once_unless_a_hook_disturbs_it() {
-    for (is_disturbed, expected) in [(false, 2), (true, 3)] {
+    for (is_disturbed, expected) in [(false, 2), (true, 4)] {
         let (rig, memory) = (Rig::new(&ColumnConfig::default(), 1), Arc::default());
         let zooms = Arc::new(Zooms(rig.column.clone(), 0.into()));
         let mut plan = plan(&memory);

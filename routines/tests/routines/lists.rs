@@ -62,6 +62,44 @@ fn a_navigator_gives_its_marked_items_or_else_its_points() {
     assert!((TargetList::parse(text).unwrap().targets[1].position["y"] + 5e-6).abs() < 1e-18);
 }
 
+/// A map of 400 x 200 pixels. Its corners, as SerialEM would list them, follow from its matrix.
+const MAP: &str = "[Item = map]\nType = 2\nMapID = 7\nStageXYZ = 100 200 5\nMapMontage = 0\n\
+    MapScaleMat = 0 -20 -10 0\nMapWidthHeight = 400 200\n";
+const IN_MAP: &str = "[Item = corner]\nType = 0\nDrawnID = 7\nCoordsInMap = 0 200 6\n";
+
+#[test]
+fn a_point_in_the_pixels_of_a_map_is_placed_on_the_stage() {
+    let list = TargetList::parse(&format!("{IN_MAP}{MAP}")).unwrap();
+    let place = list.targets[0].position.values().map(|metres| (metres * 1e9).round() / 1e3);
+    assert_eq!(place.collect::<Vec<_>>(), [110.0, 210.0, 6.0]);
+}
+
+#[test]
+fn a_navigator_reads_the_same_as_xml() {
+    let xml = "<?xml version=\"1.0\"?>\n<navigator><PreData><AdocVersion>2.00</AdocVersion></PreData>\
+        <Item name=\"a &amp; b\"><StageXYZ>1.5 -2 3</StageXYZ><Type>0</Type></Item></navigator>";
+    let lines = "[Item = a & b]\nStageXYZ = 1.5 -2 3\nType = 0\n[Other = 0]\nType = 2\n";
+    assert_eq!(TargetList::parse(xml).unwrap(), TargetList::parse(lines).unwrap());
+}
+
+#[test]
+fn a_navigator_without_usable_points_is_refused_with_the_cause() {
+    for (text, words) in [
+        (MAP.into(), "only maps"),
+        ("AdocVersion = 2.00\n".into(), "no items"),
+        (IN_MAP.into(), "line 1: CoordsInMap gives the item in the pixels of a map that is not in"),
+        (format!("{IN_MAP}{}", MAP.replace("Montage = 0", "Montage = 1")), "a montage"),
+        (format!("{IN_MAP}{}", MAP.replace("-20", "0")), "line 5: the map's MapScaleMat"),
+        (IN_MAP.replace("InMap", "InPiece"), "CoordsInPiece"),
+        ("<navigator>\n<Item>\n<StageXYZ>1</StageXYZ></Item></navigator>".into(), "line 3: Stage"),
+        ("<?xml version=\"1.0\"?><navigator><Item>".into(), "XML is damaged"),
+        ("<?xml version=\"1.0\"?><Workbook/>".into(), "XML of `Workbook`"),
+    ] {
+        let error = TargetList::parse(&text).unwrap_err().to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}
+
 proptest! {
     #[test]
     fn numbers_survive_either_decimal_mark(x in -1e5..1e5_f64, y in -1e5..1e5_f64) {

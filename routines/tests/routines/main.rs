@@ -4,6 +4,7 @@
 mod acquiring;
 mod lists;
 mod misses;
+mod montages;
 mod returning;
 mod trials;
 

@@ -1,0 +1,172 @@
+//! A grid of overlapping images, stitched into one.
+
+mod blend;
+mod grid;
+mod layout;
+
+use nalgebra::{Matrix2, Vector2};
+use parfocal_hal::{Frame, StageRole, async_trait};
+use parfocal_imaging::MAX_PIXELS;
+use serde::{Deserialize, Serialize};
+
+use self::blend::blend;
+use self::grid::Grid;
+use self::layout::Layout;
+use crate::report::{Step, require};
+use crate::session::pixel_size;
+use crate::{Halt, Mover, Preset, Routine, Session};
+
+const MOST_TILES: usize = 1024;
+/// Pixels of overlap needed to match two tiles.
+const LEAST_OVERLAP: f64 = 16.0;
+
+/// Images a grid around the present place, goes back there, and stitches the tiles.
+///
+/// It has at most 1,024 tiles, with at most 2²⁶ (67 million) pixels in all of them together. A grid
+/// past those limits, or one that a guard would refuse, is refused before the stage goes to a tile.
+/// Tiles that no seam places are laid out by the stage's position; the mosaic is then kept, but the
+/// run is not achieved.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Montage {
+    /// Tiles across. Default: 3.
+    pub columns: usize,
+    /// Tiles down. Default: 3.
+    pub rows: usize,
+    /// The share of a tile that its neighbour covers too, up to 0.9. Default: 0.2.
+    pub overlap: f64,
+}
+
+impl Default for Montage {
+    fn default() -> Self {
+        Self { columns: 3, rows: 3, overlap: 0.2 }
+    }
+}
+
+/// The result of a [`Montage`].
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Stitched {
+    /// Where each tile's top left pixel lies in the image, `[x, y]`, row after row.
+    pub tiles: Vec<[f64; 2]>,
+    /// Pixels by which the worst seam disagrees with its own match.
+    pub worst_seam: f64,
+    /// The tiles, counted as in `tiles`, that only the stage's position has placed.
+    pub placed_by_stage: Vec<usize>,
+    /// What was wrong with the seams. Tell the user.
+    pub warnings: Vec<String>,
+    /// The stitched image. Its middle shows the place at which the stage began.
+    #[serde(skip)]
+    pub image: Frame,
+}
+
+#[async_trait]
+impl Routine for Montage {
+    type Output = Stitched;
+    const NAME: &'static str = "montage";
+
+    async fn settings_before(&self, _session: &Session) -> parfocal_hal::Result<Preset> {
+        Ok(Preset::default())
+    }
+
+    fn image(output: &Stitched) -> Option<&Frame> {
+        Some(&output.image)
+    }
+
+    fn falls_short(output: &Stitched) -> bool {
+        !output.placed_by_stage.is_empty()
+    }
+
+    async fn run(&self, session: &mut Session) -> Step<(Stitched, String)> {
+        let (grid, mut image) = self.plan(session).await?;
+        let here = Vector2::new(
+            session.setpoint(StageRole::X).await?,
+            session.setpoint(StageRole::Y).await?,
+        );
+        let (steering, uncalibrated) = steering(session, &grid, here).await?;
+        if let Some(refusal) = grid.refusal(session, here, steering).await? {
+            return Err(refusal.into());
+        }
+
+        let home = session.take_up_play().await?;
+        session.set_phase("tiling", grid.count());
+        let to_pixels = steering.try_inverse().unwrap_or_default() / grid.pixel;
+        let (mut tiles, mut by_stage) = (Vec::new(), Vec::new());
+        for tile in 0..grid.count() {
+            let reached = session.go(home + steering * grid.displacement(tile)).await?;
+            by_stage.push(to_pixels * (home - reached));
+            tiles.push(session.snap().await?);
+        }
+        session.go(home).await?;
+
+        let layout = match uncalibrated {
+            None => Layout::of(&grid, &tiles, &by_stage)?,
+            Some(trouble) => Layout::by_stage(&by_stage, trouble),
+        };
+        let size = Vector2::new(image.width() as f64, image.height() as f64);
+        image.pixels = blend(&tiles, &layout.places, size);
+        let Layout { places, worst_seam, by_stage: placed_by_stage, trouble } = layout;
+        let how = match placed_by_stage.len() {
+            0 => format!("seams within {worst_seam:.2} px"),
+            loose => format!(
+                "{loose} of {} tiles laid out by the stage's position alone: {}",
+                grid.count(),
+                trouble.as_deref().unwrap_or_default()
+            ),
+        };
+        let reason = format!("{} x {} pixels, with {how}", image.width(), image.height());
+        let (tiles, warnings) =
+            (places.into_iter().map(Into::into).collect(), Vec::from_iter(trouble));
+        Ok((Stitched { tiles, worst_seam, placed_by_stage, warnings, image }, reason))
+    }
+}
+
+impl Montage {
+    /// The grid for the frames that the microscope takes now, and one of those. Nothing moves.
+    async fn plan(&self, session: &mut Session) -> Step<(Grid, Frame)> {
+        let count = self.columns.saturating_mul(self.rows);
+        require((1..=MOST_TILES).contains(&count), "a montage has from 1 to 1024 tiles")?;
+        require(
+            self.overlap > 0.0 && self.overlap <= 0.9,
+            "the overlap must be above 0 and at most 0.9",
+        )?;
+        let frame = session.snap().await?;
+        let (width, height) = (frame.width(), frame.height());
+        let size = Vector2::new(width as f64, height as f64);
+        require(
+            size.min() * self.overlap >= LEAST_OVERLAP,
+            "tiles must overlap by 16 pixels; raise the overlap",
+        )?;
+        let most = MAX_PIXELS as usize / frame.pixels.len();
+        let too_many = format!(
+            "{count} tiles of {width} x {height} are past the limit of 67 million pixels in all; take \
+             at most {most}, or smaller ones"
+        );
+        require(count <= most, &too_many)?;
+        let (pitch, pixel) = ((size * (1.0 - self.overlap)).map(f64::floor), pixel_size(&frame)?);
+        Ok((Grid { columns: self.columns, rows: self.rows, pitch, pixel }, frame))
+    }
+}
+
+/// How the image follows the stage. If the sample shows too little to measure that, it is a guess,
+/// and comes with a warning.
+async fn steering(
+    session: &mut Session,
+    grid: &Grid,
+    here: Vector2<f64>,
+) -> Step<(Matrix2<f64>, Option<String>)> {
+    if session.calibration().stage.is_none()
+        && let Some(refusal) = grid.certain_refusal(session, here).await?
+    {
+        return Err(refusal.into());
+    }
+    match Mover::Stage.steering(session).await {
+        Err(Halt::Missed(why)) => {
+            let guess = "there is no calibration, so the image's x and y were taken to be the \
+                stage's, and the tiles may be in the wrong order";
+            Ok((Matrix2::identity(), Some(format!("{guess}; {why}"))))
+        }
+        measured => Ok((measured?, None)),
+    }
+}
