@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use parfocal_hal::{Error, ErrorKind, Frame, Result};
-use parfocal_imaging::{Correlation, read_image};
+use parfocal_imaging::{Correlation, read_image, shared_rows};
 use serde_json::json;
 
 use crate::output::{Answer, Exit, bad_input};
@@ -17,7 +17,7 @@ Example:
   parfocal shift hop/frames/00000.ome.tif hop/frames/00001.ome.tif
   parfocal shift hop/frames/00000.ome.tif hop/frames/00001.ome.tif --band 3,40")]
 pub(crate) struct Shift {
-    /// The image before: TIFF, PNG, MRC or Odemis HDF5
+    /// The image before: TIFF, PNG, JPEG, MRC, NumPy or Odemis HDF5
     reference: PathBuf,
     /// The image after, of the same size
     image: PathBuf,
@@ -45,6 +45,7 @@ fn read(path: &Path) -> Result<Frame> {
 impl Shift {
     pub(crate) fn run(self) -> Result<Answer> {
         let (reference, image) = (read(&self.reference)?, read(&self.image)?);
+        let [before, after] = shared_rows([&reference, &image]);
         let mut correlation = Correlation::new().with_window(self.window);
         correlation = self.region.into_iter().fold(correlation, Correlation::with_region);
         correlation = self.max_shift.into_iter().fold(correlation, Correlation::with_largest_shift);
@@ -54,16 +55,24 @@ impl Shift {
             Some(_) => return Err(bad_input("--band takes two numbers: FINEST,COARSEST")),
         }
         if let Some(mask) = &self.mask {
-            correlation = correlation.with_mask(read(mask)?.pixels.mapv(|value| value != 0.0));
+            // A mask that was painted over the file still has the rows of its data bar.
+            let mut mask = read(mask)?;
+            mask.pixel_size = image.pixel_size;
+            let shorter = if reference.height() < image.height() { &reference } else { &image };
+            let [mask, _] = shared_rows([&mask, shorter]);
+            correlation = correlation.with_mask(mask.mapv(|value| value != 0.0));
         }
         let began = Instant::now();
-        let found = correlation.measure(&reference.pixels.view(), &image.pixels.view())?;
+        let found = correlation.measure(&before, &after)?;
         let seconds = began.elapsed().as_secs_f64();
 
         let ([x, y], confidence, is_confident) =
             (found.shift, found.confidence, found.is_confident());
         let doubt = if is_confident { "" } else { ": no clear match, do not act on it" };
-        let metres = image.pixel_size.map(|size| found.shift.map(|pixels| pixels * size));
+        let metres = image
+            .pixel_size
+            .or(reference.pixel_size)
+            .map(|size| found.shift.map(|pixels| pixels * size));
         Ok(Answer {
             text: format!("x {x:+.3} px, y {y:+.3} px, confidence {confidence:.2}{doubt}"),
             json: json!({ "shift": found.shift, "confidence": confidence, "confident": is_confident, "metres": metres, "seconds": seconds }),

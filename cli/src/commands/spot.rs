@@ -16,7 +16,7 @@ Example:
   parfocal render --source 30um,-20um,25um --out fan.tif
   parfocal spot fan.tif --json")]
 pub(crate) struct Spot {
-    /// A TIFF, PNG, MRC or Odemis HDF5 file
+    /// A TIFF, PNG, JPEG, MRC, NumPy or Odemis HDF5 file
     image: PathBuf,
     /// An image of the same size, taken without the beam. What it shows is not counted
     #[arg(long, value_name = "FILE")]

@@ -16,7 +16,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
     let (groups, _) = file.root_group().and_then(|root| root.member_names()).map_err(damaged)?;
     let first =
         groups.iter().filter_map(|name| name.strip_prefix("Acquisition")?.parse().ok()).min();
-    let first: u32 = first.ok_or_else(|| foreign(&file))?;
+    let first: u32 = first.ok_or_else(|| foreign(&file, &groups))?;
     let dataset = |name: &str| file.dataset(&format!("/Acquisition{first}/{name}"));
 
     let image = dataset("ImageData/Image").map_err(damaged)?;
@@ -32,10 +32,14 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
     Ok(frame)
 }
 
-/// Why a file without acquisitions is refused.
-fn foreign(file: &Hdf5File) -> ImageError {
+/// Why a file whose `groups` are no acquisitions is refused.
+fn foreign(file: &Hdf5File, groups: &[String]) -> ImageError {
     let is_velox = file.dataset("/Version").is_ok() && file.group("/Data").is_ok();
-    let is_berkeley = file.root_group().is_ok_and(|root| root.attribute("version_major").is_ok());
+    // Its version stands on the root, or on the groups below it.
+    let has_version =
+        |path: &str| file.group(path).is_ok_and(|g| g.attribute("version_major").is_ok());
+    let is_berkeley =
+        has_version("/") || groups.iter().any(|name| has_version(&format!("/{name}")));
     if is_velox || is_berkeley {
         return unread::emd();
     }

@@ -98,6 +98,8 @@ fn a_text_file_beside_the_image_is_read_if_a_microscope_wrote_it() {
             "$CM_FULL_SIZE 256 168\n$$SM_MICRON_BAR 50\n$$SM_MICRON_MARKER 100nm",
             Some(4.0),
         ),
+        ("a.1.txt", "$CM_MAG 50\n$$SM_MICRON_MARKER 500um\n$CM_FULL_SIZE 128 84\n", Some(20e3)),
+        ("a.1.TXT", "$CM_MAG 9\n$CM_FIELD_OF_VIEW 1.28 0.84mm\n$CM_FULL_SIZE 128 84", Some(10e3)),
         ("a.1.txt", "Notes on sample 7", None),
     ] {
         let folder = tempfile::tempdir().unwrap();

@@ -8,6 +8,8 @@ use tiff::tags::{ResolutionUnit, Tag};
 use super::{Scan, length};
 use crate::files::tiff::{Reader, resolution};
 
+/// Metres across the photograph to which a scanning microscope's magnification refers.
+const PHOTO_WIDTH: f64 = 0.128;
 const INCH: f64 = 25.4e-3;
 const CENTIMETRE: f64 = 1e-2;
 
@@ -27,7 +29,17 @@ pub(super) fn scan(text: &str, frame: &Frame) -> Option<Scan> {
     // The scale bar is given by its label and its length in pixels.
     let label = entry("SM_MICRON_MARKER").and_then(length);
     let pixels = entry("SM_MICRON_BAR").and_then(|pixels| pixels.parse::<f64>().ok());
-    let pixel_size = label.zip(pixels).map(|(metres, pixels)| metres / pixels * reduction);
+    let by_bar = label.zip(pixels).map(|(metres, pixels)| metres / pixels * reduction);
+    // Its width and its height, of which only the second may have the unit.
+    let field = entry("CM_FIELD_OF_VIEW").and_then(|sides| {
+        let (width, height) = sides.split_once(char::is_whitespace)?;
+        let unit = height.trim_start_matches(|c: char| !c.is_alphabetic());
+        length(width).or_else(|| length(&format!("{width}{unit}")))
+    });
+    let magnified =
+        entry("CM_MAG").and_then(|times| Some(PHOTO_WIDTH / times.parse::<f64>().ok()?));
+    let of_field = |field: f64| field / frame.width() as f64;
+    let pixel_size = field.map(of_field).or(by_bar).or(magnified.map(of_field));
     let rows = full_size.map(|[_, height]| (height / reduction).round() as usize);
     (pixel_size.is_some() || rows.is_some()).then_some(Scan { pixel_size, rows })
 }
