@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 
 use crate::errors::Raise;
 use crate::job::Job;
+use crate::raised::{Fault, Raised};
 use crate::strategy::AnyStrategy;
 use crate::values::Plain;
 
@@ -53,10 +54,15 @@ impl PyBench {
         let (bench, total) = (self.0.clone(), self.0.total_trials().raise(py)?);
         Job::on_thread(move |task| {
             let (listener, done) = (task.clone(), Arc::new(AtomicU64::new(0)));
-            let bench = bench.with_cancel(task.cancel.clone()).on_progress(move |_| {
+            let all_raised = Arc::new(Raised::default());
+            let raised = all_raised.clone();
+            let bench = bench.with_cancel(task.cancel.clone()).on_progress(move |trial| {
+                raised.blame(trial);
                 listener.report((done.fetch_add(1, Ordering::Relaxed) + 1, total));
             });
-            reported(out.map(Report::create).transpose()?, |sink| bench.run_with(sink))
+            let found =
+                reported(out.map(Report::create).transpose()?, |sink| bench.run_with(sink))?;
+            Ok((found, all_raised.take()))
         })
     }
 
@@ -66,8 +72,18 @@ impl PyBench {
         (1..=count).map(shard).collect::<Result<_>>().raise(py)
     }
 
-    fn run_shard(&self, py: Python<'_>, start: u64, stop: u64) -> PyResult<String> {
-        py.detach(|| self.0.run_shard(start..stop)?.0.to_json()).raise(py)
+    /// The shard as JSON, and what was raised in it.
+    fn run_shard(
+        &self,
+        py: Python<'_>,
+        start: u64,
+        stop: u64,
+    ) -> PyResult<(String, Plain<Vec<Fault>>)> {
+        let all_raised = Arc::new(Raised::default());
+        let raised = all_raised.clone();
+        let bench = self.0.clone().on_progress(move |trial| raised.blame(trial));
+        let shard = py.detach(|| bench.run_shard(start..stop)?.0.to_json()).raise(py)?;
+        Ok((shard, all_raised.take()))
     }
 
     /// Merges the shards that the iterator `shards` yields. A bad `out` is refused before the first.

@@ -6,7 +6,6 @@ use std::sync::{Mutex, PoisonError};
 use std::thread::JoinHandle;
 
 use parfocal_hal::{CancellationToken, Imager, Result};
-use parfocal_instrument::{InstrumentFile, Options};
 use parfocal_session::Session;
 use pyo3::prelude::*;
 use serde_json::{Value, json};
@@ -17,8 +16,9 @@ use crate::assembly::{Guard, Layout, assemble};
 use crate::devices::{PyActuator, PyCamera};
 use crate::errors::{Raise, invalid};
 use crate::job::{Job, Reply, Task};
+use crate::simulator::Simulation;
 use crate::strategy::STACK;
-use crate::values::Plain;
+use crate::values::{Plain, fields};
 
 pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Rig>()?;
@@ -123,29 +123,22 @@ fn imager_of(camera: Option<&Bound<'_, PyAny>>) -> PyResult<Option<Imager>> {
 #[pyfunction]
 fn open_file(
     path: Option<PathBuf>,
-    seed: Plain<u64>,
+    #[pyo3(from_py_with = fields)] simulation: Simulation,
     instant: bool,
-    misaligned: Plain<Vec<parfocal_hal::MirrorAxis>>,
     state: Option<PathBuf>,
     camera: Option<&Bound<'_, PyAny>>,
-    column: bool,
 ) -> PyResult<(Rig, Job)> {
     if let Some(camera) = camera.filter(|_| instant) {
         let message = "a camera written in Python takes real time; leave out instant=True";
         return Err(invalid(message)).raise(camera.py());
     }
-    let options = Options::new().with_seed(seed.0).with_misaligned(&misaligned.0);
     let builder = Session::builder()
-        .with_options(options)
         .with_state_file(state.as_deref())
         .with_camera(imager_of(camera)?)
         .instant(instant);
     Rig::start(instant, async move || {
-        let file = match path {
-            None if column => InstrumentFile::simulated_column()?,
-            path => InstrumentFile::read_or_simulated(path.as_deref())?,
-        };
-        builder.open(&file).await
+        let (file, options) = simulation.of(path.as_deref())?;
+        builder.with_options(options).open(&file).await
     })
 }
 

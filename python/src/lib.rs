@@ -15,11 +15,14 @@ mod dataset;
 mod devices;
 mod errors;
 mod frames;
+mod images;
 mod instrument;
 mod job;
 mod motion;
+mod raised;
 mod routine;
 mod settings;
+mod simulator;
 mod strategy;
 mod undo;
 mod values;
@@ -36,10 +39,12 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     camera::register(module)?;
     conformance::register(module)?;
     dataset::register(module)?;
+    images::register(module)?;
     instrument::register(module)?;
     motion::register(module)?;
     routine::register(module)?;
     settings::register(module)?;
+    simulator::register(module)?;
     strategy::register(module)?;
     undo::register(module)
 }

@@ -97,7 +97,7 @@ impl Strategy for Scripted {
                 }
                 Call::Verify(offset, answer) => _ = answer.send(verify(probe, &offset).await),
                 Call::Touch(touch) => touch(probe),
-                Call::Return(conclusion) => return conclusion,
+                Call::Return(conclusion) => return conclusion.inspect_err(crate::raised::note),
             }
         }
     }
@@ -184,11 +184,7 @@ impl PyObservation {
 
     fn spot(&self, py: Python<'_>) -> Option<Plain<Value>> {
         let spot = py.detach(|| self.0.spot())?;
-        Some(Plain(json!({
-            "flux": spot.flux, "peak": spot.peak, "centroid": spot.centroid, "area": spot.area,
-            "covariance": spot.covariance, "major_axis": spot.major_axis,
-            "saturated": spot.saturated, "touches_edge": spot.touches_edge,
-        })))
+        Some(Plain(crate::images::fields_of(spot)))
     }
 }
 

@@ -49,7 +49,8 @@ def test_an_exception_fails_a_trial_but_is_raised_from_an_alignment(sparc):
     def faulty(probe):
         return {}["oops"]
 
-    (row,) = parfocal.bench(faulty, trials=2).results
+    with pytest.warns(parfocal.StrategyWarning):
+        (row,) = parfocal.bench(faulty, trials=2).results
     assert "KeyError" in row["failed_trials"][1]["reason"]
     with pytest.raises(KeyError):
         sparc.align(faulty)

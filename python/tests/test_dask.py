@@ -4,6 +4,7 @@ import os
 
 import parfocal
 import psutil
+import pytest
 
 
 def test_a_bench_is_the_same_when_a_worker_dies_in_a_trial(client, tmp_path):
@@ -42,3 +43,15 @@ def test_a_data_set_is_the_same_when_a_worker_is_killed_midway(client, tmp_path)
     local = parfocal.dataset(tmp_path / "local", plan, "rough")
     assert victim.pid not in client.run(os.getpid).values()
     assert spread.samples.read_bytes() == local.samples.read_bytes()
+
+
+def test_a_traceback_comes_back_from_a_worker(client):
+    def faulty(probe):
+        return 1 / 0
+
+    with pytest.warns(
+        parfocal.StrategyWarning, match=r"(?s)6 trials, first in trial 2 .*in faulty"
+    ):
+        parfocal.bench(faulty, "z-only", trials=range(2, 8), scheduler=client)
+    with pytest.raises(parfocal.InvalidInput, match="threads"):
+        parfocal.bench(scheduler=client, threads=2)

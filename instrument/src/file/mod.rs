@@ -106,6 +106,21 @@ impl InstrumentFile {
         !self.devices.iter().all(DeviceKeys::is_simulated)
     }
 
+    /// Whether any device is simulated or emulated, so that a seed means something.
+    pub fn has_simulation(&self) -> bool {
+        self.devices.iter().any(DeviceKeys::is_simulated)
+    }
+
+    /// The settings of the simulated SPARC: the table `[simulator]`, over the defaults.
+    pub fn simulator(&self) -> &parfocal_simulator::Config {
+        &self.simulator
+    }
+
+    /// The same instrument with other such settings. They are checked when it is opened.
+    pub fn with_simulator(self, simulator: parfocal_simulator::Config) -> Self {
+        Self { simulator, ..self }
+    }
+
     fn check(document: &Document, registry: &Registry) -> Result<Self> {
         document.parse::<IgnoredAny>(FORMAT)?;
         let root = DeTable::parse(document.text()).map_err(|error| document.explain(&error))?;

@@ -6,8 +6,9 @@
 aligned
 
 `align` needs only two functions. `open` and `assemble` give an `Instrument`, `bench` compares
-strategies, and `dataset` collects labelled frames. The modules `bluesky`, `gymnasium` and
-`micromanager` need their extras.
+strategies, and `dataset` collects labelled frames. `render`, `read_image`, `measure_spot` and
+`shift` work on images alone. The modules `bluesky`, `gymnasium` and `micromanager` need their
+extras.
 """
 
 from . import guards
@@ -18,11 +19,14 @@ from ._datasets import Dataset, DatasetPlan, dataset, pause_dataset
 from ._devices import Actuator, Axis, AxisStatus, Camera, CameraSettings, MirrorLayout, Sensor
 from ._errors import Cancelled, Error, InvalidInput, OutOfRange, Refused, Unsupported
 from ._frames import Frame
+from ._images import Shift, measure_spot, read_image, shift
 from ._instrument import AsyncInstrument, Instrument, assemble, open
 from ._jobs import Job
 from ._native import Conclusion, Remote, __version__
 from ._operations import Operations, Step, Undone
+from ._raised import StrategyWarning, last_benched
 from ._routines import RoutineProgress, RoutineResult
+from ._simulator import Rendering, render
 from ._strategies import Observation, Probe, Spot, Strategy
 
 __all__ = [
@@ -53,12 +57,15 @@ __all__ = [
     "Progress",
     "Refused",
     "Remote",
+    "Rendering",
     "RoutineProgress",
     "RoutineResult",
     "Sensor",
+    "Shift",
     "Spot",
     "Step",
     "Strategy",
+    "StrategyWarning",
     "Undone",
     "Unsupported",
     "__version__",
@@ -69,6 +76,11 @@ __all__ = [
     "check_camera",
     "dataset",
     "guards",
+    "last_benched",
+    "measure_spot",
     "open",
     "pause_dataset",
+    "read_image",
+    "render",
+    "shift",
 ]

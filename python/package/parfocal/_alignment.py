@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._dark import Blank, as_dark, check_blank, matching
+from ._display import alignment_html
 from ._errors import InvalidInput
 from ._frames import Frame
 from ._jobs import reporting
@@ -18,6 +19,9 @@ from ._strategies import AnyStrategy, Strategy, as_strategy
 
 Position = dict[str, float]
 AnyPath = str | PathLike[str]
+
+#: The shortest and longest exposure that `align` asks for, in seconds, unless it is told others.
+EXPOSURE_RANGE = (1e-3, 3.0)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,9 @@ class Alignment:
     """The distance from the focus, if the instrument is simulated."""
     notes: list[str] = field(default_factory=list)
     """What is wrong with the instrument, in sentences that an operator can act on."""
+
+    def _repr_html_(self) -> str:
+        return alignment_html(self)
 
 
 def alignment_of(found: dict[str, Any]) -> Alignment:
@@ -119,7 +126,7 @@ def align(
     dark: ArrayLike | Frame | None = None,
     set_exposure: Callable[[float], float | None] | None = None,
     exposure: float | None = None,
-    exposure_range: tuple[float, float] = (1e-3, 3.0),
+    exposure_range: tuple[float, float] | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Alignment:
     """Aligns a mirror that you can move and see. All functions are called on this thread.
@@ -148,7 +155,7 @@ def align(
         dark: An image that was taken without the beam, in place of `blank`.
         set_exposure: Sets the exposure in seconds, and may return it as rounded. It needs
             `exposure`, the present value, which is put back at the end.
-        exposure_range: The shortest and longest exposure to ask for.
+        exposure_range: The shortest and longest exposure to ask for. By default 1 ms and 3 s.
         progress: Called after every frame.
     """
     callables = {"move": move, "grab": grab}
@@ -160,6 +167,9 @@ def align(
         raise InvalidInput(f"start names {unknown}; the mirror's axes are l, s and z")
     if set_exposure and not exposure:
         raise InvalidInput("set_exposure needs exposure, the camera's present one in seconds")
+    if exposure_range is not None and not set_exposure:
+        raise InvalidInput("exposure_range needs set_exposure, without which none is ever chosen")
+    shortest, longest = EXPOSURE_RANGE if exposure_range is None else exposure_range
     if pixel_size is not None and not 0 < pixel_size < 0.1:
         raise InvalidInput(f"pixel_size is {pixel_size}; give metres, such as 26e-6")
     if bit_depth is not None and not 1 <= bit_depth <= 32:
@@ -192,7 +202,7 @@ def align(
         pixel_size,
         bit_depth,
         exposure or 0.0,
-        (exposure_range[0], exposure_range[1]),
+        (shortest, longest),
     )
     axes = sorted(start)
     request = Request(

@@ -1,21 +1,27 @@
 """Seeded trials of strategies, judged by the simulator's true error."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any
 
 from . import _native
 from ._alignment import AnyPath
 from ._cluster import Scheduler, in_order
+from ._display import bench_html
 from ._errors import InvalidInput
 from ._jobs import Job
+from ._progress import Counted, Counter
+from ._raised import Fault, Replays
 from ._strategies import AnyStrategy, Strategy, as_strategy
 
 #: Trials of each scenario and strategy in one Dask task: seconds of work, so little is lost with
 #: a worker and little is spent on the scheduler.
 SHARD_TRIALS = 4
+
+#: The table with the figures, and what the strategies raised.
+_Found = tuple[tuple[str, dict[str, Any]], list[Fault]]
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,9 @@ class BenchResults:
 
     def __str__(self) -> str:
         return self.table
+
+    def _repr_html_(self) -> str:
+        return bench_html(self.results)
 
 
 @dataclass(frozen=True)
@@ -42,7 +51,7 @@ class _Recipe:
     def build(self, threads: int | None) -> _native.Bench:
         return _native.Bench(self.scenarios, self.strategies, self.trials, self.seed, threads)
 
-    def run_shard(self, trials: tuple[int, int]) -> str:
+    def run_shard(self, trials: tuple[int, int]) -> tuple[str, list[Fault]]:
         return self.build(threads=1).run_shard(*trials)
 
 
@@ -55,11 +64,12 @@ def bench(
     threads: int | None = None,
     scheduler: "Scheduler | None" = None,
     out: AnyPath | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Counted = None,
 ) -> BenchResults:
     """Runs every strategy in every scenario on the same trials.
 
-    An exception in a strategy fails that trial, and stands in its `reason`.
+    An exception in a strategy fails that trial, and stands in its `reason`. The bench then
+    ends with a `StrategyWarning`, which has the first traceback and a line that replays that trial.
 
     Args:
         strategies: Names of ours, functions of a `Probe`, or `Strategy` objects.
@@ -68,7 +78,8 @@ def bench(
         threads: How many to use on this machine. By default one per core.
         scheduler: The address of a Dask scheduler, or a client. The results are the same.
         out: A folder for `trials.csv`, `results.json` and `report.html`.
-        progress: Called with the number of trials done, and the number in all.
+        progress: Called with the number of trials done, and the number in all. By default a
+            bar shows them in a terminal or a notebook; `False` turns it off.
     """
     if isinstance(strategies, str) or not isinstance(strategies, Sequence):
         strategies = [strategies]
@@ -77,6 +88,8 @@ def bench(
     indices = trials if isinstance(trials, range) else range(trials)
     if indices.step != 1:
         raise InvalidInput(f"trials is {trials}; give a range without gaps")
+    if threads is not None and scheduler is not None:
+        raise InvalidInput("with a scheduler the trials run on its workers; leave out threads")
     recipe = _Recipe(
         [_native.find_scenario(scenario) for scenario in scenarios],
         [as_strategy(strategy) for strategy in strategies],
@@ -84,21 +97,43 @@ def bench(
         seed,
     )
     whole = recipe.build(threads)
-    if scheduler is None:
-        return Job(whole.run(out), _results, lambda told: progress and progress(*told)).wait()
+    names = [given if isinstance(given, str) else given.name for given in recipe.strategies]
+    replays = Replays.for_caller(
+        dict(zip(names, strategies, strict=True)),
+        {name: fspath(given) for (name, _), given in zip(recipe.scenarios, scenarios, strict=True)},
+        seed,
+    )
+    with Counter(progress, "trials") as count:
+        if scheduler is None:
+            job: Job[_Found] = Job(whole.run(out), lambda found: found, lambda told: count(*told))
+            (table, figures), faults = job.wait()
+        else:
+            (table, figures), faults = _spread(recipe, whole, scheduler, out, count)
+    for row in figures["results"]:
+        for trial in row["failed_trials"]:
+            trial["replay"] = replays.line(row["scenario"], row["strategy"], trial["index"])
+    replays.warn(faults)
+    return BenchResults(figures["results"], table)
 
-    parts = whole.split(-(-len(indices) // SHARD_TRIALS))
+
+def _spread(
+    recipe: _Recipe,
+    whole: _native.Bench,
+    scheduler: "Scheduler",
+    out: AnyPath | None,
+    count: Counter,
+) -> _Found:
+    """Runs the bench in shards, on the scheduler's workers."""
+    first, end = recipe.trials
+    parts = whole.split(-(-(end - first) // SHARD_TRIALS))
     each = len(recipe.scenarios) * len(recipe.strategies)
+    faults: list[Fault] = []
 
-    def counted(shards: Iterator[str]) -> Iterator[str]:
-        for shard, (_, end) in zip(shards, parts, strict=True):
-            if progress:
-                progress(each * (end - indices.start), each * len(indices))
+    def counted(shards: Iterator[tuple[str, list[Fault]]]) -> Iterator[str]:
+        for (shard, raised), (_, reached) in zip(shards, parts, strict=True):
+            count(each * (reached - first), each * (end - first))
+            faults.extend(raised)
             yield shard
 
     with closing(in_order(recipe.run_shard, parts, scheduler)) as shards:
-        return _results(_native.Bench.merge(counted(shards), out))
-
-
-def _results(found: tuple[str, dict[str, Any]]) -> BenchResults:
-    return BenchResults(found[1]["results"], found[0])
+        return _native.Bench.merge(counted(shards), out), faults

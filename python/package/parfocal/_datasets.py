@@ -1,6 +1,6 @@
 """Frames labelled with their offsets from the focus, for training estimators."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
@@ -15,6 +15,8 @@ from ._alignment import AnyPath
 from ._cluster import Scheduler, in_order
 from ._errors import InvalidInput
 from ._frames import Frame
+from ._progress import Counted, Counter
+from ._values import axis_names
 
 Point = tuple[int, list[float]]
 
@@ -39,7 +41,7 @@ class DatasetPlan:
         if (self.grid is None) == (self.random is None):
             raise InvalidInput("a data set needs either grid=N or random=N")
         sampling = {"random": self.random} if self.grid is None else {"grid": self.grid}
-        return vars(self) | {"sampling": sampling, "axes": list(self.axes)}
+        return vars(self) | {"sampling": sampling, "axes": axis_names(self.axes)}
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def dataset(
     *,
     pause_after: int | None = None,
     scheduler: "Scheduler | None" = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Counted = None,
 ) -> Dataset:
     """Fills the folder `out` from the simulator, or resumes it. For hardware: `Instrument.dataset`.
 
@@ -81,16 +83,16 @@ def dataset(
         pause_after: Ends after this many more frames.
         scheduler: The address of a Dask scheduler, or a client. The file is the same, and is
             written here, so the workers need no shared disk.
-        progress: Called with the number of frames done, and the number in all.
+        progress: Called with the number of frames done, and the number in all. By default a
+            bar shows them in a terminal or a notebook; `False` turns it off.
     """
     found, fields = _native.find_scenario(scenario), plan._fields()
-    with ExitStack() as stack:
+    with Counter(progress, "frames") as count, ExitStack() as stack:
 
         def frames(points: list[Point]) -> Iterator[Frame]:
             made = in_order(partial(_simulate, found, fields), points[:pause_after], scheduler)
             for (index, _), frame in zip(points, stack.enter_context(closing(made)), strict=False):
-                if progress:
-                    progress(index + 1, points[-1][0] + 1)
+                count(index + 1, points[-1][0] + 1)
                 yield frame
 
         return dataset_of(_native.fill_dataset(out, fields, found[1], pause_after, frames))

@@ -1,11 +1,14 @@
 """Frames. Columns are x and rows are y."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from ._display import frame_html
 from ._errors import InvalidInput
+from ._pictures import grey_png
 
 #: The most pixels in a frame: 8192 x 8192.
 MOST_PIXELS = 1 << 26
@@ -13,7 +16,7 @@ MOST_PIXELS = 1 << 26
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One exposure."""
+    """One exposure. NumPy takes it for its pixels, and a notebook shows it."""
 
     pixels: NDArray[np.float32]
     """Counts, indexed `[row, column]`."""
@@ -23,6 +26,18 @@ class Frame:
     pixel_size: float | None
     """Metres, binning included."""
     bit_depth: int | None
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        # NumPy 1 never passes `copy`, and does not understand None for it.
+        if copy is None:
+            return np.asarray(self.pixels, dtype)
+        return np.array(self.pixels, dtype, copy=copy)
+
+    def _repr_png_(self) -> bytes:
+        return grey_png(self.pixels)
+
+    def _repr_html_(self) -> str:
+        return frame_html(self)
 
 
 def as_pixels(image: ArrayLike | Frame) -> NDArray[np.float32]:

@@ -10,6 +10,7 @@ from ._alignment import AnyPath, Position
 from ._devices import Actuator, Axis, Camera, MirrorLayout
 from ._jobs import Job
 from ._operations import Operations
+from ._simulator import Misaligned, Settings, simulation
 from .guards import Guard
 
 P = ParamSpec("P")
@@ -119,7 +120,8 @@ def open(
     camera: Camera | None = None,
     state: AnyPath | None = None,
     seed: int = 0,
-    misaligned: Sequence[str] = "lsz",
+    misaligned: Misaligned | None = None,
+    simulator: Settings | None = None,
     instant: bool = False,
     column: bool = False,
 ) -> Instrument:
@@ -129,13 +131,15 @@ def open(
         camera: Takes the place of the file's cameras.
         state: The saved state. By default the command line's, and none without real hardware.
         seed: Decides the simulator's noise, and its misalignment of up to 30 µm an axis.
-        misaligned: The axes on which the simulator starts misaligned.
+        misaligned: Metres by which the simulator's axes start past the focus, such as
+            `{"l": 10e-6}`; or the axes that the seed misaligns, such as `"lz"`. By default all.
+        simulator: Any of its settings, in SI units, by dotted key or nested. They change those of
+            the file's `[simulator]`, or with `column` those of the simulated column.
         instant: Skips the waits of simulated moves and exposures.
         column: Without a file, opens the simulated column instead of the SPARC.
     """
-    return Instrument(
-        *_native.open_file(path, seed, instant, list(misaligned), state, camera, column)
-    )
+    simulated = simulation(seed, misaligned, simulator, column)
+    return Instrument(*_native.open_file(path, simulated, instant, state, camera))
 
 
 def assemble(

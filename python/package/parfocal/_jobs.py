@@ -20,8 +20,10 @@ class Job(Generic[T]):
         native: _native.Job,
         convert: Callable[[Any], T],
         progress: Callable[[Any], object] | None = None,
+        ended: Callable[[], object] = lambda: None,
     ) -> None:
         self._native, self._convert, self._progress = native, convert, progress
+        self._ended = ended
         self._turn = threading.Lock()
         self._done = False
         self._value: Any = None
@@ -79,6 +81,7 @@ class Job(Generic[T]):
             self._progress(progress)
 
     def _outcome(self, interruption: BaseException | None) -> T:
+        self._ended()
         if interruption is not None:
             # It may say that the hardware did not stop.
             if self._error is not None and not isinstance(self._error, Cancelled):

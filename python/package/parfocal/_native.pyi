@@ -5,6 +5,8 @@ from ._alignment import AnyPath, Callbacks, Position, Request
 from ._datasets import Point
 from ._devices import Actuator, Camera
 from ._frames import Frame
+from ._raised import Fault
+from ._simulator import Simulation
 from ._strategies import Strategy
 from .guards import Guard
 
@@ -22,12 +24,10 @@ class Rig:
 
 def open_file(
     path: AnyPath | None,
-    seed: int,
+    simulation: Simulation,
     instant: bool,
-    misaligned: list[str],
     state: AnyPath | None,
     camera: Camera | None,
-    column: bool,
 ) -> tuple[Rig, Job]: ...
 def open_devices(
     actuators: Sequence[Actuator],
@@ -97,6 +97,18 @@ def run_routine(
 # undo.rs
 def undo(rig: Rig, folder: AnyPath) -> Job: ...
 
+# images.rs
+def read_image(path: AnyPath) -> Frame: ...
+def measure_spot(frame: Frame, dark: Frame | None) -> dict[str, Any] | None: ...
+def measure_shift(
+    frames: tuple[Frame, Frame], mask: Frame | None, settings: Mapping[str, Any]
+) -> tuple[list[float], float, bool]: ...
+
+# simulator.rs
+def render(
+    source: list[float], seed: int | None, settings: dict[str, Any]
+) -> tuple[Frame, list[float], list[float], float]: ...
+
 # strategy.rs
 def check_strategy(name: str) -> None: ...
 
@@ -143,7 +155,7 @@ class Bench:
     ) -> Self: ...
     def run(self, out: AnyPath | None) -> Job: ...
     def split(self, count: int) -> list[tuple[int, int]]: ...
-    def run_shard(self, start: int, stop: int) -> str: ...
+    def run_shard(self, start: int, stop: int) -> tuple[str, list[Fault]]: ...
     @staticmethod
     def merge(shards: Iterator[str], out: AnyPath | None) -> tuple[str, dict[str, Any]]: ...
 

@@ -14,9 +14,11 @@ from ._devices import AxisStatus
 from ._errors import InvalidInput
 from ._frames import Frame
 from ._jobs import Job, reporting
+from ._progress import Counted, Counter
 from ._routines import Hook, RoutineProgress, RoutineResult
 from ._settings import SettingValue, changes_of, settings_of
 from ._strategies import AnyStrategy, as_strategy
+from ._values import axis_names
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,7 @@ class Operations:
         """
         check_blank(blank, dark, strategy)
         dark = as_dark(dark)
-        names = None if axes is None else list(axes)
+        names = None if axes is None else axis_names(axes)
         request = Request(
             as_strategy(strategy), names, search_range, max_frames, seed, calibration, out, dark
         )
@@ -162,14 +164,15 @@ class Operations:
         *,
         pause_after: int | None = None,
         confirmed: bool = False,
-        progress: Callable[[int, int], object] | None = None,
+        progress: Counted = None,
     ) -> Job[Dataset]:
         """Fills the folder `out`, or resumes it, moving outward from where the axes stand.
 
         Align first. `confirmed` is as for `align`, and the rest as for `parfocal.dataset`.
         """
+        count = Counter(progress, "frames")
         native = _native.collect_dataset(self._rig, out, plan._fields(), pause_after, confirmed)
-        return Job(native, dataset_of, lambda told: progress and progress(*told))
+        return Job(native, dataset_of, lambda told: count(*told), count.close)
 
     def routine(
         self,

@@ -1,6 +1,5 @@
 """The results and callbacks of `Instrument.routine`."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 from . import _native
 from ._alignment import AnyPath
 from ._jobs import Job
+from ._values import plain
 
 Hook = Callable[[str, int], object]
 """Gets a target's name and the round, from 0."""
@@ -61,6 +61,6 @@ def begin(
     def result_of(values: dict[str, Any]) -> RoutineResult:
         return RoutineResult(values["status"], values["reason"], Path(values["record"]), values)
 
-    plain = {key: os.fspath(v) if isinstance(v, os.PathLike) else v for key, v in settings.items()}
-    native = _native.run_routine(rig, name.replace("_", "-"), plain, out, remote, receipt)
+    given = {key: plain(value, key) for key, value in settings.items()}
+    native = _native.run_routine(rig, name.replace("_", "-"), given, out, remote, receipt)
     return Job(native, result_of, deliver)

@@ -29,6 +29,10 @@ class Spot:
     major_axis: float
     saturated: bool
     touches_edge: bool
+    background: float | None = None
+    """Counts where there is no light. Only `measure_spot` gives it, and `noise`."""
+    noise: float | None = None
+    """Counts rms there."""
 
 
 class Observation:

@@ -50,6 +50,8 @@ class AlignEnv(gymnasium.Env[dict[str, Array], Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, Any]]:
+        if options:
+            raise InvalidInput(f"options is {options}, but this environment has none")
         super().reset(seed=seed)
         self.close()
         self._begin(int(self.np_random.integers(2**63)))

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Result, async_trait, suggest};
 use parfocal_imaging::read_image;
 use parfocal_routines::{
-    Acquire, Capture, FindRegion, Register, Restore, Routine, SaveRegion, Saved, TargetList,
+    Acquire, Capture, FindRegion, Preset, Register, Restore, Routine, SaveRegion, Saved, TargetList,
 };
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
@@ -193,7 +193,22 @@ pub(super) fn restore_preset(mut given: Given) -> Result<RoutineRequest> {
 pub(super) fn acquire(mut given: Given) -> Result<RoutineRequest> {
     let (list, folder) = (given.take("list")?, given.take("folder")?);
     let (ignore_z, format) = (given.take("ignore_z")?, given.take("format")?);
+    given.0.get("library").into_iter().try_for_each(check_library)?;
     Ok(acquire_list(given.into_routine()?, list, folder, ignore_z, format))
+}
+
+/// Refuses a misspelt key in a preset of the `library`. Reading would pass over it, as it must for the
+/// saved presets of a later version.
+fn check_library(library: &Value) -> Result<()> {
+    let Value::Object(known) = json!(Preset::default()) else { return Ok(()) };
+    for (name, preset) in library.as_object().into_iter().flatten() {
+        let mut keys = preset.as_object().into_iter().flat_map(Map::keys);
+        if let Some(key) = keys.find(|key| !known.contains_key(*key)) {
+            let hint = suggest(key, known.keys());
+            return Err(invalid(format!("the preset `{name}` has no setting `{key}`; {hint}")));
+        }
+    }
+    Ok(())
 }
 
 fn acquire_list(
