@@ -33,6 +33,7 @@ mod fixed_light;
 mod footprint;
 mod glow;
 mod moments;
+mod power;
 mod region;
 mod resample;
 mod scale;
@@ -41,14 +42,16 @@ mod sharp;
 mod sharpness;
 mod shift;
 mod signal;
+mod speckle;
 mod spikes;
 mod spot;
 mod surface;
 
-// For `parfocal-align`, and no part of the stable API.
+// For `parfocal-align` and `parfocal-routines`, and no part of the stable API.
 #[doc(hidden)]
 pub use {
     backdrop::Backdrop,
+    power::{PowerCell, PowerSpectrum},
     sequence::{Sequence, StrayLight},
 };
 
@@ -64,4 +67,5 @@ pub use scale::{to_metres, to_pixels};
 pub use sharpness::sharpness;
 pub use shift::{Correlation, Shift};
 pub use signal::Signal;
+pub use speckle::despeckle;
 pub use spot::{Spot, measure_spot};

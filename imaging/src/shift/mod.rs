@@ -1,14 +1,20 @@
 //! How far the content of an image has moved, by cross-correlation.
 
+mod blemishes;
+mod large;
+mod moving;
+mod overlay;
 mod peak;
-mod spectrum;
-mod standardise;
+mod scene;
+pub(crate) mod spectrum;
+pub(crate) mod standardise;
+mod votes;
 
 use ndarray::{Array2, ArrayView2, s};
 use parfocal_hal::{Error, ErrorKind, Result, Roi};
 
+use scene::Pair;
 use spectrum::{RINGS, Spectra, window};
-use standardise::standardised;
 
 use crate::MAX_PIXELS;
 
@@ -123,6 +129,9 @@ impl Correlation {
     ///
     /// Without a confident match, images of at least 128 pixels a side are tried again on the coarse
     /// part of the band, which is all that very blurred and noisy ones share.
+    ///
+    /// What is fixed to the frame while the scene moves, such as a data bar, hot pixels or dust, is
+    /// set aside. The result is then the scene's shift, or has no confidence.
     pub fn measure(
         &self,
         reference: &ArrayView2<'_, f32>,
@@ -131,46 +140,49 @@ impl Correlation {
         let roi = self.check(reference.dim(), image.dim())?;
         let part = s![roi.y..roi.y + roi.height, roi.x..roi.x + roi.width];
         let mask = self.mask.as_ref().map(|mask| mask.slice(part));
-        let [a, b] =
-            [reference.slice(part), image.slice(part)].map(|image| standardised(&image, mask));
-        let (sides, images) = ([roi.width, roi.height], [&a[..], &b[..]]);
-        let ([finest, coarsest], band) = (self.band, weights(self.band));
+        let pair = Pair { images: [reference.slice(part), image.slice(part)], mask };
+        let is_large = roi.width * roi.height > large::MOST_AT_ONCE;
+        Ok(if is_large { self.measure_large(&pair) } else { self.measure_whole(&pair) })
+    }
 
-        let mut spectra = Spectra::new(sides);
-        let found = self.locate(&mut spectra, images, sides, &band);
-        let has_coarse_part = finest < COARSE
-            && COARSE < coarsest
-            && roi.width.min(roi.height) >= SHORTEST_FOR_COARSE;
+    /// The best match of all that the images show. If it is confident, `spectra` is windowed for it.
+    fn best_match(&self, spectra: &mut Spectra, images: &[Array2<f32>; 2]) -> Shift {
+        let sides = [images[0].ncols(), images[0].nrows()];
+        let ([finest, coarsest], band) = (self.band, weights(self.band));
+        let found = self.locate(spectra, images, sides, &band);
+        let has_coarse_part =
+            finest < COARSE && COARSE < coarsest && sides[0].min(sides[1]) >= SHORTEST_FOR_COARSE;
         if found.is_confident() || !has_coarse_part {
-            return Ok(found);
+            return found;
         }
-        let coarse = self.locate(&mut spectra, images, sides, &weights([COARSE, coarsest]));
+        let coarse = self.locate(spectra, images, sides, &weights([COARSE, coarsest]));
         if !coarse.is_confident() {
-            return Ok(found);
+            return found;
         }
         // Over the whole band, so that it compares with that of other pairs.
-        let agreement = peak::refine(&spectra, coarse.shift, &band).map_or(0.0, |(_, whole)| whole);
-        Ok(Shift { agreement, ..coarse })
+        let agreement = peak::refine(spectra, coarse.shift, &band).map_or(0.0, |(_, whole)| whole);
+        Shift { agreement, ..coarse }
     }
 
     /// The best match within `band`. It leaves `spectra` windowed for that match.
     fn locate(
         &self,
         spectra: &mut Spectra,
-        images: [&[f32]; 2],
+        images: &[Array2<f32>; 2],
         sides: [usize; 2],
         band: &[f32; RINGS],
     ) -> Shift {
-        spectra.transform(images, &self.windows(sides, [0.0; 2]));
+        spectra.transform(images.each_ref(), &self.windows(sides, [0.0; 2]));
         let (size, whitening) = (spectra.size, peak::whitening(spectra, band));
         let mut found = Shift { shift: [0.0; 2], confidence: 0.0, agreement: 0.0 };
-        let Some(peak) = peak::highest(spectra.correlate(&whitening), size) else { return found };
+        let surface = spectra.correlate(|cross, _, ring| cross * whitening[ring]);
+        let Some(peak) = peak::highest(surface, size) else { return found };
         found.shift = peak.shift;
 
         // A window that stays put pulls the peak towards zero. One that moves with the content
         // makes the two images true shifted copies.
         for _ in 0..MOST_STEPS {
-            spectra.transform(images, &self.windows(sides, found.shift));
+            spectra.transform(images.each_ref(), &self.windows(sides, found.shift));
             let Some((step, agreement)) = peak::refine(spectra, found.shift, band) else {
                 return found;
             };
@@ -180,17 +192,15 @@ impl Correlation {
                 break;
             }
         }
-        let is_sound = (0..2).all(|i| {
-            (found.shift[i] - peak.shift[i]).abs() < STRAY
-                && found.shift[i].abs() < self.largest.min(sides[i] as f64 / 2.0) - 0.5
-        });
-        let confidence = if peak.lead < CLEAR_LEAD {
-            0.5 * (peak.lead / CLEAR_LEAD).powi(2)
-        } else {
-            0.5 + 0.5 * (peak.lead - CLEAR_LEAD) / (1.0 - CLEAR_LEAD)
-        };
-        found.confidence = if is_sound { confidence } else { 0.0 };
+        let is_sound = self.allows(found.shift, sides)
+            && (0..2).all(|i| (found.shift[i] - peak.shift[i]).abs() < STRAY);
+        found.confidence = if is_sound { confidence(peak.lead) } else { 0.0 };
         found
+    }
+
+    /// Whether `shift` lies within the largest that is allowed, and that can be measured.
+    fn allows(&self, shift: [f64; 2], sides: [usize; 2]) -> bool {
+        (0..2).all(|i| shift[i].abs() < self.largest.min(sides[i] as f64 / 2.0) - 0.5)
     }
 
     /// For each image, the windows across and down that cover what both show at that `shift`.
@@ -232,6 +242,15 @@ impl Correlation {
             return Ok(roi);
         };
         Err(Error::new(ErrorKind::InvalidInput, message))
+    }
+}
+
+/// The confidence in a peak with this `lead` over the runner-up.
+fn confidence(lead: f64) -> f64 {
+    if lead < CLEAR_LEAD {
+        0.5 * (lead / CLEAR_LEAD).powi(2)
+    } else {
+        0.5 + 0.5 * (lead - CLEAR_LEAD) / (1.0 - CLEAR_LEAD)
     }
 }
 

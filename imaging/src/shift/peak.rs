@@ -8,11 +8,11 @@ use super::STRAY;
 use super::spectrum::{RINGS, Spectra};
 
 /// Power below this share of the strongest ring's is leakage from the window, or rounding.
-const DYNAMIC_RANGE: f64 = 1e-5;
+pub(super) const DYNAMIC_RANGE: f64 = 1e-5;
 /// The outer rings, whose power is taken for noise until the images have been matched.
 const NOISE_RINGS: usize = 8;
 /// Share of the noise's power that still counts as signal, for images that are all fine grain.
-const BENEFIT_OF_DOUBT: f64 = 0.02;
+pub(super) const BENEFIT_OF_DOUBT: f64 = 0.02;
 /// A summit near the highest is a rival only if the way there sinks below this share of its height.
 const VALLEY: f32 = 0.8;
 
@@ -23,7 +23,7 @@ pub(super) struct Peak {
     pub(super) lead: f64,
 }
 
-fn ring_means(spectra: &Spectra, value: impl Iterator<Item = f32>) -> [f64; RINGS] {
+pub(super) fn ring_means(spectra: &Spectra, value: impl Iterator<Item = f32>) -> [f64; RINGS] {
     let (mut sums, mut counts) = ([0.0; RINGS], [0_u32; RINGS]);
     for (ring, value) in spectra.ring.iter().zip(value) {
         sums[usize::from(*ring)] += f64::from(value);
@@ -32,12 +32,17 @@ fn ring_means(spectra: &Spectra, value: impl Iterator<Item = f32>) -> [f64; RING
     std::array::from_fn(|ring| sums[ring] / f64::from(counts[ring].max(1)))
 }
 
+/// The power of the noise, given that of each ring.
+pub(super) fn noise_floor(power: &[f64; RINGS]) -> f64 {
+    let outer = power[RINGS - NOISE_RINGS..].iter().copied().filter(|power| *power > 0.0);
+    let strongest = power.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    outer.fold(strongest, f64::min).max(DYNAMIC_RANGE * strongest)
+}
+
 /// Weights that give every ring with signal an equal say, and those of mere noise next to none.
 pub(super) fn whitening(spectra: &Spectra, band: &[f32; RINGS]) -> [f32; RINGS] {
     let power = ring_means(spectra, spectra.power.iter().copied());
-    let outer = power[RINGS - NOISE_RINGS..].iter().copied().filter(|power| *power > 0.0);
-    let strongest = power.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-    let noise = outer.fold(strongest, f64::min).max(DYNAMIC_RANGE * strongest);
+    let noise = noise_floor(&power);
     std::array::from_fn(|ring| {
         let signal = (power[ring] - noise).max(BENEFIT_OF_DOUBT * noise);
         (signal / (signal + noise).powi(2) * noise) as f32 * band[ring]

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use ndarray::Array2;
 use rustfft::num_complex::Complex32;
 use rustfft::{FftDirection, FftPlanner};
 
@@ -41,7 +42,7 @@ fn frequencies(length: usize) -> Vec<f32> {
 }
 
 /// A weight that is 0 outside `from..to`, and rises to 1 over the share `taper` of it at each end.
-pub(super) fn window(length: usize, [from, to]: [f64; 2], taper: f64) -> Vec<f32> {
+pub(crate) fn window(length: usize, [from, to]: [f64; 2], taper: f64) -> Vec<f32> {
     let weight = |place: f64| {
         let depth = (place - from).min(to - place) / (taper * (to - from)).max(1.0);
         (0.5 - 0.5 * (PI * depth.clamp(0.0, 1.0)).cos()) as f32
@@ -51,23 +52,23 @@ pub(super) fn window(length: usize, [from, to]: [f64; 2], taper: f64) -> Vec<f32
 
 /// Buffers for images of one size. Spectra are kept column by column, and only for u ≥ 0, since
 /// those of real images are symmetric.
-pub(super) struct Spectra {
+pub(crate) struct Spectra {
     /// The padded width and height.
     pub(super) size: [usize; 2],
     rows: Vec<Complex32>,
     /// A strip of columns, and their mirror images.
     strips: Vec<Complex32>,
-    pub(super) u: Vec<f32>,
-    pub(super) v: Vec<f32>,
+    pub(crate) u: Vec<f32>,
+    pub(crate) v: Vec<f32>,
     /// The conjugate of the reference's spectrum times the image's.
     pub(super) cross: Vec<Complex32>,
     /// The mean of their powers.
-    pub(super) power: Vec<f32>,
+    pub(crate) power: Vec<f32>,
     pub(super) ring: Vec<u8>,
 }
 
 impl Spectra {
-    pub(super) fn new(sides: [usize; 2]) -> Self {
+    pub(crate) fn new(sides: [usize; 2]) -> Self {
         let [width, height] = sides.map(fast_length);
         let (mut u, v) = (frequencies(width), frequencies(height));
         u.truncate(width / 2 + 1);
@@ -96,7 +97,9 @@ impl Spectra {
     }
 
     /// Transforms both images, each less its mean and times the product of its two windows.
-    pub(super) fn transform(&mut self, images: [&[f32]; 2], windows: &[[Vec<f32>; 2]; 2]) {
+    /// They must be in the standard layout.
+    pub(crate) fn transform(&mut self, images: [&Array2<f32>; 2], windows: &[[Vec<f32>; 2]; 2]) {
+        let images = images.map(|image| image.as_slice().unwrap_or_default());
         let [width, height] = self.size;
         let means = [0, 1].map(|part| windowed_mean(images[part], &windows[part]));
         let ([[across_a, down_a], [across_b, down_b]], side) = (windows, windows[0][0].len());
@@ -144,9 +147,12 @@ impl Spectra {
         }
     }
 
-    /// The correlation at every shift, row after row and in the real parts, with each ring given
-    /// its weight.
-    pub(super) fn correlate(&mut self, weights: &[f32; RINGS]) -> &[Complex32] {
+    /// The correlation at every shift, row after row and in the real parts, of the spectrum that
+    /// `weighted` makes of each frequency's cross term, power and ring.
+    pub(super) fn correlate(
+        &mut self,
+        weighted: impl Fn(Complex32, f32, usize) -> Complex32,
+    ) -> &[Complex32] {
         let [width, height] = self.size;
         for strip in strips(self.u.len()) {
             let columns = &mut self.strips[..strip.len() * height];
@@ -154,8 +160,9 @@ impl Spectra {
                 // Every column but the first stands for its mirror image as well.
                 let twice = if k == 0 { 1.0 } else { 2.0 };
                 let inputs = self.cross[k * height..].iter().zip(&self.ring[k * height..]);
-                for (value, (cross, ring)) in column.iter_mut().zip(inputs) {
-                    *value = cross * (weights[usize::from(*ring)] * twice);
+                let inputs = inputs.zip(&self.power[k * height..]);
+                for (value, ((cross, ring), power)) in column.iter_mut().zip(inputs) {
+                    *value = weighted(*cross, *power, usize::from(*ring)) * twice;
                 }
             }
             fft(columns, height, FftDirection::Inverse);

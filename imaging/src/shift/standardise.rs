@@ -1,31 +1,32 @@
 //! Bringing an image to a common scale, without what is masked.
 
-use ndarray::ArrayView2;
+use ndarray::{Array2, ArrayView2};
 
 /// Pixels over which the edge of a mask is softened, lest the edges match each other.
 const FEATHER: usize = 6;
 
 /// The pixels with mean 0 and variance 1, fading to 0 towards those that are masked or no number.
-pub(super) fn standardised(
-    image: &ArrayView2<'_, f32>,
+/// They must be in the standard layout. It also returns the variance that they had.
+pub(crate) fn standardised(
+    mut image: Array2<f32>,
     mask: Option<ArrayView2<'_, bool>>,
-) -> Vec<f32> {
-    let mut pixels = image.as_standard_layout().into_owned();
+) -> (Array2<f32>, f64) {
+    let width = image.ncols();
     if let Some(mask) = mask {
-        pixels.zip_mut_with(&mask, |pixel, used| *pixel = if *used { *pixel } else { f32::NAN });
+        image.zip_mut_with(&mask, |pixel, used| *pixel = if *used { *pixel } else { f32::NAN });
     }
-    let (mut pixels, width) = (pixels.into_raw_vec_and_offset().0, image.ncols());
+    let pixels = image.as_slice_mut().unwrap_or_default();
     let count = pixels.iter().filter(|value| value.is_finite()).count();
-    let mean = finite_sum(&pixels, |value| value) / count.max(1) as f64;
-    let variance = finite_sum(&pixels, |value| (value - mean).powi(2)) / count.max(1) as f64;
+    let mean = finite_sum(pixels, |value| value) / count.max(1) as f64;
+    let variance = finite_sum(pixels, |value| (value - mean).powi(2)) / count.max(1) as f64;
     let scale = 1.0 / variance.sqrt().max(1e-300);
-    let depth = (count < pixels.len()).then(|| depth_inside(&pixels, width));
+    let depth = (count < pixels.len()).then(|| depth_inside(pixels, width));
     pixels.iter_mut().for_each(|value| *value = ((f64::from(*value) - mean) * scale) as f32);
     for (value, depth) in pixels.iter_mut().zip(depth.into_iter().flatten()) {
         let share = f32::from(depth) / FEATHER as f32;
         *value = if depth == 0 { 0.0 } else { *value * share * share * (3.0 - 2.0 * share) };
     }
-    pixels
+    (image, variance)
 }
 
 /// The sum of `term` over the pixels that are numbers: in eight lanes, so that it vectorises.

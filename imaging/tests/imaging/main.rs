@@ -3,6 +3,7 @@
 
 mod display;
 mod files;
+mod fixed;
 mod pictures;
 mod scenes;
 mod shifts;

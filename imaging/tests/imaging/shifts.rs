@@ -39,7 +39,7 @@ fn no_confident_shift_comes_from_past_the_limit_or_from_a_flat_image() {
 }
 
 /// A random scene of unit variance, smoothed by three passes of a box of `2 * reach + 1` pixels.
-fn texture(side: usize, reach: usize, rng: &mut ChaCha8Rng) -> Array2<f32> {
+pub(crate) fn texture(side: usize, reach: usize, rng: &mut ChaCha8Rng) -> Array2<f32> {
     let mut scene = noise(side + 6 * reach, rng);
     for _ in 0..6 {
         let mut sums = Array2::zeros((scene.nrows() - 2 * reach, scene.ncols()));
@@ -51,7 +51,7 @@ fn texture(side: usize, reach: usize, rng: &mut ChaCha8Rng) -> Array2<f32> {
     &scene / scene.std(0.0)
 }
 
-fn noise(side: usize, rng: &mut ChaCha8Rng) -> Array2<f32> {
+pub(crate) fn noise(side: usize, rng: &mut ChaCha8Rng) -> Array2<f32> {
     Array2::from_shape_fn((side, side), |_| rng.sample(rand_distr::StandardNormal))
 }
 
