@@ -1,6 +1,8 @@
 //! The choices with which an instrument is opened.
 
-use parfocal_hal::MirrorAxis;
+use std::path::Path;
+
+use parfocal_hal::{Frame, MirrorAxis, Result};
 use parfocal_simulator::Config;
 
 /// How to open an instrument.
@@ -12,6 +14,7 @@ pub struct Options {
     pub(crate) simulator: Option<(Config, [f64; 3])>,
     pub(crate) cameras: bool,
     pub(crate) in_memory: bool,
+    pub(crate) read_image: Option<fn(&Path) -> Result<Frame>>,
     /// Whether the devices are opened only to be stopped.
     pub(crate) is_stopping: bool,
 }
@@ -24,6 +27,7 @@ impl Default for Options {
             simulator: None,
             cameras: true,
             in_memory: false,
+            read_image: None,
             is_stopping: false,
         }
     }
@@ -53,6 +57,12 @@ impl Options {
     /// Whether to open devices that only take frames. Default: yes.
     pub fn with_cameras(self, cameras: bool) -> Self {
         Self { cameras, ..self }
+    }
+
+    /// Reads the image that a simulated column names as its specimen. This crate knows no image
+    /// formats, so without a reader such a column is refused. A `Session` gives one.
+    pub fn with_image_reader(self, read: fn(&Path) -> Result<Frame>) -> Self {
+        Self { read_image: Some(read), ..self }
     }
 
     /// Whether emulators are reached through memory instead of ptys and sockets, so that they work

@@ -8,7 +8,7 @@ use parfocal_hal::{Actuator, Axis, Error, ErrorKind, MirrorAxis, Result, StageRo
 use parfocal_link::AxisSpec;
 use parfocal_link::emulator::Motor;
 use parfocal_simulator::config::AxisConfig;
-use parfocal_simulator::{Column, Config, Sparc};
+use parfocal_simulator::{Column, ColumnConfig, Config, Micrograph, Sparc};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -68,7 +68,9 @@ impl Simulation {
 
         let mut columns = BTreeMap::new();
         for device in file.devices.iter() {
-            if let Some(config) = device.plan.simulated_column(options.seed) {
+            if let Some(mut config) = device.plan.simulated_column(options.seed) {
+                load_specimen(&mut config, options)
+                    .map_err(|error| error.on_device(&device.name))?;
                 columns.insert(
                     device.name.clone(),
                     Column::named(&device.name, config, options.seed)?,
@@ -97,6 +99,26 @@ impl Simulation {
         }
         Ok(Self { sparc, columns, deflector, wires })
     }
+}
+
+/// Reads the image that `config` names as its specimen, unless no frame will be taken.
+fn load_specimen(config: &mut ColumnConfig, options: &Options) -> Result<()> {
+    let Some(path) = config.specimen.take().filter(|_| options.cameras && !options.is_stopping)
+    else {
+        return Ok(());
+    };
+    let refusal = |why: &str| {
+        Error::new(ErrorKind::InvalidInput, format!("the specimen {}: {why}", path.display()))
+    };
+    let read = options
+        .read_image
+        .ok_or_else(|| refusal("nothing reads images here; open the file as a `Session`"))?;
+    let image = read(&path)?;
+    let pixel_size = config.specimen_pixel_size.map(|size| size.0).or(image.pixel_size);
+    let pixel_size = pixel_size
+        .ok_or_else(|| refusal("it states no pixel size; give one as `specimen_pixel_size`"))?;
+    config.specimen_image = Some(Micrograph::new(&image.pixels.view(), pixel_size)?);
+    Ok(())
 }
 
 /// Makes a simulated axis reach as far, and step as finely, as the file says.

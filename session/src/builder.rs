@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use parfocal_hal::{Imager, Result};
+use parfocal_hal::{Error, ErrorKind, Imager, Result};
+use parfocal_imaging::read_image;
 use parfocal_instrument::{Instrument, InstrumentFile, Options};
 use parfocal_records::State;
 
@@ -88,7 +89,9 @@ impl Builder {
     /// Claims the instrument and connects to its devices, as [`InstrumentFile::open`] does. Nothing
     /// moves, even if the interlock is tripped already, and dropping it has no effect.
     pub async fn open(self, file: &InstrumentFile) -> Result<Session> {
-        let mut options = self.options.clone();
+        let mut options = self.options.clone().with_image_reader(|path| {
+            read_image(path).map_err(|error| Error::wrap(ErrorKind::InvalidInput, error))
+        });
         if self.is_instant {
             options = options.in_memory(true);
         }

@@ -43,7 +43,7 @@ mod sparc;
 mod truth;
 mod world;
 
-pub use column::{Column, ColumnConfig, ColumnTruth};
+pub use column::{Blur, Column, ColumnConfig, ColumnTruth, Micrograph};
 pub use config::Config;
 pub use faults::{Device, Fault, Faults, Injection};
 pub use optics::{Moments, ReferenceTracer};

@@ -32,7 +32,7 @@ field_of_view = "20 um"
 
     fn plan(&self, table: &mut Table<'_>) -> Result<Box<dyn Plan>> {
         let keys = SeededColumn::read(table)?;
-        table.imply_axes(Column::new(keys.config.clone(), 0)?.axes());
+        table.imply_axes(Column::new(ColumnConfig::default(), 0)?.axes());
         Ok(Box::new(keys))
     }
 }
@@ -47,9 +47,15 @@ pub(super) struct SeededColumn {
 
 impl SeededColumn {
     pub(super) fn read(table: &mut Table<'_>) -> Result<Self> {
-        let config: ColumnConfig = table.rest()?;
+        let mut config: ColumnConfig = table.rest()?;
+        config.specimen = table.path("specimen")?;
+        if config.specimen.is_none() && config.specimen_pixel_size.is_some() {
+            let message = "`specimen_pixel_size` is that of an image; name the image as `specimen`";
+            return Err(table.error("specimen_pixel_size", message));
+        }
         config.validate().map_err(|error| {
-            let named = table.keys().into_iter().find(|key| error.message().contains(key));
+            let named =
+                table.keys().into_iter().find(|key| error.message().contains(&format!("`{key}`")));
             table.error(&named.unwrap_or_default(), error)
         })?;
         let given = ["defocus", "astigmatism", "above_eucentric"].map(|key| table.has(key));

@@ -1,11 +1,13 @@
 //! Settings of the scanning column.
 
 use std::f64::consts::TAU;
+use std::path::PathBuf;
 
 use parfocal_hal::Result;
 use parfocal_hal::units::{Angle, Length, Speed};
 use serde::{Deserialize, Serialize};
 
+use super::{Blur, Micrograph};
 use crate::config::limits::within;
 
 /// A scanning column, its stage and its specimen. Every key is optional.
@@ -49,6 +51,34 @@ pub struct ColumnConfig {
     pub mount_offset: [Length; 2],
     /// How far it is mounted turned.
     pub mount_angle: Angle,
+    /// An image file to use as the specimen. The simulator opens no files: whoever reads the
+    /// instrument file makes a `specimen_image` of it.
+    pub specimen: Option<PathBuf>,
+    /// The size of that file's pixels on the specimen, in place of what the file says.
+    pub specimen_pixel_size: Option<Length>,
+    /// The specimen, in place of the particles that the seed draws.
+    #[serde(skip)]
+    pub specimen_image: Option<Micrograph>,
+    /// The shape of the beam out of focus.
+    pub blur: Blur,
+    /// The astigmatism that each stigmator corrects at full strength. One below 0 mirrors the pair.
+    pub stigmator_strength: [Length; 2],
+    /// The turn from the stigmators to the two parts of `astigmatism`: twice that of their coils.
+    pub stigmator_angle: Angle,
+    /// The beam's slope along the stage's `x` and `y`, as from an aperture that is off centre. The
+    /// image moves by this times the defocus.
+    pub beam_slope: [Angle; 2],
+    /// How many pixels read too high in every frame.
+    pub hot_pixels: usize,
+    /// The share by which the corners of the image lie too far out: above 0 a pincushion, below a
+    /// barrel.
+    pub distortion: f64,
+    /// Standard deviation of where each line of the scan begins.
+    pub line_jitter: Length,
+    /// The share of each pixel that a slow detector carries over into the next along the line.
+    pub detector_lag: f64,
+    /// How strongly insulating patches charge up: 1 doubles their brightness.
+    pub charging: f64,
 }
 
 impl Default for ColumnConfig {
@@ -72,6 +102,18 @@ impl Default for ColumnConfig {
             drift: Speed(1e-9),
             mount_offset: [Length(0.0); 2],
             mount_angle: Angle(0.0),
+            specimen: None,
+            specimen_pixel_size: None,
+            specimen_image: None,
+            blur: Blur::Gaussian,
+            stigmator_strength: [Length(400e-6); 2],
+            stigmator_angle: Angle(0.5),
+            beam_slope: [Angle(0.0); 2],
+            hot_pixels: 0,
+            distortion: 0.0,
+            line_jitter: Length(0.0),
+            detector_lag: 0.0,
+            charging: 0.0,
         }
     }
 }
@@ -96,11 +138,14 @@ impl ColumnConfig {
         for index in 0..2 {
             either_way("astigmatism", self.astigmatism[index], 1e-3)?;
             either_way("mount_offset", self.mount_offset[index], 20e-3)?;
+            either_way("stigmator_strength", self.stigmator_strength[index], 10e-3)?;
+            within("beam_slope", self.beam_slope[index], Angle(-0.05), Angle(0.05))?;
         }
         let angles = [
             ("scan_angle", self.scan_angle),
             ("shift_angle", self.shift_angle),
             ("mount_angle", self.mount_angle),
+            ("stigmator_angle", self.stigmator_angle),
         ];
         angles
             .into_iter()
@@ -109,6 +154,11 @@ impl ColumnConfig {
         within("shift_gain", self.shift_gain, 0.1, 10.0)?;
         within("backlash", self.backlash, Length(0.0), Length(1e-4))?;
         within("repeatability", self.repeatability, Length(0.0), Length(1e-4))?;
+        within("hot_pixels", self.hot_pixels, 0, 100_000)?;
+        within("distortion", self.distortion, -0.05, 0.05)?;
+        within("line_jitter", self.line_jitter, Length(0.0), Length(1e-6))?;
+        within("detector_lag", self.detector_lag, 0.0, 0.95)?;
+        within("charging", self.charging, 0.0, 5.0)?;
         within("drift", self.drift, Speed(0.0), Speed(1e-4))
     }
 }

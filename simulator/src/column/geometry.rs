@@ -1,5 +1,7 @@
 //! Maps of the plane.
 
+use std::ops::RangeInclusive;
+
 pub(super) type Point = [f64; 2];
 
 /// `matrix` times a point, plus `offset`.
@@ -38,6 +40,25 @@ impl Affine {
 
     pub(super) fn determinant(&self) -> f64 {
         self.matrix[0][0] * self.matrix[1][1] - self.matrix[0][1] * self.matrix[1][0]
+    }
+
+    /// The columns and rows of a lattice of `cell`s that this maps into an image of `size`, and
+    /// those within `reach` cells of them.
+    pub(super) fn cells_in_view(
+        &self,
+        size: [usize; 2],
+        cell: f64,
+        reach: f64,
+    ) -> [RangeInclusive<i64>; 2] {
+        let ([right, bottom], back) = (size.map(|side| side as f64), self.inverse());
+        let corners =
+            [[-1.0, -1.0], [right, -1.0], [-1.0, bottom], [right, bottom]].map(|c| back.apply(c));
+        [0, 1].map(|axis| {
+            let along = corners.map(|corner| corner[axis] / cell);
+            let low = along.into_iter().fold(f64::MAX, f64::min);
+            let high = along.into_iter().fold(f64::MIN, f64::max);
+            (low - reach).floor() as i64..=(high + reach).floor() as i64
+        })
     }
 
     pub(super) fn inverse(&self) -> Self {

@@ -1,9 +1,14 @@
-//! A scanning column over a procedural specimen.
+//! A scanning column over a specimen that is drawn from the seed, or made of an image.
 
+mod charging;
 mod config;
 mod controls;
 mod devices;
+mod flaws;
 mod geometry;
+mod micrograph;
+mod probe;
+mod raster;
 mod scan;
 mod specimen;
 mod state;
@@ -14,9 +19,13 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use parfocal_hal::units::Dimension;
-use parfocal_hal::{Axis, Beam, Imager, Microscope, Result, Scanning, Sensor, Stage, StageRole};
+use parfocal_hal::{
+    Axis, Beam, Error, ErrorKind, Imager, Microscope, Result, Scanning, Sensor, Stage, StageRole,
+};
 
 pub use config::ColumnConfig;
+pub use micrograph::Micrograph;
+pub use probe::Blur;
 use state::State;
 
 /// The fields of view that can be set, in metres.
@@ -48,6 +57,13 @@ impl Column {
     /// [`new`](Self::new), with the name that its errors carry.
     pub fn named(name: &str, config: ColumnConfig, seed: u64) -> Result<Self> {
         config.validate()?;
+        if let (Some(path), None) = (&config.specimen, &config.specimen_image) {
+            let message = format!(
+                "the simulator opens no files; read {} into `specimen_image`",
+                path.display()
+            );
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
         let mut sensor = Sensor::new(config.width, config.height);
         sensor.exposure = Some(Duration::from_millis(1)..=Duration::from_secs(60));
         (sensor.bit_depth, sensor.binnings) = (Some(16), vec![1, 2, 4]);
@@ -93,7 +109,8 @@ impl Column {
 pub struct ColumnTruth(Column);
 
 impl ColumnTruth {
-    /// The place on the specimen that a whole, unbinned image would now show at `pixel`.
+    /// The place on the specimen that a whole, unbinned image would now show at `pixel`, without
+    /// distortion and charging.
     pub fn place_at(&self, pixel: [f64; 2]) -> [f64; 2] {
         self.0.now().to_pixels().inverse().apply(pixel)
     }

@@ -23,14 +23,18 @@ fn mix(mut value: u64) -> u64 {
     value ^ (value >> 31)
 }
 
+/// Four numbers from 0 to 1 that belong to one cell of a lattice.
+pub(super) fn dice(seed: u64, [i, j]: [i64; 2]) -> [f64; 4] {
+    let hash = mix(mix(mix(seed).wrapping_add(i as u64)).wrapping_add(j as u64));
+    [0, 16, 32, 48].map(|bits| f64::from((hash >> bits) as u16) / 65_536.0)
+}
+
 /// The brightness of a `width` by `height` image, in which 1 is average. `to_pixels` takes a place
 /// on the specimen to its pixel.
 pub(super) fn draw(seed: u64, to_pixels: &Affine, [width, height]: [usize; 2]) -> Vec<f32> {
     let mut image = vec![1.0; width * height];
     let to_specimen = to_pixels.inverse();
     let [right, bottom] = [width as f64, height as f64];
-    let corners = [[-1.0, -1.0], [right, -1.0], [-1.0, bottom], [right, bottom]]
-        .map(|c| to_specimen.apply(c));
     let pixels_per_metre = to_pixels.determinant().abs().sqrt();
 
     for lattice in 0..LATTICES {
@@ -42,19 +46,9 @@ pub(super) fn draw(seed: u64, to_pixels: &Affine, [width, height]: [usize; 2]) -
         if fade <= 0.0 {
             continue;
         }
-        let cells = |axis: usize| {
-            let along = corners.map(|corner| corner[axis] / cell);
-            let (low, high) = (
-                along.into_iter().fold(f64::MAX, f64::min),
-                along.into_iter().fold(f64::MIN, f64::max),
-            );
-            (low - RADII[1]).floor() as i64..=(high + RADII[1]).floor() as i64
-        };
-        for (i, j) in cells(0).flat_map(|i| cells(1).map(move |j| (i, j))) {
-            let hash = mix(mix(mix(seed ^ (lattice as u64) << 56).wrapping_add(i as u64))
-                .wrapping_add(j as u64));
-            let [u, v, r, a] =
-                [0, 16, 32, 48].map(|bits| f64::from((hash >> bits) as u16) / 65_536.0);
+        let [xs, ys] = to_pixels.cells_in_view([width, height], cell, RADII[1]);
+        for (i, j) in xs.flat_map(|i| ys.clone().map(move |j| (i, j))) {
+            let [u, v, r, a] = dice(seed ^ (lattice as u64) << 56, [i, j]);
             let centre = to_pixels.apply([(i as f64 + u) * cell, (j as f64 + v) * cell]);
             let radius = cell * (RADII[0] + r * (RADII[1] - RADII[0]));
             let brightness = fade * CONTRAST * (2.0 * a as f32 - 1.0);

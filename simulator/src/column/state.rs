@@ -8,7 +8,9 @@ use parfocal_hal::{CameraSettings, StageRole, VacuumState};
 use tokio::time::Instant;
 
 use super::ColumnConfig;
+use super::charging::Charge;
 use super::geometry::{Affine, Point};
+use super::probe::Probe;
 use super::scan::Scan;
 use crate::config::{AxisConfig, MechanicsConfig, Start};
 use crate::mechanics::Carriage;
@@ -16,8 +18,6 @@ use crate::seed::Stream;
 
 /// Metres from the pole piece to the tilt axis.
 const EUCENTRIC_DISTANCE: f64 = 10e-3;
-/// Metres of astigmatism that a stigmator corrects at full strength.
-const STIGMATOR: f64 = 400e-6;
 /// Standard deviation of the focused probe, in metres, at a spot size of 1.
 const PROBE: f64 = 0.5e-9;
 /// Radians that the stage turns either way: more than any session will.
@@ -49,6 +49,7 @@ pub(super) struct State {
     pub(super) controls: Vec<f64>,
     pub(super) camera: CameraSettings,
     pub(super) exposures: u64,
+    charge: Charge,
 }
 
 impl State {
@@ -100,6 +101,7 @@ impl State {
             controls: super::controls::all().into_iter().map(|(_, first)| first).collect(),
             camera: CameraSettings::new(FIRST_EXPOSURE),
             exposures: 0,
+            charge: Charge::default(),
             config,
         }
     }
@@ -158,6 +160,7 @@ impl State {
             .shifted([StageRole::X, StageRole::Y].map(|role| self.travel(role)))
             .then(Affine::stretch([1.0, cos]).shifted([0.0, self.height() * sin]))
             .shifted(self.deflection().map(|value| -value))
+            .shifted(config.beam_slope.map(|slope| slope.0 * self.defocus()))
             .then(Affine::turn(config.scan_angle.0 + self.control("scan_rotation")))
             .then(Affine::stretch([
                 if config.flip { -scale } else { scale },
@@ -173,10 +176,17 @@ impl State {
         self.working_distance - (EUCENTRIC_DISTANCE - rise)
     }
 
-    /// What the stigmators leave. Their coils are turned against the image.
+    /// What the stigmators leave. Their coils are turned against the image, and astigmatism turns
+    /// twice as fast as the scan.
     pub(super) fn astigmatism(&self) -> Point {
-        let corrected = Affine::turn(0.5).apply(self.stigmators);
-        [0, 1].map(|i| self.config.astigmatism[i].0 + STIGMATOR * corrected[i])
+        let config = &self.config;
+        let strength = Affine::stretch(config.stigmator_strength.map(|strength| strength.0));
+        let turn = self.control("scan_rotation") * if config.flip { -2.0 } else { 2.0 };
+        strength
+            .then(Affine::turn(config.stigmator_angle.0))
+            .shifted(config.astigmatism.map(|part| part.0))
+            .then(Affine::turn(turn))
+            .apply(self.stigmators)
     }
 
     pub(super) fn pixel_size(&self) -> f64 {
@@ -189,14 +199,16 @@ impl State {
     }
 
     /// The next exposure.
-    pub(super) fn scan(&self) -> Scan {
+    pub(super) fn scan(&mut self) -> Scan {
         let CameraSettings { exposure, binning, roi, .. } = self.camera;
         let [width, height] = self.size();
         let (origin, size) =
             roi.map_or(([0; 2], [width, height]), |r| ([r.x, r.y], [r.width, r.height]));
         let bin = f64::from(binning);
         let corner = origin.map(|pixels| -(pixels as f64) - (bin - 1.0) / 2.0);
-        let mut to_pixels = self.to_pixels().shifted(corner).then(Affine::stretch([1.0 / bin; 2]));
+        let to_frame =
+            Affine::stretch([1.0; 2]).shifted(corner).then(Affine::stretch([1.0 / bin; 2]));
+        let mut to_pixels = self.to_pixels().then(to_frame);
         if let Some(spot) = self.spot {
             // A parked beam sees one point, here drawn so large that it fills the image.
             let pixel = [spot[0] * width as f64, spot[1] * height as f64];
@@ -210,31 +222,33 @@ impl State {
         // Astigmatism adds to d along one direction and takes from it along the other.
         let (d, [a, b]) = (self.defocus(), self.astigmatism());
         let pixel = self.pixel_size() * bin;
-        let (cone, probe) = (
+        let (cone, source) = (
             (self.config.aperture.0 / 2.0 / pixel).powi(2),
             (PROBE * self.control("spot_size") / pixel).powi(2),
         );
-        let blur = [
-            cone * ((d + a).powi(2) + b * b) + probe,
-            cone * 2.0 * d * b,
-            cone * ((d - a).powi(2) + b * b) + probe,
-        ];
+        let cone =
+            [(d + a).powi(2) + b * b, 2.0 * d * b, (d - a).powi(2) + b * b].map(|x| cone * x);
         let current = (self.control("spot_size") / 3.0).powi(2)
             * (self.control("beam_current") / super::controls::FIRST_CURRENT);
         // The more pixels share the exposure, the less each one gets.
         let share = (self.config.width * self.config.height) as f64 / (width * height) as f64;
+        let is_lit = self.is_on && !self.is_blanked;
+        let charge = self.charge.expose(current * exposure.as_secs_f64() * f64::from(is_lit));
+        let size = size.map(|pixels| pixels / binning as usize);
         Scan {
             specimen: self.seed,
+            image: self.config.specimen_image.clone(),
             to_pixels,
-            size: size.map(|pixels| pixels / binning as usize),
-            blur,
+            size,
+            probe: Probe { shape: self.config.blur, cone, source },
+            flaws: self.flaws(&to_frame, size, charge),
             dose: (self.config.dose
                 * current
                 * share
                 * bin
                 * bin
                 * exposure.div_duration_f64(FIRST_EXPOSURE)) as f32,
-            is_lit: self.is_on && !self.is_blanked,
+            is_lit,
             contrast: self.control("contrast") as f32,
             brightness: self.control("brightness") as f32,
         }

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "a failed set-up should fail the test")]
 
 mod camera;
+mod column;
 mod config;
 mod faults;
 mod flaws;
