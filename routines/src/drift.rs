@@ -44,6 +44,10 @@ pub struct Drifted {
     pub velocity: [f64; 2],
     /// Pixels from the first frame after the correction, if there was one.
     pub error: Option<f64>,
+    /// For each frame, the seconds since the first.
+    pub times: Vec<f64>,
+    /// For each frame, the metres along the image's x and y that the content has moved since the first.
+    pub shifts: Vec<[f64; 2]>,
 }
 
 #[async_trait]
@@ -85,6 +89,7 @@ impl Routine for Drift {
                 error.insert(converge(session, &first, Vector2::zeros(), by, ACCURACY).await?);
             reason += &format!(", and is now {left:.2} px from the first frame");
         }
-        Ok((Drifted { velocity: velocity.into(), error }, reason))
+        let (times, shifts) = track.iter().map(|(time, at)| (*time, [at.x, at.y])).unzip();
+        Ok((Drifted { velocity: velocity.into(), error, times, shifts }, reason))
     }
 }

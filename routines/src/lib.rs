@@ -23,14 +23,13 @@ mod region;
 mod register;
 mod report;
 mod session;
-mod sweep;
 mod targets;
 mod undo;
 
-pub use calibration::{Calibrate, Calibration, Mover, Response};
+pub use calibration::{Calibrate, Calibration, Mover, Optics, Response};
 pub use drift::{Drift, Drifted};
 pub use eucentric::{Eucentric, Levelled};
-pub use focus::{Focus, Focused, Stigmate};
+pub use focus::{Aberrations, Estimator, Focus, FocusMethod, Focused, Stigmate};
 pub use montage::{Montage, Stitched};
 pub use preset::{Capture, Part, Preset, Restore};
 pub use region::{FindRegion, Found, SaveRegion, Saved};

@@ -2,7 +2,7 @@
 
 use nalgebra::Vector2;
 use parfocal_hal::{Frame, async_trait};
-use parfocal_imaging::{Shift, rotate};
+use parfocal_imaging::{Shift, despeckle, rotate};
 use serde::{Deserialize, Serialize};
 
 use crate::register::converge;
@@ -171,7 +171,8 @@ impl Routine for FindRegion {
 
 fn turned(image: &Frame, angle: f64) -> Frame {
     let mut turned = image.clone();
-    turned.pixels = rotate(&image.pixels.view(), angle);
+    // Once turned, hot pixels would no longer be known for what they are.
+    turned.pixels = rotate(&despeckle(&image.pixels.view()).view(), angle);
     turned
 }
 

@@ -1,16 +1,18 @@
 //! Bringing the image back onto a reference, and moving by what the image shows.
 
-use nalgebra::Vector2;
+use nalgebra::{Matrix2, Vector2};
 use parfocal_hal::units::Length;
 use parfocal_hal::{Frame, async_trait};
 use serde::{Deserialize, Serialize};
 
 use crate::report::{Step, invalid, missed, require};
 use crate::session::{displacement, field, pixel_size};
-use crate::{Mover, Preset, Routine, Session};
+use crate::{Halt, Mover, Preset, Routine, Session};
 
 /// Corrections before giving up. Each leaves only the scatter of one move.
 const MOST_CORRECTIONS: usize = 8;
+/// The share of the error that a correction may leave, before a kept calibration is doubted.
+const MOST_LEFT: f64 = 0.3;
 /// The longest hop of a precise move, as a share of the field, so that each image overlaps the last.
 const HOP: f64 = 0.25;
 const MOST_HOPS: f64 = 200.0;
@@ -76,6 +78,9 @@ impl Routine for Register {
 
 /// Moves until the content lies `goal` metres from where `reference` has it, to within `accuracy`
 /// pixels, and returns the error. It moves only on a confident match.
+///
+/// A correction that makes things worse is taken back. If it rested on a kept calibration, that is
+/// measured again, as it is when a correction falls well short. Otherwise it is the end.
 pub(crate) async fn converge(
     session: &mut Session,
     reference: &Frame,
@@ -84,26 +89,53 @@ pub(crate) async fn converge(
     accuracy: f64,
 ) -> Step<f64> {
     session.set_phase("registering", 3);
-    let mut error = f64::INFINITY;
-    for correction in 0..=MOST_CORRECTIONS {
+    // Where the last correction began, and the metres of error there.
+    let mut before: Option<(Vector2<f64>, f64)> = None;
+    let mut corrections = 0;
+    loop {
         let frame = session.snap().await?;
         let pixel = pixel_size(&frame)?;
         let is_same_zoom =
             reference.pixel_size.is_none_or(|size| (size / pixel - 1.0).abs() < SAME_ZOOM);
         require(is_same_zoom, "the reference was taken at another zoom; set its field of view")?;
-        let remaining = goal - displacement(reference, &frame)?;
-        error = remaining.norm() / pixel;
-        if error <= accuracy {
-            return Ok(error);
+        let seen = displacement(reference, &frame).map(|moved| goal - moved);
+        let left = seen.as_ref().map_or(f64::INFINITY, Vector2::norm);
+        if left <= accuracy * pixel {
+            return Ok(left / pixel);
         }
-        if correction < MOST_CORRECTIONS {
-            let steering = by.steering(session).await?;
-            by.set(session, by.read(session).await? + steering * remaining).await?;
+        if let Some((place, error)) = before.take() {
+            let allowance = by.allowance(session, error, pixel);
+            let is_worse = left > error + allowance;
+            if is_worse {
+                by.set(session, place).await?;
+            }
+            if !by.is_confirmed(session) && left > MOST_LEFT * error + allowance {
+                by.measured(session).await?;
+                continue;
+            }
+            if is_worse {
+                return missed(
+                    "a correction made things worse, and was taken back; check for drift and play",
+                );
+            }
         }
+        let remaining = seen?;
+        if corrections == MOST_CORRECTIONS {
+            return missed(format!(
+                "the image stays {:.1} px off; calibrate again, ask for less, or use the beam shift",
+                left / pixel
+            ));
+        }
+        corrections += 1;
+        let Some(steering) = by.kept(session).await? else {
+            // Its moves take up the play, and so shift the sample: the frame is taken again.
+            by.measured(session).await?;
+            continue;
+        };
+        let place = by.read(session).await?;
+        before = Some((place, left));
+        by.set(session, place + steering * remaining).await?;
     }
-    missed(format!(
-        "the image stays {error:.1} px off; calibrate again, ask for less, or use the beam shift"
-    ))
 }
 
 /// Moves the sample by a distance that the image confirms, whatever the stage's play.
@@ -137,25 +169,52 @@ impl Routine for MovePrecisely {
             distance.norm().is_finite() && hops <= MOST_HOPS,
             "the distance is over 50 fields; zoom out",
         )?;
-        let steering = Mover::Stage.steering(session).await?;
+        let mut steering = match Mover::Stage.kept(session).await? {
+            Some(kept) => kept,
+            None => Mover::Stage.measured(session).await?,
+        };
 
-        // Metres in the image that the content has yet to go from where `reference` has it.
-        let mut remaining = steering.try_inverse().unwrap_or_default() * distance;
+        // Metres in the image by which the content has moved, up to `reference`.
+        let mut travelled = Vector2::zeros();
+        // With the play taken up, the stage's own readings can check the calibration.
+        session.take_up_play().await?;
+        travelled += follow(session, &mut reference).await?;
+        let (from, slack) = (session.place().await?, travelled);
         for left in (1..=hops as usize).rev() {
             session.set_phase("moving", left + 1);
-            session.go(session.place().await? + steering * remaining / left as f64).await?;
-            if left > 1 {
-                let frame = session.snap().await?;
-                remaining -= displacement(&reference, &frame)?;
-                reference = frame;
+            let here = session.place().await?;
+            let there = session.go(here + (distance - steering * travelled) / left as f64).await?;
+            match follow(session, &mut reference).await {
+                Ok(moved) => travelled += moved,
+                Err(halt @ Halt::Missed(_)) => {
+                    return session.go(here).await.map_err(Halt::from).and(Err(halt));
+                }
+                Err(error) => return Err(error),
+            }
+            let miss = (steering * (travelled - slack) - (there - from)).norm();
+            let allowance = Mover::Stage.allowance(session, (there - from).norm(), pixel);
+            if miss > allowance && !Mover::Stage.is_confirmed(session) {
+                steering = Mover::Stage.measured(session).await?;
             }
         }
+        let remaining = Matrix2::try_inverse(steering).unwrap_or_default() * distance - travelled;
         let accuracy = self.accuracy.map_or(0.5, |metres| metres / pixel);
-        let error = converge(session, &reference, remaining, Mover::Stage, accuracy).await?;
+        let error = match remaining.norm() / pixel {
+            error if error <= accuracy => error,
+            _ => converge(session, &reference, remaining, Mover::Stage, accuracy).await?,
+        };
         let moved = (session.place().await? - start).into();
         Ok((
             Registered { error, moved },
             format!("the sample is {} from its goal", Length(error * pixel)),
         ))
     }
+}
+
+/// Takes a frame in place of `reference`, and returns the metres by which the content moved.
+async fn follow(session: &mut Session, reference: &mut Frame) -> Step<Vector2<f64>> {
+    let frame = session.snap().await?;
+    let moved = displacement(reference, &frame)?;
+    *reference = frame;
+    Ok(moved)
 }

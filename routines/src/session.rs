@@ -47,6 +47,8 @@ pub struct Session {
     pub(crate) cancel: CancellationToken,
     listeners: Vec<Listener>,
     pub(crate) calibration: Calibration,
+    /// For each mover, whether the images of this run have borne its calibration out.
+    pub(crate) is_confirmed: [bool; 2],
     phase: String,
     frames: usize,
     expected_frames: usize,
@@ -55,8 +57,17 @@ pub struct Session {
 impl Session {
     /// A session with no calibration yet. Routines that need one make it first.
     pub fn new(microscope: Microscope, cancel: CancellationToken) -> Self {
-        let (listeners, calibration, phase) = Default::default();
-        Self { microscope, cancel, listeners, calibration, phase, frames: 0, expected_frames: 0 }
+        let (listeners, calibration, is_confirmed, phase) = Default::default();
+        Self {
+            microscope,
+            cancel,
+            listeners,
+            calibration,
+            is_confirmed,
+            phase,
+            frames: 0,
+            expected_frames: 0,
+        }
     }
 
     /// Starts from an earlier session's [`calibration`](Self::calibration).
@@ -84,6 +95,7 @@ impl Session {
     pub async fn run<R: Routine>(&mut self, routine: &R) -> Report<R::Output> {
         let began = Instant::now();
         (self.frames, self.expected_frames) = (0, 0);
+        self.is_confirmed = [false; 2];
         let (mut output, mut failure) = (None, None);
         let (status, reason) = match routine.run(self).await {
             Ok((found, reason)) => {
@@ -165,6 +177,14 @@ impl Session {
 
     pub(crate) async fn field_of_view(&self) -> Result<f64> {
         self.call(self.microscope.beam()?.field_of_view()).await
+    }
+
+    /// Metres in a pixel of the next frame.
+    pub(crate) async fn scanned_pixel(&self) -> Result<f64> {
+        let imager = self.microscope.imager()?;
+        let settings = self.call(imager.settings()).await?;
+        let width = settings.size.map_or(imager.sensor().width, |[width, _]| width);
+        Ok(self.field_of_view().await? / width as f64 * f64::from(settings.binning))
     }
 
     pub(crate) async fn zoom(&self, field_of_view: f64) -> Result<()> {

@@ -85,11 +85,18 @@ const CATALOGUE: &[RoutineEntry] = &[
     RoutineEntry {
         name: Stigmate::NAME,
         summary: "Focus, and set the stigmators",
-        settings: &[Setting::optional(
-            "range",
-            Share,
-            "The share of a stigmator's strength to search either way [default: 0.5]",
-        )],
+        settings: &[
+            Setting::optional(
+                "range",
+                Share,
+                "The share of a stigmator's strength to search either way [default: 0.5]",
+            ),
+            Setting::optional(
+                "method",
+                Choice(&["pairs", "sweep"]),
+                "Read pairs of frames and sweep only if that fails, or sweep at once [default: pairs]",
+            ),
+        ],
         is_steered: false,
         examples: "Example:\n  parfocal stigmate --instant",
         read: request::plain::<Stigmate>,

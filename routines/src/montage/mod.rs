@@ -156,9 +156,12 @@ async fn steering(
     grid: &Grid,
     here: Vector2<f64>,
 ) -> Step<(Matrix2<f64>, Option<String>)> {
-    if session.calibration().stage.is_none()
-        && let Some(refusal) = grid.certain_refusal(session, here).await?
-    {
+    // Measuring a calibration moves the stage, and so does trying one out.
+    let refusal = match Mover::Stage.kept(session).await? {
+        Some(kept) => grid.refusal(session, here, kept).await?,
+        None => grid.certain_refusal(session, here).await?,
+    };
+    if let Some(refusal) = refusal {
         return Err(refusal.into());
     }
     match Mover::Stage.steering(session).await {

@@ -6,14 +6,16 @@ mod lists;
 mod misses;
 mod montages;
 mod returning;
+mod stale;
+mod stigmating;
 mod trials;
 
-/// `cargo run --release -p parfocal-routines --example accuracy` runs the full 200.
+/// `cargo run --release --example accuracy` runs the full 200.
 #[tokio::test(start_paused = true)]
 async fn every_routine_reaches_its_target_on_a_small_sample() {
     for (name, unit, limit) in trials::TRIALS {
         for seed in 0..2 {
-            let result = trials::trial(name, seed).await;
+            let result = trials::trial(name, &trials::Scenario::default(), seed).await;
             assert!(
                 result.as_ref().is_ok_and(|(error, _)| *error <= limit),
                 "{name}, seed {seed}: {result:?} {unit}"

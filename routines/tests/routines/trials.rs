@@ -10,14 +10,14 @@ use parfocal_routines::{
     Calibrate, Drift, Eucentric, Event, FindRegion, Focus, Montage, MovePrecisely, Mover, Register,
     Report, Routine, SaveRegion, Session, Status, Stigmate,
 };
-use parfocal_simulator::{Column, ColumnConfig, ColumnTruth};
+use parfocal_simulator::{Blur, Column, ColumnConfig, ColumnTruth, Micrograph};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-const MIDDLE: [f64; 2] = [127.5; 2];
+pub(crate) const MIDDLE: [f64; 2] = [127.5; 2];
 
 /// Each trial's name, the unit of its error, and the largest error that is a success.
-pub(crate) const TRIALS: [(&str, &str, f64); 13] = [
+pub(crate) const TRIALS: [(&str, &str, f64); 14] = [
     ("shift", "px", 0.15),
     ("unrelated", "confidence", 0.499),
     ("calibrate stage", "of 1% and 0.5°", 1.0),
@@ -28,6 +28,7 @@ pub(crate) const TRIALS: [(&str, &str, f64); 13] = [
     ("drift", "px", 1.0),
     ("focus", "depths of field", 1.0),
     ("stigmate", "depths of field", 1.0),
+    ("stigmate again", "depths of field", 1.0),
     ("eucentric", "µm", 1.0),
     ("find region", "px", 2.0),
     ("montage", "px", 1.0),
@@ -48,11 +49,11 @@ impl Rig {
         Self { truth: column.truth(), column, session, cancel }
     }
 
-    async fn snap(&mut self) -> Frame {
+    pub(crate) async fn snap(&mut self) -> Frame {
         self.session.snap().await.unwrap()
     }
 
-    async fn nudge(&self, [x, y]: [f64; 2]) {
+    pub(crate) async fn nudge(&self, [x, y]: [f64; 2]) {
         self.session
             .microscope()
             .stage()
@@ -62,11 +63,11 @@ impl Rig {
     }
 
     /// Pixels from the middle of the image to that place on the specimen.
-    fn off(&self, place: [f64; 2]) -> f64 {
+    pub(crate) fn off(&self, place: [f64; 2]) -> f64 {
         distance(self.truth.pixel_of(place), MIDDLE)
     }
 
-    async fn run<R: Routine>(&mut self, routine: R) -> Result<R::Output, String> {
+    pub(crate) async fn run<R: Routine>(&mut self, routine: R) -> Result<R::Output, String> {
         let Report { status, reason, output, .. } = self.session.run(&routine).await;
         output.filter(|_| status == Status::Done).ok_or(reason)
     }
@@ -83,8 +84,59 @@ pub(crate) fn with<T: Default>(change: impl FnOnce(&mut T)) -> T {
     settings
 }
 
+/// The kind of instrument that a trial draws.
+#[derive(Clone, Default)]
+pub(crate) struct Scenario {
+    /// Without hot pixels, distortion, charging or a sloping beam.
+    pub(crate) is_flawless: bool,
+    /// With any stigmators, aperture, field, size of frame, dose, lag and drift. It is for focusing only.
+    pub(crate) is_foreign: bool,
+    /// Either kind, by the seed, if none is given.
+    pub(crate) blur: Option<Blur>,
+    pub(crate) specimen: Option<Micrograph>,
+}
+
+impl Scenario {
+    /// Its draws are apart from the trial's, which so starts alike in every scenario.
+    fn apply(&self, config: &mut ColumnConfig, seed: u64) {
+        let mut rng = ChaCha8Rng::seed_from_u64(!seed);
+        let mut within = |most: f64| rng.random_range(-most..most);
+        let drawn = if seed.is_multiple_of(2) { Blur::Gaussian } else { Blur::Disc };
+        (config.blur, config.specimen_image) = (self.blur.unwrap_or(drawn), self.specimen.clone());
+        if !self.is_flawless {
+            config.hot_pixels = (60.0 + within(50.0)) as usize;
+            config.distortion = within(0.003);
+            config.line_jitter = Length(15e-9 + within(10e-9));
+            config.charging = 0.6 + within(0.4);
+            config.beam_slope = [0; 2].map(|_| Angle(within(1e-3)));
+        }
+        if self.is_foreign {
+            let (zoom, cone) = (5f64.powf(within(1.0)), 3f64.powf(within(1.0)));
+            config.field_of_view.0 *= zoom;
+            config.aperture.0 *= cone;
+            (config.width, config.height) = if within(1.0) > 0.0 { (384, 256) } else { (200, 200) };
+            config.dose *= 2.5 * 5f64.powf(within(1.0));
+            config.drift = Speed(zoom * (0.5e-6 + within(0.5e-6)));
+            config.line_jitter.0 *= zoom;
+            config.detector_lag = 0.3 + within(0.3);
+            // The start is as many depths of field off as before, and within the stigmators' reach.
+            let depth = zoom / cone;
+            config.defocus.0 *= depth;
+            config.astigmatism.iter_mut().for_each(|part| part.0 *= depth);
+            let strength = (depth * 1e-3 * 3f64.powf(within(1.0))).min(8e-3);
+            config.stigmator_strength =
+                [strength, (strength * (1.0 + within(0.2))).copysign(within(1.0))].map(Length);
+            config.stigmator_angle = Angle(within(PI));
+        }
+    }
+}
+
 /// The true error and the frames taken, or the reason that the routine gave up with.
-pub(crate) async fn trial(name: &str, seed: u64) -> Result<(f64, u64), String> {
+pub(crate) async fn trial(
+    name: &str,
+    scenario: &Scenario,
+    seed: u64,
+) -> Result<(f64, u64), String> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let mut within = |most: f64| rng.random_range(-most..most);
     let mut config: ColumnConfig = with(|c: &mut ColumnConfig| {
@@ -99,7 +151,7 @@ pub(crate) async fn trial(name: &str, seed: u64) -> Result<(f64, u64), String> {
             (config.defocus, config.astigmatism) =
                 (Length(within(300e-6)), [0; 2].map(|_| Length(within(15e-6))))
         }
-        "stigmate" => {
+        "stigmate" | "stigmate again" => {
             (config.defocus, config.astigmatism) =
                 (Length(within(100e-6)), [0; 2].map(|_| Length(within(80e-6))))
         }
@@ -107,6 +159,7 @@ pub(crate) async fn trial(name: &str, seed: u64) -> Result<(f64, u64), String> {
         "drift" => config.drift = Speed(30e-9 + within(25e-9)),
         _ => {}
     }
+    scenario.apply(&mut config, seed);
     let mut rig = Rig::new(&config, seed);
     let by = if name.ends_with("beam") { Mover::Beam } else { Mover::Stage };
     let (middle, step) = (rig.truth.place_at(MIDDLE), [within(4e-6), within(4e-6)]);
@@ -171,7 +224,15 @@ pub(crate) async fn trial(name: &str, seed: u64) -> Result<(f64, u64), String> {
             .run(Focus::default())
             .await
             .map(|_| rig.truth.defocus().abs() / rig.truth.depth_of_field())?,
-        "stigmate" => {
+        "stigmate" | "stigmate again" => {
+            if name == "stigmate again" {
+                // Calibrated on another specimen, and from the opposite start.
+                let mut earlier = config.clone();
+                earlier.astigmatism.iter_mut().for_each(|part| part.0 *= -1.0);
+                let mut earlier = Rig::new(&earlier, !seed);
+                earlier.run(Stigmate::default()).await?;
+                rig.session = rig.session.with_calibration(earlier.session.calibration().clone());
+            }
             rig.run(Stigmate::default()).await?;
             (rig.truth.defocus().abs() + rig.truth.astigmatism()) / rig.truth.depth_of_field()
         }

@@ -1,13 +1,19 @@
 //! How the image follows the stage and the beam shift.
 
+mod conditions;
+mod optics;
+
 use nalgebra::{DMatrix, Matrix2, Vector2};
 use parfocal_hal::{Result, async_trait};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
+pub(crate) use conditions::Conditions;
+pub use optics::Optics;
+
 use crate::report::{Step, missed};
 use crate::session::{displacement, field, pixel_size};
-use crate::{Part, Preset, Routine, Session};
+use crate::{Halt, Part, Preset, Routine, Session};
 
 const FORMAT: u32 = 1;
 /// How far the probes go, as a share of the field.
@@ -16,6 +22,11 @@ const REACH: f64 = 0.18;
 const PROBES: [[f64; 2]; 5] = [[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0], [0.0, 0.0]];
 /// The residual may be this share of the reach, and the image must move by at least as much.
 const SLOPPY: f64 = 0.05;
+/// A move bears a calibration out if the image follows within this share of it, these pixels, and
+/// this many times the scatter that the calibration saw.
+const HOLDS_SHARE: f64 = 0.01;
+const HOLDS_PIXELS: f64 = 1.0;
+const HOLDS_SCATTERS: f64 = 4.0;
 
 /// What moves the image.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,14 +67,60 @@ impl Mover {
         if self == Self::Stage { session.take_up_play().await } else { self.read(session).await }
     }
 
-    /// The matrix from metres in the image to the change that moves the content by as much. It is
-    /// measured first if the session lacks it.
+    /// The matrix from metres in the image to the change that moves the content by as much, if the
+    /// session has one that the settings do not rule out. The images have yet to bear it out.
+    pub(crate) async fn kept(self, session: &Session) -> Result<Option<Matrix2<f64>>> {
+        let Some(response) = session.calibration.of(self) else { return Ok(None) };
+        let holds = response.conditions.hold(&Conditions::of_image(session).await?);
+        Ok(response.steering().filter(|_| holds))
+    }
+
+    /// That matrix, measured now.
+    pub(crate) async fn measured(self, session: &mut Session) -> Step<Matrix2<f64>> {
+        Ok(measure(session, self).await?.1)
+    }
+
+    /// That matrix, for a routine that will not check it by its own moves. A kept one is tried out
+    /// first, once in a run, and measured again unless it holds.
     pub(crate) async fn steering(self, session: &mut Session) -> Step<Matrix2<f64>> {
-        let known = session.calibration.of(self).and_then(Response::steering);
-        match known {
-            Some(steering) => Ok(steering),
-            None => Ok(measure(session, self).await?.1),
+        let Some(kept) = self.kept(session).await? else { return self.measured(session).await };
+        if self.is_confirmed(session) || self.try_out(session, kept).await? {
+            return Ok(kept);
         }
+        self.measured(session).await
+    }
+
+    pub(crate) fn is_confirmed(self, session: &Session) -> bool {
+        session.is_confirmed[self as usize]
+    }
+
+    /// Metres by which the image may miss after a move of `length`, with a calibration that holds.
+    pub(crate) fn allowance(self, session: &Session, length: f64, pixel: f64) -> f64 {
+        let scatter = session.calibration.of(self).map_or(0.0, |r| r.residual * r.pixel_size);
+        HOLDS_SHARE * length + HOLDS_PIXELS * pixel + HOLDS_SCATTERS * scatter
+    }
+
+    /// Moves along each axis and back, in three frames. False if the images speak against `steering`.
+    async fn try_out(self, session: &mut Session, steering: Matrix2<f64>) -> Step<bool> {
+        session.set_phase("checking the calibration", 3);
+        let (home, reference) = (self.begin(session).await?, session.snap().await?);
+        let (reach, pixel) = (REACH * field(&reference)?, pixel_size(&reference)?);
+        let mut holds = true;
+        for probe in [Vector2::x(), Vector2::y()] {
+            let change = self.set(session, home + probe * reach).await? - home;
+            match displacement(&reference, &session.snap().await?) {
+                Ok(moved) => {
+                    holds &=
+                        (steering * moved - change).norm() <= self.allowance(session, reach, pixel)
+                }
+                // Without detail it could not be measured again either.
+                Err(Halt::Missed(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        self.set(session, home).await?;
+        session.is_confirmed[self as usize] = holds;
+        Ok(holds)
     }
 }
 
@@ -79,6 +136,8 @@ pub struct Response {
     pub angle: f64,
     /// How far the measurements lie from the fit, in pixels rms.
     pub residual: f64,
+    #[serde(default)]
+    conditions: Conditions,
 }
 
 impl Response {
@@ -88,7 +147,8 @@ impl Response {
     }
 }
 
-/// What is known of how the image moves. Store it as JSON; it holds until the image is turned.
+/// What is known of how the image moves. Store it as JSON; routines notice when it no
+/// longer holds, and measure it again.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Calibration {
@@ -98,17 +158,28 @@ pub struct Calibration {
     pub stage: Option<Response>,
     /// For the beam shift.
     pub beam: Option<Response>,
+    /// For the focus and the stigmators.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub optics: Option<Optics>,
 }
 
 impl Default for Calibration {
     fn default() -> Self {
-        Self { format: FORMAT, stage: None, beam: None }
+        Self { format: FORMAT, stage: None, beam: None, optics: None }
     }
 }
 
 impl Calibration {
     fn of(&self, mover: Mover) -> Option<&Response> {
         [&self.stage, &self.beam][mover as usize].as_ref().filter(|_| self.format == FORMAT)
+    }
+
+    /// Emptied first, if it is in another format.
+    fn in_this_format(&mut self) -> &mut Self {
+        if self.format != FORMAT {
+            *self = Self::default();
+        }
+        self
     }
 }
 
@@ -185,11 +256,10 @@ async fn measure(session: &mut Session, mover: Mover) -> Step<(Response, Matrix2
         pixel_size: pixel,
         angle: matrix[(1, 0)].atan2(matrix[(0, 0)]),
         residual: residual * reach / pixel,
+        conditions: Conditions::of_image(session).await?,
     };
-    if session.calibration.format != FORMAT {
-        session.calibration = Calibration::default();
-    }
-    let Calibration { stage, beam, .. } = &mut session.calibration;
+    session.is_confirmed[mover as usize] = true;
+    let Calibration { stage, beam, .. } = session.calibration.in_this_format();
     *[stage, beam][mover as usize] = Some(response.clone());
     Ok((response, steering))
 }

@@ -8,8 +8,9 @@ use std::ops::RangeInclusive;
 
 use ndarray::Zip;
 use parfocal_hal::Result;
-use parfocal_imaging::sharpness;
+use parfocal_imaging::{despeckle, sharpness};
 
+use super::Curve;
 use crate::Session;
 use crate::report::{Step, missed};
 
@@ -17,7 +18,7 @@ use crate::report::{Step, missed};
 const COARSE: usize = 5;
 /// Pairs of frames that follow, each nearer than the last, with one in the middle.
 const PAIRS: usize = 3;
-pub(crate) const FRAMES: usize = COARSE + 3 * PAIRS + 1;
+pub(super) const FRAMES: usize = COARSE + 3 * PAIRS + 1;
 /// The best frame must be this many times as sharp as the worst, or the knob does nothing.
 const CONTRAST: f64 = 1.3;
 /// A pair is brought nearer only while its probes stay this much less sharp than its middle.
@@ -26,13 +27,13 @@ const CLEAR: f64 = 1.6;
 const BIN: usize = 3;
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Knob {
+pub(super) enum Knob {
     WorkingDistance,
     Stigmator(usize),
 }
 
 impl Knob {
-    pub(crate) async fn read(self, session: &Session) -> Result<f64> {
+    pub(super) async fn read(self, session: &Session) -> Result<f64> {
         let beam = session.microscope().beam()?;
         match self {
             Self::WorkingDistance => session.call(beam.working_distance()).await,
@@ -40,7 +41,7 @@ impl Knob {
         }
     }
 
-    pub(crate) async fn set(self, session: &Session, value: f64) -> Result<()> {
+    pub(super) async fn set(self, session: &Session, value: f64) -> Result<()> {
         let beam = session.microscope().beam()?;
         let Self::Stigmator(index) = self else {
             return session.call(beam.set_working_distance(value)).await;
@@ -51,9 +52,15 @@ impl Knob {
     }
 
     /// An astigmatic beam leaves little fine detail above the noise, so coarser detail counts too.
-    async fn look(self, session: &mut Session, value: f64, is_astigmatic: bool) -> Result<f64> {
+    async fn look(
+        self,
+        session: &mut Session,
+        value: f64,
+        is_astigmatic: bool,
+        curve: &mut Curve,
+    ) -> Result<f64> {
         self.set(session, value).await?;
-        let pixels = session.snap().await?.pixels;
+        let pixels = despeckle(&curve.snap(session).await?.pixels.view());
         let binned = || Zip::from(pixels.exact_chunks((BIN, BIN))).map_collect(|block| block.sum());
         Ok(sharpness(&pixels.view())
             + if is_astigmatic { sharpness(&binned().view()) } else { 0.0 })
@@ -63,14 +70,15 @@ impl Knob {
     ///
     /// An astigmatic beam has two peaks, with the answer in the dip between them. That is
     /// accepted if it `is_astigmatic`; the flag returned says whether it ended on a peak.
-    pub(crate) async fn sharpen(
+    pub(super) async fn sharpen(
         self,
         session: &mut Session,
         range: RangeInclusive<f64>,
         is_astigmatic: bool,
+        curve: &mut Curve,
     ) -> Step<(f64, bool)> {
         let found = self.read(session).await?;
-        let result = self.search(session, range, is_astigmatic).await;
+        let result = self.search(session, range, is_astigmatic, curve).await;
         // After a cancel nothing more is sent, and the first error is the one to tell.
         if result.is_err() {
             self.set(session, found).await.ok();
@@ -83,13 +91,14 @@ impl Knob {
         session: &mut Session,
         range: RangeInclusive<f64>,
         is_astigmatic: bool,
+        curve: &mut Curve,
     ) -> Step<(f64, bool)> {
         let (low, high) = range.into_inner();
         let mut arm = (high - low) / (COARSE - 1) as f64;
         let mut coarse = Vec::new();
         for index in 0..COARSE {
             let value = low + arm * index as f64;
-            coarse.push((value, self.look(session, value, is_astigmatic).await?));
+            coarse.push((value, self.look(session, value, is_astigmatic, curve).await?));
         }
         let best = (0..COARSE).max_by(|a, b| coarse[*a].1.total_cmp(&coarse[*b].1)).unwrap_or(0);
         let middle = best.clamp(1, COARSE - 2);
@@ -103,7 +112,7 @@ impl Knob {
             let mut probes = [(centre - arm).max(low), centre, (centre + arm).min(high)]
                 .map(|value| (value, 0.0));
             for (value, sharpness) in &mut probes {
-                *sharpness = self.look(session, *value, is_astigmatic).await?;
+                *sharpness = self.look(session, *value, is_astigmatic, curve).await?;
             }
             seen.extend(probes.map(|(_, sharpness)| sharpness));
             let sharpest =
@@ -114,7 +123,7 @@ impl Knob {
             }
         }
         centre = centre.clamp(low, high);
-        let last = self.look(session, centre, is_astigmatic).await?;
+        let last = self.look(session, centre, is_astigmatic, curve).await?;
 
         let (worst, best) =
             seen.iter().fold((f64::MAX, f64::MIN), |(a, b), s| (a.min(*s), b.max(*s)));

@@ -1,0 +1,109 @@
+//! Autofocus and stigmation.
+
+mod estimator;
+mod model;
+mod pairs;
+mod ratio;
+mod series;
+mod stigmate;
+mod sweep;
+mod turns;
+
+use parfocal_hal::units::Length;
+use parfocal_hal::{Frame, async_trait};
+use parfocal_imaging::{despeckle, sharpness};
+use serde::{Deserialize, Serialize};
+
+pub use estimator::{Aberrations, Estimator};
+pub use stigmate::{FocusMethod, Stigmate};
+use sweep::{FRAMES, Knob};
+
+use crate::report::{Step, require};
+use crate::{Part, Preset, Routine, Session};
+
+/// The default range, in fields of view. The depth of field shrinks with the field, so this is
+/// about 25 depths of field at any zoom.
+const FIELDS: f64 = 20.0;
+
+/// Sets the working distance at which the image is sharpest, in 15 frames.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Focus {
+    /// Metres to search either way, at most half the working distance. Default: 20 fields of view.
+    pub range: Option<f64>,
+}
+
+/// The settings at which the image is sharpest.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Focused {
+    /// In metres.
+    pub working_distance: f64,
+    /// After a [`Stigmate`].
+    pub stigmators: Option<[f64; 2]>,
+    /// How they were found.
+    pub method: FocusMethod,
+    /// For each frame in the order taken: its working distance in metres, and its [`sharpness`].
+    pub curve: Vec<[f64; 2]>,
+}
+
+/// The working distance and the sharpness of each frame so far.
+#[derive(Default)]
+struct Curve(Vec<[f64; 2]>);
+
+impl Curve {
+    /// Takes a frame, and notes it.
+    async fn snap(&mut self, session: &mut Session) -> parfocal_hal::Result<Frame> {
+        let (distance, frame) = (Knob::WorkingDistance.read(session).await?, session.snap().await?);
+        self.0.push([distance, sharpness(&despeckle(&frame.pixels.view()).view())]);
+        Ok(frame)
+    }
+}
+
+impl Focus {
+    async fn search(
+        &self,
+        session: &mut Session,
+        is_astigmatic: bool,
+        curve: &mut Curve,
+    ) -> Step<(f64, bool)> {
+        session.set_phase("focusing", FRAMES);
+        let start = Knob::WorkingDistance.read(session).await?;
+        let range = match self.range {
+            Some(range) => range,
+            None => (FIELDS * session.field_of_view().await?).min(start / 2.0),
+        };
+        require(
+            range > 0.0 && range <= start / 2.0,
+            "the range must be above 0, and at most half the working distance",
+        )?;
+        Knob::WorkingDistance
+            .sharpen(session, start - range..=start + range, is_astigmatic, curve)
+            .await
+    }
+}
+
+#[async_trait]
+impl Routine for Focus {
+    type Output = Focused;
+    const NAME: &'static str = "focus";
+
+    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
+        Ok(Preset { stigmators: None, ..Preset::read(session, &[Part::Focus]).await? })
+    }
+
+    async fn run(&self, session: &mut Session) -> Step<(Focused, String)> {
+        let mut curve = Curve::default();
+        let (best, _) = self.search(session, false, &mut curve).await?;
+        Ok((
+            Focused {
+                working_distance: best,
+                stigmators: None,
+                method: FocusMethod::Sweep,
+                curve: curve.0,
+            },
+            format!("in focus at {}", Length(best)),
+        ))
+    }
+}
