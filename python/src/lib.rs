@@ -14,6 +14,7 @@ mod conformance;
 mod dataset;
 mod devices;
 mod errors;
+mod estimator;
 mod frames;
 mod images;
 mod instrument;

@@ -7,13 +7,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use parfocal_hal::{Result, async_trait};
 use parfocal_records::RoutineEntry;
 use parfocal_routines::Event::Progress;
-use parfocal_routines::{Hooks, Target};
+use parfocal_routines::{Hooks, Routine, Stigmate, Target};
 use parfocal_session::{Event, Run};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 use tokio::sync::watch;
 
 use crate::errors::invalid;
+use crate::estimator::{Asker, Questions};
 use crate::instrument::Rig;
 use crate::job::{Job, Task};
 use crate::values::Plain;
@@ -21,6 +22,7 @@ use crate::values::Plain;
 pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Remote>()?;
     module.add_class::<Receipt>()?;
+    module.add_class::<Questions>()?;
     module.add_function(wrap_pyfunction!(run_routine, module)?)
 }
 
@@ -97,6 +99,15 @@ impl Hooks for Relay {
     }
 }
 
+/// The one routine that takes an estimator, from `settings` that its entry has accepted.
+fn stigmate(name: &str, mut settings: Value) -> Result<Stigmate> {
+    if name != Stigmate::NAME {
+        return Err(invalid(format!("{name} takes no `estimator`; only stigmate does")));
+    }
+    settings.as_object_mut().into_iter().for_each(|all| all.retain(|_, value| !value.is_null()));
+    serde_json::from_value(settings).map_err(|error| invalid(format!("bad settings: {error}")))
+}
+
 #[pyfunction]
 fn run_routine(
     rig: &Rig,
@@ -105,7 +116,9 @@ fn run_routine(
     out: Option<PathBuf>,
     remote: Option<&Remote>,
     receipt: Option<&Receipt>,
+    questions: Option<&Questions>,
 ) -> Job {
+    let questions = questions.map(|questions| questions.sender.clone());
     let remote = remote.map(|remote| remote.0.clone());
     let signed = receipt.map(|receipt| receipt.0.subscribe());
     rig.spawn(async move |session, task| {
@@ -116,7 +129,12 @@ fn run_routine(
         let relay = |signed| Relay { task: task.clone(), sent: 0.into(), signed };
         let (hooks, listener) =
             (signed.map(|s| Arc::new(relay(s)) as Arc<dyn Hooks>), task.clone());
-        let run = Run::new(entry.request(settings.0)?)
+        let mut request = entry.request(settings.0.clone())?;
+        if let Some(questions) = questions {
+            let asker = Asker { task: task.clone(), questions };
+            request = stigmate(&name, settings.0)?.with_estimator(asker).into();
+        }
+        let run = Run::new(request)
             .with_folder(out.as_deref())
             .with_operator(hooks, remote.unwrap_or_default());
         let told = session.on_event(move |event| {

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import parfocal
 import pytest
 
@@ -61,3 +62,17 @@ def test_undo_restores_the_focus_and_an_argument_that_would_be_ignored_is_refuse
             sem.routine("restore-preset", name="a", preset={})
         with pytest.raises(parfocal.InvalidInput, match="`before`"):
             sem.routine("focus", before=print)
+
+
+def test_an_image_file_is_the_specimen(tmp_path):
+    halves = np.repeat([[1.0, 3.0]], 300, axis=0).repeat(150, axis=1)
+    np.save(tmp_path / "halves.npy", halves)
+    file = tmp_path / "column.toml"
+    text = 'format = 1\n[devices.c]\ndriver = "simulated-column"\nscan_angle = "0 deg"\n'
+    file.write_text(text + 'specimen = "halves.npy"\n')
+    with pytest.raises(parfocal.InvalidInput, match="specimen_pixel_size"):
+        parfocal.open(file, instant=True)
+    file.write_text(text + 'specimen = "halves.npy"\nspecimen_pixel_size = "0.1 um"\n')
+    with parfocal.open(file, instant=True) as sem:
+        pixels = sem.snap().pixels - 2000
+    assert pixels[:, 156:].mean() / pixels[:, :100].mean() == pytest.approx(3, rel=0.05)

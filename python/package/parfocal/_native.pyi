@@ -85,6 +85,10 @@ class Remote:
 class Receipt:
     def sign(self, number: int) -> None: ...
 
+@final
+class Questions:
+    def answer(self, estimate: Callable[..., list[float]]) -> None: ...
+
 def run_routine(
     rig: Rig,
     name: str,
@@ -92,6 +96,7 @@ def run_routine(
     out: AnyPath | None,
     remote: Remote | None,
     receipt: Receipt | None,
+    questions: Questions | None,
 ) -> Job: ...
 
 # undo.rs

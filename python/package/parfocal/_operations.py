@@ -184,14 +184,16 @@ class Operations:
         before: Hook | None = None,
         after: Hook | None = None,
         remote: _native.Remote | None = None,
+        estimator: _routines.Estimator | None = None,
         **settings: Any,
     ) -> Job[RoutineResult]:
         """Runs the routine that has this `name` as a command, such as `focus` or `montage`.
 
-        Its `settings` are in SI units. `before`, `after` and `remote` are for `acquire`.
+        Its `settings` are in SI units. `before`, `after` and `remote` are for `acquire`, and
+        `estimator` is for `stigmate`.
         """
         hooks = {"before": before, "after": after}
-        return _routines.begin(self._rig, name, settings, out, progress, remote, hooks)
+        return _routines.begin(self._rig, name, settings, out, progress, remote, hooks, estimator)
 
     def undo(self, record: AnyPath) -> Job[Undone]:
         """Goes back to where a run began, with the settings from before it.

@@ -5,13 +5,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from . import _native
 from ._alignment import AnyPath
+from ._errors import InvalidInput
+from ._frames import Frame
 from ._jobs import Job
 from ._values import plain
 
 Hook = Callable[[str, int], object]
 """Gets a target's name and the round, from 0."""
+
+Estimator = Callable[[Frame, Frame, float], Any]
+"""Gets frames at a shorter and a longer working distance, and how far each is from the middle.
+
+It returns the defocus and the two astigmatisms there. All lengths are in metres.
+"""
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,20 @@ class RoutineResult:
         return self.status == "done"
 
 
+def _three_numbers(answer: Any) -> list[float]:
+    """An estimator's answer. The astigmatisms may come as a pair."""
+    try:
+        numbers = np.concatenate([np.asarray(part, float).ravel() for part in answer])
+    except (TypeError, ValueError):
+        numbers = np.empty(0)
+    if len(numbers) != 3 or not np.isfinite(numbers).all():
+        raise InvalidInput(
+            "the estimator must return three finite numbers, the defocus and the two "
+            f"astigmatisms in metres, and not {answer!r:.80}"
+        )
+    return [float(number) for number in numbers]
+
+
 def begin(
     rig: _native.Rig,
     name: str,
@@ -46,15 +70,21 @@ def begin(
     progress: Callable[[RoutineProgress], object] | None,
     remote: _native.Remote | None,
     hooks: Mapping[str, Hook | None],
+    estimator: Estimator | None,
 ) -> Job[RoutineResult]:
-    """Starts the routine. Its hooks run on the thread that waits for the job."""
+    """Starts the routine. Its hooks and its estimator run on the thread that waits for the job."""
     receipt = _native.Receipt() if any(hooks.values()) else None
+    if estimator is not None and not callable(estimator):
+        raise InvalidInput("`estimator` must be a function of two frames and a step")
+    questions = None if estimator is None else _native.Questions()
 
     def deliver(told: dict[str, Any]) -> None:
         if receipt and "hook" in told:
             if hook := hooks[told["hook"]]:
                 hook(told["target"], told["round"])
             receipt.sign(told["number"])
+        elif questions and estimator is not None and "question" in told:
+            questions.answer(lambda *pair: _three_numbers(estimator(*pair)))
         elif progress:
             progress(RoutineProgress(**told))
 
@@ -62,5 +92,7 @@ def begin(
         return RoutineResult(values["status"], values["reason"], Path(values["record"]), values)
 
     given = {key: plain(value, key) for key, value in settings.items()}
-    native = _native.run_routine(rig, name.replace("_", "-"), given, out, remote, receipt)
+    native = _native.run_routine(
+        rig, name.replace("_", "-"), given, out, remote, receipt, questions
+    )
     return Job(native, result_of, deliver)
