@@ -3,7 +3,10 @@
 
 const TOKEN = new URLSearchParams(location.search).get("token") ?? "";
 
-/** Says `changed` after a command was taken, and `refused` with the reason if it was not. */
+/**
+ * Says `changed` after a command was taken, and `refused` with the reason if it was not; `stop` when
+ * a stop is sent; and `runs` when the past runs were read.
+ */
 export const news = new EventTarget();
 
 /** The console's own refusal, as opposed to a broken connection. */
@@ -44,6 +47,7 @@ export function refuse(reason) {
  * @returns {Promise<void>}
  */
 export async function command(route, body = {}) {
+  if (route === "stop") news.dispatchEvent(new Event("stop"));
   try {
     await request(route, {
       method: "POST",

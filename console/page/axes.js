@@ -2,13 +2,15 @@
 
 import { command } from "./api.js";
 import { byId, enable, input, isFree, make, onDeliberatePress, write } from "./elements.js";
-import { length, position } from "./units.js";
+import { angle, length, position } from "./units.js";
 
 /** The stops of a step slider, in metres. */
 const STEPS = [1e-7, 2e-7, 5e-7, 1e-6, 2e-6, 5e-6, 1e-5, 2e-5, 5e-5, 1e-4, 2e-4, 5e-4, 1e-3];
+/** The same for an axis that turns, in radians. */
+const TURNS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15].map((degrees) => (degrees * Math.PI) / 180);
 
 /** The step sizes as the page shows them, which is what a press must move by. */
-const steps = { xy_step: 0, z_step: 0 };
+const steps = { xy_step: 0, z_step: 0, angle_step: 0 };
 
 /**
  * @param {string} axis
@@ -22,10 +24,11 @@ function isHeight(axis) {
  * @param {HTMLElement} button
  * @param {string} axis
  * @param {number} sign
+ * @param {boolean} turns
  * @returns {HTMLElement}
  */
-function jogButton(button, axis, sign) {
-  const key = isHeight(axis) ? "z_step" : "xy_step";
+function jogButton(button, axis, sign, turns = false) {
+  const key = turns ? "angle_step" : isHeight(axis) ? "z_step" : "xy_step";
   onDeliberatePress(button, () => command("jog", { axis, distance: sign * steps[key] }), Infinity);
   return button;
 }
@@ -36,21 +39,22 @@ function jogButton(button, axis, sign) {
  * @returns {Panel}
  */
 function stepSlider(id, key) {
-  const slider = Object.assign(input(id), { min: "0", max: String(STEPS.length - 1) });
+  const [stops, words] = key === "angle_step" ? [TURNS, angle] : [STEPS, length];
+  const slider = Object.assign(input(id), { min: "0", max: String(stops.length - 1) });
   /** @param {number} step */
   function show(step) {
     steps[key] = step;
-    slider.setAttribute("aria-valuetext", length(step));
-    write(slider.parentElement?.querySelector("output") ?? slider, length(step));
+    slider.setAttribute("aria-valuetext", words(step));
+    write(slider.parentElement?.querySelector("output") ?? slider, words(step));
   }
-  slider.addEventListener("input", () => show(STEPS[slider.valueAsNumber] ?? steps[key]));
+  slider.addEventListener("input", () => show(stops[slider.valueAsNumber] ?? steps[key]));
   slider.addEventListener("change", () => command("settings", { [key]: steps[key] }));
   // Only a change in the state moves the slider, so that it never jumps back under the hand.
   let saved = 0;
   return ({ settings }) => {
     if (settings[key] === saved) return;
     saved = settings[key];
-    slider.valueAsNumber = STEPS.findIndex((step) => step >= saved);
+    slider.valueAsNumber = stops.findIndex((step) => step >= 0.999 * saved);
     show(saved);
   };
 }
@@ -109,13 +113,15 @@ function remarks(axis, status) {
 /**
  * @param {Axis} axis
  * @param {boolean} hasButtons
+ * @param {boolean} hasMirror
  * @returns {Panel}
  */
-function positionRow(axis, hasButtons) {
+function positionRow(axis, hasButtons, hasMirror) {
+  const turns = axis.dimension === "angle";
   const [remark, value] = [make("small", ""), make("td", "value")];
   value.title = `from ${position(axis, axis.range[0])} to ${position(axis, axis.range[1])}`;
   const buttons = (hasButtons ? [-1, 1] : []).map((sign) => {
-    const button = jogButton(make("button", "", sign < 0 ? "−" : "+"), axis.name, sign);
+    const button = jogButton(make("button", "", sign < 0 ? "−" : "+"), axis.name, sign, turns);
     button.setAttribute("aria-label", `${axis.name} ${sign < 0 ? "down" : "up"} by one step`);
     return button;
   });
@@ -125,7 +131,10 @@ function positionRow(axis, hasButtons) {
     const [status, now] = [state.axes[axis.name], state.position[axis.name]];
     write(value, status && now !== undefined ? position(axis, now) : "–");
     write(remark, remarks(axis, status));
-    for (const button of buttons) enable(button, isFree(state));
+    // One press could tilt the sample into a mirror that is over it.
+    const isUnderMirror = turns && hasMirror && state.mirror !== "parked";
+    nudges.title = isUnderMirror ? "Park the mirror first" : "";
+    for (const button of buttons) enable(button, isFree(state) && !isUnderMirror);
   };
 }
 
@@ -135,11 +144,17 @@ function positionRow(axis, hasButtons) {
  */
 export function positionsPanel(instrument) {
   const [reference, others] = [byId("reference"), leftOver(instrument)];
-  const rows = instrument.axes.map((axis) => positionRow(axis, others.includes(axis.name)));
+  const turning = instrument.axes.filter((axis) => axis.dimension === "angle");
+  const rows = instrument.axes.map((axis) => {
+    const hasButtons = others.includes(axis.name) || turning.includes(axis);
+    return positionRow(axis, hasButtons, instrument.mirror?.retracts === true);
+  });
+  byId("angle-step-field").hidden = turning.length === 0;
+  const showStep = stepSlider("angle-step", "angle_step");
   byId("axes").hidden = rows.length === 0;
   onDeliberatePress(reference, () => command("reference"));
   return (state) => {
-    for (const draw of rows) draw(state);
+    for (const draw of [...rows, showStep]) draw(state);
     const isLost = (/** @type {Axis} */ axis) =>
       axis.require_reference && state.axes[axis.name]?.referenced === false;
     reference.hidden = !instrument.axes.some(isLost);

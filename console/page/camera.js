@@ -1,12 +1,24 @@
 // The camera's panel: fetching frames, its settings, and the readouts under the image.
 
-import { command, readFrame, request } from "./api.js";
-import { byId, choices, enable, input, isFree, onPress, textField, write } from "./elements.js";
+import { Refusal, command, readFrame, refuse, request } from "./api.js";
+import {
+  byId,
+  choices,
+  enable,
+  input,
+  isFree,
+  onPress,
+  textField,
+  whenChanged,
+  write,
+} from "./elements.js";
 import { fixed, parse, short } from "./units.js";
 import { Viewer } from "./viewer.js";
 
 /** Milliseconds between requests to keep the live view going, which otherwise ends by itself. */
 const RENEW = 1000;
+/** Milliseconds for which a saved image is kept for the browser to take. */
+const DOWNLOAD = 60_000;
 
 /**
  * @param {Frame} frame
@@ -30,30 +42,67 @@ function makeViewer() {
     byId("saturated").hidden = !frame.saturated;
     byId("zoom-spot").hidden = frame.background === null;
     byId("camera").classList.toggle("square", frame.width < 2 * frame.height);
+    byId("centre-hint").hidden = !frame.is_picture;
     enable(byId("zoom-spot"), frame.spot !== null);
   });
   onPress(byId("zoom-in"), () => viewer.zoomBy(2));
   onPress(byId("zoom-out"), () => viewer.zoomBy(0.5));
   onPress(byId("zoom-fit"), () => viewer.fit());
   onPress(byId("zoom-spot"), () => viewer.showSpot());
+  onPress(byId("save-image"), () => viewer.frame && saveImage(viewer.frame.camera));
+  byId("image").addEventListener("dblclick", () => {
+    const { frame, pixel } = viewer;
+    if (frame?.is_picture && pixel) {
+      const point = { x: (pixel.x + 0.5) / frame.width, y: (pixel.y + 0.5) / frame.height };
+      command("routines/centre", point);
+    }
+    viewer.fit();
+  });
   return viewer;
 }
 
 /**
- * @param {NonNullable<Instrument["camera"]>} camera
+ * Hands the latest frame to the browser as a download, named after the camera and the time.
+ * @param {string} camera
+ */
+async function saveImage(camera) {
+  try {
+    const href = URL.createObjectURL(await (await request("image")).blob());
+    const time = new Date().toLocaleString("sv").replaceAll(":", "").replace(" ", "-");
+    Object.assign(document.createElement("a"), {
+      href,
+      download: `${camera}-${time}.ome.tif`,
+    }).click();
+    setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD);
+  } catch (error) {
+    refuse(error instanceof Refusal ? error.message : "the image did not arrive");
+  }
+}
+
+/**
+ * @param {Camera[]} cameras
  * @returns {Panel}
  */
-function cameraSettings({ exposure, binnings }) {
-  byId("exposure-field").hidden = exposure === null;
-  byId("binning-field").hidden = binnings.length < 2;
-  const showBinning = choices(byId("binning"), binnings, (binning) =>
-    command("camera", { binning }),
-  );
+function cameraSettings(cameras) {
+  const names = cameras.map(({ name }) => name);
+  const showCamera = choices(byId("cameras"), names, (camera) => command("settings", { camera }));
+  byId("cameras").hidden = names.length < 2;
+  /** @type {ReturnType<typeof choices<number>>} */
+  let showBinning = () => {};
+  /** @type {(name: string | null) => void} */
+  const offerSettingsOf = whenChanged((name) => {
+    const { exposure = null, binnings = [] } = cameras.find((one) => one.name === name) ?? {};
+    byId("exposure-field").hidden = exposure === null;
+    byId("binning-field").hidden = binnings.length < 2;
+    showBinning = choices(byId("binning"), binnings, (binning) => command("camera", { binning }));
+  });
   const showExposure = textField(input("exposure"), (text) => {
     const milliseconds = parse(text, "the exposure");
     if (milliseconds !== null) command("camera", { exposure: milliseconds / 1000 });
   });
   return (state) => {
+    offerSettingsOf(state.camera.name);
+    showCamera([state.camera.name]);
     showBinning([state.camera.binning], isFree(state));
     showExposure(state.camera.exposure === null ? "" : short(state.camera.exposure * 1000));
   };
@@ -63,17 +112,24 @@ function cameraSettings({ exposure, binnings }) {
  * @param {Instrument} instrument
  * @returns {Panel}
  */
-export function cameraPanel({ camera, mirror }) {
+export function cameraPanel({ camera, cameras }) {
   byId("camera").hidden = camera === null;
   if (!camera) return () => {};
   write(byId("camera-name"), camera.name);
-  const [viewer, showSettings] = [makeViewer(), cameraSettings(camera)];
+  const [viewer, showSettings] = [makeViewer(), cameraSettings(cameras)];
 
   // A spot's halo needs the log scale; a picture of the sample does not.
-  let contrast = mirror ? "Log" : "Linear";
+  const contrasts = { spot: "Log", picture: "Linear" };
+  /** @type {(frame: Frame | null) => keyof typeof contrasts} */
+  const kind = (frame) => (frame?.is_picture ? "picture" : "spot");
+  /** @type {(frame: Frame) => void} */
+  const show = (frame) => {
+    write(byId("camera-name"), frame.camera);
+    viewer.show(frame, contrasts[kind(frame)] === "Log");
+  };
   const showContrast = choices(byId("contrast"), ["Linear", "Log"], (chosen) => {
-    contrast = chosen;
-    if (viewer.frame) viewer.show(viewer.frame, contrast === "Log");
+    contrasts[kind(viewer.frame)] = chosen;
+    if (viewer.frame) show(viewer.frame);
   });
 
   // One frame at a time, and only the latest: a slow browser falls no further behind than that.
@@ -81,13 +137,13 @@ export function cameraPanel({ camera, mirror }) {
   async function fetchFrame() {
     isFetching = true;
     const frame = await readFrame().catch(() => null);
-    if (frame) viewer.show(frame, contrast === "Log");
+    if (frame) show(frame);
     isFetching = false;
   }
 
   return (state) => {
     showSettings(state);
-    showContrast([contrast]);
+    showContrast([contrasts[kind(viewer.frame)]]);
     byId("no-image").hidden = viewer.frame !== null && state.camera.error === null;
     write(
       byId("no-image"),

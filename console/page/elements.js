@@ -19,6 +19,14 @@ export function input(id) {
 }
 
 /**
+ * @param {string} id
+ * @returns {HTMLSelectElement}
+ */
+export function menu(id) {
+  return /** @type {HTMLSelectElement} */ (byId(id));
+}
+
+/**
  * @param {string} tag
  * @param {string} className
  * @param {(Node | string)[]} children

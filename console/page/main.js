@@ -5,13 +5,17 @@ import { alignPanel } from "./align.js";
 import { Refusal, command, news, read } from "./api.js";
 import { jogPanel, positionsPanel } from "./axes.js";
 import { cameraPanel } from "./camera.js";
+import { columnPanel } from "./column.js";
 import { byId } from "./elements.js";
 import { mirrorPanel } from "./mirror.js";
+import { presetsPanel } from "./presets.js";
+import { routinesPanel } from "./routines.js";
 import { closeReport, runsPanel } from "./runs.js";
 import { settingsPanel } from "./settings.js";
 import { showOffline, statusPanel } from "./status.js";
 import { targetsPanel } from "./targets.js";
 import { trainingPanel } from "./training.js";
+import { allValuesPanel } from "./values.js";
 import { verdictPanel } from "./verdict.js";
 
 /** Milliseconds from one look at the state to the next. */
@@ -33,10 +37,12 @@ function stopOnEscape(event) {
  * @returns {Panel[]}
  */
 function build(instrument) {
-  const { mirror, camera } = instrument;
+  const { mirror, camera, column } = instrument;
   document.querySelector("main")?.removeAttribute("hidden");
   const panels = [statusPanel(instrument), cameraPanel(instrument), runsPanel(stopOnEscape)];
-  panels.push(jogPanel(instrument), positionsPanel(instrument));
+  panels.push(jogPanel(instrument), positionsPanel(instrument), allValuesPanel());
+  if (column) panels.push(columnPanel(column), presetsPanel());
+  if (instrument.has_pictures) panels.push(routinesPanel(instrument.routines));
   if (mirror) panels.push(mirrorPanel(mirror));
   if (mirror && camera) panels.push(alignPanel(mirror), verdictPanel(), settingsPanel(instrument));
   if (instrument.targets) panels.push(targetsPanel());

@@ -1,10 +1,10 @@
 // Past runs, and their reports.
 
-import { read, refuse, request } from "./api.js";
+import { news, read, refuse, request } from "./api.js";
 import { byId, make, onPress, running, write } from "./elements.js";
 
 /** @type {Record<string, string>} */
-const TONES = {
+export const TONES = {
   aligned: "good",
   done: "good",
   not_aligned: "warn",
@@ -47,6 +47,21 @@ export async function openReport(id) {
   byId("report-close").focus();
 }
 
+/** @returns {[string, string][]} the id and a label of each run that worked, the latest first */
+export function pastRuns() {
+  const worked = runs.filter(({ status }) => status === "done");
+  return worked.map(({ id, kind, time }) => [id, `${kind}, ${when(time)}`]);
+}
+
+/**
+ * @param {string} time
+ * @returns {string}
+ */
+function when(time) {
+  const date = new Date(time);
+  return Number.isNaN(date.getTime()) ? time : WHEN.format(date);
+}
+
 export function closeReport() {
   byId("report").hidden = true;
 }
@@ -57,12 +72,11 @@ export function closeReport() {
  * @returns {HTMLElement}
  */
 function row({ id, time, kind, status, reason, frames }, isRunning) {
-  const date = new Date(time);
   const words = isRunning && status === "interrupted" ? "running" : status.replaceAll("_", " ");
   const button = make(
     "button",
     "",
-    make("span", "dim", Number.isNaN(date.getTime()) ? time : WHEN.format(date)),
+    make("span", "dim", when(time)),
     make("span", `status ${TONES[status] ?? ""}`, kind === "align" ? words : `${kind}: ${words}`),
     make("span", "dim", frames === null ? "" : `${frames} ${frames === 1 ? "frame" : "frames"}`),
   );
@@ -85,13 +99,14 @@ export function runsPanel(onKey) {
     ({ runs } = await read("runs").catch(() => ({ runs })));
     byId("runs").replaceChildren(...runs.map((run, index) => row(run, isRunning && index === 0)));
     byId("no-runs").hidden = runs.length > 0;
+    news.dispatchEvent(new Event("runs"));
   }
   // The list comes from the disk, so it is read only when a run may have ended.
   let seen = -1;
   return (state) => {
     const { id = 0, name = "align" } = state.last ?? {};
-    if (id === seen || (seen >= 0 && ["jog", "camera"].includes(name))) return;
+    if (id === seen || (seen >= 0 && ["jog", "camera", "set"].includes(name))) return;
     seen = id;
-    load(running(state, "align", "targets") !== null);
+    load(running(state, "align", "targets", "routine") !== null);
   };
 }

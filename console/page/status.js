@@ -54,8 +54,8 @@ function describe({ operation, stopping, last, alignment }) {
  * @param {Instrument} instrument
  * @returns {Panel}
  */
-export function statusPanel({ file, simulated, unreachable }) {
-  const name = file?.split(/[\\/]/).at(-1) ?? "SPARC";
+export function statusPanel({ file, simulated, unreachable, mirror }) {
+  const name = file?.split(/[\\/]/).at(-1) ?? (mirror ? "SPARC" : "column");
   write(byId("instrument"), name);
   byId("instrument").title = file ?? "";
   byId("simulated").hidden = !simulated;

@@ -10,9 +10,40 @@ interface Instrument {
   axes: Axis[];
   pad: { xy: [string, string] | null; z: string | null; is_mirror: boolean };
   mirror: { axes: string[]; retracts: boolean } | null;
-  camera: { name: string; exposure: [number, number] | null; binnings: number[] } | null;
+  camera: Camera | null;
+  cameras: Camera[];
+  column: { beam: string; vacuum: string | null } | null;
+  has_pictures: boolean;
+  routines: Routine[];
   targets: boolean;
   strategies: string[];
+}
+
+interface Camera {
+  name: string;
+  exposure: [number, number] | null;
+  binnings: number[];
+}
+
+interface Routine {
+  name: string;
+  summary: string;
+  settings: RoutineSetting[];
+}
+
+interface RoutineSetting {
+  key: string;
+  kind: string;
+  choices?: string[];
+  help: string;
+}
+
+interface Reading {
+  name: string;
+  value: number | boolean | string | number[];
+  text: string;
+  choices: string[];
+  is_writable: boolean;
 }
 
 interface Axis {
@@ -28,12 +59,27 @@ interface State {
   faults: Record<string, string>;
   mirror: "unreferenced" | "parked" | "engaged" | "in_between" | null;
   interlock: string | null;
-  camera: { exposure: number | null; binning: number | null; frame: number; error: string | null };
+  camera: {
+    name: string | null;
+    exposure: number | null;
+    binning: number | null;
+    frame: number;
+    error: string | null;
+  };
   operation: Operation | null;
   stopping: number;
   last: { id: number; name: string; status: string; message: string } | null;
   alignment: Alignment | null;
+  routine: {
+    name: string;
+    status: string;
+    message: string;
+    run: string;
+    is_undone: boolean;
+  } | null;
   targets: TargetList | null;
+  values: { settings: Reading[]; unreadable: Record<string, string> };
+  presets_changed: number;
   settings: Settings;
 }
 
@@ -91,6 +137,10 @@ interface Settings {
   max_frames: number | null;
   xy_step: number;
   z_step: number;
+  angle_step: number;
+  camera: string | null;
+  routine: string;
+  routines: Record<string, Record<string, unknown>>;
 }
 
 interface Run {
@@ -119,6 +169,9 @@ interface Spot {
 
 interface Frame {
   frame: number;
+  camera: string;
+  is_picture: boolean;
+  pixel_size: number | null;
   width: number;
   height: number;
   full_scale: number | null;

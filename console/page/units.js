@@ -36,7 +36,16 @@ export function short(value) {
  * @returns {string}
  */
 export function length(metres) {
+  if (metres > 0 && metres < 0.1 * MICROMETRE) return `${short(metres * 1e9)} nm`;
   return metres >= 1e-3 ? `${short(metres * 1e3)} mm` : `${short(metres / MICROMETRE)} µm`;
+}
+
+/**
+ * @param {number} radians
+ * @returns {string}
+ */
+export function angle(radians) {
+  return `${short((radians * 180) / Math.PI)}°`;
 }
 
 /**
@@ -82,4 +91,15 @@ export function parse(text, what) {
   }
   refuse(`“${typed}” will not do for ${what}; type a plain number, such as 50 or 1500`);
   return null;
+}
+
+/**
+ * As `parse`, for a number that may be negative.
+ * @param {string} text
+ * @param {string} what
+ * @returns {number | null}
+ */
+export function parseSigned(text, what) {
+  const size = parse(text.trim().replace(/^[-−+]/, ""), what);
+  return size !== null && /^[-−]/.test(text.trim()) ? -size : size;
 }

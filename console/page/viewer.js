@@ -1,6 +1,8 @@
-// The image on its canvas: zooming, panning, the spot's outline, and the pixel under the cursor.
+// The image on its canvas: zooming, panning, the spot's outline, the scale bar, and
+// the pixel under the cursor.
 
 import { colour } from "./contrast.js";
+import { drawScaleBar } from "./scalebar.js";
 
 /** Screen pixels for one of the frame's, at most. */
 const MOST_SCALE = 64;
@@ -51,7 +53,6 @@ export class Viewer {
         event.offsetY - canvas.clientHeight / 2,
       );
     });
-    canvas.addEventListener("dblclick", () => this.fit());
   }
 
   /**
@@ -146,6 +147,19 @@ export class Viewer {
     // Single pixels are shown as they are, once they are large enough to see.
     pen.imageSmoothingEnabled = scale < 2;
     pen.drawImage(this.#picture, 0, 0, frame.width * scale, frame.height * scale);
+    if (frame.is_picture && frame.pixel_size) {
+      const [left, right] = [
+        Math.max(0, -corner.x),
+        Math.min(frame.width * scale, canvas.clientWidth - corner.x),
+      ];
+      const bottom = Math.min(frame.height * scale, canvas.clientHeight - corner.y);
+      const label = drawScaleBar(
+        pen,
+        { left, bottom, width: right - left },
+        frame.pixel_size / scale,
+      );
+      canvas.setAttribute("aria-description", `The scale bar is ${label} long`);
+    }
     if (frame.spot) outline(pen, frame.spot, scale);
     this.#onDraw();
   }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use parfocal_hal::{CancellationToken, Result};
+use parfocal_hal::{CancellationToken, Imager, Result};
 use parfocal_instrument::Instrument;
 use parfocal_records::data_folder;
 use parfocal_session::Session;
@@ -13,6 +13,7 @@ use tokio::sync::watch;
 use crate::board::Board;
 use crate::errors::invalid;
 use crate::settings::Memory;
+use crate::uploads::Uploads;
 
 pub(crate) struct App {
     /// Whatever moves or sets anything goes through it.
@@ -20,6 +21,7 @@ pub(crate) struct App {
     /// The session's own, for reading and describing.
     pub(crate) instrument: Instrument,
     pub(crate) memory: Memory,
+    pub(crate) uploads: Uploads,
     /// Where records and images go.
     pub(crate) data: PathBuf,
     /// Decides the misalignments for practice.
@@ -37,7 +39,16 @@ impl App {
         let memory = Memory::open(&session, instrument.file(), &data);
         let board = Board { settings: memory.recall(&session, &instrument), ..Board::default() };
         let (board, closing) = (watch::Sender::new(board), CancellationToken::new());
-        Ok(Arc::new(Self { session, instrument, memory, data, seed, board, closing }))
+        Ok(Arc::new(Self {
+            session,
+            instrument,
+            memory,
+            uploads: Uploads::default(),
+            data,
+            seed,
+            board,
+            closing,
+        }))
     }
 
     /// Changes the board, and wakes whoever waits for that.
@@ -49,6 +60,12 @@ impl App {
 
     pub(crate) async fn until(&self, holds: impl FnMut(&Board) -> bool) {
         self.board.subscribe().wait_for(holds).await.ok();
+    }
+
+    /// The camera that the operator has chosen to look through, or else the main one.
+    pub(crate) fn imager(&self) -> Result<Imager> {
+        let chosen = self.board.borrow().settings.camera.clone();
+        chosen.map_or_else(|| self.instrument.main_imager(), |name| self.instrument.imager(&name))
     }
 
     /// The board as the page draws it. It asks nothing of any device.

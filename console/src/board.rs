@@ -4,13 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parfocal_align::MirrorState;
-use parfocal_hal::{AxisStatus, CancellationToken, Error, ErrorKind};
+use parfocal_hal::{AxisStatus, CancellationToken};
+use parfocal_session::Readings;
 use serde::Serialize;
 use tokio::time::Instant;
 
 use crate::settings::Settings;
 use crate::shot::Shot;
-use crate::views::{AlignmentView, ListView};
+use crate::status::Status;
+use crate::views::{AlignmentView, ListView, RoutineView};
 
 #[derive(Default, Serialize)]
 pub(crate) struct Board {
@@ -22,11 +24,16 @@ pub(crate) struct Board {
     /// Why the interlock is tripped.
     pub(crate) interlock: Option<String>,
     pub(crate) camera: CameraView,
+    /// The instrument's settings, as last read at rest.
+    pub(crate) values: Readings,
+    /// Grows when a preset may have changed, so that a tab can tell when to read them again.
+    pub(crate) presets_changed: u64,
     pub(crate) operation: Option<Operation>,
     /// Stops that are not confirmed yet.
     pub(crate) stopping: usize,
     pub(crate) last: Option<Ending>,
     pub(crate) alignment: Option<AlignmentView>,
+    pub(crate) routine: Option<RoutineView>,
     pub(crate) targets: Option<ListView>,
     pub(crate) settings: Settings,
     /// Operations and stops so far.
@@ -36,6 +43,8 @@ pub(crate) struct Board {
 
 #[derive(Default, Serialize)]
 pub(crate) struct CameraView {
+    /// The camera that the exposure and the binning are of.
+    pub(crate) name: Option<String>,
     /// Seconds.
     pub(crate) exposure: Option<f64>,
     pub(crate) binning: Option<u32>,
@@ -60,6 +69,7 @@ pub(crate) enum Kind {
     Reference,
     Interlock,
     Camera,
+    Set,
     Targets,
     Routine,
     Misalign,
@@ -95,29 +105,6 @@ pub(crate) struct Ending {
     pub(crate) message: String,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Status {
-    Done,
-    NotAchieved,
-    Cancelled,
-    Refused,
-    Failed,
-}
-
-impl Status {
-    pub(crate) fn of(error: &Error) -> Self {
-        use ErrorKind::{Busy, InvalidInput, NotReferenced, OutOfRange, Refused, Unsupported};
-        match error.kind() {
-            ErrorKind::Cancelled | ErrorKind::Stopped => Self::Cancelled,
-            Busy | InvalidInput | NotReferenced | OutOfRange | Refused | Unsupported => {
-                Self::Refused
-            }
-            _ => Self::Failed,
-        }
-    }
-}
-
 impl Kind {
     /// What it is, to follow "busy".
     pub(crate) fn activity(self) -> &'static str {
@@ -130,6 +117,7 @@ impl Kind {
             Self::Reference => "referencing",
             Self::Interlock => "parking for the interlock",
             Self::Camera => "setting the camera",
+            Self::Set => "changing a setting",
             Self::Targets => "running a target list",
             Self::Routine => "running a routine",
             Self::Misalign => "misaligning",

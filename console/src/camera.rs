@@ -6,11 +6,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parfocal_hal::{ErrorKind, Frame};
+use parfocal_imaging::Annotations;
 use parfocal_session::CameraChange;
 use tokio::time::{Instant, sleep_until};
 
 use crate::app::App;
 use crate::board::Board;
+use crate::column::takes_pictures;
 use crate::shot::Shot;
 
 /// How long the live view goes on after a page last asked for it. Each exposure may cost the sample
@@ -21,13 +23,15 @@ const FASTEST: Duration = Duration::from_millis(100);
 /// Pause after a failed exposure.
 const RETRY: Duration = Duration::from_secs(1);
 
-/// Makes `frame` the one that every tab shows next.
-pub(crate) fn show(app: &App, frame: Frame) {
-    let is_scanned = || app.instrument.microscope().is_ok_and(|all| all.imager().is_ok());
-    let has_spot = !app.instrument.file().mirror_axes().is_empty() || !is_scanned();
-    app.update(|Board { camera, .. }| {
+/// Makes `frame`, which the camera called `name` has taken, the one that every tab shows next.
+pub(crate) fn show(app: &App, name: &str, frame: Frame) {
+    let is_picture = takes_pictures(&app.instrument, name);
+    let position = app.instrument.stage().watch().borrow().clone();
+    let notes = position.iter().fold(Annotations::new(), |all, (axis, at)| all.position(axis, at));
+    app.update(|Board { camera, values, .. }| {
+        let notes = values.settings.iter().fold(notes, |all, one| all.note(&one.name, &one.text));
         (camera.frame, camera.error) = (camera.frame + 1, None);
-        camera.latest = Some(Arc::new(Shot::new(camera.frame, frame, has_spot)));
+        camera.latest = Some(Arc::new(Shot::new(camera.frame, name, frame, is_picture, notes)));
     });
 }
 
@@ -41,21 +45,22 @@ pub(crate) async fn run(app: &App) {
     if let Err(error) = app.instrument.main_imager() {
         return app.update(|board| board.camera.error = Some(error.to_string()));
     }
-    let as_it_is = CameraChange::new();
     loop {
         app.until(|board| {
             board.is_camera_free() && board.camera.watched_until > Some(Instant::now())
         })
         .await;
-        let began = Instant::now();
+        let (began, chosen) = (Instant::now(), app.board.borrow().settings.camera.clone());
+        let name = app.imager().map(|imager| imager.name().to_owned()).unwrap_or_default();
+        let as_it_is = CameraChange::new().of_camera(chosen.clone());
         let taken = tokio::select! {
             biased;
-            () = app.until(|board| !board.is_camera_free()) => continue,
+            () = app.until(|board| !board.is_camera_free() || board.settings.camera != chosen) => continue,
             taken = app.session.snap(&as_it_is) => taken,
         };
         let next = match taken {
             Ok(frame) => {
-                show(app, frame);
+                show(app, &name, frame);
                 began + FASTEST
             }
             // A stop is no fault of the camera's.
@@ -70,8 +75,10 @@ pub(crate) async fn run(app: &App) {
 }
 
 pub(crate) async fn read_settings(app: &App) {
-    if let Ok(settings) = async { app.instrument.main_imager()?.settings().await }.await {
+    let Ok(imager) = app.imager() else { return };
+    if let Ok(settings) = imager.settings().await {
         app.update(|Board { camera, .. }| {
+            camera.name = Some(imager.name().into());
             camera.exposure = Some(settings.exposure.as_secs_f64());
             camera.binning = Some(settings.binning);
         });

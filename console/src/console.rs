@@ -13,7 +13,7 @@ use tokio::net::TcpListener;
 use crate::access::{Access, random};
 use crate::app::App;
 use crate::operations::parking::show_interlock;
-use crate::{camera, monitor, routes, runner};
+use crate::{camera, column, monitor, routes, runner};
 
 /// A console that is not listening yet.
 #[derive(Debug)]
@@ -99,7 +99,7 @@ impl Listening {
 
 /// Follows the devices, the camera and the interlock for ever.
 pub(crate) async fn keep_up_to_date(app: &Arc<App>) {
-    tokio::join!(monitor::run(app), camera::run(app), show_interlock(app));
+    tokio::join!(monitor::run(app), camera::run(app), column::follow(app), show_interlock(app));
 }
 
 impl std::fmt::Debug for Listening {

@@ -5,6 +5,7 @@ use parfocal_hal::{Error, Imager};
 use serde_json::{Value, json};
 
 use crate::app::App;
+use crate::column;
 use crate::operations::jog::Pad;
 use crate::operations::{routines, targets, training};
 
@@ -20,6 +21,7 @@ pub(crate) fn describe(app: &App) -> Value {
     let mirror = instrument.mirror().ok().map(|mirror| {
         json!({ "axes": file.mirror_axes(), "retracts": mirror.layout().engaged.is_some() })
     });
+    let cameras = instrument.cameras().into_iter().filter_map(|name| instrument.imager(name).ok());
     json!({
         "file": file.path().map(|path| path.to_string_lossy()),
         "simulated": !file.has_hardware(),
@@ -29,6 +31,9 @@ pub(crate) fn describe(app: &App) -> Value {
         "pad": Pad::of(instrument),
         "mirror": mirror,
         "camera": instrument.main_imager().ok().as_ref().map(camera),
+        "cameras": Vec::from_iter(cameras.map(|imager| camera(&imager))),
+        "column": column::describe(instrument),
+        "has_pictures": instrument.cameras().iter().any(|name| column::takes_pictures(instrument, name)),
         "targets": targets::check_column(&app.session).is_ok(),
         "routines": routines::offered(),
         "strategies": built_in_names(),

@@ -29,7 +29,7 @@ impl From<Error> for Rejected {
     fn from(error: Error) -> Self {
         let status = match error.kind() {
             ErrorKind::InvalidInput | ErrorKind::OutOfRange => StatusCode::BAD_REQUEST,
-            ErrorKind::Busy | ErrorKind::Refused => StatusCode::CONFLICT,
+            ErrorKind::Busy | ErrorKind::Refused | ErrorKind::Cancelled => StatusCode::CONFLICT,
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
         Self(status, error)

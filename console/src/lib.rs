@@ -26,9 +26,11 @@ mod access;
 mod app;
 mod board;
 mod camera;
+mod column;
 mod console;
 mod description;
 mod errors;
+mod ids;
 mod monitor;
 mod operations;
 mod page;
@@ -38,8 +40,10 @@ mod runner;
 mod runs;
 mod settings;
 mod shot;
+mod status;
 #[cfg(test)]
 mod tests;
+mod uploads;
 mod views;
 
 pub use console::{Console, Listening};

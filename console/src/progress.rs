@@ -5,6 +5,7 @@ use std::sync::Arc;
 use parfocal_align::Event as AlignmentEvent;
 use parfocal_hal::{Error, ErrorKind, Result};
 use parfocal_records::RoutineEvent;
+use parfocal_routines::{Acquire, Routine};
 use parfocal_session::{Event, Session};
 use serde::Deserialize;
 
@@ -40,7 +41,8 @@ fn follow(app: &App, event: Event<'_>) {
         }
         // A dark frame would look as if the light had gone out.
         Event::Alignment(AlignmentEvent::Frame(seen)) if !seen.blanked => {
-            camera::show(app, seen.frame.clone());
+            let name = app.instrument.main_imager().map(|imager| imager.name().to_owned());
+            camera::show(app, &name.unwrap_or_default(), seen.frame.clone());
             let size = seen.spot().map(|spot| spot.major_axis);
             app.update(|board| board.alignment.iter_mut().for_each(|view| view.add(seen, size)));
         }
@@ -51,7 +53,11 @@ fn follow(app: &App, event: Event<'_>) {
                 now.remaining_seconds,
             );
         }),
-        Event::Routine(RoutineEvent::Frame(frame, _)) => camera::show(app, (*frame).clone()),
+        Event::Routine(RoutineEvent::Frame(frame, _)) => {
+            let column = app.session.microscope_for(Acquire::NAME);
+            let name = column.and_then(|column| Ok(column.imager()?.name().to_owned()));
+            camera::show(app, &name.unwrap_or_default(), (*frame).clone());
+        }
         Event::Routine(RoutineEvent::Progress { phase, frames, expected_frames, .. }) => {
             app.update(|board| {
                 board.progress(phase, share(*frames, *expected_frames), None);

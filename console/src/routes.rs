@@ -10,7 +10,7 @@ use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
-use parfocal_hal::{Error, Result};
+use parfocal_hal::{Error, Result, unless_cancelled};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
@@ -19,6 +19,7 @@ use crate::app::App;
 use crate::description::describe;
 use crate::errors::{Rejected, aside, invalid, not_found};
 use crate::operations::camera::configure;
+use crate::operations::settings::{edit_preset, forget_preset, presets, set};
 use crate::operations::{alignment, jog, parking, routines, targets, training};
 use crate::{camera, page, progress, runner, runs, settings};
 
@@ -26,6 +27,8 @@ use crate::{camera, page, progress, runner, runs, settings};
 const LARGEST_BODY: usize = 16 << 10;
 /// Bytes in a target list, as on the command line.
 const LARGEST_LIST: usize = 32 << 20;
+/// Bytes in a routine's file: enough for 8192 x 8192 pixels of 16 bits.
+const LARGEST_UPLOAD: usize = 160 << 20;
 
 type Shared = State<Arc<App>>;
 type Answer<T> = Result<T, Rejected>;
@@ -39,6 +42,9 @@ pub(crate) fn router(app: Arc<App>, access: Access) -> Router {
         .route("/api/state", read(|app| Ok(app.snapshot())))
         .route("/api/truth", read(training::truth))
         .route("/api/frame", get(frame))
+        .route("/api/image", get(image))
+        .route("/api/presets", get(list_presets).merge(on_disk(edit_preset)))
+        .route("/api/presets/forget", on_disk(forget_preset))
         .route("/api/runs", get(list_runs))
         .route("/api/runs/{id}", get(report))
         .route("/api/stop", operation(|app| Ok(runner::stop(app))))
@@ -53,6 +59,9 @@ pub(crate) fn router(app: Arc<App>, access: Access) -> Router {
             "/api/camera",
             post(async |app: Shared, Keys(change)| started(configure(&app, change))),
         )
+        .route("/api/set", post(async |app: Shared, Keys(changes)| started(set(&app, changes))))
+        .route("/api/uploads", post(upload))
+        .route("/api/undo-routine", operation(routines::undo))
         .route("/api/routines/{name}", post(start_routine))
         .route("/api/targets", post(start_list))
         .route("/api/targets/{order}", post(steer_list))
@@ -87,6 +96,16 @@ fn at_once(act: fn(&App)) -> MethodRouter<Arc<App>> {
     })
 }
 
+/// For what changes only the saved state.
+fn on_disk<T: DeserializeOwned + Send + 'static>(
+    act: fn(&App, T) -> Result<()>,
+) -> MethodRouter<Arc<App>> {
+    post(async move |app: Shared, Keys(keys): Keys<T>| {
+        aside(move || act(&app, keys)).await?;
+        Answer::Ok(noted())
+    })
+}
+
 fn noted() -> Json<Value> {
     Json(json!({}))
 }
@@ -96,6 +115,21 @@ async fn frame(app: Shared) -> Answer<Response> {
     let Some(shot) = latest else { return Ok(StatusCode::NO_CONTENT.into_response()) };
     let bytes = aside(move || Ok(shot.encode())).await?;
     Ok(([(CONTENT_TYPE, "application/octet-stream")], bytes).into_response())
+}
+
+async fn image(app: Shared) -> Answer<Response> {
+    let latest = app.board.borrow().camera.latest.clone();
+    let shot = latest.ok_or_else(|| invalid("there is no image yet; switch Live on"))?;
+    Ok(([(CONTENT_TYPE, "image/tiff")], aside(move || shot.to_file()).await?).into_response())
+}
+
+async fn list_presets(app: Shared) -> Answer<Json<Value>> {
+    Ok(Json(json!({ "presets": aside(move || presets(&app)).await? })))
+}
+
+async fn upload(app: Shared, request: Request) -> Answer<Json<Value>> {
+    let content = body(request, LARGEST_UPLOAD).await?;
+    Ok(Json(json!({ "id": aside(move || app.uploads.keep(&content)).await? })))
 }
 
 async fn list_runs(app: Shared) -> Answer<Json<Value>> {
@@ -119,15 +153,21 @@ async fn change_settings(
         board.settings = board.settings.changed(changes, &app.session)?;
         Ok::<_, Error>(board.settings.clone())
     })?;
+    // Another camera may have been chosen. Reading it must not hold up the answer.
+    let shared = app.0.clone();
+    tokio::spawn(async move { camera::read_settings(&shared).await });
     Ok(Json(aside(move || app.memory.keep(&settings).map(|()| settings)).await?))
 }
 
 async fn start_routine(
     app: Shared,
     Path(name): Path<String>,
-    Keys(settings): Keys<Value>,
+    Keys(settings): Keys<Option<serde_json::Map<String, Value>>>,
 ) -> Answer<impl IntoResponse> {
-    started(routines::start(&app, &name, settings))
+    // A stop that comes while the disk is read must not be followed by a start.
+    let (shared, stop) = (app.0.clone(), app.session.next_stop());
+    let prepared = aside(move || routines::prepare(&shared, &name, settings.unwrap_or_default()));
+    started(routines::start(&app, unless_cancelled(&stop, prepared).await?))
 }
 
 async fn start_list(app: Shared, request: Request) -> Answer<impl IntoResponse> {

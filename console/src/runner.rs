@@ -6,7 +6,8 @@ use parfocal_hal::{Error, ErrorKind, Result};
 use parfocal_session::Session;
 
 use crate::app::App;
-use crate::board::{Board, Ending, Kind, Operation, Status};
+use crate::board::{Board, Ending, Kind, Operation};
+use crate::status::Status;
 use crate::{monitor, progress};
 
 /// What an operation says at its end.

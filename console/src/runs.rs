@@ -1,6 +1,5 @@
 //! The instrument's past runs. All of this reads the disk, so keep it off the runtime.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
 use parfocal_hal::Result;
@@ -8,18 +7,12 @@ use parfocal_records::{Record, dated_folders};
 use serde_json::{Value, json};
 
 use crate::app::App;
+use crate::ids::id;
 
 /// The most runs that are listed.
 const MOST: usize = 100;
 /// The most folders that are opened to find them, since all instruments share one data folder.
 const MOST_OPENED: usize = 2000;
-
-/// Stands for a record in an address, so that no address ever names a path.
-pub(crate) fn id(folder: &Path) -> String {
-    let mut hasher = DefaultHasher::new();
-    std::path::absolute(folder).unwrap_or_else(|_| folder.into()).hash(&mut hasher);
-    format!("{:016x}", hasher.finish())
-}
 
 /// The folders that the history names, wherever they are.
 fn in_history(app: &App) -> Result<Vec<PathBuf>> {
@@ -33,7 +26,11 @@ pub(crate) fn list(app: &App) -> Result<Vec<Value>> {
     let ours = app.instrument.file().path().map(whole);
     let is_ours =
         |record: &Record| record.header().instrument.as_ref().map(|p| whole(p.as_ref())) == ours;
-    let open = |folder| Record::open(folder).ok();
+    // The built-in simulators have no file to tell them apart, and a file may have been rewritten.
+    let has_our_axes = |record: &Record| {
+        record.header().start.iter().all(|(axis, _)| app.session.axis(axis).is_ok())
+    };
+    let open = |folder| Record::open(folder).ok().filter(has_our_axes);
     let dated = dated_folders(&app.data).into_iter().take(MOST_OPENED).filter_map(open);
     let named = in_history(app)?.into_iter().filter_map(open);
 
@@ -57,8 +54,13 @@ fn describe(record: &Record) -> Value {
     })
 }
 
+/// The folder of the run with that id.
+pub(crate) fn find(app: &App, wanted: &str) -> Result<Option<PathBuf>> {
+    let mut folders = dated_folders(&app.data).into_iter().chain(in_history(app)?);
+    Ok(folders.find(|folder| id(folder) == wanted))
+}
+
 /// The report of the run with that id. It is drawn anew, so no page from the disk is ever served.
 pub(crate) fn report(app: &App, wanted: &str) -> Result<Option<String>> {
-    let mut folders = dated_folders(&app.data).into_iter().chain(in_history(app)?);
-    folders.find(|folder| id(folder) == wanted).map(|f| Ok(Record::open(f)?.html())).transpose()
+    find(app, wanted)?.map(|folder| Ok(Record::open(folder)?.html())).transpose()
 }

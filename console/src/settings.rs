@@ -1,13 +1,15 @@
 //! What the operator has chosen, remembered for each instrument.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
 use parfocal_align::built_in;
-use parfocal_hal::units::Length;
+use parfocal_hal::units::Dimension;
 use parfocal_hal::{MirrorAxis, Result};
 use parfocal_instrument::{Instrument, InstrumentFile};
-use parfocal_records::{State, state_file};
+use parfocal_records::{RoutineEntry, State, state_file};
+use parfocal_routines::{Focus, Routine};
 use parfocal_session::{Align, Session};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
@@ -19,7 +21,10 @@ const ITEM: (&str, &str) = ("console", "settings");
 /// Metres that one press of a jog button may move.
 const STEPS: RangeInclusive<f64> = 0.1e-6..=1e-3;
 
-/// Lengths are in metres.
+/// The same in radians, for an axis that turns: from 0.05° to 20°.
+const TURNS: RangeInclusive<f64> = 0.05_f64.to_radians()..=20_f64.to_radians();
+
+/// Lengths are in metres, and angles in radians.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Settings {
@@ -29,19 +34,38 @@ pub(crate) struct Settings {
     max_frames: Option<usize>,
     xy_step: f64,
     z_step: f64,
+    angle_step: f64,
+    /// The camera of the live view; `None` for the main one.
+    pub(crate) camera: Option<String>,
+    /// The routine whose settings are shown.
+    routine: String,
+    /// What was last entered for each routine.
+    routines: BTreeMap<String, Map<String, Value>>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         let parfocal_align::Settings { axes, range, max_frames, .. } = Default::default();
-        Self { strategy: "fit".into(), axes, range, max_frames, xy_step: 10e-6, z_step: 1e-6 }
+        Self {
+            strategy: "fit".into(),
+            axes,
+            range,
+            max_frames,
+            xy_step: 10e-6,
+            z_step: 1e-6,
+            angle_step: 1f64.to_radians(),
+            camera: None,
+            routine: Focus::NAME.into(),
+            routines: BTreeMap::new(),
+        }
     }
 }
 
-pub(crate) fn check_step(step: f64) -> Result<()> {
-    let [given, least, most] = [step, *STEPS.start(), *STEPS.end()].map(Length);
+pub(crate) fn check_step(dimension: Dimension, step: f64) -> Result<()> {
+    let offered = if dimension == Dimension::Angle { TURNS } else { STEPS };
+    let [given, least, most] = [step, *offered.start(), *offered.end()].map(|x| dimension.show(x));
     let message = || format!("a step of {given} is not offered; choose from {least} to {most}");
-    if STEPS.contains(&step) { Ok(()) } else { Err(invalid(message())) }
+    if offered.contains(&step) { Ok(()) } else { Err(invalid(message())) }
 }
 
 impl Settings {
@@ -61,7 +85,17 @@ impl Settings {
         changes.into_iter().for_each(|(key, value)| all[key] = value);
         let new =
             Self::deserialize(all).map_err(|error| invalid(format!("bad settings: {error}")))?;
-        [new.xy_step, new.z_step].into_iter().try_for_each(check_step)?;
+        [new.xy_step, new.z_step]
+            .into_iter()
+            .try_for_each(|step| check_step(Dimension::Length, step))?;
+        check_step(Dimension::Angle, new.angle_step)?;
+        new.routines
+            .keys()
+            .chain([&new.routine])
+            .try_for_each(|name| RoutineEntry::find(name).map(drop))?;
+        if let Some((instrument, name)) = session.instrument().zip(new.camera.as_ref()) {
+            instrument.imager(name)?;
+        }
         built_in(&new.strategy)?;
         if session.instrument().is_some_and(|instrument| instrument.mirror().is_ok()) {
             new.for_alignment(session).map(drop)?;
@@ -81,7 +115,9 @@ impl Memory {
         let own = || {
             let usual = file.path().map(state_file).transpose()?;
             let name = usual.as_deref().and_then(Path::file_name);
-            State::open(data.join("state").join(name.unwrap_or("simulator.sqlite".as_ref())))
+            let built_in =
+                if file.mirror_axes().is_empty() { "column.sqlite" } else { "simulator.sqlite" };
+            State::open(data.join("state").join(name.unwrap_or(built_in.as_ref())))
         };
         let has_file = |state: &State| !state.path().as_os_str().is_empty();
         Self(session.state().and_then(|state| state.filter(has_file).map_or_else(own, Ok)))

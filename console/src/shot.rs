@@ -3,21 +3,36 @@
 use std::sync::OnceLock;
 
 use axum::body::Bytes;
-use parfocal_hal::Frame;
-use parfocal_imaging::Signal;
+use parfocal_hal::{Error, ErrorKind, Frame, Result};
+use parfocal_imaging::{Annotations, Signal, encode_ome_tiff};
 use serde_json::json;
 
 pub(crate) struct Shot {
     number: u64,
+    camera: String,
     frame: Frame,
-    /// A scanned image is a picture of the sample, in which a spot means nothing.
-    has_spot: bool,
+    /// Whether it is a picture of the sample, which has a scale, and in which a spot means nothing.
+    is_picture: bool,
+    /// The positions and the settings with which it was taken.
+    notes: Annotations,
     encoded: OnceLock<Bytes>,
 }
 
 impl Shot {
-    pub(crate) fn new(number: u64, frame: Frame, has_spot: bool) -> Self {
-        Self { number, frame, has_spot, encoded: OnceLock::new() }
+    pub(crate) fn new(
+        number: u64,
+        camera: &str,
+        frame: Frame,
+        is_picture: bool,
+        notes: Annotations,
+    ) -> Self {
+        Self { number, camera: camera.into(), frame, is_picture, notes, encoded: OnceLock::new() }
+    }
+
+    /// An OME-TIFF file of it. That takes a while too.
+    pub(crate) fn to_file(&self) -> Result<Vec<u8>> {
+        encode_ome_tiff(&self.frame, &self.notes)
+            .map_err(|error| Error::wrap(ErrorKind::Device, error))
     }
 
     /// The length of a JSON header as a little-endian `u32`, the header, and the pixels by rows as
@@ -28,7 +43,7 @@ impl Shot {
 
     fn encode_anew(&self) -> Bytes {
         let frame = &self.frame;
-        let signal = self.has_spot.then(|| Signal::of(frame));
+        let signal = (!self.is_picture).then(|| Signal::of(frame));
         let spot = signal.as_ref().and_then(Signal::spot).map(|spot| {
             json!({
                 "centroid": spot.centroid, "covariance": spot.covariance, "peak": spot.peak,
@@ -39,7 +54,8 @@ impl Shot {
         let is_full =
             || frame.full_scale().is_some_and(|full| frame.pixels.iter().any(|v| *v >= full));
         let mut header = json!({
-            "frame": self.number, "width": frame.width(), "height": frame.height(),
+            "frame": self.number, "camera": self.camera, "is_picture": self.is_picture,
+            "width": frame.width(), "height": frame.height(),
             "exposure": frame.exposure.as_secs_f64(), "binning": frame.binning,
             "pixel_size": frame.pixel_size, "full_scale": frame.full_scale(),
             "saturated": signal.as_ref().map_or_else(is_full, Signal::saturated),

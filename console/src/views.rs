@@ -1,4 +1,4 @@
-//! An alignment and a target list, as the page follows them.
+//! An alignment, a routine and a target list, as the page follows them.
 
 use std::path::PathBuf;
 
@@ -7,6 +7,8 @@ use parfocal_hal::{MirrorAxis, Position};
 use parfocal_records::Remote;
 use serde::{Serialize, Serializer};
 use serde_json::json;
+
+use crate::status::Status;
 
 /// Points of a trace, all of which every tab gets with every look. A longer one is thinned.
 const MOST_POINTS: usize = 400;
@@ -56,6 +58,19 @@ impl AlignmentView {
         let offset = self.axes.iter().map(|axis| axis.name()).zip(seen.offset.iter().copied());
         self.trace.push(Point { frame: seen.index + 1, offset: offset.collect(), size });
     }
+}
+
+/// How the latest routine ended.
+#[derive(Serialize)]
+pub(crate) struct RoutineView {
+    pub(crate) name: &'static str,
+    pub(crate) status: Status,
+    pub(crate) message: String,
+    /// The id of its report.
+    pub(crate) run: String,
+    pub(crate) is_undone: bool,
+    #[serde(skip)]
+    pub(crate) folder: PathBuf,
 }
 
 /// The running or latest list.

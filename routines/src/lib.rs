@@ -14,6 +14,7 @@
 //! ```
 
 mod calibration;
+mod centre;
 mod drift;
 mod eucentric;
 mod focus;
@@ -27,6 +28,7 @@ mod targets;
 mod undo;
 
 pub use calibration::{Calibrate, Calibration, Mover, Optics, Response};
+pub use centre::Centre;
 pub use drift::{Drift, Drifted};
 pub use eucentric::{Eucentric, Levelled};
 pub use focus::{Aberrations, Estimator, Focus, FocusMethod, Focused, Stigmate};

@@ -15,6 +15,7 @@ use crate::output::{Answer, announce, bad_input, note};
 #[command(after_help = "\
 Examples:
   parfocal serve
+  parfocal serve --column
   parfocal serve --seed 7 --state sparc.sqlite")]
 pub(crate) struct Serve {
     /// The TCP port [default: any free one]
@@ -23,6 +24,9 @@ pub(crate) struct Serve {
     /// The IP address to listen on. Nothing is encrypted, so prefer an SSH tunnel to changing it
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1")]
     listen: IpAddr,
+    /// Serve the simulated column instead of the simulated SPARC
+    #[arg(long, conflicts_with = "instrument")]
+    column: bool,
     #[command(flatten)]
     devices: Devices,
 }
@@ -33,7 +37,8 @@ impl Serve {
             return Err(bad_input("the console runs in real time; leave out --instant"));
         }
         let builder = self.devices.builder().remembering();
-        self.devices.open_until_signal(&self.devices.file()?, builder, async |session, signal| {
+        let file = if self.column { self.devices.column()? } else { self.devices.file()? };
+        self.devices.open_until_signal(&file, builder, async |session, signal| {
             session.check_storage()?;
             let console =
                 Console::listen_for(session.clone(), (self.listen, self.port).into()).await?;

@@ -7,10 +7,11 @@ use parfocal_hal::{MirrorAxis, Result};
 use parfocal_records::Record;
 
 use crate::app::App;
-use crate::board::{Kind, Status};
+use crate::board::Kind;
 use crate::errors::{aside, invalid};
+use crate::ids;
 use crate::runner::{self, Summary, done};
-use crate::runs;
+use crate::status::Status;
 
 /// Aligns with the remembered settings.
 pub(crate) fn align(app: &Arc<App>) -> Result<u64> {
@@ -25,7 +26,7 @@ pub(crate) fn align(app: &Arc<App>) -> Result<u64> {
         let ended_at = MirrorAxis::ALL.into_iter().filter_map(named).collect();
         app.update(|board| {
             let view = board.alignment.get_or_insert_default();
-            (view.run, view.folder) = (Some(runs::id(&recorded.folder)), Some(recorded.folder));
+            (view.run, view.folder) = (Some(ids::id(&recorded.folder)), Some(recorded.folder));
             (view.outcome, view.problems) = (Some(recorded.outcome), recorded.problems);
             view.ended_at = ended_at;
         });

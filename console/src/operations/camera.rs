@@ -23,10 +23,11 @@ pub(crate) struct Change {
 }
 
 pub(crate) fn configure(app: &Arc<App>, change: Change) -> Result<u64> {
-    app.instrument.main_imager()?;
+    app.imager()?;
+    let camera = CameraChange::new().of_camera(app.board.borrow().settings.camera.clone());
     let exposure = change.exposure.map(Duration::try_from_secs_f64).transpose();
     let exposure = exposure.map_err(|_| invalid("the exposure must be a time above zero"))?;
-    let change = CameraChange::new().with_exposure(exposure).with_binning(change.binning);
+    let change = camera.with_exposure(exposure).with_binning(change.binning);
     runner::start(app, Kind::Camera, |_, session| async move {
         let set = session.set_camera(&change).await?;
         let exposure = Time(set.exposure.as_secs_f64());

@@ -1,8 +1,8 @@
-//! Short moves in the microscope's X, Y and z, whichever way the motors point.
+//! Short moves in the microscope's X, Y and z, whichever way the motors point, and of any other axis.
 
 use std::sync::Arc;
 
-use parfocal_hal::units::{Dimension, Length};
+use parfocal_hal::units::Dimension;
 use parfocal_hal::{MirrorAxis, Position, Result, StageRole};
 use parfocal_instrument::Instrument;
 use serde::{Deserialize, Serialize};
@@ -75,24 +75,22 @@ fn turn([a, b]: [f64; 2], angle: f64) -> [f64; 2] {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Jog {
     axis: String,
-    /// Metres, with a sign.
+    /// Metres, or radians for an axis that turns, with a sign.
     distance: f64,
 }
 
 pub(crate) fn jog(app: &Arc<App>, Jog { axis: along, distance }: Jog) -> Result<u64> {
-    check_step(distance.abs())?;
+    let dimension = app.session.axis(&along).map_or(Dimension::Length, |axis| axis.dimension);
+    check_step(dimension, distance.abs())?;
     let offset = Pad::of(&app.instrument).offset(&along, distance)?;
     let mut moves = false;
     for (name, share) in offset.iter() {
         let axis = app.session.axis(name)?;
-        if axis.dimension != Dimension::Length {
-            return Err(invalid("it turns, and the console jogs only lengths").on_axis(name));
-        }
         moves |= share.abs() >= axis.step * (1.0 - ROUNDING);
     }
     // The stage would take such a move as done, and the operator would think that it was.
     if !moves {
-        let step = Length(distance.abs());
+        let step = dimension.show(distance.abs());
         return Err(invalid(format!(
             "{step} is less than the motor's own step; choose a longer one"
         )));
@@ -100,7 +98,7 @@ pub(crate) fn jog(app: &Arc<App>, Jog { axis: along, distance }: Jog) -> Result<
     runner::start(app, Kind::Jog, |_, session| async move {
         session.move_by(offset).await?;
         let name = if matches!(&*along, "x" | "y") { along.to_uppercase() } else { along };
-        done(format!("moved {name} by {}", Length(distance)))
+        done(format!("moved {name} by {}", dimension.show(distance)))
     })
 }
 

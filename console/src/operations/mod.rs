@@ -6,5 +6,6 @@ pub(crate) mod camera;
 pub(crate) mod jog;
 pub(crate) mod parking;
 pub(crate) mod routines;
+pub(crate) mod settings;
 pub(crate) mod targets;
 pub(crate) mod training;

@@ -7,8 +7,9 @@ use parfocal_hal::Result;
 use tokio::time::timeout;
 
 use crate::app::App;
-use crate::board::{Kind, Status};
+use crate::board::Kind;
 use crate::runner::{self, Summary, done};
+use crate::status::Status;
 
 /// Pause before trying again to show the interlock's park, while another operation has the board.
 const RETRY: Duration = Duration::from_millis(100);

@@ -3,33 +3,86 @@
 use std::sync::Arc;
 
 use parfocal_hal::Result;
-use parfocal_records::{RoutineEntry, SettingKind};
+use parfocal_records::{Record, RoutineEntry, SettingKind};
 use parfocal_session::Run;
-use serde_json::Value;
+use serde_json::{Map, Value};
+use tempfile::NamedTempFile;
 
+use super::settings::note_change;
 use crate::app::App;
-use crate::board::{Kind, Status};
-use crate::errors::invalid;
-use crate::runner;
+use crate::board::Kind;
+use crate::errors::{aside, invalid};
+use crate::runner::{self, done};
+use crate::status::Status;
+use crate::uploads::rename;
+use crate::views::RoutineView;
+use crate::{ids, runs};
 
-/// A browser never names a path on this computer, so routines that read one are left out.
-fn is_offered(entry: &RoutineEntry) -> bool {
-    let is_path = |kind| matches!(kind, SettingKind::File | SettingKind::Folder);
-    !entry.settings.iter().any(|setting| is_path(setting.kind))
-}
-
+/// A routine that the operator steers is a target list, which has a panel and a route of its own.
 pub(crate) fn offered() -> Vec<&'static RoutineEntry> {
-    RoutineEntry::ALL.iter().filter(|entry| is_offered(entry)).collect()
+    RoutineEntry::ALL.iter().filter(|entry| !entry.is_steered).collect()
 }
 
-pub(crate) fn start(app: &Arc<App>, name: &str, settings: Value) -> Result<u64> {
-    let entry = RoutineEntry::find(name)?;
-    if !is_offered(entry) {
-        return Err(invalid(format!("{name} reads files; run it from the command line")));
+/// A routine that is ready to start.
+pub(crate) struct Prepared {
+    name: &'static str,
+    run: Run,
+    /// It must stay on the disk until the routine has read it.
+    upload: Option<Arc<NamedTempFile>>,
+}
+
+/// Checks the `settings`. In place of a file they have an upload's id, and in place of a folder a
+/// past run's. It reads the disk.
+pub(crate) fn prepare(app: &App, name: &str, mut settings: Map<String, Value>) -> Result<Prepared> {
+    let (entry, mut upload) = (RoutineEntry::find(name)?, None);
+    if entry.is_steered {
+        return Err(invalid(format!("{name} is started as a target list")));
     }
-    let run = Run::new(entry.request(settings)?);
-    runner::start(app, Kind::Routine, |_, session| async move {
-        Ok(summary(&session.run(run).await?.json))
+    for setting in entry.settings {
+        let Some(given) = settings.get_mut(setting.key) else { continue };
+        let id = given.as_str().unwrap_or_default();
+        let path = match setting.kind {
+            SettingKind::File => upload.insert(app.uploads.find(id)?).path().to_owned(),
+            SettingKind::Folder => {
+                runs::find(app, id)?.ok_or_else(|| invalid("there is no such past run"))?
+            }
+            _ => continue,
+        };
+        *given = path.to_string_lossy().into();
+    }
+    Ok(Prepared { name: entry.name, run: Run::new(entry.request(settings.into())?), upload })
+}
+
+pub(crate) fn start(app: &Arc<App>, Prepared { name, run, upload }: Prepared) -> Result<u64> {
+    runner::start(app, Kind::Routine, |app, session| async move {
+        let result = session.run(run).await.map_err(|error| match &upload {
+            Some(file) => rename(&error, file, "the file"),
+            None => error,
+        });
+        let result = result?.json;
+        let ((status, message), folder) = (summary(&result), result["record"].as_str());
+        let view = folder.map(|folder| RoutineView {
+            name,
+            status,
+            message: message.clone(),
+            run: ids::id(folder.as_ref()),
+            is_undone: false,
+            folder: folder.into(),
+        });
+        app.update(|board| board.routine = view);
+        note_change(&app);
+        Ok((status, message))
+    })
+}
+
+/// Goes back to where the latest routine began, with the settings from before it.
+pub(crate) fn undo(app: &Arc<App>) -> Result<u64> {
+    let folder = app.board.borrow().routine.as_ref().map(|view| view.folder.clone());
+    let folder = folder.ok_or_else(|| invalid("there is no finished routine to undo"))?;
+    runner::start(app, Kind::Undo, |app, session| async move {
+        session.undo(&aside(|| Record::open(folder)).await?).await?;
+        app.update(|board| board.routine.iter_mut().for_each(|view| view.is_undone = true));
+        done("the stage and the settings are as they were before the routine")
     })
 }
 

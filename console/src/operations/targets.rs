@@ -1,6 +1,5 @@
 //! A target list: starting it, and the operator's say over it.
 
-use std::io::Write;
 use std::sync::Arc;
 
 use axum::body::Bytes;
@@ -9,13 +8,13 @@ use parfocal_records::{Remote, RoutineRequest};
 use parfocal_routines::{Acquire, Routine};
 use parfocal_session::{Run, Session};
 use serde::Deserialize;
-use tempfile::NamedTempFile;
 
 use super::routines::summary;
 use crate::app::App;
 use crate::board::Kind;
 use crate::errors::{aside, invalid};
 use crate::runner;
+use crate::uploads::{rename, temporary_file};
 use crate::views::ListView;
 
 /// The part of the data folder that holds the images.
@@ -85,19 +84,8 @@ pub(crate) fn start(app: &Arc<App>, plan: Plan, list: Bytes) -> Result<u64> {
 
         let ignore_z = plan.ignore_z == Some(true);
         let request = RoutineRequest::for_list(acquire, file.path().into(), images, ignore_z);
-        // The operator has never heard of the temporary file.
-        let path = file.path().to_string_lossy();
-        let rename =
-            |error: Error| Error::new(error.kind(), error.to_string().replace(&*path, "the list"));
         let finished = session.run(Run::new(request).with_operator(None, remote)).await;
-        Ok(summary(&finished.map_err(rename)?.json))
-    })
-}
-
-fn temporary_file(content: &[u8]) -> Result<NamedTempFile> {
-    let written = NamedTempFile::new().and_then(|mut file| file.write_all(content).map(|()| file));
-    written.map_err(|error| {
-        Error::new(ErrorKind::Device, format!("cannot write to the temporary folder: {error}"))
+        Ok(summary(&finished.map_err(|error| rename(&error, &file, "the list"))?.json))
     })
 }
 

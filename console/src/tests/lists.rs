@@ -65,15 +65,3 @@ async fn a_bad_list_is_refused_before_anything_moves() {
     assert_says(far, "target `far`");
     assert_eq!(rig.activity(), [0, 0]);
 }
-
-#[tokio::test(start_paused = true)]
-async fn every_routine_that_names_no_path_is_offered_and_runs_by_its_name() {
-    let file = InstrumentFile::simulated_column().unwrap();
-    let rig = Rig::open(&file, TempDir::new().unwrap().into()).await;
-    let offered = rig.get("instrument").await["routines"].take();
-    assert!(offered[0]["name"] == "focus" && offered[0]["settings"][0]["kind"] == "length");
-    assert_says(rig.run("routines/focus", r#"{"range": 3e-4}"#, "done").await, "in focus at");
-    assert_says(&rig.post("routines/focus", r#"{"rang": 1}"#, 400).await["error"], "`range`");
-    let path = r#"{"reference": "a.tif"}"#;
-    assert_says(&rig.post("routines/register", path, 400).await["error"], "reads files");
-}

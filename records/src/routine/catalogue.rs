@@ -3,8 +3,8 @@
 
 use parfocal_hal::{Error, ErrorKind, Result, suggest};
 use parfocal_routines::{
-    Acquire, Calibrate, Capture, Drift, Eucentric, FindRegion, Focus, Montage, MovePrecisely,
-    Register, Restore, Routine, SaveRegion, Stigmate,
+    Acquire, Calibrate, Capture, Centre, Drift, Eucentric, FindRegion, Focus, Montage,
+    MovePrecisely, Register, Restore, Routine, SaveRegion, Stigmate,
 };
 use serde::Serialize;
 
@@ -150,6 +150,18 @@ Example:
         is_steered: false,
         examples: "Example:\n  parfocal move-precisely 12um -3um --accuracy 50nm",
         read: request::plain::<MovePrecisely>,
+    },
+    RoutineEntry {
+        name: Centre::NAME,
+        summary: "Bring a point of the image to its middle",
+        settings: &[
+            Setting::required("x", Share, "The point's share of the image's width, from the left"),
+            Setting::required("y", Share, "Its share of the height, from the top"),
+            Setting::optional("by", Choice(MOVERS), "What to move [default: stage]"),
+        ],
+        is_steered: false,
+        examples: "Example:\n  parfocal centre 0.8 0.25 --instant",
+        read: request::plain::<Centre>,
     },
     RoutineEntry {
         name: Drift::NAME,

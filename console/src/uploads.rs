@@ -1,0 +1,42 @@
+//! Files that a browser has sent. A browser never names a path on this computer.
+
+use std::io::Write;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use parfocal_hal::{Error, ErrorKind, Result};
+use tempfile::NamedTempFile;
+
+use crate::errors::invalid;
+use crate::ids;
+
+/// The latest file that was sent for a routine. An earlier one goes once nothing uses it.
+#[derive(Default)]
+pub(crate) struct Uploads(Mutex<Option<Arc<NamedTempFile>>>);
+
+impl Uploads {
+    /// Writes `content` to the disk, and gives the id that stands for it.
+    pub(crate) fn keep(&self, content: &[u8]) -> Result<String> {
+        let file = Arc::new(temporary_file(content)?);
+        let id = ids::id(file.path());
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(file);
+        Ok(id)
+    }
+
+    pub(crate) fn find(&self, id: &str) -> Result<Arc<NamedTempFile>> {
+        let latest = self.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let missing = || invalid("no such file was uploaded; choose it again");
+        latest.filter(|file| ids::id(file.path()) == id).ok_or_else(missing)
+    }
+}
+
+pub(crate) fn temporary_file(content: &[u8]) -> Result<NamedTempFile> {
+    let written = NamedTempFile::new().and_then(|mut file| file.write_all(content).map(|()| file));
+    written.map_err(|error| {
+        Error::new(ErrorKind::Device, format!("cannot write to the temporary folder: {error}"))
+    })
+}
+
+/// `error`, calling `file` by `name`, since the operator has never heard of a temporary file.
+pub(crate) fn rename(error: &Error, file: &NamedTempFile, name: &str) -> Error {
+    Error::new(error.kind(), error.to_string().replace(&*file.path().to_string_lossy(), name))
+}
