@@ -2,10 +2,13 @@
 
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
+from browsing import Console
+from playwright.sync_api import sync_playwright
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 
@@ -49,3 +52,20 @@ def outside_file():
         return path
 
     return find
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    assert path, "install chromium, or set CHROMIUM to its path"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def console(binary, browser, tmp_path):
+    with browser.new_context(viewport={"width": 1440, "height": 900}, locale="en-GB") as context:
+        console = Console(binary, context, tmp_path)
+        yield console
+        console.end()
+        assert console.problems == []

@@ -1,15 +1,12 @@
-"""The console's page in headless Chromium. Screenshots go to `screenshots` beside the binary."""
+"""The console's page in headless Chromium."""
 
 import json
-import os
 import re
-import shutil
-import subprocess
-from urllib.parse import parse_qs, urlsplit
 
 import pytest
+from browsing import button, position
 from conftest import REPOSITORY
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 SPARC = (REPOSITORY / "examples/sparc-emulated.toml").read_text()
 # Parking takes a few seconds with this, and not half a minute.
@@ -22,77 +19,6 @@ sem = { driver = "simulator", axes.z = { speed = "0.2 um/s" } }
 [mirror]
 z = "sem.z"
 """
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = os.environ.get("CHROMIUM") or shutil.which("chromium")
-    assert path, "install chromium, or set CHROMIUM to its path"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
-
-
-class Console:
-    """One `parfocal serve`, and the tabs that look at it."""
-
-    def __init__(self, binary, context, folder):
-        self.binary, self.context, self.folder = binary, context, folder
-        self.process = None
-        self.url = ""
-        self.problems = []
-        context.on("weberror", lambda error: self.problems.append(str(error.error)))
-        context.on("request", self.check_request)
-
-    def check_request(self, request):
-        if urlsplit(request.url).netloc != urlsplit(self.url).netloc:
-            self.problems.append(f"the page asked for {request.url}")
-
-    def start(self, instrument=None):
-        command = [self.binary, "serve", "--json", "--seed", "3"]
-        if instrument:
-            (self.folder / "sparc.toml").write_text(instrument)
-            command += ["--instrument", self.folder / "sparc.toml"]
-        environment = os.environ | {"PARFOCAL_DATA": str(self.folder)}
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, env=environment)
-        self.url = json.loads(self.process.stdout.readline())["url"]
-        return self.tab()
-
-    def tab(self):
-        page = self.context.new_page()
-        page.goto(self.url)
-        expect(page.locator("#positions .value").first).to_contain_text("mm")
-        return page
-
-    def state(self):
-        parts = urlsplit(self.url)
-        address = f"http://{parts.netloc}/api/state"
-        token = parse_qs(parts.query)["token"][0]
-        return self.context.request.get(address, params={"token": token}).json()
-
-    def shoot(self, page, name):
-        page.screenshot(path=self.binary.parent / "screenshots" / f"{name}.png")
-
-    def end(self):
-        self.process.terminate()
-        assert self.process.wait(30) == 0
-
-
-@pytest.fixture
-def console(binary, browser, tmp_path):
-    with browser.new_context(viewport={"width": 1440, "height": 900}, locale="en-GB") as context:
-        console = Console(binary, context, tmp_path)
-        yield console
-        console.end()
-        assert console.problems == []
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def position(page, axis):
-    return page.locator("#positions tr", has_text=axis).locator(".value")
 
 
 def true_error(page):

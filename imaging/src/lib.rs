@@ -59,7 +59,8 @@ pub use display::{clahe, gamma};
 pub use error::{ImageError, ImageErrorKind};
 pub use files::{
     Annotations, Contrast, MAX_FILE_BYTES, MAX_PIXELS, Panel, Picture, decode_image, encode_mrc,
-    encode_ome_tiff, encode_png, read_image, shared_rows, write_image, write_ome_tiff, write_png,
+    encode_ome_tiff, encode_png, encode_preview, read_image, shared_rows, write_image,
+    write_ome_tiff, write_png,
 };
 pub use region::Region;
 pub use resample::{rotate, sample};

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use parfocal_align::{Calibration, Settings};
 use parfocal_hal::Position;
+use parfocal_hal::units::Dimension;
 use parfocal_routines::Preset;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -18,6 +19,8 @@ pub(crate) const GIVEN_DARK: &str = "frames/dark.ome.tif";
 pub(crate) const RESULT: &str = "result.json";
 pub(crate) const REPORT: &str = "report.html";
 pub(crate) const PICTURE: &str = "before-after.png";
+/// The image that a routine has made.
+pub(crate) const IMAGE: &str = "result.ome.tif";
 /// The [`Header::kind`] of an alignment.
 pub(crate) const ALIGN: &str = "align";
 
@@ -37,6 +40,9 @@ pub struct Header {
     pub instrument: Option<String>,
     /// Where the axes that the run may move stood, by the stage's names.
     pub start: Position,
+    /// The stage's names for the axes that turn. An alignment has none, and older records do not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub angles: Option<Vec<String>>,
     /// The microscope's settings that the run may change, as they were.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub column: Option<Preset>,
@@ -54,9 +60,16 @@ impl Header {
             time: now(),
             instrument: None,
             start,
+            angles: None,
             column: None,
             settings,
         }
+    }
+
+    /// Whether the axis called `axis` is a length or an angle.
+    pub fn dimension(&self, axis: &str) -> Dimension {
+        let angles = if self.kind == ALIGN { Some(&[][..]) } else { self.angles.as_deref() };
+        crate::axes::dimension(axis, angles)
     }
 
     /// Notes the instrument file, so that `undo` finds the same devices from any folder.

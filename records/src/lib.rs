@@ -23,6 +23,7 @@
 //! ```
 
 mod alignment;
+mod axes;
 mod binning;
 mod dataset;
 mod files;

@@ -14,8 +14,8 @@ use crate::format::{
 };
 use crate::{FrameEntry, Header, replay, report};
 
-/// Bytes of `run.json` or `result.json` that are read. Real ones are a few kilobytes.
-const LARGEST_JSON: u64 = 16 << 20;
+/// Bytes of `run.json` or `result.json` that are read. Both can name every target of the longest list.
+const LARGEST_JSON: u64 = 256 << 20;
 /// Bytes of event log that are read: several hundred thousand frames' worth.
 const LARGEST_LOG: u64 = 256 << 20;
 

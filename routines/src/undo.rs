@@ -1,9 +1,11 @@
 //! Putting back the settings that a routine has changed.
 
-use parfocal_hal::units::{Length, Time};
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Control, Error, ErrorKind, Result};
 
 use crate::{Halt, Part, Preset, Session};
+
+/// The most controls that are listed in words.
+const FEW_CONTROLS: usize = 4;
 
 impl Preset {
     /// Sets every value that now reads differently, and waits until it reads back. It returns the
@@ -31,17 +33,28 @@ impl Preset {
         Ok(changed.only(&[Part::Shift, Part::Camera]))
     }
 
-    /// Its [`values`](Self::values) for people, such as `working_distance 10 mm, binning 2`.
+    /// Its values for people, such as `working_distance 10 mm, binning 2`. Only the microscope knows
+    /// the units of its controls, so several of those are counted and not listed.
     pub fn in_words(&self) -> String {
-        let words = self.values().into_iter().map(|(name, value)| match name.as_str() {
-            "field_of_view" | "working_distance" | "shift_x" | "shift_y" => {
-                format!("{name} {}", Length(value))
-            }
-            "exposure" => format!("{name} {}", Time(value)),
-            "voltage" => format!("{name} {value} V"),
-            _ => format!("{name} {value}"),
-        });
-        words.collect::<Vec<_>>().join(", ")
+        let others = Self { controls: Default::default(), ..self.clone() }.values();
+        let show = |(name, value): (String, f64)| {
+            let unit = match name.as_str() {
+                "field_of_view" | "working_distance" | "shift_x" | "shift_y" => "m",
+                "exposure" => "s",
+                "voltage" => "V",
+                _ => "",
+            };
+            format!("{name} {}", Control::new(&name, unit, 0.0..=0.0).show(value))
+        };
+        let mut words: Vec<String> = others.into_iter().map(show).collect();
+        match self.controls.len() {
+            0..=FEW_CONTROLS => words.extend(self.controls.iter().map(|(name, value)| {
+                let is_tiny = *value != 0.0 && value.abs() < 1e-3;
+                if is_tiny { format!("{name} {value:e}") } else { format!("{name} {value}") }
+            })),
+            count => words.push(format!("{count} named controls")),
+        }
+        words.join(", ")
     }
 
     /// Those of its values that the microscope no longer has.

@@ -32,14 +32,15 @@ impl Places {
             .iter()
             .try_for_each(|name| RecordedRoutine::forget_preset(&state, name))?;
         let (places, presets) = (state.positions()?, RecordedRoutine::presets(&state)?);
-        let lines = places.iter().map(|(name, position)| {
-            let values = position.iter().map(|(axis, value)| format!("{axis} {value:.8}"));
-            format!("{name}: {} (metres or radians)\n", values.collect::<Vec<_>>().join(", "))
-        });
-        let mut text: String = lines.collect();
-        text.extend(presets.iter().map(|(name, preset)| {
-            format!("{name}: a preset of {} values\n", preset.values().len())
-        }));
+        let mut text = String::new();
+        for (name, position) in &places {
+            text += &format!("{name}: {}\n", state.in_words(position)?);
+        }
+        for (name, preset) in &presets {
+            let parts = [preset.in_words(), state.in_words(&preset.stage)?];
+            let parts = Vec::from_iter(parts.into_iter().filter(|words| !words.is_empty()));
+            text += &format!("{name} (a preset): {}\n", parts.join(", "));
+        }
         if text.is_empty() {
             text = "none yet; keep one with `parfocal position --save NAME`".into();
         }

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use parfocal_hal::Result;
-use parfocal_hal::units::Length;
 use parfocal_instrument::Options;
 use parfocal_records::{Record, RoutineEntry};
 use serde_json::json;
@@ -28,21 +27,15 @@ impl Report {
     pub(crate) fn run(self) -> Result<Answer> {
         let record = Record::open(&self.folder)?;
         let (header, status, frames) = (record.header(), record.status(), record.frames().len());
-        // Other runs have angles too, and a record does not say which axes those are.
-        let show = |at| {
-            if record.strategy().is_some() {
-                Length(at).to_string()
-            } else {
-                format!("{at} (m or rad)")
-            }
-        };
         let mut lines =
             vec![format!("{} at {}: {status}, {frames} frames", header.kind, header.time)];
         lines
             .extend(record.result().and_then(|result| result["reason"].as_str()).map(String::from));
         lines.extend(super::align::note_lines(&record.notes()));
         lines.extend(
-            header.start.iter().map(|(axis, at)| format!("  {axis} started at {}", show(at))),
+            header.start.iter().map(|(axis, at)| {
+                format!("  {axis} started at {}", header.dimension(axis).show(at))
+            }),
         );
         lines.extend(header.column.iter().map(|before| format!("  with {}", before.in_words())));
         let folder = self.folder.to_string_lossy();

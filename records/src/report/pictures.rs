@@ -1,12 +1,10 @@
-//! The frames before and after a run, side by side.
+//! The frames before and after an alignment, side by side.
 
 use parfocal_align::Outcome;
 use parfocal_hal::{Frame, Position};
 use parfocal_imaging::{Contrast, Panel, Picture, Signal};
 use serde::Deserialize;
 
-use super::signal_of;
-use crate::format::ALIGN;
 use crate::{FrameEntry, Record};
 
 /// Pixels on the page for each frame.
@@ -28,16 +26,16 @@ pub(super) fn ends(record: &Record) -> Option<[&FrameEntry; 2]> {
     Some([record.lit_frames().next()?, at_end.or(record.lit_frames().next_back())?])
 }
 
+/// The light in `frame`, without what the run's dark frame shows as well.
+pub(super) fn signal_of(frame: &Frame, dark: Option<&Frame>) -> Signal {
+    dark.and_then(|dark| Signal::with_dark(frame, dark)).unwrap_or_else(|| Signal::of(frame))
+}
+
 /// A PNG; `None` if neither frame can be read.
 pub(super) fn before_and_after(record: &Record, dark: Option<&Frame>) -> Option<Vec<u8>> {
     let frames: Vec<_> = ends(record)?.into_iter().filter_map(|e| record.load(e).ok()).collect();
     if frames.is_empty() {
         return None;
-    }
-    if record.header().kind != ALIGN {
-        return Picture::new(frames.iter().map(|frame| Panel::new(frame.pixels.view())))
-            .to_png()
-            .ok();
     }
     let signals: Vec<Signal> = frames.iter().map(|frame| signal_of(frame, dark)).collect();
     let spots: Vec<_> = signals.iter().map(Signal::spot).collect();

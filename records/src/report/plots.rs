@@ -60,8 +60,8 @@ fn draw(
         let colour = COLOURS[index % COLOURS.len()];
         chart.draw_series([PathElement::new(points.clone(), colour.stroke_width(2))])?;
         chart.draw_series(points.iter().map(|point| Circle::new(*point, 3, colour.filled())))?;
-        let corner = (SIZE.0 as i32 - 76, 18 + 22 * index as i32);
-        area.draw_text(name, &("sans-serif", 18).into_font().color(&colour), corner)?;
+        let corner = (SIZE.0 as i32 - 114, 18 + 22 * index as i32);
+        area.draw_text(name, &("sans-serif", 16).into_font().color(&colour), corner)?;
     }
     Ok(area.present()?)
 }

@@ -20,6 +20,7 @@ pub use request::RoutineRequest;
 pub use setting::{Setting, SettingKind};
 
 use crate::files::on_another_thread;
+use crate::format::IMAGE;
 use crate::{Header, Recorder, State};
 
 /// The kind under which presets are kept in the saved state.
@@ -29,8 +30,6 @@ const PRESET: &str = "preset";
 const CLEARING_UP: Duration = Duration::from_secs(5);
 /// Where the image's calibration is kept in the saved state.
 const CALIBRATION: (&str, &str) = ("calibration", "image");
-/// The image that a routine has made, in its record.
-const IMAGE: &str = "result.ome.tif";
 
 type Listener = Arc<dyn Fn(&Event<'_>) + Send + Sync>;
 
@@ -186,6 +185,7 @@ impl RecordedRoutine {
         let (start, found) = (session.position().await?, routine.settings_before(&session).await?);
         let mut header =
             Header::new(R::NAME, start.clone(), settings).of_instrument(self.instrument.as_deref());
+        header.angles = Some(crate::axes::angles_of(self.microscope.stage()));
         header.column = Some(found.clone()).filter(|found| !found.values().is_empty());
         let folder = self.folder.clone();
         let recorder =

@@ -232,7 +232,10 @@ fn acquire_list(
         (acquire.hooks, acquire.remote) = (run.hooks.clone(), run.remote.clone());
         acquire.check(&run.microscope)?;
         acquire.shelf = Some(Arc::new(Folder::open(&folder, &acquire, format)?));
-        Ok(Ready::new(acquire).then(move |finished, _| {
+        // The report finds the images there, from whichever folder it is opened.
+        let (mut ready, whole) = (Ready::new(acquire), std::path::absolute(&folder));
+        ready.settings["folder"] = whole.as_ref().unwrap_or(&folder).to_string_lossy().into();
+        Ok(ready.then(move |finished, _| {
             finished.json["folder"] = folder.to_string_lossy().into();
             finished.json["ignored_columns"] = ignored.into();
             finished.json["warnings"] = warnings.into();

@@ -13,6 +13,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
+use crate::axes;
 use crate::files::bad_file;
 use crate::format::now;
 
@@ -22,6 +23,8 @@ const LONGEST_NAME: usize = 100;
 const MIRROR: &str = "mirror";
 const CALIBRATION: &str = "calibration";
 const POSITION: &str = "position";
+/// The item that names the axes that turn.
+const ANGLES: (&str, &str) = ("stage", "angles");
 const ENGAGED: &str = "engaged";
 const PUT: &str = "INSERT OR REPLACE INTO items VALUES (?1, ?2, ?3)";
 
@@ -162,7 +165,17 @@ impl State {
                 return Err(Error::new(ErrorKind::Refused, message).on_axis(axis));
             }
         }
-        self.save_position(name, &status.position())
+        self.save_position(name, &status.position())?;
+        // So that the position can be shown without the instrument.
+        self.put(ANGLES.0, ANGLES.1, &axes::angles_of(stage))
+    }
+
+    /// A saved `position` for people to read, such as `sem.x 1.5 mm, sem.tilt 30 deg`.
+    pub fn in_words(&self, position: &Position) -> Result<String> {
+        let angles: Option<Vec<String>> = self.get(ANGLES.0, ANGLES.1)?;
+        let show =
+            |(axis, at)| format!("{axis} {}", axes::dimension(axis, angles.as_deref()).show(at));
+        Ok(Vec::from_iter(position.iter().map(show)).join(", "))
     }
 
     /// Deletes a named position.

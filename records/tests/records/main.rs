@@ -5,6 +5,7 @@ mod binning;
 mod datasets;
 mod records;
 mod replay;
+mod reports;
 mod routines;
 mod state;
 
