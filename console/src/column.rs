@@ -35,6 +35,14 @@ pub(crate) fn takes_pictures(instrument: &Instrument, name: &str) -> bool {
     instrument.microscope().is_ok_and(is_columns) && !is_mirrors()
 }
 
+/// Reads the settings, unless that has been done before. A slow microscope takes a second for it.
+pub(crate) async fn read_once(app: &App) {
+    if app.board.borrow().values == Default::default() {
+        let read = app.session.get_without_axes().await;
+        app.update(|board| board.values = read.unwrap_or_default());
+    }
+}
+
 /// Reads the settings for ever: after each operation, and now and then between them.
 pub(crate) async fn follow(app: &App) {
     loop {

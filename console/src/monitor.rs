@@ -8,7 +8,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::app::App;
 use crate::board::Board;
-use crate::camera;
+use crate::{camera, column};
 
 /// Pause between readings of a device: a joystick's moves show, and a slow serial line stays free.
 const READ: Duration = Duration::from_millis(400);
@@ -26,7 +26,9 @@ pub(crate) async fn run(app: &App) {
 pub(crate) async fn refresh(app: &App) {
     let devices = devices(app);
     let axes = join_all(devices.iter().map(|(name, axes)| read(app, name, axes)));
-    let all = async { tokio::join!(axes, read_mirror(app), camera::read_settings(app)) };
+    let all = async {
+        tokio::join!(axes, read_mirror(app), camera::read_settings(app), column::read_once(app))
+    };
     timeout(REFRESH, all).await.ok();
 }
 

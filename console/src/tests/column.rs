@@ -57,7 +57,7 @@ async fn a_saved_image_comes_back_as_a_reference_and_no_path_is_ever_taken() {
     let rig = rig().await;
     rig.run("routines/focus", "{}", "done").await;
     let image = rig.send(rig.request("GET", "image"), "").await.1;
-    assert_eq!(decode_image(&image).unwrap().pixel_size, Some(20e-6 / 256.0));
+    assert!((decode_image(&image).unwrap().pixel_size.unwrap() * 256.0 - 20e-6).abs() < 1e-12);
     let truth = rig.app.instrument.column().unwrap().truth();
     let point = truth.place_at([200.0, 40.0]);
     rig.run("routines/centre", json!({ "x": 200.5 / 256.0, "y": 40.5 / 256.0 }), "done").await;

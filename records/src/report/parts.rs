@@ -5,6 +5,7 @@ use maud::{Markup, PreEscaped, html};
 use parfocal_hal::units::Dimension;
 
 use super::plots::{Lines, plot};
+use crate::format::ALIGN;
 use crate::{FrameEntry, Record};
 
 /// The most frames that are measured and listed. Longer runs are sampled evenly.
@@ -38,7 +39,10 @@ pub(super) fn path(record: &Record, frames: &[&FrameEntry]) -> Option<Markup> {
         let offsets = || {
             frames.iter().filter_map(|at| Some((at.index as f64, at.position.get(axis)? - start)))
         };
-        if offsets().any(|(_, offset)| is_motion(dimension, offset)) {
+        // An alignment records only the axes that it searches, and one that stayed put is news.
+        if record.header().kind == ALIGN
+            || offsets().any(|(_, offset)| is_motion(dimension, offset))
+        {
             let (lines, scale) = match dimension {
                 Dimension::Angle => (&mut angles, 1f64.to_degrees()),
                 _ => (&mut lengths, 1e6),
