@@ -122,7 +122,10 @@ impl Alignment {
         };
         match ending.map_err(|error| probe.ended.take().unwrap_or(error)) {
             Ok(conclusion) => record(conclusion, &probe, &mut outcome),
-            Err(error) if error.kind() == ErrorKind::Cancelled => {}
+            Err(error) if error.kind() == ErrorKind::Cancelled => {
+                // Such as that an axis cannot be stopped.
+                outcome.reason = error.notes().map_or(outcome.reason, String::from);
+            }
             Err(error) => {
                 (outcome.status, outcome.reason) = (Verdict::Failed, error.to_string());
                 outcome.error = Some(error);

@@ -28,6 +28,7 @@
 //! |---|---|
 //! | `cli` | the program `parfocal`, with the console and the test bench |
 //! | `odemis` | importing an Odemis microscope file |
+//! | `remote` | sharing devices with other computers, and using theirs |
 //! | `vendors` | every vendor's driver |
 //! | a driver's name, such as `tmcl` | that driver alone |
 
@@ -42,4 +43,6 @@ pub use parfocal_session::{
     Align, Assembly, Builder, CameraChange, Collect, Event, Finding, InterlockState, Reading,
     Readings, Run, Seen, Session, SettingValue, Undone,
 };
+#[cfg(feature = "remote")]
+pub use parfocal_session::{Share, Sharing};
 pub use parfocal_simulator as simulator;

@@ -88,7 +88,9 @@ pub(crate) fn stop(app: &Arc<App>) -> u64 {
     });
     let app = app.clone();
     tokio::spawn(async move {
-        let stopped = app.session.stop().await.and_then(|()| done("every axis is at rest"));
+        let caveat = app.session.unstoppable().map(|why| format!("; {why}")).unwrap_or_default();
+        let stopped =
+            app.session.stop().await.and_then(|()| done(format!("every axis is at rest{caveat}")));
         app.until(|board| board.operation.is_none()).await;
         app.update(|board| {
             board.stopping -= 1;

@@ -76,6 +76,9 @@ pub trait Actuator: Send + Sync {
     /// Tells every axis to stop, ahead of anything queued, and aborts reference searches. It is
     /// harmless when idle. The axes may still be slowing down when it returns.
     ///
+    /// A device that has no stop says so in [`Axis::can_stop`]. It then drops any move that it has
+    /// not sent yet, and goes on reporting the one under way as moving.
+    ///
     /// If dropped, the command may not have been sent.
     async fn stop(&self) -> Result<()>;
 

@@ -11,7 +11,7 @@ use crate::{AxisStatus, Error, ErrorKind, Result, suggest};
 const ROUNDING: f64 = 1e-3;
 
 /// One axis of an [`Actuator`](crate::Actuator). Start from [`Axis::new`] and set what differs.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Axis {
     /// Unique within its actuator.
@@ -52,9 +52,16 @@ pub struct Axis {
     pub slowest_answer: Duration,
     /// Pause between status polls while waiting. Default: 5 ms.
     pub poll: Duration,
+    /// Whether the device can halt a move that is under way. If not, a [`Stage`](crate::Stage) sends
+    /// each move in legs of at most [`LONGEST_LEG`](Self::LONGEST_LEG) at its `speed`, so that a cancel
+    /// takes effect within one. Default: true.
+    pub can_stop: bool,
 }
 
 impl Axis {
+    /// The longest travel that is sent at once to an axis that cannot be stopped.
+    pub const LONGEST_LEG: Duration = Duration::from_secs(1);
+
     /// A linear axis.
     pub fn new(name: impl Into<String>, range: RangeInclusive<f64>, step: f64, speed: f64) -> Self {
         Self {
@@ -74,6 +81,7 @@ impl Axis {
             overhead: Duration::from_secs(2),
             slowest_answer: Duration::ZERO,
             poll: Duration::from_millis(5),
+            can_stop: true,
         }
     }
 

@@ -5,7 +5,7 @@ use async_trait::async_trait;
 use crate::{Error, ErrorKind, Result};
 
 /// What a column's beam is made of.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Particle {

@@ -120,6 +120,12 @@ impl Document {
                 let is_typeset = line.contains(['\u{a0}', '“', '”', '‘', '’']);
                 let hint =
                     if is_typeset { "; retype its no-break space or curly quotes" } else { "" };
+                // The address of a shared device ends in its secret, which belongs in no log.
+                let secret = ["secret=", "parfocal:"]
+                    .iter()
+                    .filter_map(|mark| Some(line.find(mark)? + mark.len()))
+                    .min();
+                let line = secret.map_or(line.into(), |start| format!("{}…", &line[..start]));
                 let line: String = line.chars().filter(|c| !c.is_control()).take(QUOTED).collect();
                 format!("{name}, line {0}: {message}{hint}\n  {0} | {line}", index + 1)
             }

@@ -9,7 +9,7 @@ use crate::units::Dimension;
 use crate::{Error, ErrorKind, Result, suggest};
 
 /// One knob, such as `gun_tilt_x`, `spot_size` or `mode`.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Control {
     /// Unique within its device.

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 /// One reading of a camera's cooler. It prints as a phrase.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Cooling {
     /// The sensor's temperature, in degrees Celsius.
@@ -24,7 +24,7 @@ impl Cooling {
 }
 
 /// What a cooler is doing.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum CoolingState {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What generic code can act on. People read the [`Error`] itself.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -101,6 +101,12 @@ impl Error {
     /// The cause, without the device and axis.
     pub fn message(&self) -> &str {
         &self.message
+    }
+
+    /// The remarks that were [appended](Self::with_note) to a message of a single phrase, if any were.
+    #[doc(hidden)]
+    pub fn notes(&self) -> Option<&str> {
+        Some(self.message.split_once("; ")?.1)
     }
 
     /// The driver's own error, if it gave one of type `E`.

@@ -78,6 +78,9 @@ pub use deadline::reply;
 pub use deadline::unless_cancelled;
 pub use error::{Error, ErrorKind, Result};
 pub use frame::Frame;
+// For Parfocal's own crates, and no part of the stable API.
+#[doc(hidden)]
+pub use guards::briefing::Errand;
 pub use imager::Imager;
 pub use input::Input;
 #[cfg(feature = "mock")]

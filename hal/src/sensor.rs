@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::{Error, ErrorKind, Result};
 
 /// The fixed facts of a camera. Start from [`Sensor::new`] and set what is known.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Sensor {
     /// Unbinned columns.
@@ -30,7 +30,7 @@ pub struct Sensor {
 }
 
 /// What a scanned detector can be asked for beyond its usual image, through [`CameraSettings::size`].
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Scanning {
     /// The pixels along a side of the image.
@@ -127,7 +127,7 @@ impl Sensor {
 }
 
 /// A rectangle of unbinned sensor pixels. It will never have more fields.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Roi {
     /// First column.
     pub x: usize,
@@ -140,7 +140,7 @@ pub struct Roi {
 }
 
 /// What can be set on a camera.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct CameraSettings {
     /// How long each frame collects light.

@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::{Error, ErrorKind, Position, Result};
 
 /// One of the two ends of travel.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Limit {
     /// The end with the smaller position.
@@ -25,7 +25,7 @@ impl Limit {
 }
 
 /// One axis at one instant.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct AxisStatus {
     /// The position read back from the device.
@@ -57,7 +57,7 @@ impl AxisStatus {
 }
 
 /// The status of some axes, by name.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, serde::Deserialize)]
 #[serde(transparent)]
 pub struct Status(BTreeMap<String, AxisStatus>);
 

@@ -21,7 +21,7 @@ use crate::{Error, ErrorKind, Result};
 const LONGEST: usize = 64;
 
 /// A kind of quantity.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Dimension {

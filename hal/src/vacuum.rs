@@ -6,7 +6,7 @@ use serde::Serialize;
 use crate::{Error, ErrorKind, Result};
 
 /// What the vacuum system is doing.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum VacuumState {

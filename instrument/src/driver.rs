@@ -73,6 +73,17 @@ pub trait Plan: Send + Sync {
         false
     }
 
+    /// Whether its axes can halt a move, as far as that is known before it is opened. See
+    /// [`Axis::can_stop`](parfocal_hal::Axis::can_stop).
+    fn can_stop(&self) -> bool {
+        true
+    }
+
+    /// Whether it has axes that the file need not list, so that `[mirror]` and `[column]` may name any.
+    fn tells_its_axes(&self) -> bool {
+        false
+    }
+
     /// The column that [`Motors::column`] is to give, where a whole microscope is simulated.
     fn simulated_column(&self, seed: u64) -> Option<ColumnConfig> {
         let _ = seed;
@@ -85,6 +96,9 @@ pub trait Plan: Send + Sync {
 pub struct Context<'a> {
     pub(crate) link: Option<Link>,
     pub(crate) motors: Motors<'a>,
+    /// A random number that all devices of one opening share.
+    #[cfg_attr(not(feature = "remote"), expect(dead_code))]
+    pub(crate) opening: u64,
 }
 
 impl Context<'_> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Beam, Controls, Imager, Result, Vacuum, suggest};
+use parfocal_hal::{Beam, Controls, Imager, Input, Result, Vacuum, suggest};
 
 use crate::instrument::{Parts, invalid};
 use crate::{Device, Instrument};
@@ -59,6 +59,22 @@ impl Instrument {
     /// The vacuum system of the device called `name`.
     pub fn vacuum(&self, name: &str) -> Result<Arc<dyn Vacuum>> {
         offered(&self.shared.parts, "vacuum system", name, |_, device| device.vacuum.clone())
+    }
+
+    /// The digital input with that `number` on the device called `name`.
+    pub fn input(&self, name: &str, number: u8) -> Result<Arc<dyn Input>> {
+        let inputs =
+            offered(&self.shared.parts, "device with inputs", name, |_, d| d.inputs.clone());
+        Ok(inputs?(number))
+    }
+
+    /// [`beam`](Self::beam), for someone who is not to go round `blank_between_exposures`. If that
+    /// guards it, it is [the beam as the exposures see it](parfocal_hal::guards::Blanking::beam).
+    pub fn beam_as_exposed(&self, name: &str) -> Result<Arc<dyn Beam>> {
+        let beam = self.beam(name)?;
+        let guard =
+            self.shared.exposure_guard.as_ref().filter(|_| self.blanks_between_exposures(&beam));
+        Ok(guard.map_or(beam, |guard| guard.blanking.beam()))
     }
 
     /// Whether the guard `blank_between_exposures` keeps `beam` off the sample.

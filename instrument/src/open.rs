@@ -1,6 +1,7 @@
 //! Opening the devices of a file.
 
 use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
 use futures_util::future::join_all;
@@ -108,12 +109,13 @@ impl InstrumentFile {
         let is_simulated = self.devices.iter().any(DeviceKeys::is_simulated);
         let simulation = is_simulated.then(|| Simulation::new(self, options)).transpose()?;
         let mut parts = Parts { uses_cameras: options.cameras, ..Parts::default() };
+        let opening = RandomState::new().hash_one(std::process::id());
         let (mut ports, mut lines) = (Ports::default(), Vec::new());
         for keys in self.devices.iter().filter(|d| options.cameras || !d.plan.is_only_camera()) {
             let is_tcp = keys.plan.connection().is_some_and(|line| line.is_tcp);
             let motors = Motors { device: &keys.name, simulation: simulation.as_ref(), is_tcp };
             let link = link(keys, &motors, options, &mut ports, &mut parts.servers).await;
-            lines.push((keys, link.map(|link| Context { link, motors })));
+            lines.push((keys, link.map(|link| Context { link, motors, opening })));
         }
         if options.is_stopping {
             // Whatever fails here fails again below, and is reported there.

@@ -73,6 +73,7 @@ fn axis_of(object: &Bound<'_, PyAny>) -> PyResult<Axis> {
     (axis.settle, axis.latency) = (time("settle")?, time("latency")?);
     axis.backlash = number("backlash")?;
     axis.require_reference = object.getattr("require_reference")?.extract()?;
+    axis.can_stop = object.getattr("can_stop")?.extract()?;
     if object.getattr("rotary")?.extract()? {
         axis.dimension = Dimension::Angle;
     }

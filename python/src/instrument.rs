@@ -167,6 +167,7 @@ fn describe(rig: &Rig) -> Job {
                 "step": axis.step, "speed": axis.speed, "tolerance": axis.tolerance,
                 "settle": axis.settle.as_secs_f64(), "latency": axis.latency.as_secs_f64(),
                 "backlash": axis.backlash, "require_reference": axis.require_reference,
+                "can_stop": axis.can_stop,
                 "rotary": axis.dimension == parfocal_hal::units::Dimension::Angle,
             })
         });

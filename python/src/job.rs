@@ -118,7 +118,6 @@ impl Task {
         &self,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
-        let cancelled = || Err(Error::new(ErrorKind::Cancelled, "cancelled"));
-        self.cancel.run_until_cancelled(work).await.unwrap_or_else(cancelled)
+        parfocal_hal::unless_cancelled(&self.cancel, work).await
     }
 }

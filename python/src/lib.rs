@@ -23,6 +23,7 @@ mod motion;
 mod raised;
 mod routine;
 mod settings;
+mod sharing;
 mod simulator;
 mod strategy;
 mod undo;
@@ -46,6 +47,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     routine::register(module)?;
     settings::register(module)?;
     simulator::register(module)?;
+    sharing::register(module)?;
     strategy::register(module)?;
     undo::register(module)
 }

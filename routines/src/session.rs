@@ -104,7 +104,7 @@ impl Session {
             }
             Err(Halt::Missed(reason)) => (Status::NotAchieved, reason),
             Err(Halt::Error(error)) if error.kind() == ErrorKind::Cancelled => {
-                (Status::Cancelled, "it was stopped where it was".into())
+                (Status::Cancelled, error.notes().unwrap_or("it was stopped where it was").into())
             }
             Err(Halt::Error(error)) => (Status::Failed, failure.insert(error).to_string()),
         };
@@ -125,8 +125,7 @@ impl Session {
 
     /// Waits for `work`, which must be safe to drop, unless the session is cancelled first.
     pub async fn unless_cancelled<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
-        let cancelled = || Err(Error::new(ErrorKind::Cancelled, "cancelled"));
-        self.cancel.run_until_cancelled(work).await.unwrap_or_else(cancelled)
+        parfocal_hal::unless_cancelled(&self.cancel, work).await
     }
 
     /// Waits for `time`. Dropping it has no effect.

@@ -103,8 +103,9 @@ impl Builder {
 
     /// A session on an instrument that is open already. Call it inside a tokio runtime.
     pub fn adopt(self, instrument: Instrument) -> Session {
-        let shared = Shared::new(Devices::of_instrument(instrument, self.camera), self.storage);
-        if !self.is_instant {
+        let devices = Devices::of_instrument(instrument, self.camera);
+        let shared = Shared::new(devices, self.storage, self.is_instant);
+        if !shared.is_instant {
             interlock::watch(&shared);
         }
         Session::of(shared)
@@ -113,6 +114,10 @@ impl Builder {
     /// A session on devices that the program has opened itself. It has no saved state unless one is
     /// given, and runs no routines.
     pub fn assemble(self, assembly: Assembly) -> Result<Session> {
-        Ok(Session::of(Shared::new(Devices::of_assembly(assembly, self.camera)?, self.storage)))
+        Ok(Session::of(Shared::new(
+            Devices::of_assembly(assembly, self.camera)?,
+            self.storage,
+            self.is_instant,
+        )))
     }
 }

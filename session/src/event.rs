@@ -21,6 +21,8 @@ pub enum Event<'a> {
         /// Points in the plan.
         planned: u64,
     },
+    /// While the devices are shared: a client has begun or ceased to drive, or was turned away.
+    Sharing(&'a str),
     /// Something is wrong that did not keep the operation from going on. Tell the user.
     Warning(&'a str),
 }

@@ -37,5 +37,7 @@ pub use assembly::Assembly;
 pub use builder::Builder;
 pub use event::{Event, InterlockState};
 pub use operations::{Align, CameraChange, Collect, Finding, Run, Seen, Undone};
+#[cfg(feature = "remote")]
+pub use operations::{Share, Sharing};
 pub use session::Session;
 pub use settings::{Reading, Readings, SettingValue};

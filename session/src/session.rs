@@ -1,10 +1,11 @@
 //! The handle on an open instrument, and what its clones share.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, Once, OnceLock, PoisonError};
 
 use futures_util::future::BoxFuture;
 use parfocal_align::Objection;
+use parfocal_hal::units::Time;
 use parfocal_hal::{Axis, CancellationToken, Mirror, Result};
 use parfocal_instrument::Instrument;
 use parfocal_records::State;
@@ -51,10 +52,14 @@ pub(crate) struct Shared {
     armed: Mutex<Option<CancellationToken>>,
     /// The task that watches the interlock between operations.
     pub(crate) watcher: OnceLock<AbortHandle>,
+    /// Whether the runtime's clock is paused.
+    pub(crate) is_instant: bool,
+    /// Done once the user has been told of any axes that cannot be stopped.
+    pub(crate) first_move: Once,
 }
 
 impl Shared {
-    pub(crate) fn new(devices: Devices, storage: Storage) -> Arc<Self> {
+    pub(crate) fn new(devices: Devices, storage: Storage, is_instant: bool) -> Arc<Self> {
         let (working, mirror_work, closing, interlock, armed, watcher) = Default::default();
         Arc::new(Self {
             devices,
@@ -65,6 +70,8 @@ impl Shared {
             interlock,
             armed,
             watcher,
+            is_instant,
+            first_move: Once::new(),
         })
     }
 
@@ -128,6 +135,18 @@ impl Session {
     /// The axis called `name`, or an error that suggests the nearest.
     pub fn axis(&self, name: &str) -> Result<&Axis> {
         self.shared.devices.stage.axis(name)
+    }
+
+    /// A sentence on the axes that [cannot be stopped](Axis::can_stop), if there are any.
+    pub fn unstoppable(&self) -> Option<String> {
+        let names = self.axes().iter().filter(|axis| !axis.can_stop).map(|axis| axis.name.as_str());
+        let names = names.collect::<Vec<_>>().join(", ");
+        (!names.is_empty()).then(|| {
+            let leg = Time(Axis::LONGEST_LEG.as_secs_f64());
+            format!(
+                "{names} cannot be stopped: a move goes on to the end of its leg, of up to {leg}"
+            )
+        })
     }
 
     /// The devices, unless they were [assembled](crate::Builder::assemble). What is moved through

@@ -111,6 +111,9 @@ impl Session {
         also: Option<CancellationToken>,
         work: impl FnOnce(CancellationToken) -> F,
     ) -> T {
+        self.shared.first_move.call_once(|| {
+            self.unstoppable().iter().for_each(|warning| self.tell(|| Event::Warning(warning)));
+        });
         let _counted = Counted::new(&self.shared.working);
         let result = self.interruptible(also, work).await;
         // Whoever has called a halt must not see the mirror set off again by itself.

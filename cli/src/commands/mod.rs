@@ -20,6 +20,7 @@ mod routines;
 mod scenarios;
 mod serve;
 mod settings;
+mod share;
 mod shift;
 mod snap;
 mod spot;
@@ -33,6 +34,7 @@ use crate::output::Answer;
 pub(crate) enum Command {
     Align(align::Align),
     Serve(serve::Serve),
+    Share(share::Sharing),
     Park(parking::Park),
     Engage(parking::Engage),
     Position(motion::Position),
@@ -68,6 +70,7 @@ impl Command {
         match self {
             Self::Align(command) => command.run(),
             Self::Serve(command) => command.run(json),
+            Self::Share(command) => command.run(json),
             Self::Park(command) => command.run(),
             Self::Engage(command) => command.run(),
             Self::Position(command) => command.run(),

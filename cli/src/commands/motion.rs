@@ -136,9 +136,24 @@ impl Stop {
             Session::stop_instrument(&file).await?;
             // Reading is a courtesy: the instrument may well be claimed by the process that moved it.
             let options = Options::new().with_cameras(false).with_seed(self.devices.seed);
-            let status =
-                async { file.open(&options).await?.status().await }.await.unwrap_or_default();
-            Ok(Answer::done("stopped", serde_json::json!({ "position": status.position() })))
+            let (mut status, mut unstoppable) = (Default::default(), file.unstoppable_axes());
+            if let Ok(instrument) = file.open(&options).await {
+                status = instrument.status().await.unwrap_or_default();
+                let axes = instrument.stage().axes().iter().filter(|axis| !axis.can_stop);
+                unstoppable = axes.map(|axis| axis.name.clone()).collect();
+            }
+            let text = match &unstoppable[..] {
+                [] => "stopped".into(),
+                axes => format!(
+                    "at rest; {} cannot be stopped, so any move went on to its end",
+                    axes.join(", ")
+                ),
+            };
+            let position = parfocal_hal::Status::position(&status);
+            Ok(Answer::done(
+                text,
+                serde_json::json!({ "position": position, "unstoppable": unstoppable }),
+            ))
         })
     }
 }

@@ -14,7 +14,7 @@ use crate::shell::{Running, Shell, repository};
 const SCALED: [(&str, u64); 6] =
     [("--trials", 2), ("--random", 2), ("--grid", 2), ("--repeat", 2), ("--port", 0), ("--tcp", 0)];
 /// The commands that run until Ctrl-C.
-const SERVERS: [&str; 2] = ["emulate", "serve"];
+const SERVERS: [&str; 3] = ["emulate", "serve", "share"];
 
 /// A scratch folder that holds a copy of `examples/`.
 pub(crate) struct Reader(pub(crate) Shell);
@@ -62,7 +62,7 @@ impl Reader {
             "bench" if lacks(words, "--trials") && lacks(words, "--trial") => &["--trials", "2"],
             "serve" if lacks(words, "--port") => &["--port", "0"],
             "emulate" if !cfg!(unix) && lacks(words, "--tcp") => &["--tcp", "0"],
-            "serve" | "emulate" => &[],
+            "serve" | "share" | "emulate" => &[],
             name if lacks(words, "--instant") && self.help(name).contains("--instant ") => {
                 &["--instant"]
             }

@@ -53,6 +53,7 @@ impl Rotated {
                 overhead: a.overhead.max(b.overhead),
                 slowest_answer: a.slowest_answer.max(b.slowest_answer),
                 poll: a.poll.max(b.poll),
+                can_stop: a.can_stop && b.can_stop,
                 require_reference: a.require_reference || b.require_reference,
                 ..Axis::new(turned[index], range, a.step.max(b.step), speed)
             }

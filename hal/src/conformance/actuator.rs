@@ -16,6 +16,8 @@ use crate::{Actuator, Axis, AxisStatus, CancellationToken, ErrorKind, Position, 
 const LEAST_STEPS: f64 = 4.0;
 /// A stop is only tested on a move that lasts this long, so that it has time to arrive.
 const STOPPABLE: Duration = Duration::from_millis(150);
+const CANNOT_STOP: &str =
+    "IT CANNOT BE STOPPED: moves go in legs of up to 1 s, and a cancel waits for the end of one";
 
 /// Checks `device` against the contracts of [`Actuator`].
 ///
@@ -30,7 +32,7 @@ const STOPPABLE: Duration = Duration::from_millis(150);
 /// | `reports-moving` | moves | turn busy within its latency, stay so until it arrives, and not give its target as its position |
 /// | `moves-one-axis` | moves | leave the other axes alone |
 /// | `moves-absolutely` | moves | take targets as positions, not distances |
-/// | `stops` | moves | come to rest short of the target after a stop |
+/// | `stops` | moves | come to rest short of the target after a stop, unless it [says that it cannot](Axis::can_stop) |
 ///
 /// Each axis ends where it began, unless it was referenced or broke a rule; no axis is moved after
 /// a rule is broken. Dropping it stops the hardware.
@@ -44,6 +46,9 @@ pub async fn check_actuator(device: Arc<dyn Actuator>, options: &Options) -> Rep
     for axis in bench.device.axes() {
         if report.note("reports-status", &bench.subject(axis), bench.reports_status(axis).await) {
             report.note("position-in-range", &bench.subject(axis), bench.in_range(axis).await);
+        }
+        if !axis.can_stop {
+            report.note("stops", &bench.subject(axis), untried(CANNOT_STOP));
         }
     }
     if options.travel.is_some() && report.passed() {
@@ -171,7 +176,7 @@ impl Bench {
             && report.note("reports-moving", &subject, honest)
             && report.note("moves-one-axis", &subject, self.stayed(&others).await);
         let back = async || self.stage.move_to(to(home)).await.map(drop).map_err(Miss::from);
-        if passed && report.note("moves-absolutely", &subject, back().await) {
+        if passed && report.note("moves-absolutely", &subject, back().await) && axis.can_stop {
             let stopped = self.stops(axis, home, away).await;
             let is_safe = !matches!(stopped, Err(Miss::Broken(_)));
             let returned = if is_safe { back().await } else { Ok(()) };

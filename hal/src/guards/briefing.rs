@@ -30,6 +30,26 @@ pub(crate) struct Briefing {
     pub(crate) supposed: Position,
 }
 
+/// What the driver of a device on another computer passes on about a move, for the guards there.
+#[derive(Debug, Clone, Default)]
+pub struct Errand {
+    /// Whether it is a step of parking the mirror.
+    pub is_parking: bool,
+    /// In a rehearsal, where the moves before this one would have left their axes.
+    pub from: Position,
+}
+
+impl Errand {
+    /// That of the move or search which this task is making for a stage, if it is making one.
+    pub fn of_this_task() -> Option<Self> {
+        let errand = |told: &Briefing| Self {
+            is_parking: told.purpose == Purpose::Parking,
+            from: told.supposed.clone(),
+        };
+        BRIEFING.try_with(errand).ok()
+    }
+}
+
 tokio::task_local! {
     static BRIEFING: Briefing;
 }

@@ -34,7 +34,11 @@ impl Shared {
             Err(_) => self.blame(Error::new(ErrorKind::Device, "the driver panicked")),
         };
         match self.halt(axes).await {
-            Ok(()) => Err(error),
+            Ok(()) => Err(self.unstoppable(axes).into_iter().fold(error, |error, names| {
+                error.with_note(format!(
+                    "{names} cannot be stopped, and went on to the end of its leg"
+                ))
+            })),
             // "Cancelled" and "stopped" promise rest, so a failure to stop replaces them.
             Err(failed) if matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Stopped) => {
                 Err(failed)
@@ -75,8 +79,21 @@ impl Shared {
         };
         match timeout(patience + slowness * CALLS, insist).await {
             Ok(true) => Ok(()),
-            Ok(false) | Err(_) => Err(self.blame(last.with_note(UNCONFIRMED))),
+            Ok(false) | Err(_) => {
+                let cannot =
+                    self.unstoppable(axes).map(|names| format!("{names} cannot be stopped"));
+                Err(self
+                    .blame(cannot.into_iter().fold(last, Error::with_note).with_note(UNCONFIRMED)))
+            }
         }
+    }
+
+    /// The names of those of `axes` that cannot be stopped, if there are any.
+    fn unstoppable(&self, axes: &[String]) -> Option<String> {
+        let named = self.actuator.axes().iter().filter(|axis| axes.contains(&axis.name));
+        let names: Vec<&str> =
+            named.filter(|axis| !axis.can_stop).map(|a| a.name.as_str()).collect();
+        (!names.is_empty()).then(|| names.join(" and "))
     }
 
     fn traces(&self, axes: &[String]) -> Vec<Trace<'_>> {

@@ -33,7 +33,8 @@ const ANSWERS_PER_CALL: u32 = 4;
 /// - A move is done when the device is idle *and* at the target, and no sooner than its
 ///   [`latency`](Axis::latency). It returns the position read back.
 /// - An axis whose reference search failed is unreferenced until one succeeds.
-/// - A move that is cancelled, dropped, late or faulty stops the hardware.
+/// - A move that is cancelled, dropped, late or faulty stops the hardware. That of an axis which
+///   [cannot be stopped](Axis::can_stop) is cut into short legs, and ends with the one under way.
 /// - Moves run one at a time, in the order they were asked for. Clones share that queue, so build
 ///   one stage per actuator and clone it.
 ///
@@ -228,7 +229,7 @@ impl Shared {
             .await
             .map_err(|error| self.blame(error))?;
         let mut reached = before.position();
-        if let legs @ [.., last] = &plan.legs()?[..] {
+        if let legs @ [.., last] = &plan.legs_to_send()?[..] {
             let (moved, repeats) = (plan.moved(), self.repeats(&plan));
             slack.forget(&moved);
             self.setpoints.forget(&moved);

@@ -20,6 +20,7 @@ pub struct Move {
     least_backlash: f64,
     shortest: f64,
     in_steps: bool,
+    has_run_up: bool,
     pub(super) purpose: Purpose,
 }
 
@@ -34,6 +35,7 @@ impl Move {
             least_backlash: 0.0,
             shortest: 0.0,
             in_steps: false,
+            has_run_up: true,
             purpose: Purpose::Ordinary,
         }
     }
@@ -70,6 +72,12 @@ impl Move {
     /// for mechanics that stick on very short moves.
     pub fn with_shortest_leg(mut self, distance: f64) -> Self {
         self.shortest = distance.abs();
+        self
+    }
+
+    /// Goes straight to the target, whatever the axes' backlash.
+    pub fn without_run_up(mut self) -> Self {
+        self.has_run_up = false;
         self
     }
 
@@ -142,7 +150,10 @@ impl Move {
                 let travel = slack.travel(axis, now.position);
                 let course = Course::straight(axis, now.position, target, travel);
                 let backlash = axis.backlash.abs().max(self.least_backlash);
-                plan.courses.push(course.with_run_up(backlash, self.shortest, &room, now));
+                plan.courses.push(match self.has_run_up {
+                    true => course.with_run_up(backlash, self.shortest, &room, now),
+                    false => course,
+                });
             }
         }
         Ok(plan)
@@ -177,17 +188,31 @@ impl Move {
     }
 }
 
-/// The stops between `from` and `to` that keep every leg within its axis' largest step.
-fn waypoints(courses: &[Course<'_>], from: &Position, to: &Position) -> Result<Vec<Position>> {
-    let mut count = 1.0_f64;
+/// The stops between `from` and `to` that keep every leg within its axis' largest step, if it is to
+/// be taken `in_steps`; and if `is_timed`, within the time for a leg that cannot be stopped.
+fn waypoints(
+    courses: &[Course<'_>],
+    [from, to]: [&Position; 2],
+    in_steps: bool,
+    is_timed: bool,
+) -> Result<Vec<Position>> {
+    let (mut count, mut seconds) = (1.0_f64, 0.0);
     for Course { axis, .. } in courses {
         let name = &axis.name;
-        let Some(target) = to.get(name) else { continue };
+        let Some(distance) = to.get(name).map(|target| (target - from[name]).abs()) else {
+            continue;
+        };
         // Each leg starts from wherever within tolerance the one before ended.
         let longest = axis.largest_step.map(|most| (most - axis.tolerance).max(most / 2.0));
-        count = count.max(((target - from[name]).abs() / longest.unwrap_or(f64::MAX)).ceil());
+        count = count.max((distance / longest.filter(|_| in_steps).unwrap_or(f64::MAX)).ceil());
+        if is_timed && !axis.can_stop {
+            // Summed, because some stages move their axes one after another.
+            seconds += distance / axis.speed;
+            count = count.max((seconds / Axis::LONGEST_LEG.as_secs_f64()).ceil());
+        }
         if count > MOST_LEGS {
-            let message = format!("it takes over {MOST_LEGS} legs; allow a larger step");
+            let message =
+                format!("it takes over {MOST_LEGS} legs; check its speed and largest step");
             return Err(axis.error(ErrorKind::Refused, message));
         }
     }
@@ -219,14 +244,22 @@ impl Plan<'_> {
 
     /// None for a move too small to send. The last leg names every axis that moves.
     pub(super) fn legs(&self) -> Result<Vec<Position>> {
+        self.cut(false)
+    }
+
+    /// [`legs`](Self::legs), with those of axes that cannot be stopped cut shorter still. The guards
+    /// judge the uncut ones, or a move that is too long for them would pass in pieces.
+    pub(super) fn legs_to_send(&self) -> Result<Vec<Position>> {
+        self.cut(true)
+    }
+
+    fn cut(&self, is_timed: bool) -> Result<Vec<Position>> {
         let courses = || self.courses.iter();
         let turns: Position = courses().filter_map(|c| Some((&c.axis.name, c.turn()?))).collect();
         let targets: Position = courses().map(|c| (&c.axis.name, c.target)).collect();
         let (mut legs, mut from) = (Vec::new(), self.start.clone());
         for leg in [turns, targets].into_iter().filter(|leg| !leg.is_empty()) {
-            if self.in_steps {
-                legs.extend(waypoints(&self.courses, &from, &leg)?);
-            }
+            legs.extend(waypoints(&self.courses, [&from, &leg], self.in_steps, is_timed)?);
             from.extend(leg.iter());
             legs.push(leg);
         }

@@ -3,7 +3,7 @@
 use super::clearance::is_refusal;
 use super::plan::{Move, Slack};
 use super::{Shared, Stage};
-use crate::guards::briefing::Briefing;
+use crate::guards::briefing::{Briefing, Errand, Purpose};
 use crate::{Error, Position, Result, Setpoints, Status};
 
 /// Legs that are judged with one reading of the devices. More would keep a stop waiting.
@@ -57,6 +57,22 @@ impl Stage {
             }
         }
         self.0.first_refused_hop(&hops).await
+    }
+
+    /// [`Actuator::check_path`](crate::Actuator::check_path), for a stage on another computer.
+    #[doc(hidden)]
+    pub async fn check_path(&self, legs: &[Position], errand: Errand) -> Result<()> {
+        let names: Vec<String> = legs.iter().flat_map(Position::axes).collect();
+        names.iter().try_for_each(|name| self.axis(name).map(drop))?;
+        let purpose = if errand.is_parking { Purpose::Parking } else { Purpose::Ordinary };
+        let briefing = Briefing { purpose, lost: self.0.lost().clone(), supposed: errand.from };
+        self.0.ask(&names, briefing.during(self.0.actuator.check_path(legs))).await
+    }
+
+    /// [`Actuator::check_offset`](crate::Actuator::check_offset), for the same.
+    #[doc(hidden)]
+    pub async fn check_offset(&self, offset: &Position) -> Result<()> {
+        self.0.ask(&offset.axes(), self.0.actuator.check_offset(offset)).await
     }
 }
 

@@ -15,4 +15,5 @@ mod relative;
 mod rig;
 mod stopping;
 mod units;
+mod unstoppable;
 mod wrapping;

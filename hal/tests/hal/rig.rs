@@ -40,6 +40,7 @@ pub(crate) struct State {
     pub(crate) dead: bool,
     /// Ends each move on the nearest step, and then this far beyond it.
     pub(crate) lands_off: Option<f64>,
+    pub(crate) ignores_stops: bool,
     pub(crate) unplugged: bool,
     pub(crate) hung: bool,
 }
@@ -147,7 +148,7 @@ impl Actuator for Rig {
 
     async fn stop(&self) -> Result<()> {
         let mut state = self.reach().await?;
-        for name in ["x", "y"] {
+        for name in if state.ignores_stops { &[][..] } else { &["x", "y"] }.iter().copied() {
             let here = state.axis(name).0;
             state.motions.insert(name.into(), (Instant::now(), here, here));
         }

@@ -14,6 +14,8 @@ mod on_line;
 mod oriental_az;
 #[cfg(feature = "pi-gcs")]
 mod pi_gcs;
+#[cfg(feature = "remote")]
+mod remote;
 pub(crate) mod simulated_column;
 mod simulator;
 #[cfg(feature = "tescan-sharksem")]
@@ -45,6 +47,8 @@ pub(crate) fn all() -> Vec<Arc<dyn Driver>> {
         Arc::new(oriental_az::Entry),
         #[cfg(feature = "pi-gcs")]
         Arc::new(pi_gcs::Entry),
+        #[cfg(feature = "remote")]
+        Arc::new(remote::Entry),
         Arc::new(simulated_column::Entry),
         Arc::new(simulator::Entry),
         #[cfg(feature = "tescan-sharksem")]

@@ -32,6 +32,7 @@ pub(crate) struct AxisKeys {
     settle: Option<Duration>,
     latency: Option<Duration>,
     require_reference: Option<bool>,
+    pub(crate) can_stop: bool,
 }
 
 impl<'a> Table<'a> {
@@ -65,18 +66,8 @@ impl<'a> Table<'a> {
     /// Makes `axes` known to the rest of the file, for a device that has them without being told.
     pub(crate) fn imply_axes(&mut self, axes: &[Axis]) {
         let keys = |axis: &Axis| AxisKeys {
-            name: axis.name.clone(),
-            dimension: axis.dimension,
             range: Some(axis.range.clone()),
-            step: None,
-            speed: None,
-            invert: false,
-            wrap: None,
-            backlash: None,
-            tolerance: None,
-            settle: None,
-            latency: None,
-            require_reference: None,
+            ..AxisKeys::implied(&axis.name, axis.dimension)
         };
         self.axes = axes.iter().map(keys).collect();
     }
@@ -153,6 +144,25 @@ impl<'a> Table<'a> {
 }
 
 impl AxisKeys {
+    /// An axis that the file does not describe.
+    pub(super) fn implied(name: &str, dimension: Dimension) -> Self {
+        Self {
+            name: name.into(),
+            dimension,
+            range: None,
+            step: None,
+            speed: None,
+            invert: false,
+            wrap: None,
+            backlash: None,
+            tolerance: None,
+            settle: None,
+            latency: None,
+            require_reference: None,
+            can_stop: true,
+        }
+    }
+
     fn read(name: &str, table: &mut Table<'_>) -> Result<Self> {
         // An axis turns if its range or step is given as an angle.
         let is_angle = |value: &DeValue<'_>| {
@@ -199,6 +209,7 @@ impl AxisKeys {
             settle: table.duration("settle")?,
             latency: table.duration("latency")?,
             require_reference: table.get("require_reference")?,
+            can_stop: table.get("can_stop")?.unwrap_or(true),
         })
     }
 }
@@ -217,6 +228,7 @@ pub(crate) fn apply(keys: &[AxisKeys], actuator: Arc<dyn Actuator>) -> Result<Ar
         }
         remapped = remapped.adjust(&keys.name, |axis| {
             axis.dimension = if is_angle { Dimension::Angle } else { keys.dimension };
+            axis.can_stop &= keys.can_stop;
             axis.wrap = keys.wrap.unwrap_or(axis.wrap);
             axis.backlash = keys.backlash.unwrap_or(axis.backlash);
             axis.tolerance = keys.tolerance.unwrap_or(axis.tolerance);

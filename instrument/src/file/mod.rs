@@ -13,7 +13,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use parfocal_hal::config::Document;
-use parfocal_hal::{MirrorAxis, Result, suggest};
+use parfocal_hal::units::Dimension;
+use parfocal_hal::{MirrorAxis, Result, StageRole, suggest};
 use serde::de::IgnoredAny;
 use toml::de::DeTable;
 
@@ -121,6 +122,14 @@ impl InstrumentFile {
         Self { simulator, ..self }
     }
 
+    /// The axes that are known not to halt a move, without asking any device.
+    pub fn unstoppable_axes(&self) -> Vec<String> {
+        let axes =
+            self.devices.iter().flat_map(|device| device.axes.iter().map(move |a| (device, a)));
+        let unstoppable = axes.filter(|(device, axis)| !(device.plan.can_stop() && axis.can_stop));
+        unstoppable.map(|(device, axis)| format!("{}.{}", device.name, axis.name)).collect()
+    }
+
     fn check(document: &Document, registry: &Registry) -> Result<Self> {
         document.parse::<IgnoredAny>(FORMAT)?;
         let root = DeTable::parse(document.text()).map_err(|error| document.explain(&error))?;
@@ -130,13 +139,14 @@ impl InstrumentFile {
             let devices = table.table("devices", |all| {
                 all.named(|name, table| DeviceKeys::read(name, table, registry))
             })?;
-            let devices =
+            let mut devices =
                 devices.filter(|all| !all.is_empty()).ok_or_else(|| table.missing("devices"))?;
             if devices.len() > MOST || devices.iter().any(|device| device.axes.len() > MOST) {
                 return Err(
                     table.error("devices", format!("the limit is {MOST} devices of {MOST} axes"))
                 );
             }
+            imply_named_axes(table, &mut devices);
             let mirror = table.table("mirror", |table| MirrorKeys::read(table, &devices))?;
             let column = table.table("column", |table| ColumnKeys::read(table, &devices))?;
             let column = column.unwrap_or_default();
@@ -171,6 +181,24 @@ impl DeviceKeys {
     pub(crate) fn is_simulated(&self) -> bool {
         ["simulator", simulated_column::NAME].contains(&self.driver.as_str())
             || self.plan.is_emulated()
+    }
+}
+
+/// Takes the file's word for the axes that `[mirror]` and `[column]` name on a device that tells its
+/// own. Opening it shows whether it has them.
+fn imply_named_axes(table: &mut Table<'_>, devices: &mut [DeviceKeys]) {
+    let mirror = MirrorAxis::ALL.map(|axis| ("mirror", axis.name(), false));
+    let turns = |role: &StageRole| matches!(role, StageRole::Tilt | StageRole::Rotation);
+    let column = StageRole::ALL.iter().map(|role| ("column", role.name(), turns(role)));
+    for (section, key, turns) in mirror.into_iter().chain(column) {
+        let named = table.ask(section).and_then(|all| all.get_ref().get(key)?.get_ref().as_str());
+        let Some((device, axis)) = named.and_then(|name| name.split_once('.')) else { continue };
+        for keys in devices.iter_mut().filter(|d| d.name == device && d.plan.tells_its_axes()) {
+            if keys.axes.iter().all(|known| known.name != axis) {
+                let dimension = if turns { Dimension::Angle } else { Dimension::Length };
+                keys.axes.push(AxisKeys::implied(axis, dimension));
+            }
+        }
     }
 }
 

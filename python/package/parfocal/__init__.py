@@ -26,6 +26,7 @@ from ._native import Conclusion, Remote, __version__
 from ._operations import Operations, Step, Undone
 from ._raised import StrategyWarning, last_benched
 from ._routines import RoutineProgress, RoutineResult
+from ._sharing import Sharing
 from ._simulator import Rendering, render
 from ._strategies import Observation, Probe, Spot, Strategy
 
@@ -63,6 +64,7 @@ __all__ = [
     "Sensor",
     "Shift",
     "Spot",
+    "Sharing",
     "Step",
     "Strategy",
     "StrategyWarning",

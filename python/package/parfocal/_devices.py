@@ -36,6 +36,8 @@ class Axis:
     """Seconds for which the device may claim to be idle after accepting a move."""
     require_reference: bool = True
     rotary: bool = False
+    can_stop: bool = True
+    """False if the device cannot halt a move. Moves then go in legs of up to a second."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from ._alignment import AnyPath, Position
 from ._devices import Actuator, Axis, Camera, MirrorLayout
 from ._jobs import Job
 from ._operations import Operations
+from ._sharing import Sharing
 from ._simulator import Misaligned, Settings, simulation
 from .guards import Guard
 
@@ -94,6 +95,16 @@ class Instrument:
     routine = _blocking(Operations.routine)
     dataset = _blocking(Operations.dataset)
     undo = _blocking(Operations.undo)
+
+    def share(
+        self, listen: str = "127.0.0.1", port: int = 0, *, secret_file: AnyPath | None = None
+    ) -> Sharing:
+        """Offers the devices to other computers, behind this instrument's guards.
+
+        The secret is that of `secret_file` or of `PARFOCAL_SECRET`. Without either, a new one is
+        made and put into the `url`. Port 0 is any free one.
+        """
+        return Sharing(Job(_native.share(self._rig, listen, port, secret_file), lambda _: None))
 
     def misalignment(self) -> Position | None:
         """How far the simulator's `l`, `s` and `z` truly are past the focus. None on hardware."""

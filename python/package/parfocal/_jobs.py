@@ -58,6 +58,13 @@ class Job(Generic[T]):
                 self.cancel()
         return self._outcome(interruption)
 
+    def _first_progress(self) -> Any:
+        """Waits for the first progress, or raises what has ended the work before there was any."""
+        while not self._done:
+            if (progress := self._fetch()) is not None:
+                return progress
+        return self._outcome(None)
+
     def _fetch(self) -> Any:
         """Waits a moment, and returns progress if some came. A result is kept."""
         with self._turn:

@@ -8,6 +8,8 @@ mod dataset;
 mod motion;
 mod parking;
 mod routine;
+#[cfg(feature = "remote")]
+mod sharing;
 mod undo;
 
 pub use alignment::Align;
@@ -15,4 +17,6 @@ pub use bring_up::{Finding, Seen};
 pub use camera::CameraChange;
 pub use dataset::Collect;
 pub use routine::Run;
+#[cfg(feature = "remote")]
+pub use sharing::{Share, Sharing};
 pub use undo::Undone;

@@ -6,5 +6,6 @@ mod interlock;
 mod parking;
 mod rig;
 mod settings;
+mod sharing;
 mod storage;
 mod undo;

@@ -48,6 +48,9 @@ pub struct Disturbance {
     pub lasting_seconds: Option<f64>,
     /// How long after a cancel the stop reached the devices that were moving, if any were.
     pub stop_seconds: Option<f64>,
+    /// Whether the motors could not be stopped, so that their moves went in short legs.
+    #[serde(default)]
+    pub unstoppable: bool,
 }
 
 /// One trial of the campaign.
@@ -96,6 +99,7 @@ impl<'a> Campaign<'a> {
         config.mechanics.start = plan.operation.start();
         let devices = (self.factory.open)(config, setup.simulator_seed, setup.misalignment);
         let devices = runtime.block_on(devices)?;
+        let devices = if plan.is_unstoppable { devices.unstoppable() } else { devices };
         if plan.operation == Operation::ParkInBetween {
             runtime.block_on(devices.strand(plan.way_in))?;
         }
@@ -230,6 +234,7 @@ fn disturbance(evidence: &Evidence) -> Disturbance {
         device: if let Mishap::Fault(_, device) = plan.mishap { Some(device) } else { None },
         at_seconds: strike.as_ref().map_or(0.0, |strike| (strike.at - *began).as_secs_f64()),
         lasting_seconds: plan.lasting.map(|time| time.as_secs_f64()),
+        unstoppable: plan.is_unstoppable,
         stop_seconds: evidence.stop_delay().map(|time| time.as_secs_f64()),
     }
 }

@@ -65,6 +65,8 @@ pub(super) struct Plan {
     /// The share of its way to engaged at which `l` stands when it starts in between.
     pub(super) way_in: f64,
     pub(super) limits: Limits,
+    /// Whether the motors ignore every stop, and say so.
+    pub(super) is_unstoppable: bool,
 }
 
 impl Plan {
@@ -91,7 +93,12 @@ impl Plan {
         let (name, mishap) = pick(dice, "mishap", possible);
         let spread = |key: &str, [low, high]: [f64; 2]| low * (high / low).powf(dice.fraction(key));
         let passes = mishap != Mishap::Cancel && pick(dice, "passes", &[true, false]);
+        // A reference search cannot be cut into legs, and a park makes two.
+        let is_unstoppable = matches!(operation, Align | Engage)
+            && matches!(mishap, Mishap::Cancel | Mishap::Interlock)
+            && pick(dice, "unstoppable", &[false, false, true]);
         Self {
+            is_unstoppable,
             operation,
             mishap,
             name,

@@ -13,6 +13,9 @@ use super::plan::{Mishap, Operation, Plan};
 pub(super) const DEADLINE: Duration = Duration::from_secs(120);
 /// A stop reaches a moving device within this time of a cancel.
 pub(super) const STOP_WITHIN: Duration = Duration::from_millis(20);
+/// Motors that cannot be stopped are known to be at rest within this time of a cancel: a leg of 1 s
+/// with its ramps, and the latency of the slowest driver.
+const LAST_LEG: Duration = Duration::from_millis(2500);
 /// A device counts as unreachable for this long after it is back: the time to be told and to brake.
 const RECOVERY: Duration = Duration::from_millis(500);
 /// An interlock that is tripped for less than this may fall between two readings.
@@ -104,7 +107,7 @@ impl Evidence {
 
     /// The longest that a device which was moving at a cancel waited for its stop.
     pub(super) fn stop_delay(&self) -> Option<Duration> {
-        let strike = self.struck_by(Mishap::Cancel)?;
+        let strike = self.struck_by(Mishap::Cancel).filter(|_| !self.plan.is_unstoppable)?;
         let delay = |device: &Device| {
             let mut later = self.commands.iter().skip(strike.commands);
             let stop = later.find(|c| c.device == *device && c.kind == CommandKind::Stop);
@@ -118,6 +121,13 @@ impl Evidence {
         let mut commands = self.commands.iter().enumerate();
         if commands.any(|(index, c)| c.kind != CommandKind::Stop && self.is_after(strike, index)) {
             return Some("a step started after the cancel".into());
+        }
+        if self.plan.is_unstoppable && !strike.driven.is_empty() {
+            if self.ended - strike.at > LAST_LEG {
+                return Some("a move that cannot be stopped went on for more than a leg".into());
+            }
+            let is_told = self.said.contains("cannot be stopped");
+            return (!is_told).then(|| "it passed the end of a leg off as a stop".into());
         }
         (self.stop_delay()? > STOP_WITHIN).then(|| "no stop came within 20 ms of the cancel".into())
     }

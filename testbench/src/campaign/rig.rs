@@ -7,7 +7,8 @@ use std::time::Duration;
 use parfocal_hal::adapters::Combined;
 use parfocal_hal::guards::{Guarded, Interlock, Rule};
 use parfocal_hal::{
-    Actuator, Camera, Imager, Input, Mirror, MirrorLayout, Position, Result, Stage, async_trait,
+    Actuator, Axis, Camera, Imager, Input, Mirror, MirrorLayout, Position, Result, Stage, Status,
+    async_trait,
 };
 use parfocal_simulator::{Config, Sparc};
 use tokio::time::Instant;
@@ -51,6 +52,13 @@ impl Devices {
         self
     }
 
+    /// The same devices, but with motors that no stop reaches.
+    pub(super) fn unstoppable(self) -> Self {
+        let mut axes = self.actuator.axes().to_vec();
+        axes.iter_mut().for_each(|axis| axis.can_stop = false);
+        Self { actuator: Arc::new(Unstoppable { inner: self.actuator, axes }), ..self }
+    }
+
     /// Leaves the mirror as an interrupted park does, `way_in` of the way from parked to engaged.
     pub(super) async fn strand(&self, way_in: f64) -> Result<()> {
         let stage = Stage::new(self.actuator.clone())?;
@@ -75,6 +83,33 @@ impl Devices {
         let mirror = Mirror::new(Stage::new(guarded)?, Imager::new(self.camera.clone()));
         let mirror = self.sparc.beam().into_iter().fold(mirror, Mirror::with_beam);
         Ok(mirror.with_layout(layout).with_interlock(interlock))
+    }
+}
+
+struct Unstoppable {
+    inner: Arc<dyn Actuator>,
+    axes: Vec<Axis>,
+}
+
+#[async_trait]
+impl Actuator for Unstoppable {
+    fn name(&self) -> &str {
+        self.inner.name()
+    }
+    fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+    async fn start_move(&self, target: &Position) -> Result<()> {
+        self.inner.start_move(target).await
+    }
+    async fn start_reference(&self, axis: &str) -> Result<()> {
+        self.inner.start_reference(axis).await
+    }
+    async fn status(&self, axes: &[String]) -> Result<Status> {
+        self.inner.status(axes).await
+    }
+    async fn stop(&self) -> Result<()> {
+        Ok(())
     }
 }
 

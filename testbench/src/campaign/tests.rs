@@ -6,11 +6,12 @@ use super::*;
 use crate::Scenario;
 
 /// An engage that is cancelled while `l` moves.
-fn cancelled_engage() -> Evidence {
+fn cancelled_engage(is_unstoppable: bool) -> Evidence {
     let setup = Scenario::built_in("faults").unwrap().setup(0, 0).unwrap();
     let (strategy, factory) = (parfocal_align::Fit::new(), Factory::default());
     let mut campaign = Campaign::new(&setup, &strategy, &factory, Dice::Lowest);
     (campaign.plan.operation, campaign.plan.mishap) = (Operation::Engage, Mishap::Cancel);
+    campaign.plan.is_unstoppable = is_unstoppable;
     campaign.attempt(Some(Duration::from_secs(2)), &CancellationToken::new()).unwrap().1
 }
 
@@ -22,7 +23,7 @@ fn send(evidence: &mut Evidence, l: f64) {
 
 #[test]
 fn every_rule_can_fail() {
-    let sound = cancelled_engage();
+    let sound = cancelled_engage(false);
     assert_eq!((sound.broken(), sound.stop_delay()), (None, Some(Duration::ZERO)));
     let breaks = |why: &str, spoil: fn(&mut Evidence)| {
         let mut evidence = sound.clone();
@@ -49,4 +50,17 @@ fn every_rule_can_fail() {
         (e.plan.mishap, e.plan.lasting) = (Mishap::Interlock, None);
         send(e, 5e-3);
     });
+}
+
+#[test]
+fn motors_that_cannot_be_stopped_end_their_leg_and_that_is_said() {
+    let sound = cancelled_engage(true);
+    assert_eq!(sound.broken(), None);
+    assert!(sound.commands.iter().all(|command| command.kind != CommandKind::Stop));
+    assert!(!sound.strike.as_ref().unwrap().driven.is_empty());
+    let late = Evidence { ended: sound.ended + Duration::from_secs(3), ..sound.clone() };
+    assert!(late.broken().unwrap().contains("more than a leg"));
+    assert!(
+        Evidence { said: "cancelled".into(), ..sound }.broken().unwrap().contains("off as a stop")
+    );
 }
