@@ -12,8 +12,9 @@ const LONGEST_TEXT: usize = 120;
 /// The most rows in one table.
 const MOST_ROWS: usize = 60;
 /// Keys of a result that other parts of the page show.
-const SHOWN_ELSEWHERE: [&str; 14] = [
+const SHOWN_ELSEWHERE: [&str; 15] = [
     "status",
+    "notes",
     "reason",
     "position",
     "image",

@@ -31,6 +31,7 @@ pub(super) fn describe(record: &Record) -> (Markup, Option<Vec<u8>>) {
     let mosaic = read_image(record.folder().join(IMAGE)).ok();
     let warnings = result["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str);
     let body = html! {
+        (notes("Notes on the instrument", &record.notes()))
         (notes("Warnings", &Vec::from_iter(warnings.take(MOST_WARNINGS))))
         @if let Some(mosaic) = &mosaic {
             h2 { "Mosaic" }

@@ -97,13 +97,13 @@ async fn users_text_stays_text_in_the_report() {
     let mut header = Header::new(evil, position.clone(), json!({ evil: evil }));
     header.instrument = Some(evil.into());
     let recorder = Recorder::create(Some(folder.path()), &header).unwrap();
-    recorder.save(&simulated(OFF).1.imager().unwrap().acquire().await.unwrap(), &position);
-    assert!(
-        recorder
-            .finish(json!({ "status": evil, "reason": evil, "notes": [evil] }))
-            .await
-            .is_empty()
-    );
+    let frame = simulated(OFF).1.imager().unwrap().acquire().await.unwrap();
+    // Only an axis that has moved is plotted.
+    for position in [position, [(evil, 2.0)].into()] {
+        recorder.save(&frame, &position);
+    }
+    let result = json!({ "status": evil, "reason": evil, "notes": [evil] });
+    assert!(recorder.finish(result).await.is_empty());
     let page = Record::open(folder.path()).unwrap().html();
     assert!(page.contains("<svg") && page.contains("<li>&lt;script") && !page.contains("<script"));
 }
