@@ -45,7 +45,8 @@ function describe({ operation, stopping, last, alignment }) {
   if (status === "refused") return [`Refused: ${message}`, "bad"];
   if (status === "failed") return [`Failed: ${message}`, "bad"];
   // An axis that cannot be stopped has only come to the end of its leg.
-  if (name === "stop") return [message.includes("cannot be stopped") ? sentence(message) : `Stopped: ${message}`, ""];
+  if (name === "stop")
+    return [message.includes("cannot be stopped") ? sentence(message) : `Stopped: ${message}`, ""];
   if (status === "cancelled") return ["Cancelled: the axes are at rest", ""];
   if (name === "align" && alignment?.outcome) return VERDICTS[alignment.outcome.status];
   return [sentence(message), status === "done" && name !== "interlock" ? "" : "warn"];
