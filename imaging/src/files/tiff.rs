@@ -108,6 +108,8 @@ fn read_pixels(decoder: &mut Reader<'_>) -> Result<Frame, ImageError> {
         DecodingResult::I32(v) => (layout.grey(&v, f64::from), Some(31)),
         DecodingResult::I64(v) => (layout.grey(&v, |n| n as f64), None),
         DecodingResult::F16(v) => (layout.grey(&v, f64::from), None),
+        // A copy of the largest images would take another 268 MB.
+        DecodingResult::F32(v) if colours == 1 && v.len() == layout.pixels => (v, None),
         DecodingResult::F32(v) => (layout.grey(&v, f64::from), None),
         DecodingResult::F64(v) => (layout.grey(&v, f64::from), None),
     };

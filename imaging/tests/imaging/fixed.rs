@@ -134,7 +134,6 @@ fn how_often_the_scene_is_followed() {
                 let (reach, contrast) = ([1, 2, 5][seed % 3], [4.0, 12.0][seed % 2]);
                 let found = measure(kind, reach, contrast, shift, 100 + seed as u64);
                 let is_right = shift.is_some_and(|shift| miss(found, shift) < 0.9);
-                if found.is_confident() && !is_right {}
                 tally[if found.is_confident() { 2 * usize::from(!is_right) } else { 1 }] += 1;
             }
             print!(" {:>2}/{:>2}/{:>2} ", tally[0], tally[1], tally[2]);

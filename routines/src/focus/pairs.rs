@@ -17,7 +17,7 @@ use crate::report::{Step, missed, require};
 
 const MOST_PAIRS: usize = 14;
 /// Frames that a run usually takes, for the progress bar: with and without a calibration.
-const USUAL_FRAMES: [usize; 2] = [5, 10];
+const USUAL_FRAMES: [usize; 2] = [5, 12];
 /// Depths of field either side: for the first pair, and at least.
 const FIRST_STEP: f64 = 4.0;
 const LEAST_STEP: f64 = 2.5;

@@ -31,7 +31,7 @@ pub enum FocusMethod {
     Sweep,
 }
 
-/// Focuses and sets both stigmators, in about 10 frames, or 5 once the session's
+/// Focuses and sets both stigmators, in about 12 frames, or 5 once the session's
 /// [`Calibration`](crate::Calibration) knows the stigmators.
 ///
 /// If pairs of frames do not lead there, it goes back and sweeps each knob, in rounds of 45 frames.
