@@ -179,12 +179,16 @@ async fn link(
             _ => Medium::Memory,
         };
         let server = Server::start(keys.plan.emulator(motors)?, medium).await?;
-        let link = Link::open(server.port()).await?;
+        let link = match connection.is_per_request {
+            true => Link::unopened(server.port()),
+            false => Link::open(server.port()).await?,
+        };
         servers.insert(keys.name.clone(), server);
         return Ok(Some(link));
     };
     match connection.is_pattern {
         true => ports.find(port, connection, &*keys.plan).await.map(Some),
+        false if connection.is_per_request => Ok(Some(Link::unopened(port.clone()))),
         false => ports.open(port).await.map(Some),
     }
 }

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | get a mirror, a stage and a camera | [`Sparc`], described by a [`Config`] |
 //! | get a scanning column with a specimen | [`Column`], described by a [`ColumnConfig`] |
+//! | get a transmission microscope | [`Tem`], around a [`Column`] |
 //! | make them misbehave | [`Faults`] |
 //! | judge an alignment | [`Truth`] |
 //! | draw the pattern of one source position | [`Renderer`] |
@@ -43,7 +44,7 @@ mod sparc;
 mod truth;
 mod world;
 
-pub use column::{Blur, Column, ColumnConfig, ColumnTruth, Micrograph};
+pub use column::{Blur, Column, ColumnConfig, ColumnTruth, Micrograph, Tem};
 pub use config::Config;
 pub use faults::{Device, Fault, Faults, Injection};
 pub use optics::{Moments, ReferenceTracer};

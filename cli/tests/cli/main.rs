@@ -19,3 +19,4 @@ mod routines;
 mod serve;
 mod shell;
 mod stored;
+mod tems;

@@ -28,7 +28,9 @@ mod line;
 mod link;
 mod modbus;
 mod port;
+mod read_back;
 mod spec;
+mod tem_axis;
 mod text;
 
 pub use beside::Beside;
@@ -38,5 +40,7 @@ pub use line::Line;
 pub use link::Link;
 pub use modbus::{Framing, Modbus};
 pub use port::{Parity, Port};
+pub use read_back::{keep_voltage, set_and_read_back};
 pub use spec::AxisSpec;
+pub use tem_axis::TemAxis;
 pub use text::Text;

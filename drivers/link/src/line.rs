@@ -31,15 +31,21 @@ pub struct Line {
 }
 
 impl Line {
-    pub(crate) async fn open(port: Port) -> Result<Self> {
+    /// A connection of its own, for a protocol that makes one for each request. It is closed when
+    /// dropped. Other protocols use a [`Link`](crate::Link).
+    pub async fn open(port: Port) -> Result<Self> {
         let stream = port.connect().await?;
         Ok(Self::on(port, stream))
     }
 
     pub(crate) fn on(port: Port, stream: Stream) -> Self {
+        Self { stream: Some(stream), ..Self::closed(port) }
+    }
+
+    pub(crate) fn closed(port: Port) -> Self {
         Self {
             port,
-            stream: Some(stream),
+            stream: None,
             received: Vec::new(),
             last_traffic: Instant::now(),
             echoes: None,

@@ -44,12 +44,21 @@ pub struct Link {
 impl Link {
     /// Opens `port`, or says what to do about it. Nothing is sent.
     pub async fn open(port: Port) -> Result<Self> {
-        let line = Line::open(port.clone()).await?;
+        Ok(Self::on(Line::open(port.clone()).await?, port))
+    }
+
+    /// A link that does not connect before its first request, for a server that a silent connection
+    /// would block. Call it inside the runtime.
+    pub fn unopened(port: Port) -> Self {
+        Self::on(Line::closed(port.clone()), port)
+    }
+
+    fn on(line: Line, port: Port) -> Self {
         let owner = Owner { line, in_step: BTreeSet::new(), braking: BTreeMap::new() };
         let ((queue, queued), (urgent, urgents)) =
             (mpsc::unbounded_channel(), mpsc::unbounded_channel());
         tokio::spawn(owner.serve(queued, urgents));
-        Ok(Self { port, queue, urgent, stops: Arc::default() })
+        Self { port, queue, urgent, stops: Arc::default() }
     }
 
     /// The port.

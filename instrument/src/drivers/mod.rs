@@ -4,6 +4,8 @@
 mod andor_sdk2;
 #[cfg(feature = "gige")]
 mod gige;
+#[cfg(feature = "instamatic")]
+mod instamatic;
 #[cfg(feature = "leadshine")]
 mod leadshine;
 mod modbus;
@@ -18,6 +20,10 @@ mod pi_gcs;
 mod remote;
 pub(crate) mod simulated_column;
 mod simulator;
+#[cfg(any(feature = "instamatic", feature = "temscript"))]
+mod tem;
+#[cfg(feature = "temscript")]
+mod temscript;
 #[cfg(feature = "tescan-sharksem")]
 mod tescan_sharksem;
 #[cfg(feature = "tfs-beamshift")]
@@ -39,6 +45,8 @@ pub(crate) fn all() -> Vec<Arc<dyn Driver>> {
         Arc::new(andor_sdk2::Entry),
         #[cfg(feature = "gige")]
         Arc::new(gige::Entry),
+        #[cfg(feature = "instamatic")]
+        Arc::new(instamatic::Entry),
         #[cfg(feature = "leadshine")]
         Arc::new(leadshine::Entry),
         #[cfg(feature = "modbus-axis")]
@@ -51,6 +59,8 @@ pub(crate) fn all() -> Vec<Arc<dyn Driver>> {
         Arc::new(remote::Entry),
         Arc::new(simulated_column::Entry),
         Arc::new(simulator::Entry),
+        #[cfg(feature = "temscript")]
+        Arc::new(temscript::Entry),
         #[cfg(feature = "tescan-sharksem")]
         Arc::new(tescan_sharksem::Entry),
         #[cfg(feature = "tfs-beamshift")]

@@ -63,10 +63,16 @@ impl SeededColumn {
     }
 
     pub(super) fn draw(&self, seed: u64) -> ColumnConfig {
+        self.draw_with_blur(seed, 1.0)
+    }
+
+    /// With only that `share` of the defocus and the astigmatism that the seed gives.
+    pub(super) fn draw_with_blur(&self, seed: u64, share: f64) -> ColumnConfig {
         let (mut config, mut rng) = (self.config.clone(), ChaCha8Rng::seed_from_u64(seed));
         // All four are always drawn, so that giving one does not change the others.
-        let [defocus, a, b, height] = [DEFOCUS, ASTIGMATISM, ASTIGMATISM, HEIGHT]
-            .map(|most| Length(rng.random_range(-most..most)));
+        let [defocus, a, b, height] =
+            [share * DEFOCUS, share * ASTIGMATISM, share * ASTIGMATISM, HEIGHT]
+                .map(|most| Length(rng.random_range(-most..most)));
         if !self.given[0] {
             config.defocus = defocus;
         }

@@ -1,4 +1,5 @@
-//! `driver = "simulator"`: the simulated SPARC's camera, or with `axes` its motors and beam.
+//! `driver = "simulator"`: the simulated SPARC's camera, or with `axes` its motors and beam; or with
+//! `camera_of`, the camera of an emulated TEM.
 
 use std::sync::Arc;
 
@@ -8,9 +9,9 @@ use parfocal_hal::{
 };
 use parfocal_link::AxisSpec;
 use parfocal_link::emulator::Motor;
-use parfocal_simulator::Sparc;
+use parfocal_simulator::{Sparc, Tem};
 
-use crate::{Context, Device, Driver, Plan, Table};
+use crate::{Context, Device, Driver, Motors, Plan, Table};
 
 pub(super) struct Entry;
 
@@ -26,7 +27,31 @@ driver = "simulator"   # for a real camera: driver = "andor-sdk2", or "gige" wit
     }
 
     fn plan(&self, table: &mut Table<'_>) -> Result<Box<dyn Plan>> {
-        Ok(Box::new(Planned(table.axes(|_, _| Ok(()))?)))
+        match table.get("camera_of")? {
+            Some(microscope) => Ok(Box::new(TemCamera(microscope))),
+            None => Ok(Box::new(Planned(table.axes(|_, _| Ok(()))?))),
+        }
+    }
+}
+
+/// The camera under the emulated microscope of that name.
+struct TemCamera(String);
+
+#[async_trait]
+impl Plan for TemCamera {
+    async fn open(&self, context: &Context<'_>) -> Result<Device> {
+        let microscope = Motors { device: &self.0, ..context.motors };
+        let column = microscope.column().map_err(|_| {
+            let message =
+                format!("`camera_of` names `{}`, which is no emulated microscope", self.0);
+            Error::new(ErrorKind::InvalidInput, message)
+        })?;
+        let camera = Arc::new(Tem::new(column.clone())?);
+        Ok(Device::new().with_camera(Arc::new(Ccd(context.name().into(), camera))))
+    }
+
+    fn is_only_camera(&self) -> bool {
+        true
     }
 }
 

@@ -17,6 +17,8 @@ pub struct Connection {
     pub(crate) is_tcp: bool,
     /// Whether `port` is a pattern for the names of serial ports.
     pub(crate) is_pattern: bool,
+    /// Whether the driver connects for each request, so that no connection may be kept open.
+    pub(crate) is_per_request: bool,
 }
 
 impl Connection {
@@ -78,7 +80,7 @@ impl Table<'_> {
             let message = format!("`port` is no pattern like \"/dev/ttyTMCM*\": {}", error.msg);
             return Err(self.error("port", message));
         }
-        Ok(Connection { port, is_tcp, is_pattern })
+        Ok(Connection { port, is_tcp, is_pattern, is_per_request: false })
     }
 
     /// The value that goes with the word under `key`, in any letter case.

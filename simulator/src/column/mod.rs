@@ -12,6 +12,7 @@ mod raster;
 mod scan;
 mod specimen;
 mod state;
+mod tem;
 
 use std::f64::consts::PI;
 use std::ops::RangeInclusive;
@@ -27,6 +28,7 @@ pub use config::ColumnConfig;
 pub use micrograph::Micrograph;
 pub use probe::Blur;
 use state::State;
+pub use tem::Tem;
 
 /// The fields of view that can be set, in metres.
 const FIELDS: RangeInclusive<f64> = 0.2e-6..=4e-3;

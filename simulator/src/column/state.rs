@@ -17,7 +17,7 @@ use crate::mechanics::Carriage;
 use crate::seed::Stream;
 
 /// Metres from the pole piece to the tilt axis.
-const EUCENTRIC_DISTANCE: f64 = 10e-3;
+pub(super) const EUCENTRIC_DISTANCE: f64 = 10e-3;
 /// Standard deviation of the focused probe, in metres, at a spot size of 1.
 const PROBE: f64 = 0.5e-9;
 /// Radians that the stage turns either way: more than any session will.

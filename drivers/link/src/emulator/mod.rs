@@ -4,6 +4,7 @@
 //! it on a pty, on a loopback socket, or in memory, where it also works on a paused clock.
 
 mod faults;
+mod goniometer;
 mod motor;
 mod outlet;
 mod registers;
@@ -14,6 +15,7 @@ mod tap;
 use parfocal_hal::async_trait;
 
 pub use faults::{Faults, LineFault};
+pub use goniometer::Goniometer;
 pub use motor::Motor;
 pub use outlet::Outlet;
 pub use registers::{Bus, Diagnostics, Refusal, Registers};
@@ -36,6 +38,16 @@ pub trait Emulator: Send + 'static {
     /// What it sends on a second connection, which is served at the next TCP port.
     fn outlet(&self) -> Option<Outlet> {
         None
+    }
+
+    /// Whether it closes the connection after the answer that it has just given.
+    fn hangs_up(&self) -> bool {
+        false
+    }
+
+    /// Whether a client must wait until the one before has left, even if that one is silent.
+    fn serves_one_client(&self) -> bool {
+        false
     }
 }
 

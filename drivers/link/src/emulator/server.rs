@@ -43,6 +43,8 @@ pub struct Server {
 struct Host {
     emulator: Arc<Mutex<Box<dyn Emulator>>>,
     outlet: Option<Outlet>,
+    /// Held by the client that is being served, if only one is at a time.
+    turn: Option<Arc<Mutex<()>>>,
     faults: Faults,
     ended: CancellationToken,
 }
@@ -53,6 +55,7 @@ impl Server {
         let (faults, ended) = (Faults::new(emulator.faults()), CancellationToken::new());
         let host = Host {
             outlet: emulator.outlet(),
+            turn: emulator.serves_one_client().then(Arc::default),
             emulator: Arc::new(emulator.into()),
             faults: faults.clone(),
             ended: ended.clone(),
@@ -191,13 +194,24 @@ impl Host {
     /// Answers one client until it leaves, or the cable is pulled.
     async fn converse(&self, mut stream: impl Duplex) {
         let talk = async {
-            let mut input = Vec::new();
+            let _turn = match &self.turn {
+                Some(turn) => Some(turn.lock().await),
+                None => None,
+            };
+            // With room for any request, since some protocols take one read for one request.
+            let mut input = Vec::with_capacity(LONGEST_REQUEST);
             while stream.read_buf(&mut input).await? > 0 {
                 loop {
-                    let answer = self.emulator.lock().await.answer(&mut input, &self.faults).await;
+                    let mut emulator = self.emulator.lock().await;
+                    let answer = emulator.answer(&mut input, &self.faults).await;
                     let Some(answer) = answer else { break };
+                    let hangs_up = emulator.hangs_up();
+                    drop(emulator);
                     if !answer.is_empty() {
                         send(&mut stream, answer, self.faults.next()).await?;
+                    }
+                    if hangs_up {
+                        return Ok(());
                     }
                 }
                 if input.len() > LONGEST_REQUEST {

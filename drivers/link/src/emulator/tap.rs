@@ -54,6 +54,14 @@ impl Emulator for Tapped {
     fn outlet(&self) -> Option<Outlet> {
         self.1.outlet()
     }
+
+    fn hangs_up(&self) -> bool {
+        self.1.hangs_up()
+    }
+
+    fn serves_one_client(&self) -> bool {
+        self.1.serves_one_client()
+    }
 }
 
 /// Hands `bytes` to `emulator` in pieces of `piece` bytes, and returns all that it answers.

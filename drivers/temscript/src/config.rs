@@ -1,0 +1,41 @@
+//! What the user says about the microscope.
+
+use std::time::Duration;
+
+use parfocal_link::{AxisSpec, TemAxis};
+
+/// The microscope's axes, camera and scales. Start from [`Config::new`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// The axes to offer. There may be none, and their ranges may be left out.
+    pub axes: Vec<AxisSpec<TemAxis>>,
+    /// The microscope's name for the camera. Default: the first by name, if there is any.
+    pub camera: Option<String>,
+    /// Whether to throw away the first frame, and the first after each change of exposure, which
+    /// some microscopes take with the old one. Default: true.
+    pub discard_first_frame: bool,
+    /// The field of view at an indicated magnification of 1, in metres. Default: the camera's width.
+    pub field_constant: Option<f64>,
+    /// The metres in a defocus of 1. Default: unknown, so that the defocus is a plain number.
+    pub defocus_unit: Option<f64>,
+    /// The gauge that gives the pressure. Default: the only one, if there is only one.
+    pub gauge: Option<String>,
+    /// How long an answer may take, beyond a move or an exposure. Default: 3 s.
+    pub timeout: Duration,
+}
+
+impl Config {
+    /// The defaults, with these axes.
+    pub fn new(axes: Vec<AxisSpec<TemAxis>>) -> Self {
+        Self {
+            axes,
+            camera: None,
+            discard_first_frame: true,
+            field_constant: None,
+            defocus_unit: None,
+            gauge: None,
+            timeout: Duration::from_secs(3),
+        }
+    }
+}

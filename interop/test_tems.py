@@ -1,0 +1,129 @@
+"""Our TEM drivers against the real servers of temscript and Instamatic, on loopback."""
+
+import importlib.util
+import math
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+import tifffile
+import yaml
+from temscript import RemoteMicroscope
+
+HOST = "127.0.0.1"
+PATIENCE = 30  # seconds for a server to start
+INSTAMATIC_AXES = """
+axes.x = { range = ["-1 mm", "1 mm"], speed = "100 um/s", latency = "0.1 s" }
+axes.beta = { range = ["-45 deg", "45 deg"], speed = "20 deg/s", latency = "0.1 s" }
+"""
+
+
+@pytest.fixture
+def port():
+    with socket.create_server((HOST, 0)) as free:
+        return free.getsockname()[1]
+
+
+@pytest.fixture
+def serve(port, parfocal, tmp_path):
+    """Starts a server, and gives a function that runs `parfocal` on it as the device `tem`."""
+    servers = []
+
+    def start(command, keys, **environment):
+        servers.append(subprocess.Popen(command, env=os.environ | environment, cwd=tmp_path))
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            with socket.socket() as probe:
+                if probe.connect_ex((HOST, port)) == 0:
+                    break
+            assert servers[-1].poll() is None and time.monotonic() < deadline, "it does not start"
+            time.sleep(0.05)
+        file = tmp_path / "tem.toml"
+        file.write_text(f'format = 1\n[devices.tem]\nhost = "{HOST}:{port}"\n{keys}')
+        state = tmp_path / "state.sqlite"
+        return lambda *words: parfocal(*words, "--instrument", file, "--state", state)
+
+    yield start
+    for server in servers:
+        server.kill()
+        server.wait()
+
+
+def assert_a_preset_undoes(run, *changes):
+    before = run("get")["values"]
+    run("save-preset", "found")
+    changed = run("set", *changes)["values"]
+    assert all(before[name] != value for name, value in changed.items())
+    assert run("restore-preset", "found")["status"] == "done"
+    assert run("get")["values"] == pytest.approx(before)
+
+
+def test_temscripts_server_is_driven(serve, port, tmp_path):
+    server = Path(sys.executable).with_name("temscript-server")
+    run = serve(
+        [server, "--null", "--host", HOST, "--port", str(port)],
+        'driver = "temscript"\naxes = { x = {}, tilt = {}, beta = {} }',
+    )
+    theirs = RemoteMicroscope((HOST, port))
+    run("set", "exposure=10ms", "binning=8", "on=true", "shift_x=1um", "magnification=50000")
+    assert theirs.get_column_valves_open() and theirs.get_magnification_index() == 5
+    assert theirs.get_image_shift() == pytest.approx([1e-6, 0])
+    assert run("get")["values"]["tem.voltage"] == 200e3
+    assert "CANNOT BE STOPPED" in str(run("check", "--moves", "20um"))
+
+    run("move", "tem.x=80um", "tem.tilt=3deg")
+    position = theirs.get_stage_position()
+    assert [position["x"], position["a"]] == pytest.approx([80e-6, math.radians(3)])
+    assert_a_preset_undoes(run, "spot_size=7", "screen=up", "beam_tilt_y=2mrad", "mode=diffraction")
+    run("snap", "--out", tmp_path / "frame.tif")
+    assert tifffile.imread(tmp_path / "frame.tif").shape == (256, 256)
+
+
+@pytest.mark.parametrize("encoding", ["json", "pickle"])
+def test_instamatics_server_is_driven(serve, port, tmp_path, encoding):
+    package = Path(importlib.util.find_spec("instamatic").origin).parent
+    shutil.copytree(package / "config", tmp_path / "config")
+    (tmp_path / "logs").mkdir()
+    path = tmp_path / "config/settings.yaml"
+    ours = {
+        "tem_server_host": HOST,
+        "tem_server_port": port,
+        "tem_communication_protocol": encoding,
+    }
+    path.write_text(yaml.safe_dump(yaml.safe_load(path.read_text()) | ours))
+    # Its simulated microscope starts at random values.
+    start = "import random, instamatic.server.tem_server as s; random.seed(1); s.main()"
+    keys = f'driver = "instamatic"\n{INSTAMATIC_AXES}'
+    run = serve([sys.executable, "-c", start], keys, instamatic=str(tmp_path))
+
+    values = run("get")["values"]
+    assert (values["tem.voltage"], values["tem.magnification"]) == (200e3, 25000)
+    assert run("set", "blanked=true")["values"] == {"tem.blanked": True}
+    assert "CANNOT BE STOPPED" in str(run("check", "--moves", "20um"))
+    x, beta = values["tem.x"] + 30e-6, values["tem.beta"] / 2
+    run("move", f"tem.x={x * 1e9:.0f}nm", f"tem.beta={beta}rad")
+    moved = run("get")["values"]
+    assert [moved["tem.x"], moved["tem.beta"]] == pytest.approx([x, beta])
+    assert_a_preset_undoes(run, "magnification=8000", "beam_shift_x=100", "mode=diff")
+
+
+def test_temscripts_client_drives_our_emulator(binary, port):
+    command = [binary, "emulate", "temscript", "--tcp", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as emulator:
+        try:
+            emulator.stdout.readline()
+            theirs = RemoteMicroscope((HOST, port))
+            theirs.set_stage_position(x=5e-6, b=0.01)
+            position = theirs.get_stage_position()
+            assert [position["x"], position["b"]] == pytest.approx([5e-6, 0.01])
+            theirs.set_camera_param("CCD", {"binning": 2})
+            assert theirs.acquire("CCD")["CCD"].shape == (128, 128)
+            with pytest.raises(RuntimeError, match="SIDEWAYS"):
+                theirs._request_with_json_body("PUT", "/v1/screen_position", "SIDEWAYS")
+        finally:
+            emulator.terminate()
