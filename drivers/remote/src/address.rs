@@ -1,12 +1,12 @@
 //! Where a server is, and the secret that lets a client in.
 
 use std::fmt;
-use std::io::Read;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::str::FromStr;
 
 use blake2::{Blake2s256, Digest};
+use parfocal_hal::config::read_text;
 use parfocal_hal::{Error, ErrorKind, Result};
 
 /// The environment variable from which either end takes the secret, unless it is given another.
@@ -40,11 +40,7 @@ impl Secret {
 
     /// The text of the file at `path`, without the white space around it.
     pub fn read(path: &Path) -> Result<Self> {
-        let mut text = String::new();
-        let file = std::fs::File::open(path);
-        let read = file.and_then(|file| file.take(8 * LONGEST as u64).read_to_string(&mut text));
-        let secret = read.map_err(|error| invalid(format!("{error}; name a UTF-8 text file")));
-        let secret = secret.and_then(|_| text.parse());
+        let secret = read_text(path, 8 * LONGEST as u64)?.parse();
         secret.map_err(|error| invalid(format!("{}: {error}", path.display())))
     }
 
@@ -147,6 +143,16 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn a_secret_that_powershell_wrote_is_the_same_secret() -> Result<(), Box<dyn std::error::Error>>
+    {
+        let (file, text) = (tempfile::NamedTempFile::new()?, "twenty-or-more-characters");
+        let written = format!("\u{feff}{text}\r\n");
+        std::fs::write(&file, Vec::from_iter(written.encode_utf16().flat_map(u16::to_le_bytes)))?;
+        assert_eq!(Secret::read(file.path())?.key(), text.parse::<Secret>()?.key());
+        Ok(())
+    }
 
     proptest! {
         #[test]
