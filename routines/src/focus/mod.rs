@@ -1,5 +1,6 @@
 //! Autofocus and stigmation.
 
+mod curve;
 mod estimator;
 mod model;
 mod pairs;
@@ -9,11 +10,11 @@ mod stigmate;
 mod sweep;
 mod turns;
 
+use parfocal_hal::async_trait;
 use parfocal_hal::units::Length;
-use parfocal_hal::{Frame, async_trait};
-use parfocal_imaging::{despeckle, sharpness};
 use serde::{Deserialize, Serialize};
 
+use curve::Curve;
 pub use estimator::{Aberrations, Estimator};
 pub use stigmate::{FocusMethod, Stigmate};
 use sweep::{FRAMES, Knob};
@@ -44,21 +45,9 @@ pub struct Focused {
     pub stigmators: Option<[f64; 2]>,
     /// How they were found.
     pub method: FocusMethod,
-    /// For each frame in the order taken: its working distance in metres, and its [`sharpness`].
+    /// For each frame in the order taken: its working distance in metres, and its
+    /// [sharpness](parfocal_imaging::sharpness).
     pub curve: Vec<[f64; 2]>,
-}
-
-/// The working distance and the sharpness of each frame so far.
-#[derive(Default)]
-struct Curve(Vec<[f64; 2]>);
-
-impl Curve {
-    /// Takes a frame, and notes it.
-    async fn snap(&mut self, session: &mut Session) -> parfocal_hal::Result<Frame> {
-        let (distance, frame) = (Knob::WorkingDistance.read(session).await?, session.snap().await?);
-        self.0.push([distance, sharpness(&despeckle(&frame.pixels.view()).view())]);
-        Ok(frame)
-    }
 }
 
 impl Focus {
@@ -101,7 +90,7 @@ impl Routine for Focus {
                 working_distance: best,
                 stigmators: None,
                 method: FocusMethod::Sweep,
-                curve: curve.0,
+                curve: curve.points,
             },
             format!("in focus at {}", Length(best)),
         ))

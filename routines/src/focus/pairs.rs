@@ -138,7 +138,9 @@ impl Search<'_> {
         Knob::WorkingDistance.set(session, knobs.x + step).await?;
         let longer = curve.snap(session).await?;
         // A lens that is set in steps is taken at its word.
-        let [.., [near, _], [far, _]] = curve.0[..] else { return missed("no frames were taken") };
+        let [.., [near, _], [far, _]] = curve.points[..] else {
+            return missed("no frames were taken");
+        };
         let (knobs, step) = (Knobs::new((near + far) / 2.0, knobs.y, knobs.z), (far - near) / 2.0);
         if step <= 0.0 {
             return missed("the working distance does not follow so small a step");

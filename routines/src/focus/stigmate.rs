@@ -101,7 +101,7 @@ impl Stigmate {
                 is_sharp &= is_peak;
             }
             if is_sharp && change <= SETTLED * self.range {
-                return Ok(best);
+                return curve.require_detail().map(|()| best);
             }
         }
         missed("the stigmators do not settle; choose a part of the sample with round detail")
@@ -157,7 +157,12 @@ impl Routine for Stigmate {
         reason.extend(why_swept.as_ref().map(|why| format!("; it swept, since with pairs {why}")));
         let method = if why_swept.is_some() { FocusMethod::Sweep } else { self.method };
         Ok((
-            Focused { working_distance: best.x, stigmators: Some([x, y]), method, curve: curve.0 },
+            Focused {
+                working_distance: best.x,
+                stigmators: Some([x, y]),
+                method,
+                curve: curve.points,
+            },
             reason,
         ))
     }

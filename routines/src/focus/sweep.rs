@@ -134,6 +134,9 @@ impl Knob {
                 "no setting is clearly the sharpest; check that the beam is on and the sample has detail, or zoom in",
             );
         }
+        if !is_astigmatic {
+            curve.require_detail()?;
+        }
         if (centre - low).min(high - centre) < 0.02 * (high - low) {
             return missed(
                 "the image is sharpest at the end of the range; start nearer, or widen it",

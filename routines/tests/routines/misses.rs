@@ -7,7 +7,7 @@ use parfocal_hal::{Beam, ErrorKind, Position};
 use parfocal_routines::{
     Calibrate, Drift, Eucentric, Focus, Montage, Register, Routine, SaveRegion, Status, Stigmate,
 };
-use parfocal_simulator::ColumnConfig;
+use parfocal_simulator::{ColumnConfig, Micrograph};
 
 use crate::trials::{Rig, with};
 
@@ -38,6 +38,15 @@ async fn with_the_beam_blanked_nothing_claims_success_or_stays_moved() {
     assert_missed(&mut rig, Eucentric::default(), "too little in common").await;
     assert_missed(&mut rig, Drift::default(), "too little in common").await;
     assert_missed(&mut rig, SaveRegion::default(), "too little").await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_streaks_of_a_bare_sample_that_charges_are_not_focused_on() {
+    let bare = Micrograph::new(&ndarray::Array2::zeros((64, 64)).view(), 1e-7).unwrap();
+    let config = with(|c: &mut ColumnConfig| (c.specimen_image, c.charging) = (Some(bare), 1.0));
+    for seed in 0..12 {
+        assert_missed(&mut Rig::new(&config, seed), Focus::default(), "detail").await;
+    }
 }
 
 #[tokio::test(start_paused = true)]
