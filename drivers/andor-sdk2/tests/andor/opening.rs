@@ -77,7 +77,7 @@ on_stand_in! { async fn a_failed_open_leaves_the_camera_free() {
         fault(name, false);
     }
     let error = connect(|config| config.celsius = Some(-150)).await.unwrap_err();
-    assert!(error.message().contains("choose -100 to 20 °C"), "{error}");
+    assert!(error.message().contains("choose -100 °C to 20 °C"), "{error}");
     connect(|_| {}).await.unwrap();
 }}
 
