@@ -14,6 +14,9 @@ use super::spectrum::{RINGS, Spectra};
 /// The sum of squared standard scores, over all rings, from which the phases rule out one common
 /// shift. Chance gives about 30.
 const EVIDENCE: f64 = 120.0;
+/// Radians below which a phase may be owed to rounding. Between copies of one image there is nothing
+/// else, and it is too regular to pass for chance.
+const ROUNDING: f32 = 1e-4;
 /// The first and the last step of the search, in pixels.
 const STEPS: [f64; 2] = [1.0, 0.05];
 const MOST_MOVES: usize = 60;
@@ -84,7 +87,7 @@ fn evidence(spectra: &Spectra, usual: [f64; 2], other: [f64; 2], band: &[f32; RI
         let term = f64::from((spectra.cross[index] * usual).im * (usual * other.conj()).im);
         let [sum, squares] = &mut rings[usize::from(spectra.ring[index])];
         *sum += term;
-        *squares += term * term;
+        *squares += term * term + f64::from(ROUNDING * spectra.power[index]).powi(2);
     });
     let score = |[sum, squares]: [f64; 2]| sum.max(0.0).powi(2) / squares.max(f64::MIN_POSITIVE);
     rings.into_iter().zip(band).map(|(ring, band)| f64::from(*band) * score(ring)).sum()

@@ -104,6 +104,16 @@ fn an_image_matches_itself_and_a_blurred_copy_at_zero() {
 }
 
 #[test]
+fn noise_matches_itself_at_any_size_and_gain() {
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    for (side, gain) in [(128, 1.0), (128, 1.1), (200, 1.0), (240, 1.1), (256, 1.0), (600, 2.0)] {
+        let image = Array2::from_shape_simple_fn((side, side), || rng.random::<f32>());
+        let found = Correlation::new().measure(&image.view(), &(&image * gain).view()).unwrap();
+        assert!(found.is_confident() && miss(found, [0, 0]) < 0.01, "{side}: {found:?}");
+    }
+}
+
+#[test]
 fn despeckling_takes_hot_and_dead_pixels_and_leaves_the_scene() {
     let scene = texture(64, 1, &mut ChaCha8Rng::seed_from_u64(1));
     let mut spoilt = scene.clone();
