@@ -8,8 +8,9 @@ use super::Knob;
 use crate::Session;
 use crate::report::{Step, missed};
 
-/// The least [`detail_along_lines`] that is not noise, which scatters by 1.2.
-const LEAST_DETAIL: f64 = 6.0;
+/// The least [`detail_along_lines`] that is the sample's. Noise scatters by 1.2, and the soft glow of
+/// charged patches adds a few more.
+const LEAST_DETAIL: f64 = 9.0;
 
 #[derive(Default)]
 pub(super) struct Curve {
