@@ -72,7 +72,7 @@ async fn every_routine_that_changes_a_setting_is_undone_whole() {
 #[tokio::test(start_paused = true)]
 async fn a_cancel_at_any_instant_puts_focus_and_zoom_back() {
     for (name, milliseconds) in
-        [("focus", 50), ("focus", 700), ("stigmate", 250), ("save-region", 300)]
+        [("focus", 50), ("focus", 700), ("stigmate", 150), ("save-region", 300)]
     {
         let (rig, cancel) = (Rig::new().await, CancellationToken::new());
         let (before, session) = (settings(&rig).await, rig.session.with_cancel(&cancel));
