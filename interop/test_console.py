@@ -147,7 +147,8 @@ def test_names_containing_html_stay_text(console, tmp_path):
     button(page, "Abort").click()
     page.locator("#runs button").click()
     report = page.frame_locator("#report-page")
-    expect(report.locator("table").first).to_contain_text(f"{stage}.z")
+    expect(report.locator("table.targets")).to_contain_text(target)
+    expect(report.locator("body")).to_contain_text(f"{stage}.z")
     assert report.locator("b, i, script, img[onerror]").count() == 0
 
 
