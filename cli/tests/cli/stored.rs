@@ -1,5 +1,5 @@
-//! Files of format 1, as Parfocal 0.1 wrote them. Every later version must open them, so they are
-//! never edited. The `records` crate keeps a run record and a history in the same way.
+//! Files as releases wrote them: `1` by 44e659e, and `d273b0d` with all that it added. Every later
+//! version must open them, so they are never edited. The `records` crate keeps a run record and a history in the same way.
 
 use std::path::Path;
 
@@ -17,8 +17,15 @@ fn copy(from: &Path, to: &Path) {
 }
 
 fn with_files() -> Shell {
+    with_files_of("1")
+}
+
+fn with_files_of(release: &str) -> Shell {
     let shell = Shell::new();
-    copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/1"), &shell.path(""));
+    copy(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored").join(release),
+        &shell.path(""),
+    );
     shell
 }
 
@@ -70,4 +77,50 @@ fn places_presets_and_settings_are_still_there() {
         chosen.as_object().unwrap().iter().all(|(key, value)| settings[key] == *value),
         "{settings}"
     );
+}
+
+#[test]
+fn a_milling_run_is_taken_up_from_its_ledger() {
+    let shell = with_files_of("d273b0d");
+    for (record, status) in
+        [("cancelled", "cancelled"), ("continued", "cancelled"), ("resumed", "done")]
+    {
+        assert_eq!(shell.json(&format!("report {record}"), 0)["status"], status);
+    }
+    let mill = "mill protocol.yaml --instrument fib.toml --instant";
+    let stages = shell.json(&format!("{mill} --resume cancelled"), 0)["stages"].take();
+    assert_eq!([&stages[0]["jobs"], &stages[1]["milled"]], [&json!(1), &json!(1.0)]);
+    // Its own list shows that the old stream files are ours to replace.
+    let streams = shell.json(&format!("{mill} --stream streams/pits.str"), 0);
+    assert_eq!(streams["files"].as_array().unwrap().len(), 3);
+}
+
+#[test]
+fn records_with_dark_frames_and_settings_are_replayed_and_undone() {
+    let shell = with_files_of("d273b0d");
+    for (record, frames) in [("blanked", 6), ("given-dark", 5)] {
+        let report = shell.json(&format!("report {record}"), 0);
+        assert!(report["status"] == "aligned" && report["frames"] == frames, "{report}");
+        shell.json(&format!("undo {record} --instrument sparc.toml --instant"), 0);
+        let replayed = shell.command(&format!("replay {record} --json")).output().unwrap();
+        let replayed: serde_json::Value = serde_json::from_slice(&replayed.stdout).unwrap();
+        assert!(number(&replayed["frames"]) >= 4.0, "{replayed}");
+    }
+    let undone = shell.json("undo focus --instrument column.toml --instant --seed 1", 0);
+    let before = shell.json("report focus", 0)["run"]["column"]["working_distance"].take();
+    assert_eq!(undone["restored"]["working_distance"], before);
+}
+
+#[test]
+fn later_keys_of_files_states_and_lists_are_still_read() {
+    let shell = with_files_of("d273b0d");
+    let column = "--instrument column.toml --state state.sqlite --instant";
+    assert!(shell.text("places --state state.sqlite", 0).contains("column.tilt 0 deg"));
+    assert_eq!(shell.json(&format!("restore-preset small {column}"), 0)["size"], json!([64, 64]));
+    let acquire = "acquire targets.csv acquired --rounds 2 --correct-drift --format mrc";
+    assert_eq!(shell.json(&format!("{acquire} {column}"), 0)["already_done"], 2);
+    let align = "align --axes z --instrument sparc.toml --state state.sqlite --instant";
+    assert_eq!(shell.json(align, 0)["status"], "aligned");
+    assert_eq!(shell.json("merge shard", 0)["results"][0]["left_worse"], 0);
+    shell.json("bench --scenario scenario.toml --trials 1", 0);
 }
