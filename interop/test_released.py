@@ -1,4 +1,4 @@
-"""Every command, flag, exit code, JSON key and route of the release is still there.
+"""Every command, flag, example, exit code, JSON key and route of the release is still there.
 
 `released.json` is what `survey` found in the released program. After a new release, write it anew
 from that program: `python interop/test_released.py PROGRAM`.
@@ -61,7 +61,19 @@ bench --trials 2 --scenario faults
 bench --trials 2 --shard 1/1 --out part
 merge part
 completions bash
+bring-up --instant
+get
+set voltage=5kV --instant
+centre 0.4 0.6 --instant
+mill pit.yaml --preview pit.png
+mill pit.yaml --stream pit.str
+mill pit.yaml --instant
+coincide --instant
+move-in-plane 0um 50um --instant
+bring-needle --gap 3um --instant
 """
+
+PROTOCOL = "stages: [{name: Pit, pattern: {name: Rectangle, width: 2.0e-6, height: 1.0e-6}}]"
 
 LIST = b"name,x (um),y (um)\na,10,0\n"
 
@@ -112,6 +124,8 @@ def survey_flags(run):
         flags = re.findall(r"^ +(?:-\w, )?(--[a-z-]+)", text, re.MULTILINE)
         choices = ", ".join(re.findall(r"\[possible values: ([^]]*)\]", text))
         yield f"help {command}", {*flags, *filter(None, choices.split(", "))}
+        # The Rust tests run every example that today's help shows.
+        yield f"examples {command}", set(re.findall(r"^  (parfocal .*)", text, re.MULTILINE))
 
 
 def survey_commands(run):
@@ -157,7 +171,10 @@ def survey(binary):
     """What the program shows, by the command or the request that shows it."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "targets.csv").write_bytes(LIST)
-        place = {"cwd": folder, "env": os.environ | {"PARFOCAL_DATA": f"{folder}/data"}}
+        Path(folder, "pit.yaml").write_text(PROTOCOL)
+        # With a temporary folder of its own, `stop` reaches no other test's instrument.
+        own = {"PARFOCAL_DATA": f"{folder}/data", "TMPDIR": folder}
+        place = {"cwd": folder, "env": os.environ | own}
 
         def run(*arguments):
             streams = {"capture_output": True, "text": True, "stdin": subprocess.DEVNULL}

@@ -1,5 +1,6 @@
 """Runs the manual's Python samples: a page's in order, in one folder, with COUNTS lowered to 2."""
 
+import os
 import re
 import shutil
 from pathlib import Path
@@ -9,7 +10,8 @@ import parfocal
 import pytest
 from markdown_it import MarkdownIt
 
-REPOSITORY = Path(__file__).resolve().parents[2]
+# .ci/compatibility names a release's manual.
+MANUAL = Path(os.environ.get("PARFOCAL_MANUAL", Path(__file__).resolve().parents[2]))
 COUNTS = re.compile(r"\b(trials|random)=[\d_]+")
 
 
@@ -19,7 +21,7 @@ def samples(page):
 
 
 PAGES = [
-    page for page in [REPOSITORY / "README.md", *REPOSITORY.glob("docs/*.md")] if samples(page)
+    page for page in [MANUAL / "README.md", *MANUAL.glob("docs/*.md")] if samples(page)
 ]
 
 
@@ -51,7 +53,7 @@ def test_the_samples_are_found():
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
 def test_every_sample_runs(page, tmp_path, monkeypatch, home_built, client):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(REPOSITORY / "examples/sparc-emulated.toml", "sparc.toml")
+    shutil.copy(MANUAL / "examples/sparc-emulated.toml", "sparc.toml")
     for fence in MarkdownIt().parse(page.read_text(encoding="utf-8")):
         if fence.info.startswith("yaml file="):
             Path(fence.info.partition("=")[2]).write_text(fence.content, encoding="utf-8")

@@ -1,7 +1,7 @@
 //! The examples in `--help`, and those that head the files in `examples/`.
 
 use crate::reader::Reader;
-use crate::shell::{Shell, repository};
+use crate::shell::{Shell, manual};
 
 /// Each help's examples run in order in an empty folder, so they must make what they need. A
 /// paragraph headed `NAME.csv:` or `NAME.yaml:` shows a file that they may use.
@@ -29,7 +29,7 @@ fn every_command_has_examples_that_run() {
 #[test]
 fn every_example_file_shows_a_command_that_runs() {
     let reader = Reader::new();
-    for entry in std::fs::read_dir(repository().join("examples")).unwrap() {
+    for entry in std::fs::read_dir(manual().join("examples")).unwrap() {
         let path = entry.unwrap().path();
         let text = std::fs::read_to_string(&path).unwrap();
         let command = text.lines().find_map(|line| line.strip_prefix("#   "));

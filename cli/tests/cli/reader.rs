@@ -8,7 +8,7 @@
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
-use crate::shell::{Running, Shell, repository};
+use crate::shell::{Running, Shell, manual};
 
 /// Options, and the most that each is given. Two trials still make two shards.
 const SCALED: [(&str, u64); 6] =
@@ -23,7 +23,7 @@ impl Reader {
     pub(crate) fn new() -> Self {
         let shell = Shell::new();
         std::fs::create_dir(shell.path("examples")).unwrap();
-        for entry in std::fs::read_dir(repository().join("examples")).unwrap() {
+        for entry in std::fs::read_dir(manual().join("examples")).unwrap() {
             let entry = entry.unwrap();
             std::fs::copy(entry.path(), shell.path("examples").join(entry.file_name())).unwrap();
         }

@@ -6,21 +6,26 @@ use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
 
-pub(crate) struct Shell(tempfile::TempDir);
+pub(crate) struct Shell {
+    folder: tempfile::TempDir,
+    claims: tempfile::TempDir,
+}
 
 impl Shell {
     pub(crate) fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self { folder: tempfile::tempdir().unwrap(), claims: tempfile::tempdir().unwrap() }
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_parfocal"));
-        command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
+        command.args(shlex::split(arguments).unwrap()).current_dir(self.folder.path());
         command.env("PARFOCAL_DATA", self.path("data"));
+        // Claims lie in the temporary folder, and a `stop` must not reach other tests' instruments.
+        command.envs(["TMPDIR", "TMP"].map(|name| (name, self.claims.path())));
         command
     }
 
@@ -94,6 +99,12 @@ impl Drop for Running {
 
 pub(crate) fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
+/// The folder with the README, `docs/` and `examples/` that are tried: the repository's own, or a
+/// release's under `.ci/compatibility`.
+pub(crate) fn manual() -> PathBuf {
+    std::env::var_os("PARFOCAL_MANUAL").map_or_else(|| repository().into(), PathBuf::from)
 }
 
 pub(crate) fn number(value: &Value) -> f64 {

@@ -144,7 +144,7 @@ async fn a_program_registers_it_without_editing_ours() -> Result<()> {
 
 #[test]
 fn the_guide_shows_this_very_code() {
-    let guide = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/adding-a-vendor.md");
+    let guide = std::env::var("PARFOCAL_MANUAL").unwrap() + "/docs/adding-a-vendor.md";
     let squeezed = |text: &str| text.split_whitespace().collect::<String>();
     let (guide, source) =
         (std::fs::read_to_string(guide).unwrap(), squeezed(include_str!("vendor.rs")));

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use pulldown_cmark::{CodeBlockKind, Event, Options, Parser, Tag, TagEnd};
 
-use crate::shell::repository;
+use crate::shell::manual;
 
 #[derive(Default)]
 pub(super) struct Page {
@@ -22,10 +22,10 @@ pub(super) struct Page {
 impl Page {
     /// The README first.
     pub(super) fn all() -> Vec<Self> {
-        let docs = std::fs::read_dir(repository().join("docs")).unwrap();
+        let docs = std::fs::read_dir(manual().join("docs")).unwrap();
         let docs = docs.map(|entry| entry.unwrap().path());
         let docs = docs.filter(|path| path.extension().is_some_and(|end| end == "md"));
-        [repository().join("README.md")].into_iter().chain(docs).map(Self::read).collect()
+        [manual().join("README.md")].into_iter().chain(docs).map(Self::read).collect()
     }
 
     fn read(path: PathBuf) -> Self {

@@ -80,7 +80,7 @@ fn follow(page: &Page) {
                 reader.write(name, code);
             }
             ["rust"] => assert!(
-                page.name == VENDOR_GUIDE || doctests.contains(&format!("(\"{}\")", page.name)),
+                page.name == VENDOR_GUIDE || doctests.contains(&format!("/docs/{}", page.name)),
                 "add {} to docs/doctests.rs",
                 page.name
             ),
