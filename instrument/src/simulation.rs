@@ -1,9 +1,10 @@
 //! The simulated hardware behind simulated and emulated devices.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use parfocal_hal::units::{Dimension, Length, Speed};
+use parfocal_hal::units::{Angle, Dimension, Length, Speed};
 use parfocal_hal::{Actuator, Axis, Error, ErrorKind, MirrorAxis, Result, StageRole};
 use parfocal_link::AxisSpec;
 use parfocal_link::emulator::Motor;
@@ -64,6 +65,10 @@ impl Simulation {
                 roles.insert(mirror.layout.axis(role), role);
             }
         }
+        let tilt = sample_tilt(file);
+        if let Some((_, range)) = &tilt {
+            config.mechanics.tilt.get_or_insert([*range.start(), *range.end()].map(Angle));
+        }
         let sparc = Sparc::new(config, options.seed, misalignment)?;
 
         let mut columns = BTreeMap::new();
@@ -94,6 +99,9 @@ impl Simulation {
                 None if let Some((column, axis)) = column => {
                     Wire { actuator: Arc::new(column.clone()), axis, scale: 1.0 }
                 }
+                None if tilt.as_ref().is_some_and(|(tilt, _)| *tilt == name) => {
+                    Wire { actuator: sparc.stage(), axis: "tilt", scale: 1.0 }
+                }
                 None => free_standing(keys, options.seed).map_err(|error| error.on_axis(&name))?,
             };
             wire.scale *= if keys.invert { -1.0 } else { 1.0 };
@@ -101,6 +109,17 @@ impl Simulation {
         }
         Ok(Self { sparc, columns, deflector, wires })
     }
+}
+
+/// The name and range of the axis `t` or `tilt` beside the mirror's `z`, which tilts its sample.
+fn sample_tilt(file: &InstrumentFile) -> Option<(String, RangeInclusive<f64>)> {
+    let (device, _) = file.mirror.as_ref()?.layout.axis(MirrorAxis::Z).split_once('.')?;
+    ["t", "tilt"].into_iter().find_map(|axis| {
+        let name = format!("{device}.{axis}");
+        let keys = find_axis(&file.devices, &name).ok()?;
+        let range = keys.range.clone().filter(|_| keys.dimension == Dimension::Angle)?;
+        Some((name, range))
+    })
 }
 
 /// Reads the image that `config` names as its specimen, unless no frame will be taken.

@@ -6,6 +6,8 @@ use parfocal_hal::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
+use crate::mechanics::Carriage;
+use crate::sparc::check_offset;
 use crate::world::Shared;
 
 /// The most faults that can be waiting or under way. Every device call looks through them.
@@ -125,7 +127,26 @@ impl Faults {
         Ok(())
     }
 
-    /// Ends every fault, and forgets those still to come.
+    /// Makes the counter of `l` or `s` read `metres` more than the truth, as if its last move had
+    /// lost steps. Only a reference search mends that.
+    pub fn lose_steps(&self, axis: &str, metres: f64) -> Result<()> {
+        check_offset("loss", [metres, 0.0, 0.0])?;
+        self.harm(axis, |carriage| carriage.lose_steps(metres))
+    }
+
+    /// Halts `l` or `s` with an alarm, which refuses every move until a reference search clears it.
+    pub fn raise_alarm(&self, axis: &str) -> Result<()> {
+        self.harm(axis, Carriage::raise_alarm)
+    }
+
+    fn harm(&self, axis: &str, harm: impl FnOnce(&mut Carriage)) -> Result<()> {
+        let mut world = self.0.now();
+        let named = world.carriages_of(Device::Mirror).find(|one| one.axis().name == axis);
+        let message = format!("only `l` and `s` have a search that mends this, and not `{axis}`");
+        named.map(harm).ok_or_else(|| Error::new(ErrorKind::InvalidInput, message))
+    }
+
+    /// Ends every injected fault, and forgets those still to come.
     pub fn clear(&self) {
         self.0.clear_faults();
     }

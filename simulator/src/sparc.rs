@@ -52,7 +52,7 @@ impl Sparc {
         self.mirror.clone()
     }
 
-    /// The actuator `sem`, with axes `x`, `y` and `z`. Only `z` has an optical effect.
+    /// The actuator `sem`, with axes `x`, `y`, `z`, and `tilt` if it has one. Only `z` has an optical effect.
     pub fn stage(&self) -> Arc<dyn Actuator> {
         self.stage.clone()
     }

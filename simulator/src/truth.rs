@@ -6,6 +6,7 @@ use parfocal_hal::Position;
 use tokio::time::Instant;
 
 use crate::faults::Device;
+use crate::mechanics::Carriage;
 use crate::world::Shared;
 
 /// The simulator's hidden state, for tests and benches. Never hand it to a strategy.
@@ -59,9 +60,19 @@ impl Truth {
         self.0.now().carriages().any(|(owner, carriage)| owner == device && carriage.is_moving())
     }
 
-    /// Where the motors of all five axes are, as they read once referenced.
+    /// Where the motors of all axes are, as they read once referenced.
     pub fn position(&self) -> Position {
-        self.0.now().carriages().map(|(_, c)| (c.axis().name.clone(), c.position())).collect()
+        self.0.now().read(Carriage::position)
+    }
+
+    /// The same as their controllers count it, which differs by any steps that were lost.
+    pub fn counted(&self) -> Position {
+        self.0.now().read(Carriage::counted)
+    }
+
+    /// How far each axis can still swing from where it will rest.
+    pub fn ringing(&self) -> Position {
+        self.0.now().read(Carriage::ringing)
     }
 
     /// The extremes of `l`, `s`, `z`, `x` or `y`; `None` for any other name.
@@ -102,8 +113,10 @@ pub struct Command {
     pub device: Device,
     /// What it asked for.
     pub kind: CommandKind,
-    /// Where the motors of all five axes were at that instant, as they read once referenced.
+    /// Where the motors of all axes were at that instant, as they read once referenced.
     pub position: Position,
+    /// The same as their controllers counted it, which differs by any steps that were lost.
+    pub counted: Position,
 }
 
 /// What a [`Command`] asked for.

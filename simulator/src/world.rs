@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Error, ErrorKind, Position, Result};
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 
@@ -21,15 +21,17 @@ const LOG_LENGTH: usize = 10_000;
 /// the sample's edge. At the default speeds that is 2 µm of travel.
 const CONTACT_INTERVAL: f64 = 1e-3;
 
-/// The device of each carriage, in the order of [`MechanicsConfig::axes`](crate::config::MechanicsConfig).
-const OWNERS: [Device; 5] =
-    [Device::Mirror, Device::Mirror, Device::Stage, Device::Stage, Device::Stage];
+/// The device of each carriage: `l`, `s`, `z`, `x`, `y` and the tilt.
+const OWNERS: [Device; 6] =
+    [Device::Mirror, Device::Mirror, Device::Stage, Device::Stage, Device::Stage, Device::Stage];
+/// The place of the tilt among them.
+const TILT: usize = 5;
 
 #[derive(Debug)]
 pub(crate) struct World {
     now: Instant,
-    /// l, s, z, x, y.
-    carriages: [Carriage; 5],
+    /// l, s, z, x, y, and the tilt if there is one.
+    carriages: Vec<Carriage>,
     /// Of `l` and `s`, in the optics' x, y and z.
     directions: [[f64; 3]; 2],
     /// Where the source is, from the focus, when no axis is misaligned.
@@ -37,6 +39,7 @@ pub(crate) struct World {
     gap: f64,
     engaged_l: f64,
     overlap: f64,
+    sample_width: f64,
     touching: bool,
     pub(crate) collisions: usize,
     pub(crate) exposures: u64,
@@ -53,12 +56,15 @@ pub(crate) struct World {
 impl World {
     fn new(config: &Config, seed: u64, misalignment: [f64; 3]) -> Self {
         let mechanics = &config.mechanics;
-        let carriages = std::array::from_fn(|i| {
-            let (name, axis) = mechanics.axes()[i];
+        let linear = mechanics.axes().into_iter().enumerate().map(|(i, (name, axis))| {
             let start = if OWNERS[i] == Device::Mirror { mechanics.start } else { Start::Engaged };
             let misalignment = misalignment.get(i).copied().unwrap_or(0.0);
             Carriage::new(name, axis, start, misalignment, Stream::Axis(i).of(seed))
         });
+        let tilt = mechanics.tilt_axis().map(|axis| {
+            Carriage::new("tilt", &axis, Start::Engaged, 0.0, Stream::Axis(TILT).of(seed)).turning()
+        });
+        let carriages = linear.chain(tilt).collect();
         let mut world = Self {
             now: Instant::now(),
             carriages,
@@ -67,6 +73,7 @@ impl World {
             gap: config.mirror.gap.0,
             engaged_l: mechanics.l.engaged.0,
             overlap: mechanics.overlap.0,
+            sample_width: mechanics.sample_width.0,
             touching: false,
             collisions: 0,
             exposures: 0,
@@ -122,9 +129,15 @@ impl World {
         if self.log.len() == LOG_LENGTH {
             self.log.pop_front();
         }
-        let position = self.carriages.iter().map(|c| (c.axis().name.as_str(), c.position()));
-        self.log.push_back(Command { at: self.now, device, kind, position: position.collect() });
+        let position = self.read(Carriage::position);
+        let counted = self.read(Carriage::counted);
+        self.log.push_back(Command { at: self.now, device, kind, position, counted });
         self.commands += 1;
+    }
+
+    /// One value of every axis.
+    pub(crate) fn read(&self, value: impl Fn(&Carriage) -> f64) -> Position {
+        self.carriages.iter().map(|carriage| (&carriage.axis().name, value(carriage))).collect()
     }
 
     fn advance_to(&mut self, now: Instant) {
@@ -146,10 +159,10 @@ impl World {
         }
         let stalled = OWNERS.map(|device| self.has(device, Fault::Stall));
         while seconds > 0.0 {
-            let change = |i: usize| self.carriages[i].next_change().filter(|_| !stalled[i]);
+            let change = |i: usize| self.carriages.get(i)?.next_change().filter(|_| !stalled[i]);
             let mut stretch = (0..OWNERS.len()).filter_map(change).fold(seconds, f64::min);
-            // Only l and z moving together can make contact and lose it again within a stretch.
-            if change(0).is_some() && change(2).is_some() {
+            // Only two of these moving together can make contact and lose it again within a stretch.
+            if [0, 2, TILT].into_iter().filter_map(change).count() > 1 {
                 stretch = stretch.min(CONTACT_INTERVAL);
             }
             for (carriage, stalled) in self.carriages.iter_mut().zip(stalled) {
@@ -163,7 +176,9 @@ impl World {
     fn feel_for_contact(&mut self) {
         let l = &self.carriages[0];
         let over_sample = (l.position() - self.engaged_l).abs() <= self.overlap;
-        let touching = over_sample && self.source()[2] >= self.gap;
+        let tilt = self.carriages.get(TILT).map_or(0.0, Carriage::position);
+        let edge = self.source()[2] + self.sample_width / 2.0 * tilt.sin().abs();
+        let touching = over_sample && edge >= self.gap;
         self.collisions += usize::from(touching && !self.touching);
         self.touching = touching;
     }

@@ -3,13 +3,16 @@
 use std::f64::consts::TAU;
 
 use parfocal_hal::Result;
-use parfocal_hal::units::{Acceleration, Angle, Length, Speed};
+use parfocal_hal::units::{Acceleration, Angle, Length, Speed, Time};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::limits::within;
 
 /// Degrees by which an axis can point the wrong way, and still be the axis that it is named for.
 const MOST_ASKEW: f64 = 30.0;
+/// The tilt's step in radians, its speed in radians a second, and its acceleration. They are those
+/// of a brisk stage, so that no driver's deadline is missed.
+const TILT_MOTOR: [f64; 3] = [1e-5, 0.5, 5.0];
 
 /// The state in which the instrument is found.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,6 +43,11 @@ pub struct MechanicsConfig {
     pub start: Start,
     /// The mirror is over the sample, and can be hit, while `l` is this near to engaged.
     pub overlap: Length,
+    /// The ends of travel of the stage's axis `tilt`. Without them it has no such axis.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tilt: Option<[Angle; 2]>,
+    /// The sample's width. A tilt lifts its edge towards the mirror, and has no optical effect.
+    pub sample_width: Length,
     /// The mirror's long axis.
     #[serde(deserialize_with = "axis::<_, 0>")]
     pub l: AxisConfig,
@@ -70,6 +78,9 @@ impl Default for MechanicsConfig {
             backlash: Length(0.0),
             repeatability: Length(0.0),
             drift: Speed(0.0),
+            ringing: Length(0.0),
+            ringing_period: Time(0.1),
+            ringing_decay: Time(0.1),
         };
         let sideways = axis([5e-3, 152e-3], 78e-3, 100e-9, 2e-3);
         Self {
@@ -78,6 +89,8 @@ impl Default for MechanicsConfig {
             climb: [Angle(0.0); 2],
             start: Start::Engaged,
             overlap: Length(20e-3),
+            tilt: None,
+            sample_width: Length(25e-3),
             l: axis([0.0, 51e-3], 48e-3, 5.9e-9, 2e-3),
             s: axis([-1e-3, 1.5e-3], 1e-3, 5.9e-9, 0.5e-3),
             z: axis([5e-3, 40e-3], 13e-3, 100e-9, 0.5e-3),
@@ -91,6 +104,19 @@ impl MechanicsConfig {
     /// The axes by name. The first three are those of a misalignment.
     pub(crate) fn axes(&self) -> [(&'static str, &AxisConfig); 5] {
         [("l", &self.l), ("s", &self.s), ("z", &self.z), ("x", &self.x), ("y", &self.y)]
+    }
+
+    /// The tilt, if there is one, as an axis that counts a metre for each radian.
+    pub(crate) fn tilt_axis(&self) -> Option<AxisConfig> {
+        let ([low, high], [step, speed, acceleration]) = (self.tilt?, TILT_MOTOR);
+        Some(AxisConfig {
+            range: [Length(low.0), Length(high.0)],
+            engaged: Length(0_f64.clamp(low.0, high.0)),
+            step: Length(step),
+            speed: Speed(speed),
+            acceleration: Acceleration(acceleration),
+            ..Self::default().x
+        })
     }
 
     /// The unit vectors along which `l` and `s` move the mirror, in the optics' x, y and z.
@@ -111,6 +137,11 @@ impl MechanicsConfig {
         within("mechanics.climb[0]", self.climb[0], least, most)?;
         within("mechanics.climb[1]", self.climb[1], least, most)?;
         within("mechanics.overlap", self.overlap, Length(0.0), Length(1.0))?;
+        within("mechanics.sample_width", self.sample_width, Length(0.0), Length(1.0))?;
+        if let Some([low, high]) = self.tilt {
+            within("mechanics.tilt[0]", low, Angle(-TAU), Angle(TAU))?;
+            within("mechanics.tilt[1]", high, Angle(low.0 + TILT_MOTOR[0]), Angle(TAU))?;
+        }
         self.axes().into_iter().try_for_each(|(name, axis)| axis.validate(name))?;
         // The reference switches are at 0, which must be within reach.
         for (name, axis) in &self.axes()[..2] {
@@ -146,6 +177,13 @@ pub struct AxisConfig {
     pub repeatability: Length,
     /// Steady creep of the load, in a direction drawn from the seed. The read-back does not show it.
     pub drift: Speed,
+    /// How far the load swings once the motor has stopped. The read-back shows it, but the axis no
+    /// longer calls itself moving.
+    pub ringing: Length,
+    /// The time of one whole swing.
+    pub ringing_period: Time,
+    /// The time in which the swing shrinks by a factor of e.
+    pub ringing_decay: Time,
 }
 
 impl AxisConfig {
@@ -161,6 +199,9 @@ impl AxisConfig {
         within(&key("scale_error"), self.scale_error, -0.5, 0.5)?;
         within(&key("backlash"), self.backlash, none, most)?;
         within(&key("repeatability"), self.repeatability, none, most)?;
+        within(&key("ringing"), self.ringing, none, most)?;
+        within(&key("ringing_period"), self.ringing_period, Time(1e-3), Time(10.0))?;
+        within(&key("ringing_decay"), self.ringing_decay, Time(1e-3), Time(10.0))?;
         within(&key("drift"), self.drift, Speed(0.0), Speed(1e-3))
     }
 }
@@ -180,6 +221,9 @@ fn axis<'de, D: Deserializer<'de>, const INDEX: usize>(table: D) -> Result<AxisC
         backlash: Option<Length>,
         repeatability: Option<Length>,
         drift: Option<Speed>,
+        ringing: Option<Length>,
+        ringing_period: Option<Time>,
+        ringing_decay: Option<Time>,
     }
     let (given, defaults) = (Given::deserialize(table)?, MechanicsConfig::default());
     let default = defaults.axes()[INDEX].1;
@@ -194,5 +238,8 @@ fn axis<'de, D: Deserializer<'de>, const INDEX: usize>(table: D) -> Result<AxisC
         backlash: given.backlash.unwrap_or(default.backlash),
         repeatability: given.repeatability.unwrap_or(default.repeatability),
         drift: given.drift.unwrap_or(default.drift),
+        ringing: given.ringing.unwrap_or(default.ringing),
+        ringing_period: given.ringing_period.unwrap_or(default.ringing_period),
+        ringing_decay: given.ringing_decay.unwrap_or(default.ringing_decay),
     })
 }

@@ -4,6 +4,7 @@ use async_trait::async_trait;
 use parfocal_hal::{Actuator, Axis, Error, ErrorKind, Position, Result, Status};
 
 use crate::faults::{Device, Fault};
+use crate::mechanics::ALARM;
 use crate::truth::CommandKind;
 use crate::world::Shared;
 
@@ -47,6 +48,10 @@ impl Actuator for Controller {
         }
         for (axis, target) in target.iter() {
             self.axis(axis)?.check_target(target).map_err(|error| error.on_device(self.name()))?;
+        }
+        let alarmed = world.carriages_of(self.device).filter(|carriage| carriage.has_alarm());
+        if let Some(axis) = alarmed.map(|c| &c.axis().name).find(|a| target.get(a).is_some()) {
+            return Err(Error::new(ErrorKind::Device, ALARM).on_device(self.name()).on_axis(axis));
         }
         for carriage in world.carriages_of(self.device) {
             if let Some(target) = target.get(&carriage.axis().name) {

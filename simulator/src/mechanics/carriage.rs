@@ -1,5 +1,9 @@
 //! One axis: a motor with a step counter, and a load behind play, scatter and drift.
 
+use std::f64::consts::TAU;
+use std::time::Duration;
+
+use parfocal_hal::units::Dimension;
 use parfocal_hal::{Axis, AxisStatus, Limit};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
@@ -9,6 +13,9 @@ use super::profile::Profile;
 use crate::config::{AxisConfig, Start};
 use crate::truth::Travel;
 
+/// What a drive reports while it holds its alarm.
+pub(crate) const ALARM: &str = "following error; reference it to clear the alarm";
+
 /// Positions are in the coordinates of the referenced axis, whatever the counter reads.
 #[derive(Debug)]
 pub(crate) struct Carriage {
@@ -17,6 +24,11 @@ pub(crate) struct Carriage {
     motor: Profile,
     /// What the counter reads, less the motor's position. Zero once referenced.
     counter_offset: f64,
+    /// The part of that offset which comes from lost steps, and which the controller knows nothing of.
+    lost_steps: f64,
+    has_alarm: bool,
+    /// Seconds since the motor's latest move ended; `None` before the first, and during one.
+    rested_for: Option<f64>,
     referenced: bool,
     referencing: bool,
     /// The end of travel that cuts the present move short.
@@ -43,7 +55,10 @@ impl Carriage {
     ) -> Self {
         let [low, high] = config.range;
         let mut axis = Axis::new(name, low.0..=high.0, config.step.0, config.speed.0);
-        axis.latency = std::time::Duration::ZERO;
+        // Its status tells the truth at once, unless its flag drops while it still swings.
+        if config.ringing.0 == 0.0 {
+            axis.latency = Duration::ZERO;
+        }
         let engaged = on_step(&axis, config.engaged.0);
         let position = if start == Start::Parked { 0.0 } else { engaged };
         // Nobody knows from which side the last move came.
@@ -53,6 +68,9 @@ impl Carriage {
             config: config.clone(),
             motor: Profile::at_rest(position, config.speed.0, config.acceleration.0),
             counter_offset: if start == Start::Unreferenced { -position } else { 0.0 },
+            lost_steps: 0.0,
+            has_alarm: false,
+            rested_for: None,
             referenced: start != Start::Unreferenced,
             referencing: false,
             blocked: None,
@@ -64,6 +82,12 @@ impl Carriage {
             travel: Travel { commanded: None, reached: position..=position },
             rng,
         }
+    }
+
+    /// The same axis, counting a radian for each metre.
+    pub(crate) fn turning(mut self) -> Self {
+        self.axis.dimension = Dimension::Angle;
+        self
     }
 
     pub(crate) fn axis(&self) -> &Axis {
@@ -78,13 +102,47 @@ impl Carriage {
         self.motor.position()
     }
 
+    /// The position as a referenced controller counts it, with the steps that it has lost.
+    pub(crate) fn counted(&self) -> f64 {
+        self.position() + self.lost_steps
+    }
+
+    /// Makes the counter read `distance` more than the truth, until the next reference search.
+    pub(crate) fn lose_steps(&mut self, distance: f64) {
+        let distance = (distance / self.axis.step).round() * self.axis.step;
+        self.counter_offset += distance;
+        self.lost_steps += distance;
+    }
+
+    /// Halts the motor, which then takes no move until a reference search.
+    pub(crate) fn raise_alarm(&mut self) {
+        self.stop(true);
+        self.has_alarm = true;
+    }
+
+    pub(crate) fn has_alarm(&self) -> bool {
+        self.has_alarm
+    }
+
+    /// How far the load can still swing from where it will rest.
+    pub(crate) fn ringing(&self) -> f64 {
+        let left = |seconds: f64| (-seconds / self.config.ringing_decay.0).exp();
+        self.config.ringing.0 * self.rested_for.map_or(0.0, left)
+    }
+
+    /// How far it has swung at this instant.
+    fn swing(&self) -> f64 {
+        let turns = self.rested_for.unwrap_or(0.0) / self.config.ringing_period.0;
+        self.ringing() * (TAU * turns).sin()
+    }
+
     pub(crate) fn is_moving(&self) -> bool {
         self.motor.is_moving()
     }
 
     /// How far the load is past the focus, in the axis' own direction.
     pub(crate) fn misalignment(&self) -> f64 {
-        (self.load - self.focus) * self.scale() + self.scatter + self.drift
+        (self.load - self.focus) * self.scale() + self.scatter + self.drift + self.swing()
     }
 
     /// Shifts the focus so that the load is `misalignment` past it.
@@ -104,11 +162,12 @@ impl Carriage {
 
     /// What the controller reports.
     pub(crate) fn status(&self) -> AxisStatus {
-        let counter = self.position() + self.counter_offset;
+        let counter = self.position() + self.swing() + self.counter_offset;
         let steps = (counter / self.axis.step).round();
         let mut status = AxisStatus::new(steps * self.axis.step, self.is_moving());
         status.referenced = self.referenced;
         status.limit = self.blocked.filter(|_| !self.is_moving());
+        status.fault = self.has_alarm.then(|| ALARM.into());
         status
     }
 
@@ -129,6 +188,7 @@ impl Carriage {
     }
 
     pub(crate) fn start_reference(&mut self) {
+        self.has_alarm = false;
         self.aim(0.0);
         (self.referenced, self.referencing) = (false, true);
         self.run(0.0, false);
@@ -157,15 +217,21 @@ impl Carriage {
     /// Lets `seconds` pass, which unless `stalled` must not pass the next change.
     pub(crate) fn run(&mut self, seconds: f64, stalled: bool) {
         self.drift += self.drift_speed * seconds;
+        let was_moving = self.is_moving();
         if !stalled {
             self.motor.run(seconds);
         }
+        self.rested_for = match was_moving {
+            true => (!self.is_moving()).then_some(0.0),
+            false => self.rested_for.map(|before| before + seconds),
+        };
         let (motor, play) = (self.position(), self.config.backlash.0 / 2.0);
         self.load = self.load.clamp(motor - play, motor + play);
         let reached = &self.travel.reached;
         self.travel.reached = reached.start().min(motor)..=reached.end().max(motor);
         if self.referencing && !self.is_moving() {
             (self.counter_offset, self.referenced, self.referencing) = (0.0, true, false);
+            self.lost_steps = 0.0;
         }
     }
 

@@ -3,4 +3,4 @@
 mod carriage;
 mod profile;
 
-pub(crate) use carriage::Carriage;
+pub(crate) use carriage::{ALARM, Carriage};
