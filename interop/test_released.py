@@ -34,7 +34,7 @@ move sem.q=1mm
 reference mirror.s --instant
 park --instant
 engage --instant
-stop
+stop --instrument instrument.toml
 snap --out spot.tif --instant
 spot spot.tif
 render --source 30um,-20um,25um --out fan.tif

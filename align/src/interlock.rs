@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Position, Result};
 
-use crate::{Mirror, MirrorState, Parking};
+use crate::{MirrorState, Parking};
 
 /// Pause between readings of the interlock.
 const POLL: Duration = Duration::from_millis(50);
@@ -47,42 +47,17 @@ impl<T> Supervised<Result<T>> {
     }
 }
 
-/// Runs `work` while watching the mirror's interlock. When that trips while the mirror is not
-/// parked, `work`'s token is cancelled and, once it has returned, the mirror is parked.
-/// An unreferenced mirror never moves on its own,
-/// and `cancel` ends the parking too. Dropping it stops the hardware.
-pub async fn supervise<T, F: Future<Output = T>>(
-    mirror: &Mirror,
-    cancel: &CancellationToken,
-    work: impl FnOnce(CancellationToken) -> F,
-) -> Supervised<T> {
-    let returned = CancellationToken::new();
-    let telling_its_end = |token| async {
-        let _cancel_at_the_end = returned.clone().drop_guard();
-        work(token).await
-    };
-    Parking::new(mirror.clone()).watch(false, returned.cancelled(), cancel, telling_its_end).await
-}
-
 impl Parking {
-    /// [`supervise`], but the mirror parks as soon as it is at rest, even if `work` is still saving
-    /// its results, and the park tells its progress. If the user has asked for the mirror to be
-    /// referenced, `is_referencing` lets even an unreferenced one be parked.
-    #[doc(hidden)]
+    /// Runs `work` while watching the mirror's interlock. When that trips while the mirror is not
+    /// parked, `work`'s token is cancelled. The mirror parks as soon as it is at rest, even if `work`
+    /// is still saving its results.
+    ///
+    /// An unreferenced mirror never moves on its own, unless the user has asked for it to be
+    /// referenced, which `is_referencing` says. `cancel` ends the parking too. Dropping it stops the
+    /// hardware.
     pub async fn supervise<T, F: Future<Output = T>>(
         &self,
         is_referencing: bool,
-        cancel: &CancellationToken,
-        work: impl FnOnce(CancellationToken) -> F,
-    ) -> Supervised<T> {
-        self.watch(is_referencing, async {}, cancel, work).await
-    }
-
-    /// After a trip that cancels `work`, the park waits for `may_park`.
-    async fn watch<T, F: Future<Output = T>>(
-        &self,
-        is_referencing: bool,
-        may_park: impl Future<Output = ()>,
         cancel: &CancellationToken,
         work: impl FnOnce(CancellationToken) -> F,
     ) -> Supervised<T> {
@@ -106,11 +81,7 @@ impl Parking {
             }
         }
         token.cancel();
-        let park = async {
-            may_park.await;
-            self.park_after_trip(is_referencing, cancel).await
-        };
-        let (result, parked) = tokio::join!(work, park);
+        let (result, parked) = tokio::join!(work, self.park_after_trip(is_referencing, cancel));
         Supervised { result, tripped, parked }
     }
 

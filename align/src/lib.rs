@@ -2,8 +2,7 @@
 //!
 //! An [`Alignment`] runs a [`Strategy`] and ends in an [`Outcome`]. The strategy sees only a
 //! [`Probe`], which keeps it inside the search envelope and the frame budget. [`Parking`] brings
-//! the mirror in and out, [`preflight`] says whether it is ready, and [`supervise`] parks it when
-//! its interlock trips.
+//! the mirror in and out, also when its interlock trips, and [`preflight`] says whether it is ready.
 //!
 //! ```
 //! use parfocal_align::{Alignment, Fit, Mirror, Verdict};
@@ -42,7 +41,7 @@ pub use calibration::Calibration;
 pub use check::verify;
 pub use event::{Event, Progress};
 pub use fit::Fit;
-pub use interlock::{Supervised, supervise};
+pub use interlock::Supervised;
 pub use observation::Observation;
 pub use outcome::{Outcome, Verdict};
 pub use parfocal_hal::{Mirror, MirrorAxis};

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use parfocal_hal::{
-    CancellationToken, Error, ErrorKind, Move, Position, Result, Status, unless_cancelled,
+    AxisStatus, CancellationToken, Errand, Error, ErrorKind, Move, Position, Result, Status,
+    unless_cancelled,
 };
 use serde::Serialize;
 
@@ -99,6 +100,8 @@ impl Parking {
     /// Retracts the mirror and references it: `s`, then `l`, unless the layout says otherwise.
     /// It works from any state, and returns the position of both axes. With `l` away from engaged,
     /// `s` goes to its parked place without a search for its switch.
+    ///
+    /// An axis that meets its switch early or holds an alarm is mended by a search, wherever `l` is.
     pub async fn park(&self, cancel: &CancellationToken) -> Result<Position> {
         let _turn =
             unless_cancelled(cancel, async { Ok(self.mirror.parking_turn().await) }).await?;
@@ -136,9 +139,13 @@ impl Parking {
         let kind = match self.classify(&status)? {
             MirrorState::Parked | MirrorState::Engaged => {
                 let actions = self.order().map(|axis| Action::Insert(axis, engaged[axis as usize]));
-                for axis in self.order() {
-                    let described = self.mirror.stage().axis(self.mirror.axis(axis))?;
-                    described.check_target(engaged[axis as usize])?;
+                // Or `s` could go in, only for `l` to be refused.
+                let route = self.order().map(|axis| {
+                    Move::to([(self.mirror.axis(axis), engaged[axis as usize])].into()).in_steps()
+                });
+                let rehearsal = self.mirror.stage().first_refused(&route);
+                if let Some((_, refusal)) = unless_cancelled(cancel, rehearsal).await? {
+                    return Err(refusal);
                 }
                 return self.carry_out(&actions, &status, cancel).await;
             }
@@ -181,7 +188,7 @@ impl Parking {
     fn is_near(&self, status: &Status, axis: MirrorAxis, place: [f64; 2]) -> bool {
         let off = |now: f64| (now - place[axis as usize]).abs();
         let now = status.axis(self.mirror.axis(axis));
-        now.is_ok_and(|now| off(now.position) <= self.mirror.layout().near)
+        now.is_ok_and(|now| off(now.position) <= self.mirror.layout().near_on(axis))
     }
 
     fn classify(&self, status: &Status) -> Result<MirrorState> {
@@ -213,9 +220,12 @@ impl Parking {
             let done = (1.0 - remaining_seconds / total).clamp(0.0, 1.0);
             (self.listener)(&Step { phase: phase.into(), done, remaining_seconds });
         };
-        let mut position = before.position();
+        let (mut position, mut failed_search) = (before.position(), None);
         for (index, &action) in actions.iter().enumerate() {
             let (axis, target) = action.goal();
+            if failed_search.as_ref().is_some_and(|(lost, _)| *lost == axis) {
+                continue;
+            }
             let phase =
                 format!("{} {axis}", if target.is_some() { "moving" } else { "referencing" });
             let (later, began) =
@@ -235,18 +245,75 @@ impl Parking {
             let act = self.act(action, cancel);
             let reached =
                 tokio::select! { biased; never = follow => never, reached = act => reached };
-            position.extend(reached?.iter());
+            match reached {
+                // A dead switch on one axis must not keep the other over the sample.
+                Err(error) if self.has_left_it_parked(action, &error).await => {
+                    failed_search = Some((axis, error));
+                }
+                reached => position.extend(reached?.iter()),
+            }
+        }
+        if let Some((_, error)) = failed_search {
+            return Err(error.with_note("the mirror is out of the way, but not referenced"));
         }
         report("done", 0.0);
         Ok(position)
     }
 
+    /// Whether `error` is the device's refusal of a search that was only to refresh a known position,
+    /// and the axis still stands where it was parked.
+    async fn has_left_it_parked(&self, action: Action, error: &Error) -> bool {
+        let Action::Search { axis, is_needed: false } = action else { return false };
+        let parked = self.mirror.layout().parked[axis as usize];
+        let is_parked = |now: AxisStatus| !now.moving && (now.position - parked).abs() <= TUCKED_IN;
+        error.kind() == ErrorKind::Device && self.read_one(axis).await.is_ok_and(is_parked)
+    }
+
+    async fn read_one(&self, axis: MirrorAxis) -> Result<AxisStatus> {
+        let name = self.mirror.axis(axis);
+        self.mirror.stage().status_of(&[name.to_owned()]).await?.axis(name).cloned()
+    }
+
+    /// Moves `axis` to its parked place. Lost steps make it meet its switch too early, and a drive may
+    /// hold an alarm; a search mends both. A move that was stopped is never taken up again.
+    async fn retract(
+        &self,
+        axis: MirrorAxis,
+        parked: f64,
+        cancel: &CancellationToken,
+    ) -> Result<Position> {
+        let (stage, name) = (self.mirror.stage(), self.mirror.axis(axis));
+        let go = || stage.perform(Move::to([(name, parked)].into()).in_steps().parking(), cancel);
+        let error = match go().await {
+            Err(error) if matches!(error.kind(), ErrorKind::LimitSwitch | ErrorKind::Device) => {
+                error
+            }
+            ended => return ended,
+        };
+        let now = match unless_cancelled(cancel, self.read_one(axis)).await {
+            Ok(now) if !now.moving && (now.limit.is_some() || now.fault.is_some()) => now,
+            _ => return Err(error),
+        };
+        let errand = Errand { is_parking: true, ..Errand::default() };
+        match stage.reference_on(errand, name, cancel).await {
+            Ok(_) => go().await,
+            // Without a search, its end switch is as far out as it goes.
+            Err(none) if none.kind() == ErrorKind::Unsupported => {
+                let is_out = (now.position - parked).abs() <= self.mirror.layout().near_on(axis);
+                let is_out = is_out && error.kind() == ErrorKind::LimitSwitch;
+                if is_out { Ok([(name, now.position)].into()) } else { Err(error) }
+            }
+            Err(failed) => Err(failed),
+        }
+    }
+
     async fn act(&self, action: Action, cancel: &CancellationToken) -> Result<Position> {
         let (stage, name) = (self.mirror.stage(), self.mirror.axis(action.goal().0));
-        let to = |target| Move::to(Position::from([(name, target)])).in_steps();
         match action {
-            Action::Insert(_, target) => stage.perform(to(target), cancel).await,
-            Action::Retract(_, target) => stage.perform(to(target).parking(), cancel).await,
+            Action::Insert(_, target) => {
+                stage.perform(Move::to([(name, target)].into()).in_steps(), cancel).await
+            }
+            Action::Retract(axis, target) => self.retract(axis, target, cancel).await,
             Action::Search { is_needed, .. } => {
                 match stage.reference(&[name.to_owned()], cancel).await {
                     // An axis without a search always knows its position.

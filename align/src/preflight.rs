@@ -30,6 +30,12 @@ pub async fn preflight(mirror: &Mirror) -> Result<Option<Objection>> {
         match Parking::new(mirror.clone()).state().await? {
             MirrorState::Engaged => {}
             MirrorState::Parked => return refuse("the mirror is parked; engage it first"),
+            MirrorState::InBetween => {
+                return refuse(
+                    "the mirror is in between; park it, then engage it. If its focus does lie where \
+                     it stands, make that its `engaged` position",
+                );
+            }
             state => return refuse(&format!("the mirror is {state}; park it, then engage it")),
         }
     }

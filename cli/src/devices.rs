@@ -60,11 +60,17 @@ impl Which {
     }
 }
 
-/// Whoever forgets `--instrument` must not believe that the real mirror is parked, or has stopped.
-pub(crate) fn say_if_built_in(file: &InstrumentFile) {
-    if file.path().is_none() {
-        note("on the simulator, since no --instrument was given");
+/// Whoever forgets `--instrument` must not believe that the real mirror is parked. A script may show
+/// only the result, so that says it too.
+fn tell_if_simulated(file: &InstrumentFile, mut answer: Answer) -> Answer {
+    if let Some(json) = answer.json.as_object_mut() {
+        json.insert("simulated".into(), (!file.has_hardware()).into());
     }
+    if file.path().is_none() {
+        let line = "That was the simulator. For your hardware, add --instrument FILE.";
+        answer.text = format!("{}\n{line}", answer.text.trim_end());
+    }
+    answer
 }
 
 impl Devices {
@@ -147,7 +153,9 @@ impl Devices {
         builder: Builder,
         work: impl AsyncFnOnce(&Session, &CancellationToken) -> Result<Answer>,
     ) -> Result<Answer> {
-        say_if_built_in(file);
+        if file.path().is_none() {
+            note("on the simulator, since no --instrument was given");
+        }
         let signal = interrupt::listen()?;
         self.block_on(async {
             let opened = signal.run_until_cancelled(builder.open(file)).await;
@@ -161,7 +169,7 @@ impl Devices {
             // The interlock may have set off a park of its own.
             signal.run_until_cancelled(session.idle()).await;
             session.close().await;
-            answer
+            answer.map(|answer| tell_if_simulated(file, answer))
         })
     }
 

@@ -162,7 +162,8 @@ impl Axis {
         Ok(())
     }
 
-    pub(crate) fn is_below_step(&self, distance: f64) -> bool {
+    /// Whether `distance` is less than the device can move.
+    pub fn is_below_step(&self, distance: f64) -> bool {
         self.shortest_way(distance).abs() < self.step * (1.0 - ROUNDING)
     }
 

@@ -87,7 +87,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use frame::Frame;
 // For Parfocal's own crates, and no part of the stable API.
 #[doc(hidden)]
-pub use guards::briefing::Errand;
+pub use guards::briefing::{Errand, MirrorSight};
 pub use imager::Imager;
 pub use input::Input;
 #[cfg(feature = "mock")]
@@ -104,7 +104,7 @@ pub use setpoints::Setpoints;
 // For Parfocal's own crates, and no part of the stable API.
 #[doc(hidden)]
 pub use spelling::{nearest, suggest};
-pub use stage::{Move, Stage};
+pub use stage::{Move, SearchLog, Stage};
 pub use status::{AxisStatus, Limit, Status};
 pub use tokio_util::sync::CancellationToken;
 #[cfg(feature = "mock")]

@@ -1,5 +1,6 @@
 //! Which devices make up a cathodoluminescence mirror, and where it rests.
 
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::sync::Arc;
 
@@ -7,6 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::guards::Interlock;
 use crate::{Beam, Error, ErrorKind, Imager, Result, Stage, suggest};
+
+/// The share of its way from parked to engaged within which `s` counts as being at either end.
+const NEAR_SHARE: f64 = 1.0 / 3.0;
+/// Metres. An `s` whose way is shorter tells nothing of whether the mirror is in, since a new sample
+/// can need as much.
+const TELLING_TRAVEL: f64 = 0.3e-3;
 
 /// One of the three motions that bring the glowing point to the mirror's focus. There will
 /// never be more.
@@ -60,7 +67,7 @@ pub struct MirrorLayout {
     pub engaged: Option<[f64; 2]>,
     /// `l` and `s` out of the way. Default: the reference position, 0.
     pub parked: [f64; 2],
-    /// This near counts as parked or engaged. Default: 2 mm.
+    /// This near counts as parked or engaged, though `s` [may have to be nearer](Self::near_on). Default: 2 mm.
     pub near: f64,
     /// The axis that engages first and parks last. Default: `l`.
     pub engage_first: MirrorAxis,
@@ -91,6 +98,27 @@ impl MirrorLayout {
             MirrorAxis::S => [MirrorAxis::L, MirrorAxis::S],
             _ => [MirrorAxis::S, MirrorAxis::L],
         }
+    }
+
+    /// How near `axis` must be to count as parked or engaged. The whole way of `s` is often less than
+    /// [`near`](Self::near), so it must also be within a third of that way.
+    pub fn near_on(&self, axis: MirrorAxis) -> f64 {
+        let travel = self.engaged.map_or(0.0, |[_, s]| (s - self.parked[1]).abs());
+        match axis {
+            MirrorAxis::S if travel > TELLING_TRAVEL => self.near.min(NEAR_SHARE * travel),
+            _ => self.near,
+        }
+    }
+
+    /// The stage's name for `l`, and the positions at which it is not parked. `None` for a mirror that
+    /// does not retract, and so is always over the sample.
+    pub(crate) fn over_sample(&self) -> Option<(&str, RangeInclusive<f64>)> {
+        let ([engaged, _], [parked, _]) = (self.engaged?, self.parked);
+        let span = match engaged > parked {
+            true => parked + self.near..=f64::INFINITY,
+            false => f64::NEG_INFINITY..=parked - self.near,
+        };
+        Some((self.axis(MirrorAxis::L), span))
     }
 
     /// The stage's name for `axis`.
@@ -147,12 +175,6 @@ impl Mirror {
     /// Adds the interlock that parks the mirror. Give the stage's guard the same one.
     pub fn with_interlock(self, interlock: Interlock) -> Self {
         Self { interlock: Some(interlock), ..self }
-    }
-
-    /// Leaves watching the interlock to the caller. The stage's guard still holds.
-    #[doc(hidden)]
-    pub fn without_interlock(self) -> Self {
-        Self { interlock: None, ..self }
     }
 
     /// The stage.

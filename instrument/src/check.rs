@@ -34,7 +34,11 @@ impl Instrument {
         let parts = &self.shared.parts;
         let options = match allowed {
             Allowed::Moving(travel) if parts.unreachable.is_empty() => {
-                conformance::Options::new().with_moves(travel).with_settings()
+                let options = conformance::Options::new().with_moves(travel).with_settings();
+                // Only our own stage knows of a failed search that its device has forgotten.
+                let lost = self.stage().lost_axes();
+                let axes = self.stage().axes().iter().map(|axis| axis.name.clone());
+                options.with_axes(&Vec::from_iter(axes.filter(|axis| !lost.contains(axis))))
             }
             _ => conformance::Options::new(),
         };

@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
+use parfocal_hal::guards::SampleStage;
 use parfocal_hal::milling::{GasInjector, Miller};
-use parfocal_hal::{Actuator, Beam, Camera, Controls, Input, Vacuum};
+use parfocal_hal::{Actuator, Beam, Camera, Controls, Input, Result, Vacuum};
 
 type Inputs = Arc<dyn Fn(u8) -> Arc<dyn Input> + Send + Sync>;
+type MirrorNotice = Arc<dyn Fn(SampleStage) -> BoxFuture<'static, Result<()>> + Send + Sync>;
 
 /// The traits that one device implements, as its [`Plan`](crate::Plan) hands them over.
 #[derive(Clone, Default)]
@@ -20,6 +23,8 @@ pub struct Device {
     pub(crate) inputs: Option<Inputs>,
     pub(crate) miller: Option<Arc<dyn Miller>>,
     pub(crate) gas: Option<Arc<dyn GasInjector>>,
+    /// For a device that others can use too: tells its computer that a mirror hangs over its axes.
+    pub(crate) tell_of_mirror: Option<MirrorNotice>,
     /// Until it is opened as a device of its own.
     pub(crate) ion_column: Option<Box<Device>>,
 }

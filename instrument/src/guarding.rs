@@ -3,12 +3,17 @@
 use std::sync::Arc;
 
 use parfocal_hal::adapters::Combined;
-use parfocal_hal::guards::{Blanking, Guarded, GuardedBeam, GuardedVacuum, Interlock, Rule};
-use parfocal_hal::{Beam, Error, ErrorKind, Position, Result, Stage, StageRole, async_trait};
+use parfocal_hal::guards::{
+    Blanking, Clearance, Guarded, GuardedBeam, GuardedVacuum, Interlock, Rule,
+};
+use parfocal_hal::{
+    Actuator, Beam, Error, ErrorKind, Position, Result, Stage, StageRole, async_trait,
+};
 
 use crate::InstrumentFile;
 use crate::column::ColumnParts;
 use crate::instrument::Parts;
+use crate::journal::Journal;
 use crate::lookup::offered;
 
 /// The rule `blank_between_exposures` at work.
@@ -21,14 +26,31 @@ pub(crate) struct ExposureGuard {
 }
 
 impl Parts {
-    /// Every axis behind its rules, and the interlock if there is one.
-    pub(crate) fn guard_axes(&self, file: &InstrumentFile) -> Result<(Guarded, Option<Interlock>)> {
+    /// Sends the changes to the settings of real devices through `journal`. It comes before any guard,
+    /// so that what a guard changes is noted too.
+    pub(crate) fn note_settings(&mut self, file: &InstrumentFile, journal: &Arc<Journal>) {
+        let main = ColumnParts::of(file, self).main.map(String::from);
+        for (name, device) in self.devices.iter_mut().filter(|(name, _)| file.is_real(name)) {
+            let rests_blanked = file.guards.blank_between_exposures && main.as_ref() == Some(name);
+            device.beam = device.beam.take().map(|beam| journal.beam(name, beam, rests_blanked));
+            device.camera = device.camera.take().map(|camera| journal.camera(name, camera));
+            device.controls =
+                device.controls.take().map(|controls| journal.controls(name, controls));
+        }
+    }
+
+    /// Every axis behind its rules, those between the sample and the mirror, and any interlock.
+    pub(crate) fn guard_axes(
+        &self,
+        file: &InstrumentFile,
+    ) -> Result<(Guarded, Clearance, Option<Interlock>)> {
         let actuators = self.devices.iter().filter_map(|(_, device)| device.actuator.clone());
         let all = Guarded::new(actuators.fold(Combined::new(), Combined::with_prefixed));
         let unconfirmed = file.mirror.iter().flat_map(|mirror| &mirror.unconfirmed);
         let rules = unconfirmed.map(|axis| Rule::unconfirmed(axis));
         let mut guarded = rules.chain(file.guards.rules.clone()).try_fold(all, Guarded::with)?;
-        guarded = self.guard_sample(file, guarded)?;
+        let clearance = self.clearance(file, guarded.axes())?;
+        guarded = self.guard_sample(file, guarded.with_clearance(clearance.clone())?)?;
         if let Some(share) = file.guards.field_share {
             let column = ColumnParts::of(file, self);
             let axes: Vec<_> = [StageRole::X, StageRole::Y]
@@ -39,12 +61,12 @@ impl Parts {
             guarded = guarded.with_field_share(&axes, beam, share)?;
         }
         let Some((keys, mirror)) = file.guards.interlock.as_ref().zip(file.mirror.as_ref()) else {
-            return Ok((guarded, None));
+            return Ok((guarded, clearance, None));
         };
         let inputs = offered(self, "device with inputs", &keys.device, |_, d| d.inputs.clone())?;
         let interlock = Interlock::new(inputs(keys.input), keys.trips_when_high);
         let parked: Position = mirror.layout.axes.iter().zip(mirror.layout.parked).collect();
-        Ok((guarded.with_interlock(interlock.clone(), parked)?, Some(interlock)))
+        Ok((guarded.with_interlock(interlock.clone(), parked)?, clearance, Some(interlock)))
     }
 
     /// Ties each vacuum system to the beams that shine into it: the column's to all of them, and
@@ -100,13 +122,21 @@ impl Parts {
     }
 
     /// Sends the shifts of a deflector that is also the axes `x` and `y` through `stage`, so that
-    /// the keys and guards of those axes hold for it too.
-    pub(crate) fn guard_deflectors(&mut self, stage: &Stage) {
+    /// the keys and guards of those axes hold for it too; and those of a real one through `journal`.
+    pub(crate) fn guard_deflectors(
+        &mut self,
+        file: &InstrumentFile,
+        stage: &Stage,
+        journal: &Arc<Journal>,
+    ) {
         for (name, device) in &mut self.devices {
             let axes = ["x", "y"].map(|axis| format!("{name}.{axis}"));
             if device.deflector.is_some() && axes.iter().all(|axis| stage.axis(axis).is_ok()) {
                 device.deflector =
                     Some(Arc::new(Deflector { name: name.clone(), stage: stage.clone(), axes }));
+            }
+            if file.is_real(name) {
+                device.deflector = device.deflector.take().map(|it| journal.beam(name, it, false));
             }
         }
     }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use futures_util::FutureExt;
 use futures_util::future::{join, join_all};
-use parfocal_hal::guards::Interlock;
+use parfocal_hal::guards::{Clearance, Interlock};
 use parfocal_hal::milling::{IonColumn, Mill};
 use parfocal_hal::{
     Actuator, Beam, CancellationToken, Error, Imager, Mirror, MirrorAxis, Position, Result, Stage,
@@ -15,6 +15,7 @@ use parfocal_link::emulator::{Faults, Server};
 use parfocal_simulator::{Column, Sparc};
 
 use crate::guarding::ExposureGuard;
+use crate::journal::{Journal, Searches};
 use crate::lock::Claim;
 use crate::{Device, InstrumentFile};
 
@@ -58,7 +59,19 @@ impl Parts {
 #[derive(Clone)]
 pub struct Instrument {
     pub(crate) shared: Arc<Shared>,
-    claim: Arc<Claim>,
+    holding: Arc<Holding>,
+}
+
+/// What ends with the last clone of an instrument. The journal is closed while the claim still holds.
+pub(crate) struct Holding {
+    pub(crate) journal: Arc<Journal>,
+    pub(crate) claim: Claim,
+}
+
+impl Drop for Holding {
+    fn drop(&mut self) {
+        self.journal.close();
+    }
 }
 
 pub(crate) struct Shared {
@@ -70,6 +83,8 @@ pub(crate) struct Shared {
     pub(crate) imagers: BTreeMap<String, Imager>,
     pub(crate) ion_column: Option<IonColumn>,
     interlock: Option<Interlock>,
+    pub(crate) clearance: Clearance,
+    pub(crate) journal: Arc<Journal>,
     pub(crate) exposure_guard: Option<ExposureGuard>,
     stops: Mutex<CancellationToken>,
     /// What the latest check moves through. It lives until that check's last stop is confirmed.
@@ -80,14 +95,16 @@ impl Instrument {
     pub(crate) fn assemble(
         file: &InstrumentFile,
         mut parts: Parts,
-        mut claim: Claim,
+        mut holding: Holding,
     ) -> Result<Self> {
+        let journal = holding.journal.clone();
+        parts.note_settings(file, &journal);
         parts.guard_chambers(file);
         let exposure_guard = parts.guard_exposures(file)?;
-        let (guarded, interlock) = parts.guard_axes(file)?;
+        let (guarded, clearance, interlock) = parts.guard_axes(file)?;
         let guarded: Arc<dyn Actuator> = Arc::new(guarded);
-        let stage = Stage::new(guarded.clone())?;
-        parts.guard_deflectors(&stage);
+        let stage = Stage::with_search_log(guarded.clone(), Arc::new(Searches(journal.clone())))?;
+        parts.guard_deflectors(file, &stage, &journal);
         let cameras =
             parts.devices.iter().filter_map(|(name, d)| Some((name.clone(), d.camera.clone()?)));
         let imagers = cameras.map(|(name, camera)| (name, Imager::new(camera))).collect();
@@ -102,17 +119,19 @@ impl Instrument {
             guarded,
             parts,
             interlock,
+            clearance,
+            journal,
         });
 
-        let (runtime, weak) = (tokio::runtime::Handle::current(), Arc::downgrade(&shared));
-        claim.watch(move || {
-            let (told, stopped) = std::sync::mpsc::channel();
-            if let Some(shared) = weak.upgrade() {
-                runtime.spawn(async move { told.send(shared.stop().await.is_ok()) });
+        let weak = Arc::downgrade(&shared);
+        holding.claim.on_stop(move || {
+            let shared = weak.clone();
+            async move {
+                let Some(shared) = shared.upgrade() else { return false };
+                shared.stop().await.is_ok()
             }
-            stopped
         });
-        Ok(Self { shared, claim: Arc::new(claim) })
+        Ok(Self { shared, holding: Arc::new(holding) })
     }
 
     /// The file that it was opened from.
@@ -195,9 +214,17 @@ impl Instrument {
         &self.shared.parts.unreachable
     }
 
-    /// What the user should know about how it was opened.
-    pub fn warnings(&self) -> impl Iterator<Item = &str> {
-        self.claim.warning.as_deref().into_iter()
+    /// What the user should know about how it was opened, and what has been put back. All but a
+    /// missing claim is told only once.
+    pub fn warnings(&self) -> Vec<String> {
+        self.holding.claim.warning.iter().cloned().chain(self.shared.journal.take_news()).collect()
+    }
+
+    /// Runs `operation`, which changes settings only for a while. Each change is first noted in the
+    /// [journal](crate::Options::with_journal). If the process is killed or this is dropped, the next
+    /// [`stop`](Self::stop) or opening puts them back.
+    pub async fn noting_changes<T>(&self, operation: impl Future<Output = T>) -> T {
+        self.shared.journal.noting(operation).await
     }
 
     /// The simulator behind its simulated and emulated devices, if it has any.
@@ -239,8 +266,8 @@ impl Instrument {
     }
 
     /// Ends all work, stops every axis and any milling, closes the gases, and waits for all of that.
-    /// If dropped, moves that
-    /// were started through [`stage`](Self::stage) still stop.
+    /// It then puts back what an earlier operation has [left changed](Self::noting_changes). If dropped,
+    /// moves that were started through [`stage`](Self::stage) still stop.
     pub async fn stop(&self) -> Result<()> {
         self.shared.stop().await
     }
@@ -252,7 +279,9 @@ impl Shared {
         // Its first step ends the queued moves. Waiting for it would mean waiting for every device.
         self.stage.stop().now_or_never();
         self.ion_column.iter().for_each(|column| _ = column.mill.stop().now_or_never());
-        self.parts.stop().await
+        let stopped = self.parts.stop().await;
+        self.journal.put_back(&self.parts).await;
+        stopped
     }
 }
 

@@ -32,6 +32,7 @@ mod file;
 mod guarding;
 mod instrument;
 mod ion;
+mod journal;
 mod lock;
 mod lookup;
 #[cfg(feature = "odemis")]
@@ -41,6 +42,7 @@ mod open;
 mod options;
 mod ports;
 mod registry;
+mod sample;
 mod simulation;
 
 pub use check::Allowed;
@@ -48,6 +50,8 @@ pub use device::Device;
 pub use driver::{Context, Driver, Plan};
 pub use file::{Connection, InstrumentFile, Table};
 pub use instrument::Instrument;
+pub use journal::unfinished_instrument;
+pub use lock::{Claim, Holder};
 #[cfg(feature = "odemis")]
 pub use odemis::{OdemisImport, Remark};
 pub use options::Options;

@@ -1,6 +1,6 @@
 //! One process to an instrument, and a way for any other to make it stop.
 //!
-//! All of it is done with locks on empty files in the temporary folder. The system lets go of them
+//! All of it is done with locks on files in the temporary folder. The system lets go of them
 //! however a process ends, and they work between users who share that folder (on Windows they do
 //! not), since locking needs no right to write.
 //!
@@ -9,9 +9,14 @@
 //! | `owner` | the driving process | the instrument is taken |
 //! | `stop` | another process | stop, please |
 //! | `busy` | the driving process, except just after such a stop | not stopped yet |
+//!
+//! Beside the first of an instrument's keys lies the file `name`, which holds that key. By it a
+//! `parfocal stop` that was given no file finds and names every instrument.
 
 use std::fs::{File, TryLockError};
-use std::io;
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::mpsc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -22,13 +27,19 @@ use parfocal_hal::{Error, ErrorKind, Result};
 const POLL: Duration = Duration::from_millis(4);
 /// How long a request waits for the driving process, before the hardware is told directly.
 const PATIENCE: Duration = Duration::from_secs(3);
+/// Bytes in the longest key: a path.
+const LONGEST_KEY: u64 = 4096;
 
 /// The file `role` for the instrument file or port called `key`.
-fn file(key: &str, role: &str) -> io::Result<File> {
+fn path(key: &str, role: &str) -> PathBuf {
     // FNV-1a, so that every build of Parfocal picks the same name.
     let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
     let hash = key.bytes().fold(0xcbf2_9ce4_8422_2325, mix);
-    let path = std::env::temp_dir().join(format!("parfocal-{hash:016x}.{role}"));
+    std::env::temp_dir().join(format!("parfocal-{hash:016x}.{role}"))
+}
+
+fn file(key: &str, role: &str) -> io::Result<File> {
+    let path = path(key, role);
     File::open(&path).or_else(|_| File::create_new(&path)).or_else(|_| File::open(&path))
 }
 
@@ -37,7 +48,10 @@ fn is_free(file: &File) -> bool {
 }
 
 /// The claim on an instrument. It ends when this is dropped.
-pub(crate) struct Claim {
+#[derive(Debug)]
+pub struct Claim {
+    /// A key that no other process will ever want, whose files can so be deleted.
+    unique_key: Option<String>,
     _owned: Vec<File>,
     /// For each key, the files `stop` and `busy`, until the watch begins.
     signals: Vec<(File, File)>,
@@ -77,18 +91,45 @@ impl Claim {
             owned.push(owner);
             signals.push((stop, busy));
         }
+        if let Some(key) = keys.first() {
+            trouble = write_name(key).err().or(trouble);
+        }
         let warning = trouble.map(|error| {
             format!(
                 "cannot make a lock file ({error}), so nothing keeps another process from driving \
                  the instrument too; check the temporary folder"
             )
         });
-        Ok(Self { _owned: owned, signals, watcher: None, warning })
+        Ok(Self { unique_key: None, _owned: owned, signals, watcher: None, warning })
     }
 
-    /// From now on calls `stop` on a thread of its own whenever another process asks. What `stop`
-    /// returns is told whether the hardware came to rest.
-    pub(crate) fn watch(&mut self, stop: impl Fn() -> mpsc::Receiver<bool> + Send + 'static) {
+    /// The claim on devices that a program has opened itself. It keeps nobody from them, but lets
+    /// `parfocal stop` reach them.
+    pub fn of_own_devices() -> Result<Self> {
+        static COUNT: AtomicU32 = AtomicU32::new(1);
+        let (process, number) = (std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
+        let key = format!("instrument {number} of process {process}");
+        let mut claim = Self::take(std::slice::from_ref(&key))?;
+        claim.unique_key = Some(key);
+        Ok(claim)
+    }
+
+    /// From now on runs `stop` on the present runtime whenever another process asks. It says whether
+    /// the hardware came to rest. Outside a runtime nobody is answered.
+    pub fn on_stop<F>(&mut self, stop: impl Fn() -> F + Send + 'static)
+    where
+        F: Future<Output = bool> + Send + 'static,
+    {
+        let Ok(runtime) = tokio::runtime::Handle::try_current() else { return };
+        self.watch(move || {
+            let ((told, stopped), stopping) = (mpsc::channel(), stop());
+            runtime.spawn(async move { told.send(stopping.await) });
+            stopped
+        });
+    }
+
+    /// Calls `stop` on a thread of its own for each request.
+    fn watch(&mut self, stop: impl Fn() -> mpsc::Receiver<bool> + Send + 'static) {
         let (signals, (alive, ended)) = (std::mem::take(&mut self.signals), mpsc::channel());
         if signals.is_empty() {
             return;
@@ -123,7 +164,81 @@ impl Drop for Claim {
             drop(alive);
             thread.join().ok();
         }
+        if let Some(key) = &self.unique_key {
+            for role in ["name", "owner", "busy", "stop"] {
+                std::fs::remove_file(path(key, role)).ok();
+            }
+        }
     }
+}
+
+fn write_name(key: &str) -> io::Result<()> {
+    let path = path(key, "name");
+    match read_name(&path) {
+        Some(_) => Ok(()),
+        None => File::create(path)?.write_all(key.as_bytes()),
+    }
+}
+
+/// The key in the file `name` at `place`, if it is the key of that file.
+fn read_name(place: &Path) -> Option<String> {
+    // Opening anything but a plain file could wait for ever.
+    place.symlink_metadata().ok().filter(std::fs::Metadata::is_file)?;
+    let mut key = String::new();
+    File::open(place).ok()?.take(LONGEST_KEY).read_to_string(&mut key).ok()?;
+    (path(&key, "name") == place).then_some(key)
+}
+
+/// A process on this computer that holds an instrument.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Holder {
+    /// The path of the instrument's file, or else words for it.
+    pub instrument: String,
+    /// Whether this user has written that name. Another user's is no reason to open a file.
+    pub is_own: bool,
+}
+
+impl Holder {
+    /// Every one that shares this process' temporary folder.
+    pub fn all() -> Vec<Self> {
+        let entries = std::env::temp_dir().read_dir().into_iter().flatten().flatten();
+        let names = entries.map(|entry| entry.path());
+        let names = names.filter(|place| place.extension().is_some_and(|role| role == "name"));
+        let holder = |place: PathBuf| {
+            let found = Self { instrument: read_name(&place)?, is_own: is_own(&place) };
+            found.is_alive().then_some(found)
+        };
+        names.filter_map(holder).collect()
+    }
+
+    fn is_alive(&self) -> bool {
+        File::open(path(&self.instrument, "owner")).is_ok_and(|owner| !is_free(&owner))
+    }
+
+    /// Asks it to stop, and waits until it has done so or has ended. If dropped, it is still asked.
+    pub async fn stop(self) -> Result<()> {
+        let ask = move || request_stop(std::slice::from_ref(&self.instrument)) || !self.is_alive();
+        if tokio::task::spawn_blocking(ask).await.unwrap_or(false) {
+            return Ok(());
+        }
+        let message = "its process did not confirm the stop, so THE HARDWARE MAY STILL BE MOVING: \
+            stop it at its controller, or give its file to `parfocal stop --instrument`";
+        Err(Error::new(ErrorKind::Timeout, message))
+    }
+}
+
+#[cfg(unix)]
+fn is_own(place: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    let user = tempfile::tempfile().and_then(|file| file.metadata());
+    user.is_ok_and(|user| place.symlink_metadata().is_ok_and(|file| file.uid() == user.uid()))
+}
+
+/// Elsewhere each user has a temporary folder of their own.
+#[cfg(not(unix))]
+fn is_own(_: &Path) -> bool {
+    true
 }
 
 /// Asks whoever has claimed any of `keys` to stop, and waits for that. True only if one live

@@ -1,6 +1,6 @@
 //! Opening the devices of a file.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
@@ -10,7 +10,8 @@ use parfocal_link::Link;
 use parfocal_link::emulator::{Medium, Server};
 
 use crate::file::{DeviceKeys, axes};
-use crate::instrument::Parts;
+use crate::instrument::{Holding, Parts};
+use crate::journal::Journal;
 use crate::lock::{Claim, request_stop};
 use crate::offline::Offline;
 use crate::ports::Ports;
@@ -18,8 +19,9 @@ use crate::simulation::Simulation;
 use crate::{Connection, Context, Device, Instrument, InstrumentFile, Motors, Options};
 
 impl InstrumentFile {
-    /// Claims the instrument for this process, and connects to its devices. Nothing moves, and
-    /// dropping it has no effect.
+    /// Claims the instrument for this process, and connects to its devices. Nothing moves. Settings
+    /// that a killed process has left changed are put back, if there is a
+    /// [journal](Options::with_journal). Dropping it has no other effect.
     ///
     /// A device that cannot be reached does not fail it, since the mirror must still park when the
     /// microscope is off: using that device gives the error, as does [`Instrument::unreachable`].
@@ -30,10 +32,19 @@ impl InstrumentFile {
             return Err(Error::new(ErrorKind::InvalidInput, message));
         }
         let claim = Claim::take(&if options.in_memory { Vec::new() } else { self.claims() })?;
-        let parts = self.connect(options).await?;
-        let misconfigured =
-            parts.unreachable.iter().find(|error| error.kind() == ErrorKind::InvalidInput);
-        misconfigured.cloned().map_or_else(|| Instrument::assemble(self, parts, claim), Err)
+        let journal = Journal::open(options.journal.as_deref(), self.path()).await;
+        let holding = Holding { journal: journal.clone(), claim };
+        let cameras = options.cameras || journal.needs_cameras();
+        let mut parts = self.connect(&options.clone().with_cameras(cameras)).await?;
+        parts.uses_cameras = options.cameras;
+        if let Some(error) = parts.unreachable.iter().find(|e| e.kind() == ErrorKind::InvalidInput)
+        {
+            return Err(error.clone());
+        }
+        let instrument = Instrument::assemble(self, parts, holding)?;
+        instrument.announce_mirror().await;
+        journal.put_back(&instrument.shared.parts).await;
+        Ok(instrument)
     }
 
     /// Stops every axis, and waits until they are at rest. If another process is driving the
@@ -73,7 +84,7 @@ impl InstrumentFile {
         Server::start(device.plan.emulator(&motors)?, medium).await
     }
 
-    /// What no other process may use meanwhile: the file, and its real ports.
+    /// What no other process may use meanwhile: the file, and then its real ports.
     fn claims(&self) -> Vec<String> {
         let connections = self.devices.iter().filter_map(|device| device.plan.connection());
         let ports = connections.flat_map(Connection::candidates).map(|port| port.to_string());
@@ -83,10 +94,7 @@ impl InstrumentFile {
         };
         // Elsewhere a port is no link, `com3` is `COM3`, and resolving it would open it.
         let port = |name: String| if cfg!(unix) { whole(name) } else { name.to_uppercase() };
-        let mut claims: Vec<String> = file.map(whole).chain(ports.map(port)).collect();
-        claims.sort();
-        claims.dedup();
-        claims
+        file.map(whole).chain(BTreeSet::from_iter(ports.map(port))).collect()
     }
 
     /// The devices, with those that share a port together.
@@ -108,7 +116,7 @@ impl InstrumentFile {
     async fn connect(&self, options: &Options) -> Result<Parts> {
         let is_simulated = self.devices.iter().any(DeviceKeys::is_simulated);
         let simulation = is_simulated.then(|| Simulation::new(self, options)).transpose()?;
-        let mut parts = Parts { uses_cameras: options.cameras, ..Parts::default() };
+        let mut parts = Parts::default();
         let opening = RandomState::new().hash_one(std::process::id());
         let (mut ports, mut lines) = (Ports::default(), Vec::new());
         for keys in self.devices.iter().filter(|d| options.cameras || !d.plan.is_only_camera()) {

@@ -1,6 +1,6 @@
 //! The choices with which an instrument is opened.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use parfocal_hal::{Frame, MirrorAxis, Result};
 use parfocal_simulator::Config;
@@ -15,6 +15,7 @@ pub struct Options {
     pub(crate) cameras: bool,
     pub(crate) in_memory: bool,
     pub(crate) read_image: Option<fn(&Path) -> Result<Frame>>,
+    pub(crate) journal: Option<PathBuf>,
     /// Whether the devices are opened only to be stopped.
     pub(crate) is_stopping: bool,
 }
@@ -28,6 +29,7 @@ impl Default for Options {
             cameras: true,
             in_memory: false,
             read_image: None,
+            journal: None,
             is_stopping: false,
         }
     }
@@ -63,6 +65,13 @@ impl Options {
     /// formats, so without a reader such a column is refused. A `Session` gives one.
     pub fn with_image_reader(self, read: fn(&Path) -> Result<Frame>) -> Self {
         Self { read_image: Some(read), ..self }
+    }
+
+    /// Notes in the file at `path` what the next process must know if this one is killed: failed
+    /// reference searches, and settings that are [changed for a while](crate::Instrument::noting_changes).
+    /// Opening the instrument puts those settings back. A `Session` gives real hardware such a file.
+    pub fn with_journal(self, path: &Path) -> Self {
+        Self { journal: Some(path.into()), ..self }
     }
 
     /// Whether emulators are reached through memory instead of ptys and sockets, so that they work

@@ -26,7 +26,7 @@ working_distance = "13 mm"
 confirmed = false
 
 [guards]
-z_ceiling = "13.35 mm"
+z_ceiling = "13.35 mm"   # only an example: the highest z at which your sample clears the mirror
 "#;
 
 /// Drivers by name.

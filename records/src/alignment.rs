@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use parfocal_align::{
     Alignment, Calibration, Event, Mirror, Outcome, Settings, Strategy, Verdict, preflight,
-    supervise,
 };
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Frame, Result};
 use serde_json::{Value, json};
@@ -16,8 +15,8 @@ use crate::{Header, Recorder, State};
 
 type Listener = Arc<dyn Fn(&Event) + Send + Sync>;
 
-/// An [`Alignment`] with everything around it: the [`preflight`] check, the interlock, a run record,
-/// and the instrument's saved state. A binning that makes pixels larger than 30 µm is lowered for
+/// An [`Alignment`] with everything around it: the [`preflight`] check, a run record, and the
+/// instrument's saved state. The caller watches the interlock. A binning that makes pixels larger than 30 µm is lowered for
 /// the run, if the camera lets it be.
 #[derive(Clone)]
 #[must_use]
@@ -119,14 +118,9 @@ impl RecordedAlignment {
             (None, Some(state)) => state.calibration(strategy.name(), &settings.axes)?,
             (given, _) => given.clone(),
         };
-        let prepare = async |token: CancellationToken| {
-            let prepared =
-                token.run_until_cancelled(self.prepare(strategy, &settings, &calibration));
-            let cancelled =
-                || Err(Error::new(ErrorKind::Cancelled, "cancelled before anything moved"));
-            prepared.await.unwrap_or_else(cancelled)
-        };
-        let (header, binning) = supervise(&self.mirror, cancel, prepare).await.into_result()?;
+        let prepared = cancel.run_until_cancelled(self.prepare(strategy, &settings, &calibration));
+        let cancelled = || Error::new(ErrorKind::Cancelled, "cancelled before anything moved");
+        let (header, binning) = prepared.await.ok_or_else(cancelled)??;
         let recorder = Recorder::create(self.folder.as_deref(), &header)?;
         if let Some(dark) = &self.dark {
             recorder.save_given_dark(dark.clone());
@@ -142,22 +136,18 @@ impl RecordedAlignment {
                 listeners.iter().for_each(|listener| listener(event));
             });
         let imager = self.mirror.imager()?;
-        let mut binning_note = None;
-        let work = async |token: CancellationToken| {
-            if let Some(binning) = &binning {
-                binning_note = binning.apply(imager).await;
-            }
-            alignment.run(strategy, &token).await
+        let binning_note = match &binning {
+            Some(binning) => binning.apply(imager).await,
+            None => None,
         };
-        let ended = supervise(&self.mirror, cancel, work).await;
+        let ended = alignment.run(strategy, cancel).await;
         let mut problems = Vec::new();
         if let Some(binning) = &binning
             && let Err(error) = binning.undo(imager).await
         {
             problems.push(format!("the binning was not put back ({error})"));
         }
-        let trip = ended.trip();
-        let mut outcome = match ended.result {
+        let mut outcome = match ended {
             Ok(outcome) => outcome,
             Err(error) => {
                 recorder
@@ -167,9 +157,6 @@ impl RecordedAlignment {
             }
         };
         outcome.notes.extend(binning_note);
-        if let Some(trip) = trip {
-            (outcome.status, outcome.uncertainty, outcome.reason) = (Verdict::Failed, None, trip);
-        }
 
         let folder = recorder.folder().to_owned();
         let mut result: Value = json!(outcome);

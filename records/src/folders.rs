@@ -8,6 +8,7 @@ use parfocal_hal::{Error, ErrorKind, Result};
 use crate::files::{bad_file, cannot_write};
 
 const RUNS: &str = "runs";
+const JOURNALS: &str = "journals";
 
 /// `PARFOCAL_DATA` if it is set, else `parfocal` in the user's data directory.
 pub fn data_folder() -> Result<PathBuf> {
@@ -23,12 +24,28 @@ pub fn data_folder() -> Result<PathBuf> {
 /// The saved state of the instrument described by the file `instrument`. Files of the same name in
 /// different folders are different instruments.
 pub fn state_file(instrument: &Path) -> Result<PathBuf> {
+    Ok(data_folder()?.join("state").join(unique_name(instrument)? + ".sqlite"))
+}
+
+/// The journal of the instrument described by the file `instrument`, in the `data` folder.
+pub fn journal_file(data: &Path, instrument: &Path) -> Result<PathBuf> {
+    Ok(data.join(JOURNALS).join(unique_name(instrument)? + ".json"))
+}
+
+/// Every journal in the `data` folder.
+pub fn journal_files(data: &Path) -> Vec<PathBuf> {
+    let entries = data.join(JOURNALS).read_dir().into_iter().flatten().flatten();
+    let is_whole = |path: &PathBuf| path.extension().is_some_and(|end| end == "json");
+    entries.map(|entry| entry.path()).filter(is_whole).collect()
+}
+
+fn unique_name(instrument: &Path) -> Result<String> {
     let path = instrument.canonicalize().map_err(|error| bad_file(instrument, error))?;
     // FNV-1a, since the standard hasher may change with the compiler and so lose the file.
     let mix = |hash: u32, byte: u8| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
     let hash = path.to_string_lossy().bytes().fold(0x811c_9dc5, mix);
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    Ok(data_folder()?.join("state").join(format!("{stem}-{hash:08x}.sqlite")))
+    Ok(format!("{stem}-{hash:08x}"))
 }
 
 /// Makes a new folder for a run of `kind` among the runs of the `data` folder, named by the local

@@ -43,7 +43,7 @@ pub use dataset::{Collected, Dataset, DatasetPlan, DatasetStatus, Sampling, Sour
 pub use folders::{data_folder, state_file};
 // For the console, and no part of the stable API.
 #[doc(hidden)]
-pub use folders::{dated_folder, dated_folders};
+pub use folders::{dated_folder, dated_folders, journal_file, journal_files};
 pub use format::{FrameEntry, Header};
 /// What [`RecordedRoutine`] takes and tells.
 pub use parfocal_routines::{Event as RoutineEvent, Remote};

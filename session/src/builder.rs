@@ -1,10 +1,11 @@
 //! Opening a session.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use parfocal_hal::{Error, ErrorKind, Imager, Result};
 use parfocal_imaging::read_image;
-use parfocal_instrument::{Instrument, InstrumentFile, Options};
+use parfocal_instrument::{Claim, Instrument, InstrumentFile, Options};
 use parfocal_records::State;
 
 use crate::assembly::Assembly;
@@ -17,8 +18,8 @@ use crate::storage::{StateChoice, Storage};
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct Builder {
-    options: Options,
-    storage: Storage,
+    pub(crate) options: Options,
+    pub(crate) storage: Storage,
     camera: Option<Imager>,
     is_instant: bool,
 }
@@ -87,11 +88,15 @@ impl Builder {
     }
 
     /// Claims the instrument and connects to its devices, as [`InstrumentFile::open`] does. Nothing
-    /// moves, even if the interlock is tripped already, and dropping it has no effect.
+    /// moves, even if the interlock is tripped already. Settings that a killed process has left
+    /// changed are put back, which [`check_storage`](Session::check_storage) tells the listeners.
     pub async fn open(self, file: &InstrumentFile) -> Result<Session> {
         let mut options = self.options.clone().with_image_reader(|path| {
             read_image(path).map_err(|error| Error::wrap(ErrorKind::InvalidInput, error))
         });
+        if let Some(journal) = self.storage.journal(file) {
+            options = options.with_journal(&journal);
+        }
         if self.is_instant {
             options = options.in_memory(true);
         }
@@ -114,10 +119,17 @@ impl Builder {
     /// A session on devices that the program has opened itself. It has no saved state unless one is
     /// given, and runs no routines.
     pub fn assemble(self, assembly: Assembly) -> Result<Session> {
-        Ok(Session::of(Shared::new(
-            Devices::of_assembly(assembly, self.camera)?,
-            self.storage,
-            self.is_instant,
-        )))
+        let devices = Devices::of_assembly(assembly, self.camera)?;
+        let shared = Shared::new(devices, self.storage, self.is_instant);
+        let (mut claim, weak) = (Claim::of_own_devices()?, Arc::downgrade(&shared));
+        claim.on_stop(move || {
+            let shared = weak.clone();
+            async move {
+                let Some(shared) = shared.upgrade() else { return false };
+                shared.devices.stop().await.is_ok()
+            }
+        });
+        shared.claim.get_or_init(|| claim);
+        Ok(Session::of(shared))
     }
 }

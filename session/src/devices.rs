@@ -2,9 +2,9 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use parfocal_hal::guards::{Guarded, Rule};
+use parfocal_hal::guards::{AllowedRise, Clearance, Guarded, Rule, SampleStage};
 use parfocal_hal::{
-    CancellationToken, Imager, Microscope, Mirror, MirrorAxis, Result, Stage, Status, invalid,
+    Axis, CancellationToken, Imager, Microscope, Mirror, MirrorAxis, Result, Stage, Status, invalid,
 };
 use parfocal_instrument::Instrument;
 
@@ -17,6 +17,7 @@ pub(crate) struct Devices {
     /// As it is configured, with its interlock; or why there is none.
     pub(crate) mirror: Result<Mirror>,
     pub(crate) mirror_axes: Vec<MirrorAxis>,
+    pub(crate) clearance: Clearance,
     /// The program's own camera, which takes the place of the file's.
     pub(crate) camera: Option<Imager>,
     /// An instrument keeps its own, which another process can cancel too.
@@ -30,6 +31,7 @@ impl Devices {
             stage: instrument.stage().clone(),
             mirror: instrument.mirror().map(with_camera),
             mirror_axes: instrument.file().mirror_axes().into(),
+            clearance: instrument.clearance().clone(),
             instrument: Some(instrument),
             camera,
             stops: Mutex::default(),
@@ -40,18 +42,35 @@ impl Devices {
         let Assembly { actuator, mut rules, mirror } = assembly;
         let (layout, mirror_axes) = mirror.unzip();
         rules.extend(layout.as_ref().and_then(Rule::s_rule));
-        let stage = Stage::new(rules.into_iter().try_fold(Guarded::new(actuator), Guarded::with)?)?;
         let mirror_axes: Vec<MirrorAxis> = mirror_axes.unwrap_or_default();
-        for layout in layout.iter() {
-            mirror_axes.iter().try_for_each(|axis| stage.axis(layout.axis(*axis)).map(drop))?;
+        let mut clearance = Clearance::default();
+        if let Some(layout) = &layout {
+            let axes = actuator.axes();
+            mirror_axes
+                .iter()
+                .try_for_each(|axis| Axis::find(axes, layout.axis(*axis)).map(drop))?;
+            let height = mirror_axes.contains(&MirrorAxis::Z).then(|| layout.axis(MirrorAxis::Z));
+            let mut sample = SampleStage::among(axes, height);
+            sample.ceiling = height.and_then(|height| Rule::ceiling(&rules, layout, height));
+            clearance = Clearance::new(Some(layout.clone()), sample);
         }
+        let guarded = rules.into_iter().try_fold(Guarded::new(actuator), Guarded::with)?;
+        let stage = Stage::new(guarded.with_clearance(clearance.clone())?)?;
         let mirror = layout
             .map(|layout| Mirror::without_camera(stage.clone()).with_layout(layout))
             .map(|mirror| camera.iter().cloned().fold(mirror, Mirror::with_imager))
             .ok_or_else(|| {
                 invalid("the instrument has no mirror; assemble it with a MirrorLayout")
             });
-        Ok(Self { stage, instrument: None, mirror, mirror_axes, camera, stops: Mutex::default() })
+        Ok(Self {
+            stage,
+            instrument: None,
+            mirror,
+            mirror_axes,
+            clearance,
+            camera,
+            stops: Mutex::default(),
+        })
     }
 
     /// The instrument, for `what` needs one.
@@ -81,6 +100,22 @@ impl Devices {
         match &self.instrument {
             Some(instrument) => instrument.status().await,
             None => self.stage.status().await,
+        }
+    }
+
+    /// Lets a sample that has no ceiling rise a little from where it stands, as an alignment may.
+    pub(crate) async fn allow_rise(&self) -> Result<Option<AllowedRise>> {
+        let Some(height) = self.clearance.without_ceiling() else { return Ok(None) };
+        let now = self.stage.status_of(&[height.to_owned()]).await?;
+        Ok(Some(self.clearance.allow_rise(now.axis(height)?.position)))
+    }
+
+    /// Runs `work`, whose changes to settings are put back if the process is killed meanwhile.
+    pub(crate) async fn noting_changes<T>(&self, work: impl Future<Output = T>) -> T {
+        let work = Box::pin(work);
+        match &self.instrument {
+            Some(instrument) => instrument.noting_changes(work).await,
+            None => work.await,
         }
     }
 

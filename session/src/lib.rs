@@ -30,6 +30,7 @@ mod interlock;
 mod operations;
 mod session;
 mod settings;
+mod stopping;
 mod storage;
 mod work;
 
@@ -41,3 +42,4 @@ pub use operations::{Align, CameraChange, Collect, Finding, Run, Seen, Undone};
 pub use operations::{Share, Sharing};
 pub use session::Session;
 pub use settings::{Reading, Readings, SettingValue};
+pub use stopping::Stopped;

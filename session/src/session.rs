@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use parfocal_align::Objection;
 use parfocal_hal::units::Time;
 use parfocal_hal::{Axis, CancellationToken, Mirror, Result};
-use parfocal_instrument::Instrument;
+use parfocal_instrument::{Claim, Instrument};
 use parfocal_records::State;
 use parfocal_simulator::Sparc;
 use tokio::sync::watch;
@@ -52,6 +52,8 @@ pub(crate) struct Shared {
     armed: Mutex<Option<CancellationToken>>,
     /// The task that watches the interlock between operations.
     pub(crate) watcher: OnceLock<AbortHandle>,
+    /// Lets `parfocal stop` reach assembled devices. An instrument has its own.
+    pub(crate) claim: OnceLock<Claim>,
     /// Whether the runtime's clock is paused.
     pub(crate) is_instant: bool,
     /// Done once the user has been told of any axes that cannot be stopped.
@@ -70,6 +72,7 @@ impl Shared {
             interlock,
             armed,
             watcher,
+            claim: OnceLock::new(),
             is_instant,
             first_move: Once::new(),
         })
@@ -199,17 +202,26 @@ impl Session {
     }
 
     pub(crate) fn warn_of_storage(&self) {
-        let unusable = self.state().err().map(|error| format!("nothing can be saved: {error}"));
-        let of_instrument = self.instrument().into_iter().flat_map(Instrument::warnings);
-        for warning in of_instrument.chain(unusable.as_deref()) {
-            self.tell(|| Event::Warning(warning));
+        self.warn_of_devices();
+        if let Err(error) = self.state() {
+            let warning = format!("nothing can be saved: {error}");
+            self.tell(|| Event::Warning(&warning));
         }
     }
 
-    /// The mirror, engaging to where it was last aligned. The session watches its interlock itself.
+    pub(crate) fn warn_of_devices(&self) {
+        for warning in self.instrument().into_iter().flat_map(Instrument::warnings) {
+            self.tell(|| Event::Warning(&warning));
+        }
+    }
+
+    /// The mirror, engaging to where it was last aligned.
     pub(crate) fn mirror(&self) -> Result<Mirror> {
-        let mirror = self.shared.devices.mirror.clone()?.without_interlock();
-        self.state()?.iter().try_fold(mirror, |mirror, state| state.apply(mirror))
+        let mirror = self.shared.devices.mirror.clone()?;
+        match self.state()? {
+            Some(state) => state.apply(mirror),
+            None => Ok(mirror),
+        }
     }
 
     /// The instrument file, for a record.

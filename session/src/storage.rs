@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 
 use parfocal_hal::Result;
 use parfocal_instrument::InstrumentFile;
-use parfocal_records::{State, dated_folder, state_file};
+use parfocal_records::{State, data_folder, dated_folder, journal_file, state_file};
 
 /// Which saved state is wanted.
 #[derive(Debug, Clone, Default)]
@@ -49,6 +49,17 @@ impl Storage {
             state = Some(State::in_memory()?);
         }
         Ok(self.opened.get_or_init(|| state).clone())
+    }
+
+    pub(crate) fn data_folder(&self) -> Result<PathBuf> {
+        self.data.clone().map_or_else(data_folder, Ok)
+    }
+
+    /// Where real hardware has its journal, whichever saved state is chosen: `parfocal stop` must find
+    /// it without being told.
+    pub(crate) fn journal(&self, file: &InstrumentFile) -> Option<PathBuf> {
+        let path = file.path().filter(|_| file.has_hardware())?;
+        journal_file(&self.data_folder().ok()?, path).ok()
     }
 
     /// Whether the user has named a file that already holds something.

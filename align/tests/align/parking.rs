@@ -4,13 +4,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use parfocal_align::{Mirror, MirrorAxis, MirrorState, Parking, preflight, supervise};
+use parfocal_align::{Mirror, MirrorAxis, MirrorState, Parking, preflight};
 use parfocal_hal::guards::{Guarded, Interlock, Rule};
+use parfocal_hal::units::Length;
 use parfocal_hal::{
     CancellationToken, ErrorKind, MirrorLayout, MockBeam, MockInput, Position, Stage,
 };
 use parfocal_simulator::config::Start;
-use parfocal_simulator::{CommandKind, Sparc};
+use parfocal_simulator::{CommandKind, Config, Sparc};
 use tokio::time::{Instant, sleep};
 
 use crate::rig::{axes, sparc};
@@ -25,7 +26,11 @@ struct Rig {
 
 impl Rig {
     fn new(start: Start, engage_first: MirrorAxis) -> Self {
-        let sparc = sparc(|config| config.mechanics.start = start, [0.0; 3]);
+        // As on many mirrors, the reference switch of `s` is also the end of its travel.
+        let change = |config: &mut Config| {
+            (config.mechanics.start, config.mechanics.s.range[0]) = (start, Length(0.0));
+        };
+        let sparc = sparc(change, [0.0; 3]);
         let mut layout = MirrorLayout::default();
         (layout.engaged, layout.engage_first) = (Some([48e-3, 1e-3]), engage_first);
         layout.working_distance = Some(13e-3);
@@ -167,7 +172,7 @@ async fn a_tripped_interlock_ends_the_work_and_parks_a_referenced_mirror() {
     let rig = Rig::new(Start::Parked, MirrorAxis::L);
     let parking = &rig.parking;
     let engage =
-        supervise(&rig.mirror, &rig.cancel, |token| async move { parking.engage(&token).await });
+        parking.supervise(false, &rig.cancel, |token| async move { parking.engage(&token).await });
     let (ended, ()) = tokio::join!(engage, async {
         sleep(Duration::from_secs(10)).await;
         rig.door_open.store(true, Ordering::SeqCst);
@@ -177,7 +182,8 @@ async fn a_tripped_interlock_ends_the_work_and_parks_a_referenced_mirror() {
 
     let lost = Rig::new(Start::Unreferenced, MirrorAxis::L);
     lost.door_open.store(true, Ordering::SeqCst);
-    let ended = supervise(&lost.mirror, &lost.cancel, CancellationToken::cancelled_owned).await;
+    let ended =
+        lost.parking.supervise(false, &lost.cancel, CancellationToken::cancelled_owned).await;
     assert!(ended.tripped.is_some() && lost.story().is_empty());
 }
 
@@ -212,4 +218,42 @@ async fn the_mirror_parks_while_the_microscope_hangs() {
     // The travel takes 27 s of the paused clock, and the guards wait for the microscope only once.
     assert!(began.elapsed() < Duration::from_secs(40), "{:?}", began.elapsed());
     assert_eq!(rig.parking.state().await.unwrap(), MirrorState::Parked);
+}
+
+#[tokio::test(start_paused = true)]
+async fn lost_steps_and_alarms_are_mended_by_a_search_wherever_the_mirror_stands() {
+    for (l, axis, is_alarm) in [48e-3, 30e-3]
+        .into_iter()
+        .flat_map(|l| [(l, "s", false), (l, "s", true), (l, "l", false), (l, "l", true)])
+    {
+        let rig = Rig::new(Start::Engaged, MirrorAxis::L);
+        rig.mirror.stage().move_to([("l", l)].into()).await.unwrap();
+        let faults = rig.sparc.faults();
+        if is_alarm { faults.raise_alarm(axis) } else { faults.lose_steps(axis, 5e-6) }.unwrap();
+        rig.parking.park(&rig.cancel).await.unwrap();
+        let truth = rig.sparc.truth().position();
+        assert_eq!([truth["l"], truth["s"]], [0.0; 2], "{}", rig.story());
+        assert_eq!(rig.state().await, MirrorState::Parked);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_park_that_is_stopped_from_elsewhere_stays_stopped_and_in_between() {
+    let rig = Rig::new(Start::Engaged, MirrorAxis::L);
+    let (parked, ()) = tokio::join!(rig.parking.park(&rig.cancel), async {
+        sleep(Duration::from_millis(1300)).await;
+        rig.sparc.mirror().stop().await.unwrap();
+    });
+    assert_eq!((parked.unwrap_err().kind(), rig.story().as_str()), (ErrorKind::Stopped, "s"));
+    assert!((rig.sparc.truth().position()["s"] - 0.35e-3).abs() < 0.02e-3);
+    assert_eq!(rig.state().await, MirrorState::InBetween);
+    assert!(preflight(&rig.mirror).await.unwrap_err().message().contains("in between"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn no_axis_goes_in_if_the_other_would_be_refused() {
+    let rig = Rig::new(Start::Parked, MirrorAxis::S);
+    rig.mirror.stage().move_to([("z", 14e-3)].into()).await.unwrap();
+    assert!(rig.parking.engage(&rig.cancel).await.unwrap_err().message().contains("`z_ceiling`"));
+    assert_eq!(rig.story(), "z");
 }

@@ -1,7 +1,10 @@
 //! `parfocal bring-up`.
 
 use parfocal_hal::MirrorAxis::{L, S, Z};
-use parfocal_hal::{CancellationToken, Error, ErrorKind, MirrorAxis, Position, Result};
+use parfocal_hal::units::Length;
+use parfocal_hal::{
+    Axis, CancellationToken, Error, ErrorKind, MirrorAxis, Position, Result, unless_cancelled,
+};
 use parfocal_instrument::Options;
 use parfocal_session::{Finding, Seen, Session};
 use serde_json::json;
@@ -34,8 +37,9 @@ const VISIBLE: f64 = 50e-6;
 /// Confirm a new instrument file: make one short move of each axis, and say which way it went
 #[derive(clap::Args)]
 #[command(after_help = "\
-Real motors make no long move while their file says `confirmed = false`. This changes that to
-`true` if every axis goes as the file says. A simulator answers the questions itself.
+Real motors make no long move until their file says `confirmed = true`. This writes that if every
+axis goes as the file says. It then asks for the file's `z_ceiling`, if that is missing. A simulator
+answers the questions itself.
 
 Example:
   parfocal bring-up --instant")]
@@ -59,7 +63,25 @@ impl BringUp {
             };
             let was_unconfirmed =
                 session.instrument().is_some_and(|one| one.file().is_unconfirmed());
-            Ok(answer(&findings, was_unconfirmed))
+            let mut answer = answer(&findings, was_unconfirmed);
+            // Until z is known to rise towards the mirror, a ceiling could be a floor.
+            if matches!(answer.exit, Exit::Done)
+                && let Some(height) = session.height_without_ceiling()
+            {
+                let ceiling = unless_cancelled(cancel, ask_for_ceiling(session, height)).await?;
+                answer.json["z_ceiling"] = json!(ceiling);
+                match ceiling {
+                    Some(metres) => {
+                        answer.text += &format!("\n`z_ceiling` is now {}", Length(metres))
+                    }
+                    None => {
+                        answer.text +=
+                            "\nthe file still lacks `z_ceiling`; run this again to give it";
+                        answer.exit = Exit::NotAchieved;
+                    }
+                }
+            }
+            Ok(answer)
         })
     }
 }
@@ -84,6 +106,28 @@ async fn with_a_person(session: &Session, cancel: &CancellationToken) -> Result<
     session.bring_up(ask).await
 }
 
+/// Asks until a ceiling is written into the file. `None` if the user gives none.
+async fn ask_for_ceiling(session: &Session, height: &Axis) -> Result<Option<f64>> {
+    let (name, now) = (&height.name, session.status().await?.axis(&height.name)?.position);
+    loop {
+        note(format_args!(
+            "\nThe file has no `z_ceiling`: the highest {name} at which your tallest sample still \
+             clears the engaged mirror.\nOn a SPARC that is about 0.3 mm above the z at which that \
+             sample is in the mirror's focus. {name} is now at {}.\n\
+             Type the ceiling with its unit, or nothing to leave it open.",
+            height.show(now)
+        ));
+        let Some(typed) = read_answer().await.filter(|typed| !typed.is_empty()) else {
+            return Ok(None);
+        };
+        let metres = height.dimension.parse(&typed);
+        match metres.and_then(|metres| session.write_ceiling(metres).map(|()| metres)) {
+            Err(error) if matches!(Exit::of(&error), Exit::BadInput) => note(error),
+            written => return written.map(Some),
+        }
+    }
+}
+
 /// The range of each of the mirror's axes, and where it engages.
 fn travels(session: &Session) -> Result<String> {
     let instrument = session.instrument().ok_or_else(|| bad_input("name an instrument file"))?;
@@ -95,6 +139,14 @@ fn travels(session: &Session) -> Result<String> {
         let engaged = engaged.map(|at| format!(", and engages at {}", axis.show(at)));
         text +=
             &format!("  {letter} travels from {low} to {high}{}\n", engaged.unwrap_or_default());
+    }
+    if let Some(ceiling) = instrument
+        .clearance()
+        .sample()
+        .and_then(|sample| sample.ceiling.filter(|top| *top < f64::MAX))
+    {
+        text +=
+            &format!("  the sample clears the engaged mirror up to a z of {}\n", Length(ceiling));
     }
     Ok(text)
 }

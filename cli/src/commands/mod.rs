@@ -26,6 +26,7 @@ mod shift;
 mod snap;
 mod spot;
 mod steering;
+mod stop;
 
 use parfocal_hal::Result;
 
@@ -41,7 +42,7 @@ pub(crate) enum Command {
     Position(motion::Position),
     Move(motion::Move),
     Reference(motion::Reference),
-    Stop(motion::Stop),
+    Stop(stop::Stop),
     Get(settings::Get),
     Set(settings::Set),
     Snap(snap::Snap),

@@ -1,10 +1,9 @@
-//! `parfocal position`, `move`, `reference` and `stop`.
+//! `parfocal position`, `move` and `reference`.
 
 use parfocal_hal::Result;
-use parfocal_instrument::Options;
 use parfocal_session::Session;
 
-use crate::devices::{Devices, say_if_built_in};
+use crate::devices::Devices;
 use crate::output::{Answer, Exit, bad_input};
 use crate::positions::{positions, unreachable};
 
@@ -67,7 +66,7 @@ impl Move {
         self.devices.motors(async |session| {
             match &self.to {
                 Some(name) => session.go_to_place(name).await?,
-                None if self.relative => session.move_by(self.parse(session)?).await?,
+                None if self.relative => return move_by(session, self.parse(session)?).await,
                 None => session.move_to(self.parse(session)?).await?,
             };
             positions(session).await
@@ -89,6 +88,27 @@ impl Move {
         }
         Ok(position)
     }
+}
+
+/// A motor makes whole steps, so the answer says how far each axis has really gone.
+async fn move_by(session: &Session, offset: parfocal_hal::Position) -> Result<Answer> {
+    let before = session.status().await?.position();
+    let reached = session.move_by(offset.clone()).await?;
+    let mut answer = positions(session).await?;
+    let mut moved = parfocal_hal::Position::new();
+    for (name, asked) in offset.iter() {
+        let axis = session.axis(name)?;
+        let (Some(from), Some(to)) = (before.get(name), reached.get(name)) else { continue };
+        let distance = axis.shortest_way(to - from);
+        answer.text += &format!("\n{name} moved by {}", axis.show(distance));
+        if axis.show(distance) != axis.show(asked) {
+            answer.text +=
+                &format!(", for {} in steps of {}", axis.show(asked), axis.show(axis.step));
+        }
+        moved.set(name, distance);
+    }
+    answer.json["moved"] = serde_json::json!(moved);
+    Ok(answer)
 }
 
 /// Find the reference switches, in the safe order. Ctrl-C stops the axes
@@ -116,44 +136,6 @@ impl Reference {
             }
             answer.json["referenced"] = referenced.axes().into();
             Ok(answer)
-        })
-    }
-}
-
-/// Stop every axis, also while another process is driving the instrument
-#[derive(clap::Args)]
-#[command(after_help = "Example:\n  parfocal stop")]
-pub(crate) struct Stop {
-    #[command(flatten)]
-    devices: Devices,
-}
-
-impl Stop {
-    pub(crate) fn run(self) -> Result<Answer> {
-        let file = self.devices.file()?;
-        say_if_built_in(&file);
-        self.devices.block_on(async {
-            Session::stop_instrument(&file).await?;
-            // Reading is a courtesy: the instrument may well be claimed by the process that moved it.
-            let options = Options::new().with_cameras(false).with_seed(self.devices.seed);
-            let (mut status, mut unstoppable) = (Default::default(), file.unstoppable_axes());
-            if let Ok(instrument) = file.open(&options).await {
-                status = instrument.status().await.unwrap_or_default();
-                let axes = instrument.stage().axes().iter().filter(|axis| !axis.can_stop);
-                unstoppable = axes.map(|axis| axis.name.clone()).collect();
-            }
-            let text = match &unstoppable[..] {
-                [] => "stopped".into(),
-                axes => format!(
-                    "at rest; {} cannot be stopped, so any move went on to its end",
-                    axes.join(", ")
-                ),
-            };
-            let position = parfocal_hal::Status::position(&status);
-            Ok(Answer::done(
-                text,
-                serde_json::json!({ "position": position, "unstoppable": unstoppable }),
-            ))
         })
     }
 }

@@ -29,9 +29,20 @@ fn nobody_takes_the_simulator_for_their_instrument() {
         let output = shell.command(arguments).output().unwrap();
         String::from_utf8(output.stderr).unwrap().contains("on the simulator")
     };
-    for command in ["stop", "park --instant"] {
-        assert!(warns(command) && !warns(&format!("{command} --instrument 'my file.toml'")));
-    }
+    assert!(warns("park --instant") && !warns("park --instant --instrument 'my file.toml'"));
+    assert!(shell.text("park --instant", 0).contains("That was the simulator"));
+    assert_eq!(shell.json("park --instant", 0)["simulated"], true);
+    assert!(shell.text("stop", 0).starts_with("no process on this computer holds an instrument"));
+}
+
+#[test]
+fn a_relative_move_says_how_far_it_went_and_one_below_a_step_is_refused() {
+    let shell = Shell::new();
+    let moved = shell.json("move mirror.s=8nm --relative --instant", 0);
+    assert!((number(&moved["moved"]["mirror.s"]) - 5.9e-9).abs() < 1e-12, "{moved}");
+    let said = shell.text("move mirror.s=8nm --relative --instant", 0);
+    assert!(said.contains("mirror.s moved by 5.9 nm, for 8 nm in steps of 5.9 nm"), "{said}");
+    assert!(shell.text("move mirror.s=2nm --relative --json", 2).contains("own step of 5.9 nm"));
 }
 
 #[test]
@@ -71,27 +82,25 @@ fn the_mirror_parks_from_anywhere_and_engages_only_when_referenced() {
     assert_eq!(starting("parked").json(&format!("engage {file}"), 0)["state"], "engaged");
 }
 
+#[cfg(unix)]
+fn confirmed(text: String) -> String {
+    text.replace("[mirror]", "[mirror]\nconfirmed = true")
+}
+
 /// A board that outlives each command, as a real one does, and the file that leads to it.
 #[cfg(unix)]
 fn board(shell: &Shell, faults: &str, change: fn(String) -> String) -> crate::shell::Running {
-    use std::io::BufRead;
-
     shell.example("sparc-emulated.toml", change);
-    let mut command =
-        shell.command(&format!("emulate TMCL --instrument sparc-emulated.toml {faults} --json"));
-    let mut child = command.stdout(std::process::Stdio::piped()).spawn().unwrap();
-    let line =
-        std::io::BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-    let port = serde_json::from_str::<serde_json::Value>(&line).unwrap()["port"].to_string();
+    let (board, port) = shell.emulate("TMCL", "sparc-emulated.toml", faults);
     shell.example("sparc-emulated.toml", |text| change(text).replacen("\"emulated\"", &port, 1));
-    crate::shell::Running(child)
+    board
 }
 
 #[cfg(unix)]
 #[test]
 fn stop_always_works_and_nothing_else_does_beside_another_process() {
     let (shell, file) = (Shell::new(), "--instrument sparc-emulated.toml");
-    let _board = board(&shell, "", |text| text);
+    let _board = board(&shell, "", confirmed);
     let is_moving =
         || shell.json(&format!("position {file}"), 0)["axes"]["mirror.l"]["moving"] == true;
     // The board's answer to the command that starts l.
@@ -100,6 +109,17 @@ fn stop_always_works_and_nothing_else_does_beside_another_process() {
     let running = start();
     assert_eq!(shell.json(&format!("move mirror.l=1mm {file}"), 1)["kind"], "busy");
     shell.json(&format!("stop {file}"), 0);
+    running.finish(130);
+    assert!(!is_moving());
+
+    // The advice of that refusal names no file.
+    let stop_all = || {
+        let stopped = shell.json("stop", 0)["stopped"].take();
+        let path = shell.path("sparc-emulated.toml").canonicalize().unwrap();
+        assert_eq!(stopped, serde_json::json!([path]));
+    };
+    let running = start();
+    stop_all();
     running.finish(130);
     assert!(!is_moving());
 
@@ -122,7 +142,14 @@ fn stop_always_works_and_nothing_else_does_beside_another_process() {
         shell.json(&format!("stop {file}"), 0);
         drop(running);
         assert!(!is_moving(), "{signal}");
+
+        let running = start();
+        running.signal(signal);
+        stop_all();
+        drop(running);
+        assert!(!is_moving(), "{signal}");
     }
+    assert_eq!(shell.json("stop", 0)["stopped"], serde_json::json!([]));
 }
 
 #[cfg(unix)]
@@ -130,7 +157,8 @@ fn stop_always_works_and_nothing_else_does_beside_another_process() {
 fn a_tripped_interlock_parks_the_mirror_and_keeps_it_there() {
     let (shell, file) = (Shell::new(), "--instrument sparc-emulated.toml");
     // A short way out keeps the test quick.
-    let _board = board(&shell, "--fault input-0", |text| text.replace("\"48 mm\"", "\"5 mm\""));
+    let _board =
+        board(&shell, "--fault input-0", |text| confirmed(text).replace("\"48 mm\"", "\"5 mm\""));
     let refusal = |command: &str| shell.json(&format!("{command} {file}"), 1)["error"].to_string();
     assert!(refusal("align").contains("The mirror was parked"));
     assert!(refusal("engage").contains("guard `interlock`"));
@@ -143,7 +171,7 @@ fn the_mirror_parks_though_nothing_can_be_written() {
     let shell = Shell::new();
     // A short way out keeps the test quick.
     let _board = board(&shell, "", |text| {
-        let text = text.replace("\"48 mm\"", "\"5 mm\"");
+        let text = confirmed(text).replace("\"48 mm\"", "\"5 mm\"");
         // An emulator in the same process would need the temporary folder for itself.
         text.replace("driver = \"zeiss-remcon\"\nport = \"emulated\"", "driver = \"simulator\"")
     });
@@ -159,23 +187,13 @@ fn the_mirror_parks_though_nothing_can_be_written() {
 #[cfg(unix)]
 #[test]
 fn a_new_file_makes_no_long_move_until_a_person_has_confirmed_each_axis() {
-    use std::io::Write;
-
     let (shell, file) = (Shell::new(), "--instrument sparc-emulated.toml");
     let _board = board(&shell, "", |text| {
         let text = text.replace("[mirror]", "[mirror]\nconfirmed = false # new");
-        text + "[simulator]\nmechanics.start = \"unreferenced\""
+        text + "[simulator]\nmechanics.start = \"unreferenced\"\n"
     });
     let read = || std::fs::read_to_string(shell.path("sparc-emulated.toml")).unwrap();
-    let bring_up = |typed: &str, code| {
-        let (mut command, piped) =
-            (shell.command(&format!("bring-up {file}")), std::process::Stdio::piped);
-        let mut child = command.stdin(piped()).stdout(piped()).stderr(piped()).spawn().unwrap();
-        child.stdin.take().unwrap().write_all(typed.as_bytes()).unwrap();
-        let output = child.wait_with_output().unwrap();
-        assert_eq!(output.status.code(), Some(code), "{typed}: {output:?}");
-        String::from_utf8(output.stdout).unwrap()
-    };
+    let bring_up = |typed: &str, code| shell.answering(&format!("bring-up {file}"), typed, code);
     let (before, start) = (read(), shell.json(&format!("position {file}"), 0)["position"].take());
     for command in ["park", "reference"] {
         let refusal = shell.json(&format!("{command} {file}"), 1)["error"].to_string();
@@ -192,6 +210,20 @@ fn a_new_file_makes_no_long_move_until_a_person_has_confirmed_each_axis() {
     );
 
     assert!(bring_up("yes\nIn\nwhat?\naside\ndown\n", 0).contains("noted in the file"));
-    assert_eq!(read(), before.replace("false # new", "true  # new"));
+    assert_eq!(read(), before.replace("false # new", "true # new"));
     shell.json(&format!("reference mirror.s {file}"), 0);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_dead_switch_leaves_the_mirror_out_of_the_way_and_unreferenced_for_the_next_process() {
+    let (shell, file) = (Shell::new(), "--instrument sparc-emulated.toml");
+    // A short way out keeps the test quick.
+    let _board = board(&shell, "--fault dead-switch", |text| {
+        confirmed(text).replace("\"48 mm\"", "\"5 mm\"")
+    });
+    let failure = shell.json(&format!("park {file}"), 1)["error"].to_string();
+    assert!(failure.contains("no power") && failure.contains("out of the way"), "{failure}");
+    assert_eq!(shell.json(&format!("position {file}"), 0)["position"]["mirror.l"], 0.0);
+    assert_eq!(shell.json(&format!("move mirror.l=1mm {file}"), 1)["kind"], "not_referenced");
 }

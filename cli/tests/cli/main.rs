@@ -11,6 +11,8 @@ mod devices;
 mod help;
 mod images;
 mod layers;
+#[cfg(unix)]
+mod live;
 mod manual;
 mod milling;
 mod packages;

@@ -51,12 +51,45 @@ impl Shell {
 
     /// Starts a command under `--json`, and returns once a line on stderr contains `words`.
     pub(crate) fn start(&self, arguments: &str, words: &str) -> Running {
+        self.start_until(arguments, &[words])
+    }
+
+    /// [`start`](Self::start), which waits for each of `series` in turn.
+    pub(crate) fn start_until(&self, arguments: &str, series: &[&str]) -> Running {
         let mut command = self.command(&format!("{arguments} --json"));
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let mut lines = BufReader::new(child.stderr.take().unwrap()).lines();
-        assert!(lines.any(|line| line.unwrap().contains(words)), "{arguments} never said {words}");
+        for words in series {
+            assert!(
+                lines.any(|line| line.unwrap().contains(words)),
+                "{arguments} never said {words}"
+            );
+        }
         std::thread::spawn(move || lines.count());
         Running(child)
+    }
+
+    /// Serves the emulator of the first device with `driver` in `file`, so that it outlives each
+    /// command as a real one does. It returns the emulator and its port, in quotes.
+    #[cfg(unix)]
+    pub(crate) fn emulate(&self, driver: &str, file: &str, options: &str) -> (Running, String) {
+        let mut command =
+            self.command(&format!("emulate {driver} --instrument {file} {options} --json"));
+        let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
+        let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        (Running(child), serde_json::from_str::<Value>(&line).unwrap()["port"].to_string())
+    }
+
+    /// Runs a command whose questions are answered with `typed`, and gives its stdout.
+    #[cfg(unix)]
+    pub(crate) fn answering(&self, arguments: &str, typed: &str, code: i32) -> String {
+        let mut command = self.command(arguments);
+        let command = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        std::io::Write::write_all(&mut child.stdin.take().unwrap(), typed.as_bytes()).unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert_eq!(output.status.code(), Some(code), "{typed}: {output:?}");
+        String::from_utf8(output.stdout).unwrap()
     }
 
     /// Copies a file of `examples/` here, since each file is an instrument that one process claims.

@@ -82,18 +82,7 @@ pub(crate) fn jog(app: &Arc<App>, Jog { axis: along, distance }: Jog) -> Result<
     let dimension = app.session.axis(&along).map_or(Dimension::Length, |axis| axis.dimension);
     check_step(dimension, distance.abs())?;
     let offset = JogAxes::of(&app.instrument).offset(&along, distance)?;
-    let mut moves = false;
-    for (name, share) in offset.iter() {
-        let axis = app.session.axis(name)?;
-        moves |= share.abs() >= axis.step * (1.0 - ROUNDING);
-    }
-    // The stage would take such a move as done, and the operator would think that it was.
-    if !moves {
-        let step = dimension.show(distance.abs());
-        return Err(invalid(format!(
-            "{step} is less than the motor's own step; choose a longer one"
-        )));
-    }
+    app.session.check_offset(&offset)?;
     runner::start(app, Kind::Jog, |_, session| async move {
         session.move_by(offset).await?;
         let name = if matches!(&*along, "x" | "y") { along.to_uppercase() } else { along };

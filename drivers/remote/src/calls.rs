@@ -1,7 +1,8 @@
 //! What a client can ask, and what it is answered.
 
+use parfocal_hal::guards::SampleStage;
 use parfocal_hal::{
-    Axis, CameraSettings, Control, Error, ErrorKind, Particle, Position, Sensor, Status,
+    Axis, CameraSettings, Control, Errand, Error, ErrorKind, Particle, Position, Sensor, Status,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -43,14 +44,18 @@ pub(crate) enum Call {
     Status(Vec<String>),
     Move {
         target: Position,
-        is_parking: bool,
+        errand: Errand,
     },
-    Reference(String),
+    Reference {
+        axis: String,
+        errand: Errand,
+    },
     CheckPath {
         legs: Vec<Position>,
-        is_parking: bool,
-        from: Position,
+        errand: Errand,
     },
+    /// The client has a mirror over this stage, which the server is to keep clear for everybody.
+    UnderMirror(SampleStage),
     CheckOffset(Position),
     Camera(CameraCall),
     Beam(BeamCall),
@@ -105,7 +110,7 @@ impl Call {
     pub(crate) fn drives(&self) -> bool {
         use BeamCall::{FieldOfView, IsBlanked, IsOn, Shift, Stigmators, Voltage, WorkingDistance};
         match self {
-            Self::Move { .. } | Self::Reference(_) | Self::SetControl(..) => true,
+            Self::Move { .. } | Self::Reference { .. } | Self::SetControl(..) => true,
             Self::Camera(call) => matches!(call, CameraCall::Configure(_)),
             Self::Beam(call) | Self::Deflector(call) => !matches!(
                 call,

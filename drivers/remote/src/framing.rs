@@ -142,7 +142,7 @@ mod tests {
 
         #[test]
         fn a_request_with_any_byte_changed_never_panics(place in 0..200usize, byte: u8) {
-            let json = r#"{"id":7,"seen":9,"device":"sem","call":{"move":{"target":{"z":1e-3},"is_parking":false}}}"#;
+            let json = r#"{"id":7,"seen":9,"device":"sem","call":{"move":{"target":{"z":1e-3},"errand":{"is_parking":false,"from":{},"sight":"unseen"}}}}"#;
             let mut bytes = [&(json.len() as u32).to_be_bytes()[..], &[0; 4], json.as_bytes()].concat();
             let decode = |bytes| Decoder::<Request> { bytes, ..Decoder::new(0) }.take();
             prop_assert!(matches!(decode(bytes.clone()), Ok(Some(_))));

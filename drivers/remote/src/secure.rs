@@ -16,7 +16,7 @@ use crate::Secret;
 const MAGIC: &[u8; 8] = b"PARFOCAL";
 /// Both ends must have the same. It changes whenever the messages do in a way that the other end
 /// could not ignore.
-const VERSION: u16 = 1;
+const VERSION: u16 = 2;
 /// Fresh keys for every connection, which only those who know the secret can agree on.
 const PATTERN: &str = "Noise_NNpsk0_25519_ChaChaPoly_BLAKE2s";
 /// Bytes in either message of the handshake, in the tag of a record, and in its content at most.

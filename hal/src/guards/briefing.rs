@@ -5,6 +5,8 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Position;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -15,6 +17,20 @@ pub(crate) enum Purpose {
     Parking,
     /// A short move that shows which way an axis goes.
     Trial,
+}
+
+/// What the guards that a move has already passed could tell of the mirror. It is for those on
+/// another computer, which have only the sample's stage.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum MirrorSight {
+    /// They have no mirror.
+    #[default]
+    Unseen,
+    /// They have it, and allow the move although it may be over the sample.
+    MayBeIn,
+    /// They have just read that it is parked.
+    Parked,
 }
 
 /// Metres: the longest trial move, and the longest of any move of an unconfirmed axis. It can be
@@ -28,15 +44,18 @@ pub(crate) struct Briefing {
     pub(crate) lost: BTreeSet<String>,
     /// In a rehearsal, where the moves before this one would have left their axes.
     pub(crate) supposed: Position,
+    pub(crate) sight: MirrorSight,
 }
 
 /// What the driver of a device on another computer passes on about a move, for the guards there.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Errand {
     /// Whether it is a step of parking the mirror.
     pub is_parking: bool,
     /// In a rehearsal, where the moves before this one would have left their axes.
     pub from: Position,
+    /// What the guards on this side could tell of the mirror.
+    pub sight: MirrorSight,
 }
 
 impl Errand {
@@ -45,8 +64,13 @@ impl Errand {
         let errand = |told: &Briefing| Self {
             is_parking: told.purpose == Purpose::Parking,
             from: told.supposed.clone(),
+            sight: told.sight,
         };
         BRIEFING.try_with(errand).ok()
+    }
+
+    pub(crate) fn purpose(&self) -> Purpose {
+        if self.is_parking { Purpose::Parking } else { Purpose::Ordinary }
     }
 }
 

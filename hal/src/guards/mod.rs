@@ -21,10 +21,12 @@
 mod blanking;
 pub(crate) mod briefing;
 mod chamber;
+mod clearance;
 mod exposing_beam;
 mod field;
 mod hold;
 mod interlock;
+mod leg;
 mod rule;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -37,11 +39,12 @@ use tokio::time::Instant;
 pub use blanking::Blanking;
 use briefing::Briefing;
 pub use chamber::{GuardedBeam, GuardedVacuum};
+pub use clearance::{AllowedRise, BLIND_RISE, Clearance, SampleStage};
 use field::FieldLimit;
 pub use hold::Hold;
 pub use interlock::Interlock;
+use leg::{Leg, Place};
 pub use rule::Rule;
-use rule::{Leg, Place};
 
 use crate::deadline::within;
 use crate::{Actuator, Axis, Beam, Error, ErrorKind, Position, Result, Status};
@@ -61,6 +64,7 @@ pub struct Guarded {
     inner: Box<dyn Actuator>,
     axes: Vec<Axis>,
     rules: Vec<Rule>,
+    clearance: Clearance,
     field: Option<FieldLimit>,
     /// Each with the axes that it keeps still.
     holds: Vec<(Hold, Vec<String>)>,
@@ -80,6 +84,7 @@ impl Guarded {
             inner: Box::new(inner),
             axes,
             rules: Vec::new(),
+            clearance: Clearance::default(),
             field: None,
             holds: Vec::new(),
             interlock: None,
@@ -93,6 +98,12 @@ impl Guarded {
         rule.fit(&mut self.axes)?;
         self.rules.push(rule);
         Ok(self)
+    }
+
+    /// Keeps the sample and the mirror apart. Fails if `clearance` names an unknown axis.
+    pub fn with_clearance(mut self, clearance: Clearance) -> Result<Self> {
+        clearance.rules(Default::default()).iter().try_for_each(|rule| rule.fit(&mut self.axes))?;
+        Ok(Self { clearance, ..self })
     }
 
     /// While `interlock` is tripped, the axes of `safe` move only towards it. A move away from it
@@ -129,8 +140,13 @@ impl Guarded {
     }
 
     /// Where every axis is that matters to a move of `moved`.
-    async fn place(&self, moved: &[String], lost: &BTreeSet<String>) -> Result<Place> {
-        let rules = self.rules.iter().map(Rule::axes);
+    async fn place(
+        &self,
+        rules: &[&Rule],
+        moved: &[String],
+        lost: &BTreeSet<String>,
+    ) -> Result<Place> {
+        let rules = rules.iter().map(|rule| rule.axes());
         let related = rules.filter(|axes| axes.iter().any(|axis| moved.contains(axis))).flatten();
         let mut names: Vec<String> = related.chain(moved.iter().cloned()).collect();
         names.sort();
@@ -167,8 +183,9 @@ impl Guarded {
         status
     }
 
-    /// Refuses `legs` if they break a rule, and returns the axes that they take away from safety.
-    async fn permit(&self, legs: &[Position], is_search: bool) -> Result<Vec<String>> {
+    /// Refuses `legs` if they break a rule. It returns the axes that they take away from safety, and
+    /// the briefing for any guards further on.
+    async fn permit(&self, legs: &[Position], is_search: bool) -> Result<(Vec<String>, Briefing)> {
         for (hold, axes) in &self.holds {
             let held = axes.iter().find(|axis| legs.iter().any(|leg| leg.get(axis).is_some()));
             if let Some(axis) = held
@@ -177,24 +194,28 @@ impl Guarded {
                 return Err(refusal.on_axis(axis));
             }
         }
-        if self.rules.is_empty() && self.interlock.is_none() {
-            return Ok(Vec::new());
+        let mut briefing = Briefing::of_this_task();
+        let under_mirror = self.clearance.rules(briefing.sight);
+        let rules = Vec::from_iter(self.rules.iter().chain(&under_mirror));
+        if rules.is_empty() && self.interlock.is_none() {
+            return Ok((Vec::new(), briefing));
         }
         let mut moved: Vec<String> = legs.iter().flat_map(Position::axes).collect();
         moved.sort();
         moved.dedup();
-        let Briefing { purpose, lost, supposed } = Briefing::of_this_task();
-        let mut start = self.place(&moved, &lost).await?;
-        start.go(&supposed);
-        let mut place = start.clone();
+        let mut start = self.place(&rules, &moved, &briefing.lost).await?;
+        start.go(&briefing.supposed);
+        let (mut place, purpose) = (start.clone(), briefing.purpose);
         for target in legs {
             let leg =
                 Leg { axes: &self.axes, start: &start, from: &place, target, is_search, purpose };
-            self.rules.iter().try_for_each(|rule| rule.check(&leg))?;
+            rules.iter().try_for_each(|rule| rule.check(&leg))?;
             place.go(target);
         }
+        let standing = |axis: &str| start.known(axis).filter(|_| !moved.iter().any(|m| m == axis));
+        briefing.sight = self.clearance.sight(standing).unwrap_or(briefing.sight);
         let Some((interlock, safe)) = self.interlock.as_ref().filter(|_| !is_search) else {
-            return Ok(Vec::new());
+            return Ok((Vec::new(), briefing));
         };
         let leaves = |name: &String| {
             let (Some(safe), Ok(axis)) = (safe.get(name), Axis::find(&self.axes, name)) else {
@@ -215,7 +236,7 @@ impl Guarded {
         {
             return Err(Error::new(ErrorKind::Refused, why).on_axis(axis));
         }
-        Ok(moved)
+        Ok((moved, briefing))
     }
 
     fn outbound(&self) -> std::sync::MutexGuard<'_, Vec<String>> {
@@ -234,16 +255,16 @@ impl Actuator for Guarded {
     }
 
     async fn start_move(&self, target: &Position) -> Result<()> {
-        let outbound = self.permit(std::slice::from_ref(target), false).await?;
+        let (outbound, briefing) = self.permit(std::slice::from_ref(target), false).await?;
         *self.outbound() = outbound;
-        self.inner.start_move(target).await
+        briefing.during(self.inner.start_move(target)).await
     }
 
     /// A search is taken to run straight to position 0.
     async fn start_reference(&self, axis: &str) -> Result<()> {
-        self.permit(&[Position::from([(axis, 0.0)])], true).await?;
+        let (_, briefing) = self.permit(&[Position::from([(axis, 0.0)])], true).await?;
         self.outbound().clear();
-        self.inner.start_reference(axis).await
+        briefing.during(self.inner.start_reference(axis)).await
     }
 
     async fn status(&self, axes: &[String]) -> Result<Status> {
@@ -277,10 +298,11 @@ impl Actuator for Guarded {
     }
 
     async fn check_path(&self, legs: &[Position]) -> Result<()> {
-        if !legs.is_empty() {
-            self.permit(legs, false).await?;
+        if legs.is_empty() {
+            return self.inner.check_path(legs).await;
         }
-        self.inner.check_path(legs).await
+        let (_, briefing) = self.permit(legs, false).await?;
+        briefing.during(self.inner.check_path(legs)).await
     }
 }
 

@@ -3,22 +3,25 @@
 mod clearance;
 mod course;
 mod halt;
+mod lost;
 mod plan;
 mod rehearsal;
 mod trace;
 mod wait;
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::watch;
 
+use lost::LostAxes;
+pub use lost::SearchLog;
 pub use plan::Move;
 use plan::{Plan, Slack};
 
 use crate::deadline::{REPLY, bounded, within};
-use crate::guards::briefing::Briefing;
+use crate::guards::briefing::{Briefing, Errand};
 use crate::{
     Actuator, Axis, CancellationToken, Error, ErrorKind, Interrupt, Position, Result, Setpoints,
     Status, lock,
@@ -31,7 +34,7 @@ const ANSWERS_PER_CALL: u32 = 4;
 ///
 /// - A target that is out of range, not a number, on an unreferenced axis or further into a limit
 ///   switch is refused before anything moves. It is never clipped.
-/// - A move is done when the device is idle *and* at the target, and no sooner than its
+/// - A move is done when the device is idle *and* stays at the target, and no sooner than its
 ///   [`latency`](Axis::latency). It returns the position read back.
 /// - An axis whose reference search failed is unreferenced until one succeeds.
 /// - A move that is cancelled, dropped, late or faulty stops the hardware. That of an axis which
@@ -51,19 +54,30 @@ struct Shared {
     stops: Mutex<CancellationToken>,
     seen: watch::Sender<Position>,
     setpoints: Setpoints,
-    /// The axes whose latest reference search has not succeeded.
-    lost: Mutex<BTreeSet<String>>,
+    lost: LostAxes,
 }
 
 /// What a turn in the queue is for.
 enum Motion {
     Move(Move),
-    Reference(Vec<String>),
+    Reference(Vec<String>, Errand),
 }
 
 impl Stage {
     /// Takes charge of `actuator`. Fails if an axis is described wrongly or named twice.
     pub fn new(actuator: impl Actuator + 'static) -> Result<Self> {
+        Self::with_lost_axes(Box::new(actuator), LostAxes::default())
+    }
+
+    /// [`new`](Self::new), for a stage whose failed reference searches outlast the process.
+    pub fn with_search_log(
+        actuator: impl Actuator + 'static,
+        log: Arc<dyn SearchLog>,
+    ) -> Result<Self> {
+        Self::with_lost_axes(Box::new(actuator), LostAxes::noted_in(log))
+    }
+
+    fn with_lost_axes(actuator: Box<dyn Actuator>, lost: LostAxes) -> Result<Self> {
         let axes = actuator.axes();
         for (index, axis) in axes.iter().enumerate() {
             axis.validate().map_err(|error| error.on_device(actuator.name()))?;
@@ -75,12 +89,12 @@ impl Stage {
             }
         }
         Ok(Self(Arc::new(Shared {
-            actuator: Box::new(actuator),
+            actuator,
             queue: Arc::default(),
             stops: Mutex::default(),
             seen: watch::Sender::default(),
             setpoints: Setpoints::default(),
-            lost: Mutex::default(),
+            lost,
         })))
     }
 
@@ -92,6 +106,11 @@ impl Stage {
     /// The axis called `name`, or an error that suggests the nearest.
     pub fn axis(&self, name: &str) -> Result<&Axis> {
         Axis::find(self.axes(), name).map_err(|error| self.0.blame(error))
+    }
+
+    /// The axes whose latest reference search has not succeeded.
+    pub fn lost_axes(&self) -> BTreeSet<String> {
+        self.0.lost.all()
     }
 
     /// Reads every axis. Dropping it has no effect.
@@ -161,7 +180,18 @@ impl Stage {
     /// References `axes` one after another, in the order given. After a failure or `cancel` no
     /// later axis starts. Dropping it stops the hardware, as with [`perform`](Self::perform).
     pub async fn reference(&self, axes: &[String], cancel: &CancellationToken) -> Result<Position> {
-        self.enqueue(Motion::Reference(axes.to_vec()), cancel).await
+        self.enqueue(Motion::Reference(axes.to_vec(), Errand::default()), cancel).await
+    }
+
+    /// [`reference`](Self::reference) of one axis, with what the guards should know about it.
+    #[doc(hidden)]
+    pub async fn reference_on(
+        &self,
+        errand: Errand,
+        axis: &str,
+        cancel: &CancellationToken,
+    ) -> Result<Position> {
+        self.enqueue(Motion::Reference(vec![axis.into()], errand), cancel).await
     }
 
     /// Stops every axis and waits until all are at rest. The running move and all queued ones end
@@ -186,17 +216,17 @@ impl Stage {
         // A task of its own outlives a caller that is dropped, and so can still stop the hardware.
         let shared = self.0.clone();
         let task = tokio::spawn(async move {
-            let lost = shared.lost().clone();
+            let lost = shared.lost.all();
             match motion {
                 Motion::Move(request) => {
                     let moving = shared.run_move(&request, &mut slack, &interrupt);
-                    let briefing =
-                        Briefing { purpose: request.purpose, lost, ..Briefing::default() };
-                    briefing.during(moving).await
+                    let (purpose, sight) = (request.purpose, request.sight);
+                    Briefing { purpose, lost, sight, ..Briefing::default() }.during(moving).await
                 }
-                Motion::Reference(axes) => {
+                Motion::Reference(axes, errand) => {
                     let searching = shared.run_reference(&axes, &mut slack, &interrupt);
-                    Briefing { lost, ..Briefing::default() }.during(searching).await
+                    let (purpose, sight) = (errand.purpose(), errand.sight);
+                    Briefing { purpose, lost, sight, ..Briefing::default() }.during(searching).await
                 }
             }
         });
@@ -295,9 +325,8 @@ impl Shared {
     /// Reads `axes`, of which the lost ones are unreferenced whatever the device says.
     async fn read(&self, axes: &[String]) -> Result<Status> {
         let status = self.read_as_reported(axes).await?;
-        let lost = self.lost();
         let corrected = status.into_iter().map(|(name, mut now)| {
-            now.referenced &= !lost.contains(&name);
+            now.referenced &= !self.lost.contains(&name);
             (name, now)
         });
         Ok(corrected.collect())
@@ -330,10 +359,6 @@ impl Shared {
     fn longest(&self, axes: &[String], time: impl Fn(&Axis) -> Duration) -> Duration {
         let named = self.actuator.axes().iter().filter(|axis| axes.contains(&axis.name));
         bounded(named.map(time).max().unwrap_or_default().as_secs_f64())
-    }
-
-    fn lost(&self) -> MutexGuard<'_, BTreeSet<String>> {
-        lock(&self.lost)
     }
 
     fn all_axes(&self) -> Vec<String> {

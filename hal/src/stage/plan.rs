@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::course::Course;
-use crate::guards::briefing::{Purpose, SHORT_MOVE};
+use crate::guards::briefing::{Errand, MirrorSight, Purpose, SHORT_MOVE};
 use crate::{Axis, AxisStatus, ErrorKind, Position, Result, Setpoints, Status};
 
 /// A move in more legs than this would take hours, so its largest step must be a mistake.
@@ -22,6 +22,7 @@ pub struct Move {
     in_steps: bool,
     has_run_up: bool,
     pub(super) purpose: Purpose,
+    pub(super) sight: MirrorSight,
 }
 
 impl Move {
@@ -37,6 +38,7 @@ impl Move {
             in_steps: false,
             has_run_up: true,
             purpose: Purpose::Ordinary,
+            sight: MirrorSight::Unseen,
         }
     }
 
@@ -49,7 +51,8 @@ impl Move {
 
     /// A move of one axis by at most 0.25 mm, for a person to see which way it goes. It comes before
     /// the first reference search, so the axis need not be referenced, and
-    /// [`s_rule`](crate::guards::Rule::s_rule) lets it through. Every other rule holds as usual.
+    /// [`s_rule`](crate::guards::Rule::s_rule) lets it through, as does the lack of a ceiling. Every
+    /// other rule holds as usual.
     pub fn trial(axis: &str, distance: f64) -> Self {
         Self { purpose: Purpose::Trial, ..Self::by([(axis, distance)].into()) }
     }
@@ -93,6 +96,12 @@ impl Move {
     pub fn parking(mut self) -> Self {
         self.purpose = Purpose::Parking;
         self
+    }
+
+    /// Makes it the move of a client on another computer, with what that has said about it.
+    #[doc(hidden)]
+    pub fn on(self, errand: &Errand) -> Self {
+        Self { purpose: errand.purpose(), sight: errand.sight, ..self }
     }
 
     pub(super) fn axes(&self) -> Vec<String> {

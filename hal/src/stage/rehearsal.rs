@@ -3,7 +3,7 @@
 use super::clearance::is_refusal;
 use super::plan::{Move, Slack};
 use super::{Shared, Stage};
-use crate::guards::briefing::{Briefing, Errand, Purpose};
+use crate::guards::briefing::{Briefing, Errand};
 use crate::{Error, Position, Result, Setpoints, Status};
 
 /// Legs that are judged with one reading of the devices. More would keep a stop waiting.
@@ -64,8 +64,8 @@ impl Stage {
     pub async fn check_path(&self, legs: &[Position], errand: Errand) -> Result<()> {
         let names: Vec<String> = legs.iter().flat_map(Position::axes).collect();
         names.iter().try_for_each(|name| self.axis(name).map(drop))?;
-        let purpose = if errand.is_parking { Purpose::Parking } else { Purpose::Ordinary };
-        let briefing = Briefing { purpose, lost: self.0.lost().clone(), supposed: errand.from };
+        let (purpose, sight) = (errand.purpose(), errand.sight);
+        let briefing = Briefing { purpose, lost: self.0.lost.all(), supposed: errand.from, sight };
         self.0.ask(&names, briefing.during(self.0.actuator.check_path(legs))).await
     }
 
@@ -117,7 +117,7 @@ impl Shared {
     }
 
     async fn refusal(&self, from: &Position, legs: &[Position]) -> Result<Option<Error>> {
-        let lost = self.lost().clone();
+        let lost = self.lost.all();
         let briefing = Briefing { lost, supposed: from.clone(), ..Briefing::default() };
         match self.ask(&from.axes(), briefing.during(self.actuator.check_path(legs))).await {
             Ok(()) => Ok(None),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::Shared;
-use super::trace::{Journey, Trace};
+use super::trace::{Journey, Trace, steady_time};
 use crate::deadline::bounded;
 use crate::{Axis, AxisStatus, Error, ErrorKind, Position, Result, Status};
 
@@ -44,8 +44,8 @@ impl Shared {
             journeys.push(Journey::start(axis, from[name], leg[name], repeats.contains(name)));
         }
         if duration < poll && !latency.is_zero() {
-            // No poll could catch a move this short under way, and none is believed yet.
-            sleep(latency).await;
+            // No poll could catch a move this short under way, and only those from here on count.
+            sleep(latency - steady_time(latency)).await;
         }
         let mut was_idle = false;
         loop {
@@ -64,7 +64,7 @@ impl Shared {
             let Some((axis, now, target)) = pending else { return Ok(status) };
             let place =
                 || format!("at {}, short of {}", axis.show(now.position), axis.show(target));
-            if journeys.iter().all(|journey| journey.trace.has_stopped()) {
+            if journeys.iter().all(Journey::has_ended) {
                 return Err(if now.blocks(target) {
                     axis.error(ErrorKind::LimitSwitch, format!("it hit a limit switch {}", place()))
                 } else {
@@ -73,6 +73,14 @@ impl Shared {
                 });
             }
             if asked >= began + limit {
+                if was_idle && !status.moving() && journeys.iter().any(Journey::swings) {
+                    let message = format!(
+                        "it still swings about {} after {:.1} s; damp it, or raise its `tolerance`",
+                        axis.show(target),
+                        limit.as_secs_f64()
+                    );
+                    return Err(axis.error(ErrorKind::Timeout, message));
+                }
                 if status.moving() || was_idle {
                     return Err(late(axis, &format!("it is still {}", place()), limit));
                 }
@@ -106,19 +114,20 @@ impl Shared {
     /// References one axis, and returns where it ends. Some devices call themselves referenced
     /// from the moment that a search starts, so the axis counts as lost until this succeeds.
     pub(super) async fn search(&self, axis: &Axis, before: &AxisStatus) -> Result<f64> {
-        let names = [axis.name.clone()];
-        let was_lost = !before.referenced && !self.lost().insert(axis.name.clone());
-        let started = self.ask(&names, self.actuator.start_reference(&axis.name)).await;
-        if let Err(error) = started {
-            if !was_lost && matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Refused) {
-                self.lost().remove(&axis.name);
-            }
-            return Err(error);
-        }
-        self.lost().insert(axis.name.clone());
-        let position = self.follow_search(axis, before).await?;
-        self.lost().remove(&axis.name);
-        Ok(position)
+        let (names, was_lost) = ([axis.name.clone()], self.lost.contains(&axis.name));
+        self.lost.set(&axis.name, true).await;
+        let found = match self.ask(&names, self.actuator.start_reference(&axis.name)).await {
+            Ok(()) => self.follow_search(axis, before).await,
+            Err(error) => Err(error),
+        };
+        let is_lost = match found.as_ref().map_err(Error::kind) {
+            // An axis without a search always knows its position.
+            Ok(_) | Err(ErrorKind::Unsupported) => false,
+            Err(ErrorKind::Refused) => was_lost,
+            Err(_) => true,
+        };
+        self.lost.set(&axis.name, is_lost).await;
+        found
     }
 
     async fn follow_search(&self, axis: &Axis, before: &AxisStatus) -> Result<f64> {

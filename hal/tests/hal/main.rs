@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod adapters;
+mod clearance;
 mod column;
 mod config;
 mod conformance;
@@ -12,6 +13,7 @@ mod moves;
 mod referencing;
 mod rehearsing;
 mod relative;
+mod resting;
 mod rig;
 mod stopping;
 mod units;

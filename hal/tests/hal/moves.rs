@@ -17,8 +17,8 @@ async fn a_move_returns_the_position_read_back() {
     device.expect_check_offset().returning(|_| Ok(()));
     device.expect_check_path().returning(|_| Ok(()));
     device.expect_start_move().once().returning(|_| Ok(()));
-    let mut readings = [0.0, 10.3 * UM].into_iter();
-    device.expect_status().times(2).returning(move |_| {
+    let mut readings = [0.0].into_iter().chain(std::iter::repeat(10.3 * UM));
+    device.expect_status().times(2..).returning(move |_| {
         Ok(Status::from_iter([("x", AxisStatus::new(readings.next().unwrap(), false))]))
     });
     assert_eq!(Stage::new(device).unwrap().move_to(x(10.0)).await.unwrap(), x(10.3));

@@ -85,6 +85,11 @@ impl Plan for Planned {
         (device.camera, device.beam) = (remote.camera(), remote.beam());
         (device.deflector, device.vacuum) = (remote.deflector(), remote.vacuum());
         device.controls = remote.controls();
+        let server = remote.clone();
+        device.tell_of_mirror = Some(Arc::new(move |sample| {
+            let server = server.clone();
+            Box::pin(async move { server.keep_under_mirror(sample).await })
+        }));
         Ok(if remote.has_inputs() { device.with_inputs(move |n| remote.input(n)) } else { device })
     }
 

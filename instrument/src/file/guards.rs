@@ -2,15 +2,17 @@
 
 use std::ops::RangeInclusive;
 
+use parfocal_hal::Result;
 use parfocal_hal::guards::Rule;
 use parfocal_hal::units::{Dimension, Length};
-use parfocal_hal::{MirrorAxis, Result};
 
 use super::{DeviceKeys, MirrorKeys, Table, find_device};
 
 #[derive(Debug, Clone)]
 pub(crate) struct GuardKeys {
     pub(crate) rules: Vec<Rule>,
+    pub(crate) z_ceiling: Option<f64>,
+    pub(crate) largest_tilt: Option<f64>,
     pub(crate) interlock: Option<InterlockKeys>,
     pub(crate) beam_needs_vacuum: bool,
     pub(crate) vent_needs_beam_off: bool,
@@ -30,6 +32,8 @@ impl GuardKeys {
     pub(super) fn standard(mirror: Option<&MirrorKeys>) -> Self {
         Self {
             rules: mirror.and_then(|m| Rule::s_rule(&m.layout)).into_iter().collect(),
+            z_ceiling: None,
+            largest_tilt: None,
             interlock: None,
             beam_needs_vacuum: true,
             vent_needs_beam_off: true,
@@ -58,11 +62,11 @@ impl GuardKeys {
         if guards.field_share.is_some_and(|share| !(share.is_finite() && share > 0.0)) {
             return Err(table.error("field_share", "`field_share` must be above zero, like 0.5"));
         }
-        if let Some(Length(ceiling)) = table.get("z_ceiling")? {
-            let mirror = mirror.filter(|mirror| mirror.axes.contains(&MirrorAxis::Z));
-            let mirror =
-                mirror.ok_or_else(|| table.error("z_ceiling", "it needs `z` under [mirror]"))?;
-            guards.rules.push(Rule::z_ceiling(&mirror.layout, ceiling));
+        guards.z_ceiling = table.get("z_ceiling")?.map(|Length(ceiling)| ceiling);
+        guards.largest_tilt = table.size("largest_tilt", Dimension::Angle)?;
+        if guards.largest_tilt.is_some() && mirror.is_none() && guards.z_ceiling.is_none() {
+            let message = "it holds under a mirror, so it needs [mirror] or a `z_ceiling`";
+            return Err(table.error("largest_tilt", message));
         }
         let limits = by_axis(table, "soft_limits", devices, span)?;
         guards.rules.extend(limits.into_iter().map(|(axis, range)| Rule::soft_limit(&axis, range)));

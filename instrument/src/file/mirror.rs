@@ -3,7 +3,7 @@
 use parfocal_hal::units::{Angle, Dimension, Length};
 use parfocal_hal::{MirrorAxis, MirrorLayout, Result};
 
-use super::{DeviceKeys, Table, find_axis, find_device};
+use super::{DeviceKeys, Table, find_axis, find_device, is_real};
 
 /// Radians from the microscope's X to `l` on a SPARC.
 const SPARC_ANGLE: f64 = 136_f64.to_radians();
@@ -16,7 +16,7 @@ pub(crate) struct MirrorKeys {
     pub(crate) angle: f64,
     pub(crate) camera: Option<String>,
     pub(crate) beam: Option<String>,
-    /// The axes, `l` and `s`, that are real motors which nobody has seen move yet.
+    /// Those of its axes that are real motors which nobody has seen move yet.
     pub(crate) unconfirmed: Vec<String>,
 }
 
@@ -73,15 +73,10 @@ impl MirrorKeys {
         let angle = table.get("angle")?.map_or(SPARC_ANGLE, |Angle(angle)| angle);
         let (camera, beam) =
             (find_device(table, "camera", devices)?, find_device(table, "beam", devices)?);
-        // A file without the key dates from before it, and has been in use.
-        let is_confirmed = table.get("confirmed")?.unwrap_or(true);
-        let is_real = |name: &&str| {
-            let device = name.split_once('.').map(|(device, _)| device);
-            devices.iter().any(|keys| Some(&*keys.name) == device && !keys.is_simulated())
-        };
-        let motors = [MirrorAxis::L, MirrorAxis::S].map(|axis| layout.axis(axis)).into_iter();
-        let unconfirmed =
-            motors.filter(|_| !is_confirmed).filter(is_real).map(String::from).collect();
+        let is_confirmed = table.get("confirmed")?.unwrap_or(false);
+        let motors = axes.iter().map(|axis| layout.axis(*axis));
+        let unconfirmed = motors.filter(|name| !is_confirmed && is_real(devices, name));
+        let unconfirmed = unconfirmed.map(String::from).collect();
         Ok(Self { layout, axes, angle, camera, beam, unconfirmed })
     }
 }

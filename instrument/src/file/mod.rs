@@ -2,8 +2,8 @@
 
 pub(crate) mod axes;
 pub(crate) mod blanks;
+mod bring_up;
 mod column;
-mod confirming;
 mod connection;
 mod guards;
 mod ion;
@@ -117,6 +117,10 @@ impl InstrumentFile {
         !self.devices.iter().all(DeviceKeys::is_simulated)
     }
 
+    pub(crate) fn is_real(&self, name: &str) -> bool {
+        is_real(&self.devices, name)
+    }
+
     /// Whether any device is simulated or emulated, so that a seed means something.
     pub fn has_simulation(&self) -> bool {
         self.devices.iter().any(DeviceKeys::is_simulated)
@@ -224,6 +228,15 @@ pub(crate) fn find_axis<'a>(devices: &'a [DeviceKeys], name: &str) -> Result<&'a
     let hint =
         || format!("there is no axis `{name}`; {}", suggest(name, all().map(|(name, _)| name)));
     all().find(|(known, _)| known == name).map(|(_, axis)| axis).ok_or_else(hint)
+}
+
+/// Whether the device called `name`, or that of the axis so called, is neither simulated nor emulated.
+fn is_real(devices: &[DeviceKeys], name: &str) -> bool {
+    let device = name.split_once('.').map_or(name, |(device, _)| device);
+    let is_named = |keys: &&DeviceKeys| {
+        keys.name == device || Some(&*keys.name) == device.strip_suffix("_ion")
+    };
+    devices.iter().filter(is_named).any(|keys| !keys.is_simulated())
 }
 
 /// The name of a device under `key`.

@@ -36,8 +36,8 @@ pub(super) fn import(
     match partners.stage {
         Some(stage) => draft.set("z", Ok(quoted(&format!("{stage}.z")))),
         None => draft.note(
-            "No stage with a z was imported, so only l and s are aligned, and nothing keeps the \
-             sample from rising into the mirror.",
+            "No stage with a z was imported, so only l and s are aligned, and Parfocal cannot see \
+             whether the sample clears the mirror.",
         ),
     }
     partners.beam.into_iter().for_each(|beam| draft.set("beam", Ok(quoted(beam))));

@@ -134,4 +134,5 @@ class MirrorLayout:
     """`l` and `s` over the sample; None for a mirror that does not retract."""
     parked: tuple[float, float] = (0.0, 0.0)
     z_ceiling: float | None = None
-    """`z` stays below this unless the mirror is parked."""
+    """`z` stays below this unless the mirror is parked. Without it or a soft limit, the mirror does
+    not engage, and only an alignment raises `z` under it, by up to 50 µm."""

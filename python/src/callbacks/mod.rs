@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use parfocal_hal::guards::Rule;
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, Camera, CameraSettings, CancellationToken, Error, ErrorKind, Frame,
     Imager, MirrorAxis, MirrorLayout, Position, Result, Sensor, Status, async_trait, invalid,
@@ -154,9 +155,13 @@ impl Setup {
         layout.min_step = self.given.min_step;
         let is_given = |axis: &MirrorAxis| self.given.start.contains_key(axis.name());
         let axes: Vec<_> = MirrorAxis::ALL.into_iter().filter(is_given).collect();
-        let session = Session::builder()
-            .with_camera(Some(Imager::new(self.clone())))
-            .assemble(Assembly::new(self.clone()).with_mirror(layout, &axes))?;
+        // The caller's `search_range` and `limits` say how high `z` may go.
+        let mut assembly = Assembly::new(self.clone()).with_mirror(layout, &axes);
+        if axes.contains(&MirrorAxis::Z) {
+            assembly = assembly.with_rule(Rule::soft_limit("z", f64::MIN..=f64::MAX));
+        }
+        let session =
+            Session::builder().with_camera(Some(Imager::new(self.clone()))).assemble(assembly)?;
         let blanker = self.given.blank.as_ref().map(|_| self.clone() as _);
         let (align, setup) = (request.to_align()?.with_blanker(blanker), self.clone());
         let session = session.with_cancel(&self.cancel).on_event(move |event| {

@@ -1,6 +1,6 @@
 //! Collecting a data set by moving an instrument outward from its aligned position.
 
-use parfocal_align::{preflight, supervise};
+use parfocal_align::preflight;
 use parfocal_hal::units::Length;
 use parfocal_hal::{
     CancellationToken, Error, ErrorKind, Frame, Mirror, MirrorAxis, Move, Position, Result,
@@ -12,7 +12,7 @@ use super::plan::WIDEST;
 use super::{Collected, Dataset, DatasetStatus};
 
 impl Dataset {
-    /// Takes the remaining frames on `mirror`, under its guards and interlock, and labels each with
+    /// Takes the remaining frames on `mirror`, under its guards, and labels each with
     /// the position read back. A new data set takes where the axes stand as the aligned position.
     ///
     /// It runs the checks of an alignment first; `is_confirmed` overrules an
@@ -27,8 +27,8 @@ impl Dataset {
         let imager = mirror.imager()?;
         let found = imager.settings().await?;
         let wanted = self.description.plan.camera(found)?;
-        let work = async |cancel: CancellationToken| {
-            let objection = unless_cancelled(&cancel, preflight(mirror)).await?;
+        let work = async {
+            let objection = unless_cancelled(cancel, preflight(mirror)).await?;
             if let Some(objection) = objection.filter(|_| !is_confirmed) {
                 let fix = "or confirm that you mean it, with --yes on the command line";
                 return Err(Error::new(ErrorKind::Refused, objection.message).with_note(fix));
@@ -36,9 +36,9 @@ impl Dataset {
             if wanted != found {
                 imager.configure(&wanted).await?;
             }
-            self.walk(mirror, &cancel).await
+            self.walk(mirror, cancel).await
         };
-        let walked = supervise(mirror, cancel, work).await.into_result();
+        let walked = work.await;
         let restored = if wanted == found { Ok(found) } else { imager.configure(&found).await };
         let status = match walked {
             Err(error) if error.kind() == ErrorKind::Cancelled => DatasetStatus::Cancelled,

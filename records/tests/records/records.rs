@@ -1,10 +1,7 @@
 use std::fs;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use parfocal_align::{Event, Fit, MirrorState, Parking, Simplex, Verdict};
-use parfocal_hal::guards::Interlock;
-use parfocal_hal::{CancellationToken, ErrorKind, Input, Position, Result, async_trait};
+use parfocal_align::{Event, Fit, Simplex, Verdict};
+use parfocal_hal::{CancellationToken, Position};
 use parfocal_records::{Header, Record, RecordedAlignment, Recorder};
 use serde_json::json;
 
@@ -63,31 +60,6 @@ async fn frames_that_cannot_be_saved_are_reported_and_the_mirror_is_still_aligne
     let ran = run(sabotaged, folder.path()).await;
     assert_eq!((ran.outcome.status, ran.problems.len()), (Verdict::Aligned, 1));
     assert!(Record::open(folder.path()).unwrap().html().contains("(not saved)"));
-}
-
-struct Door(Arc<AtomicBool>);
-
-#[async_trait]
-impl Input for Door {
-    async fn is_high(&self) -> Result<bool> {
-        Ok(self.0.load(Ordering::SeqCst))
-    }
-}
-
-#[tokio::test(start_paused = true)]
-async fn an_interlock_that_trips_fails_the_run_and_parks_the_mirror() {
-    let (folder, open) = (tempfile::tempdir().unwrap(), Arc::new(AtomicBool::new(false)));
-    let mirror =
-        simulated(OFF).1.with_interlock(Interlock::new(Arc::new(Door(open.clone())), true));
-    let alignment = RecordedAlignment::new(mirror.clone()).on_event(move |event| {
-        _ = open.fetch_or(matches!(event, Event::Frame(_)), Ordering::SeqCst)
-    });
-    let outcome = run(alignment.clone(), folder.path()).await.outcome;
-    assert!(outcome.status == Verdict::Failed && outcome.reason.ends_with("The mirror was parked"));
-    assert_eq!(Parking::new(mirror).state().await.unwrap(), MirrorState::Parked);
-
-    let refused = alignment.run(&Fit::new(), &CancellationToken::new()).await;
-    assert_eq!(refused.unwrap_err().kind(), ErrorKind::Refused);
 }
 
 #[tokio::test(start_paused = true)]

@@ -116,7 +116,7 @@ impl Session {
             }
             mirror = mirror.with_beam(blanker);
         }
-        let listener = self.clone();
+        let (listener, searches_z) = (self.clone(), settings.axes.contains(&MirrorAxis::Z));
         let alignment = RecordedAlignment::new(mirror.clone())
             .with_settings(settings)
             .with_instrument(self.file())
@@ -128,7 +128,12 @@ impl Session {
             let is_confirmed = unless_cancelled(&cancel, self.overrules_objection(&mirror)).await?;
             let folder = self.shared.storage.record_folder(request.folder, "align")?;
             let alignment = alignment.confirmed(is_confirmed).with_folder(folder.path());
-            alignment.run(request.strategy.as_ref(), &cancel).await
+            let devices = &self.shared.devices;
+            let _allowed = match searches_z {
+                true => unless_cancelled(&cancel, devices.allow_rise()).await?,
+                false => None,
+            };
+            devices.noting_changes(alignment.run(request.strategy.as_ref(), &cancel)).await
         };
         let ended = self.supervised(MirrorUse::NeedsItIn, work).await;
         ended.noting_trip(|recorded, trip| recorded.note_trip(trip, state.as_ref()))

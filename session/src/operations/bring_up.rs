@@ -1,6 +1,6 @@
 //! Confirming, by one short move of each, that the mirror's axes are what its file says.
 
-use parfocal_hal::{ErrorKind, Mirror, MirrorAxis, Move, Result, unless_cancelled};
+use parfocal_hal::{Axis, ErrorKind, Mirror, MirrorAxis, Move, Result, invalid, unless_cancelled};
 
 use crate::session::Session;
 use crate::work::MirrorUse;
@@ -35,7 +35,7 @@ pub struct Finding {
 impl Session {
     /// Makes one short move of each of the mirror's axes, asks `watcher` what was seen, and moves
     /// back. The axes need not be referenced. It ends at the first that is wrong. If none is, an
-    /// instrument file that says `confirmed = false` is changed to say `true`.
+    /// instrument file with unconfirmed motors is changed to say `confirmed = true`.
     ///
     /// `watcher` gets the number of the move, from 0, and is not told what it should have been. If it
     /// fails, the axis still moves back. Dropping it stops the hardware where it is.
@@ -78,6 +78,22 @@ impl Session {
             file.mark_confirmed()?;
         }
         Ok(findings)
+    }
+
+    /// The axis that raises the sample, if it is real and has no ceiling.
+    pub fn height_without_ceiling(&self) -> Option<&Axis> {
+        self.axis(self.shared.devices.clearance.without_ceiling()?).ok()
+    }
+
+    /// Writes the `z_ceiling` that the instrument file lacks, in metres. It must lie inside the axis'
+    /// range, and takes effect when the file is next opened.
+    pub fn write_ceiling(&self, metres: f64) -> Result<()> {
+        let instrument = self.shared.devices.instrument_for("ceilings")?;
+        let height = self.height_without_ceiling();
+        height
+            .ok_or_else(|| invalid("the instrument file lacks no ceiling"))?
+            .check_target(metres)?;
+        instrument.file().write_ceiling(metres)
     }
 }
 

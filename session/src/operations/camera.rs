@@ -83,7 +83,7 @@ impl CameraChange {
 
 impl Session {
     /// Takes a fresh frame. `change` holds for this one alone. Dropping it abandons the frame, and
-    /// leaves the camera changed; a cancel does not.
+    /// leaves the camera changed until the next [`stop`](Self::stop); a cancel does not.
     pub async fn snap(&self, change: &CameraChange) -> Result<Frame> {
         let imager = self.imager_of(change)?;
         let take = |cancel| async move {
@@ -99,7 +99,7 @@ impl Session {
             imager.configure(&found).await?;
             frame
         };
-        self.interruptible(None, take).await
+        self.shared.devices.noting_changes(self.interruptible(None, take)).await
     }
 
     /// Makes `change` for good, and returns the settings as read back. If dropped, it may have been

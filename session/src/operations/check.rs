@@ -14,7 +14,10 @@ impl Session {
     pub async fn check(&self, allowed: Allowed) -> Result<(Report, Vec<Error>)> {
         let instrument = self.shared.devices.instrument_for("checks")?;
         let check = |cancel| async move {
-            unless_cancelled(&cancel, async { Ok(instrument.check(allowed).await) }).await
+            unless_cancelled(&cancel, async {
+                Ok(self.shared.devices.noting_changes(instrument.check(allowed)).await)
+            })
+            .await
         };
         if allowed == Allowed::Reading {
             return self.interruptible(None, check).await;

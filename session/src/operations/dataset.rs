@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use parfocal_hal::{Result, unless_cancelled};
+use parfocal_hal::{Error, ErrorKind, MirrorAxis, Result, unless_cancelled};
 use parfocal_records::{Collected, Dataset, DatasetPlan, Source};
 
 use crate::event::Event;
@@ -36,6 +36,13 @@ impl Session {
     pub async fn collect(&self, request: Collect) -> Result<Collected> {
         let (mirror, listener) = (self.mirror()?, self.clone());
         self.shared.devices.imager(None)?;
+        if let Some(height) = self.shared.devices.clearance.without_ceiling()
+            && request.plan.axes.contains(&MirrorAxis::Z)
+        {
+            let message = "a data set raises the sample, which needs `z_ceiling` under [guards]; \
+                `parfocal bring-up` asks for it";
+            return Err(Error::new(ErrorKind::Refused, message).on_axis(height));
+        }
         let dataset =
             Dataset::open(&request.folder, request.plan, Source::instrument(self.file()))?
                 .pausing_after(request.pause_after)
@@ -45,7 +52,8 @@ impl Session {
         let work = |cancel| async move {
             // A cancel, or a mirror that is not ready, is told by the data set in its own way.
             let is_confirmed = unless_cancelled(&cancel, self.overrules_objection(&mirror)).await;
-            dataset.collect(&mirror, is_confirmed.unwrap_or(false), &cancel).await
+            let collecting = dataset.collect(&mirror, is_confirmed.unwrap_or(false), &cancel);
+            self.shared.devices.noting_changes(collecting).await
         };
         self.supervised(MirrorUse::NeedsItIn, work).await.into_result()
     }

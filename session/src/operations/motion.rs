@@ -1,7 +1,6 @@
 //! Reading, moving, referencing and stopping axes, and places kept by name.
 
-use parfocal_hal::{MirrorAxis, Move, Position, Result, Status, invalid, unless_cancelled};
-use parfocal_instrument::InstrumentFile;
+use parfocal_hal::{Axis, MirrorAxis, Move, Position, Result, Status, invalid, unless_cancelled};
 use parfocal_records::State;
 
 use crate::session::Session;
@@ -21,7 +20,27 @@ impl Session {
 
     /// [`move_to`](Self::move_to), by a distance from where the axes are.
     pub async fn move_by(&self, offset: Position) -> Result<Position> {
+        self.check_offset(&offset)?;
         self.perform(self.mirror_use(&offset.axes()), Move::by(offset)).await
+    }
+
+    /// Refuses a relative move that cannot be made, since it is less than a step on every axis.
+    pub fn check_offset(&self, offset: &Position) -> Result<()> {
+        let mut asked = Vec::new();
+        for (name, distance) in offset.iter().filter(|(_, distance)| *distance != 0.0) {
+            asked.push((self.axis(name)?, distance));
+        }
+        let is_too_short = |(axis, distance): &(&Axis, f64)| {
+            distance.abs() < axis.step && axis.is_below_step(*distance)
+        };
+        if let Some((axis, distance)) = asked.first().filter(|_| asked.iter().all(is_too_short)) {
+            let (distance, step) = (axis.show(distance.abs()), axis.show(axis.step));
+            let why = format!(
+                "{distance} is less than the motor's own step of {step}; choose a longer one"
+            );
+            return Err(invalid(why).on_axis(&axis.name));
+        }
+        Ok(())
     }
 
     /// References `axes`, or without any, every axis that needs it. The mirror's come first, in the
@@ -41,16 +60,13 @@ impl Session {
     }
 
     /// Ends all work, stops every axis whoever is moving it, and waits until they are at rest. It
-    /// also ends a park that the interlock has set off. It is never refused, and if it is dropped
-    /// the session's own moves still stop.
+    /// also ends a park that the interlock has set off. It then puts back any settings that a dropped
+    /// or failed operation has left changed. It is never refused, and if it is dropped the session's
+    /// own moves still stop.
     pub async fn stop(&self) -> Result<()> {
-        self.shared.devices.stop().await
-    }
-
-    /// [`stop`](Self::stop) without a session, even while another process has one on `file`.
-    /// If dropped, some devices may not have been stopped.
-    pub async fn stop_instrument(file: &InstrumentFile) -> Result<()> {
-        file.stop().await
+        let stopped = self.shared.devices.stop().await;
+        self.warn_of_devices();
+        stopped
     }
 
     /// Keeps the position of every axis in the saved state, in place of any of that `name`.

@@ -9,8 +9,8 @@ use crate::work::MirrorUse;
 impl Session {
     /// Reads where the mirror is. Dropping it has no effect.
     pub async fn mirror_state(&self) -> Result<MirrorState> {
-        // The configured position is near enough to tell, and needs nothing from the disk.
-        let mirror = self.shared.devices.mirror.clone()?;
+        // If the disk fails, the configured position is near enough to tell.
+        let mirror = self.mirror().or_else(|_| self.shared.devices.mirror.clone())?;
         self.unless_cancelled(Parking::new(mirror).state()).await
     }
 

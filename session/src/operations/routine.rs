@@ -5,11 +5,15 @@ use std::sync::Arc;
 
 use parfocal_hal::{Microscope, Result};
 use parfocal_records::{Finished, RecordedRoutine, RoutineRequest};
-use parfocal_routines::{Acquire, Hooks, Remote, Routine};
+use parfocal_routines::{Acquire, Hooks, MillProtocol, Remote, Restore, Routine};
 
 use crate::event::Event;
 use crate::session::Session;
 use crate::work::MirrorUse;
+
+/// The routines whose settings must stay as they are after a kill. The first two may have changed the
+/// voltage, which the old focus does not fit, and a milling job runs on without its process.
+const SETTING_FOR_GOOD: [&str; 3] = [Restore::NAME, Acquire::NAME, MillProtocol::NAME];
 
 /// A routine to run, and how.
 #[must_use]
@@ -58,7 +62,12 @@ impl Session {
             .on_event(move |event| listener.tell(|| Event::Routine(event)));
         let work = |cancel| async move {
             let folder = self.shared.storage.record_folder(run.folder, name)?;
-            routine.with_folder(folder.path()).run_request(run.request, &cancel).await
+            let routine = routine.with_folder(folder.path());
+            let running = routine.run_request(run.request, &cancel);
+            match SETTING_FOR_GOOD.contains(&name) {
+                true => running.await,
+                false => self.shared.devices.noting_changes(running).await,
+            }
         };
         self.supervised(MirrorUse::None, work).await.noting_trip(Finished::note_trip)
     }

@@ -74,6 +74,9 @@ impl Session {
         let address = if own.is_some() { address } else { address.with_secret(secret.clone()) };
 
         let (devices, stopper, teller) = (&self.shared.devices, self.clone(), self.clone());
+        if let Some(kept) = self.instrument().and_then(|instrument| instrument.recall_mirrors()) {
+            self.tell(|| Event::Sharing(&kept));
+        }
         let stop = move || {
             let session = stopper.clone();
             Box::pin(async move { session.stop().await }) as _
@@ -95,6 +98,16 @@ fn offers(devices: &Devices) -> Vec<Offer> {
     names.dedup();
     let offer = |name: &str| {
         let offer = Offer::new(name).with_imager(devices.imager(Some(name)).ok());
+        let (clearance, keeper) = (devices.clearance.clone(), instrument.cloned());
+        let offer = offer.under_mirrors(move |sample| {
+            let (clearance, keeper) = (clearance.clone(), keeper.clone());
+            Box::pin(async move {
+                match keeper {
+                    Some(instrument) => instrument.keep_under_mirror(sample).await,
+                    None => drop(clearance.keep_for_client(sample)),
+                }
+            })
+        });
         let Some(instrument) = instrument else { return offer };
         let unreachable =
             instrument.unreachable().iter().find(|error| error.device() == Some(name));

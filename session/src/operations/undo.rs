@@ -30,6 +30,11 @@ impl Session {
             if moves_mirror {
                 unless_cancelled(&cancel, self.require_engaged()).await?;
             }
+            // Going back is as much a part of an alignment as its own retreat.
+            let _allowed = match record.strategy() {
+                Some(_) => unless_cancelled(&cancel, self.shared.devices.allow_rise()).await?,
+                None => None,
+            };
             let position = record.undo(&self.shared.devices.stage, &cancel).await?;
             let settings = match header.column.as_ref().zip(column) {
                 Some((before, column)) => {

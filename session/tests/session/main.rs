@@ -2,7 +2,9 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod ceiling;
 mod interlock;
+mod journal;
 mod parking;
 mod rig;
 mod settings;

@@ -93,3 +93,44 @@ async fn the_first_move_says_that_an_axis_cannot_be_stopped() {
         "{warnings:?}"
     );
 }
+
+#[tokio::test]
+async fn a_server_without_the_mirror_keeps_its_ceiling_from_every_client() {
+    let sem = r#"[devices.sem]
+driver = "simulator"
+axes.z = { range = ["-1 mm", "1 mm"], latency = "0 s" }
+axes.t = { range = ["-10 deg", "10 deg"], latency = "0 s" }"#;
+    // The client may count the height the other way.
+    for (invert, up) in [(false, 1.0), (true, -1.0)] {
+        shared(sem, async |_, url| {
+            let remote = format!("[devices.sem]\ndriver = \"remote\"\nurl = \"{url}\"\n");
+            let first = format!(
+                r#"{remote}axes.z = {{ invert = {invert} }}
+[devices.mirror]
+driver = "simulator"
+axes = {{ l = {{ speed = "50 mm/s" }}, s = {{}} }}
+[mirror]
+l = "mirror.l"
+s = "mirror.s"
+z = "sem.z"
+engaged = {{ l = "0.5 mm", s = "0 mm" }}
+near = "0.1 mm"
+confirmed = true
+[guards]
+z_ceiling = "0.1 mm""#
+            );
+            let (first, second) = (open(&first).await.unwrap(), open(&remote).await.unwrap());
+            second.move_to([("sem.z", up * 0.05e-3)].into()).await.unwrap();
+            assert_fails(second.move_to([("sem.z", up * 0.2e-3)].into()).await, "`z_ceiling`");
+            assert_fails(second.move_to([("sem.t", 0.1)].into()).await, "`largest_tilt`");
+            drop(second);
+
+            first.park().await.unwrap();
+            // The second client's right to drive ends with its connection, which takes a moment.
+            let raise = || first.move_to([("sem.z", 0.2e-3)].into());
+            while raise().await.is_err_and(|error| error.kind() == ErrorKind::Busy) {}
+            assert!((first.status().await.unwrap().position()["sem.z"] - 0.2e-3).abs() < 1e-6);
+        })
+        .await;
+    }
+}

@@ -2,12 +2,28 @@
 
 use std::sync::atomic::Ordering;
 
+use parfocal_hal::guards::SampleStage;
 use parfocal_hal::{Actuator, Axis, Errand, Position, Result, Status, async_trait};
 
 use super::Remote;
 use crate::calls::{Call, Progress};
 
 impl Remote {
+    /// What the guards on the server should know about this task's move, by their names for the axes.
+    fn errand(&self) -> Errand {
+        let errand = Errand::of_this_task().unwrap_or_default();
+        let own = |(axis, at): (&str, f64)| {
+            Some((axis.strip_prefix(self.name())?.strip_prefix('.')?.to_owned(), at))
+        };
+        Errand { from: errand.from.iter().filter_map(own).collect(), ..errand }
+    }
+
+    /// Tells the server that a mirror hangs over `sample`, whose axes go by their names within this
+    /// device. It then keeps every client's moves clear of that. Dropping it may or may not tell it.
+    pub async fn keep_under_mirror(&self, sample: SampleStage) -> Result<()> {
+        self.shared.ask(Call::UnderMirror(sample)).await
+    }
+
     async fn start(&self, call: Call) -> Result<()> {
         self.shared.is_under_way.store(false, Ordering::Relaxed);
         self.shared.ask::<()>(call).await?;
@@ -30,12 +46,11 @@ impl Actuator for Remote {
         let checked =
             target.iter().try_for_each(|(name, to)| Axis::find(&self.axes, name)?.check_target(to));
         checked.map_err(|error| error.on_device(self.name()))?;
-        let is_parking = Errand::of_this_task().is_some_and(|errand| errand.is_parking);
-        self.start(Call::Move { target: target.clone(), is_parking }).await
+        self.start(Call::Move { target: target.clone(), errand: self.errand() }).await
     }
 
     async fn start_reference(&self, axis: &str) -> Result<()> {
-        self.start(Call::Reference(axis.into())).await
+        self.start(Call::Reference { axis: axis.into(), errand: self.errand() }).await
     }
 
     /// If the server has refused or ended the move, the stage that waits for it gets that error, once.
@@ -62,12 +77,7 @@ impl Actuator for Remote {
     }
 
     async fn check_path(&self, legs: &[Position]) -> Result<()> {
-        let Errand { is_parking, from } = Errand::of_this_task().unwrap_or_default();
-        let own = |(axis, at): (&str, f64)| {
-            Some((axis.strip_prefix(self.name())?.strip_prefix('.')?.to_owned(), at))
-        };
-        let from = from.iter().filter_map(own).collect();
-        self.shared.ask(Call::CheckPath { legs: legs.into(), is_parking, from }).await
+        self.shared.ask(Call::CheckPath { legs: legs.into(), errand: self.errand() }).await
     }
 
     async fn check_offset(&self, offset: &Position) -> Result<()> {

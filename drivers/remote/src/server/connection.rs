@@ -178,20 +178,22 @@ impl Connection {
             }
             Call::Stop => server.motion.stop(),
             Call::Abandon => self.job.iter().for_each(|job| _ = job.abort(None)),
-            Call::Move { target, is_parking } => {
-                self.start(Order::Move { target: within(device, &target), is_parking })?;
+            Call::Move { target, errand } => {
+                self.start(Order::Move(within(device, &target)), errand)?;
             }
-            Call::Reference(axis) => self.start(Order::Reference(format!("{device}.{axis}")))?,
+            Call::Reference { axis, errand } => {
+                self.start(Order::Reference(format!("{device}.{axis}")), errand)?
+            }
             call => return self.spawn(id, device.into(), call).map(|()| None),
         }
         Ok(Some(Value::Null))
     }
 
-    fn start(&mut self, order: Order) -> Result<()> {
+    fn start(&mut self, order: Order, errand: Errand) -> Result<()> {
         if self.job.as_ref().is_some_and(|job| job.is_running()) {
             return Err(Error::new(ErrorKind::Busy, "its last move has not ended; wait for that"));
         }
-        self.job = Some(self.server.motion.start(order)?);
+        self.job = Some(self.server.motion.start(order, errand)?);
         Ok(())
     }
 
@@ -240,10 +242,16 @@ async fn work(
                 job.and_then(|job| job.failure()).map(|error| Failure::of(&error, device));
             json!(Progress { status, failure })
         }
-        Call::CheckPath { legs, is_parking, from } => {
+        Call::CheckPath { legs, errand } => {
             let legs = Vec::from_iter(legs.iter().map(|leg| within(device, leg)));
-            let errand = Errand { is_parking, from: within(device, &from) };
+            let errand = Errand { from: within(device, &errand.from), ..errand };
             json!(motion.stage.check_path(&legs, errand).await?)
+        }
+        Call::UnderMirror(sample) => {
+            let sample = sample.renamed(|axis| Some(format!("{device}.{axis}")));
+            let Some(sample) = sample else { return Ok((Value::Null, Vec::new())) };
+            sample.axes().try_for_each(|axis| motion.stage.axis(axis).map(drop))?;
+            json!(offer.keep_under_mirror(sample).await?)
         }
         Call::CheckOffset(offset) => {
             json!(motion.stage.check_offset(&within(device, &offset)).await?)

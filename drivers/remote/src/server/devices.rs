@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
+use parfocal_hal::guards::SampleStage;
 use parfocal_hal::{Axis, Beam, Controls, Error, ErrorKind, Imager, Input, Result, Vacuum, reply};
 use serde_json::{Value, json};
 
@@ -9,6 +11,7 @@ use crate::calls::{BeamCall, Call, CameraCall, Description, VacuumCall};
 use crate::pixels;
 
 type Inputs = Box<dyn Fn(u8) -> Result<Arc<dyn Input>> + Send + Sync>;
+type Keeper = Box<dyn Fn(SampleStage) -> BoxFuture<'static, ()> + Send + Sync>;
 
 /// What one device offers beside its axes. Put the guards around each part first.
 #[derive(Default)]
@@ -22,6 +25,7 @@ pub struct Offer {
     vacuum: Option<Arc<dyn Vacuum>>,
     controls: Option<Arc<dyn Controls>>,
     inputs: Option<Inputs>,
+    keeper: Option<Keeper>,
 }
 
 impl Offer {
@@ -66,6 +70,20 @@ impl Offer {
         input: impl Fn(u8) -> Result<Arc<dyn Input>> + Send + Sync + 'static,
     ) -> Self {
         Self { inputs: Some(Box::new(input)), ..self }
+    }
+
+    /// Its axes may hold the sample under a client's mirror. `keep` is told so, with the stage's
+    /// names for them, and must keep every later move clear of that mirror.
+    pub fn under_mirrors(
+        self,
+        keep: impl Fn(SampleStage) -> BoxFuture<'static, ()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { keeper: Some(Box::new(keep)), ..self }
+    }
+
+    pub(super) async fn keep_under_mirror(&self, sample: SampleStage) -> Result<()> {
+        has(&self.keeper, "guards that could keep a ceiling")?(sample).await;
+        Ok(())
     }
 
     pub(super) fn describe(&self, axes: Vec<Axis>) -> Description {

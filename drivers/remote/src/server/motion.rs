@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use parfocal_hal::{
-    Axis, CancellationToken, Error, ErrorKind, Move, Position, Result, Stage, Status, lock,
+    Axis, CancellationToken, Errand, Error, ErrorKind, Move, Position, Result, Stage, Status, lock,
 };
 use tokio::sync::watch;
 
@@ -13,7 +13,7 @@ type Stop = Box<dyn Fn() -> BoxFuture<'static, Result<()>> + Send + Sync>;
 
 /// What a client sets going. Axes have the stage's names.
 pub(super) enum Order {
-    Move { target: Position, is_parking: bool },
+    Move(Position),
     Reference(String),
 }
 
@@ -91,9 +91,9 @@ impl Motion {
     }
 
     /// Sets `order` going in a task of its own. A refusal by a guard is how that ends.
-    pub(super) fn start(&self, order: Order) -> Result<Arc<Job>> {
+    pub(super) fn start(&self, order: Order, errand: Errand) -> Result<Arc<Job>> {
         let axes = match &order {
-            Order::Move { target, .. } => target.axes(),
+            Order::Move(target) => target.axes(),
             Order::Reference(axis) => vec![axis.clone()],
         };
         axes.iter().try_for_each(|axis| self.stage.axis(axis).map(drop))?;
@@ -116,12 +116,12 @@ impl Motion {
             running.cancel.run_until_cancelled(is_stopping.wait_for(|is| !is)).await;
             let ended = match order {
                 // The client's own stage has planned the run-ups against backlash.
-                Order::Move { target, is_parking } => {
-                    let request = Move::to(target).without_run_up();
-                    let request = if is_parking { request.parking() } else { request };
-                    stage.perform(request, &running.cancel).await
+                Order::Move(target) => {
+                    stage
+                        .perform(Move::to(target).without_run_up().on(&errand), &running.cancel)
+                        .await
                 }
-                Order::Reference(axis) => stage.reference(&[axis], &running.cancel).await,
+                Order::Reference(axis) => stage.reference_on(errand, &axis, &running.cancel).await,
             };
             running.ending.send_replace(Some(ended.map(drop)));
         });

@@ -159,7 +159,7 @@ async fn nothing_on_the_wire_can_be_read_and_strangers_are_turned_away_at_once()
     for (bytes, why) in [
         (&b"GET / HTTP/1.1\r\n"[..], "not Parfocal"),
         (b"PARFOCAL\0\x07", "version 7"),
-        (b"PARFOCAL\0\x01\xff\xff", "different secrets"),
+        (b"PARFOCAL\0\x02\xff\xff", "different secrets"),
         (&replayed, "altered"),
     ] {
         let mut socket = Network::to(&rig.server).dial();

@@ -8,8 +8,9 @@ use crate::codec::{self, axis, bank, opcode, search};
 
 impl Tmcl {
     pub(super) async fn start_search(&self, axis: &str, motor: u8) -> Result<()> {
-        self.light_switches(axis, motor).await?;
+        // First, so that the board itself remembers a search that its switch has kept from starting.
         self.mark(motor, false).await?;
+        self.light_switches(axis, motor).await?;
         self.follow_encoder(motor).await?;
         self.board.send(Kind::Motion, [opcode::SEARCH, search::START, motor], 0).await?;
         self.notes().searching.insert(motor);
