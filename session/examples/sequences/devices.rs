@@ -1,12 +1,15 @@
-//! The campaign's own devices: the door that trips the interlock, and a sample stage whose sideways
-//! axes are in the simulator's log too.
+//! The campaign's own driver. It reaches a simulator that outlives any session, so the product takes
+//! its devices for real hardware, and a process can be killed and another opened on them.
 
-use std::sync::{Arc, Mutex, OnceLock};
+use std::future::pending;
+use std::sync::{Arc, Mutex};
 
 use parfocal_hal::{
-    Actuator, Axis, Error, ErrorKind, Input, Position, Result, Status, async_trait,
+    Actuator, Axis, Beam, Camera, CameraSettings, CancellationToken, Frame, Input, Position,
+    Result, Sensor, Status, async_trait,
 };
-use parfocal_instrument::{Context, Device, Driver, Plan, Registry, Table};
+use parfocal_instrument::{Context, Device, Driver, Plan, Table};
+use parfocal_simulator::Sparc;
 use tokio::time::Instant;
 
 /// When something began, and when it ends unless it is for good.
@@ -48,68 +51,125 @@ impl Input for Door {
     }
 }
 
-/// The simulator's `sem`, which exists only once the instrument is open.
-#[derive(Clone)]
-pub(crate) struct SampleStage {
-    axes: Vec<Axis>,
-    pub(crate) motors: Arc<OnceLock<Arc<dyn Actuator>>>,
+/// A simulated device as one process reaches it. Nothing gets through once that is killed.
+struct Cable<D: ?Sized> {
+    device: Arc<D>,
+    killed: CancellationToken,
 }
 
-impl SampleStage {
-    pub(crate) fn new() -> Self {
-        let axis = |name, range| Axis::new(name, range, 0.1e-6, 20e-3);
-        let axes = vec![axis("x", -1e-3..=1e-3), axis("y", -1e-3..=1e-3), axis("z", 5e-3..=40e-3)];
-        Self { axes, motors: Arc::default() }
+impl<D: ?Sized> Cable<D> {
+    async fn carry<T>(&self, call: impl Future<Output = T>) -> T {
+        tokio::select! {
+            biased;
+            () = self.killed.cancelled() => pending().await,
+            answer = call => answer,
+        }
+    }
+}
+
+/// Motors with the latency of a driver that knows no better.
+struct Motors(Cable<dyn Actuator>, Vec<Axis>);
+
+#[async_trait]
+impl Actuator for Motors {
+    fn name(&self) -> &str {
+        self.0.device.name()
     }
 
-    fn motors(&self) -> Result<&Arc<dyn Actuator>> {
-        self.motors.get().ok_or_else(|| Error::new(ErrorKind::Link, "it is not connected yet"))
+    fn axes(&self) -> &[Axis] {
+        &self.1
+    }
+
+    async fn start_move(&self, target: &Position) -> Result<()> {
+        self.0.carry(self.0.device.start_move(target)).await
+    }
+
+    async fn start_reference(&self, axis: &str) -> Result<()> {
+        self.0.carry(self.0.device.start_reference(axis)).await
+    }
+
+    async fn status(&self, axes: &[String]) -> Result<Status> {
+        self.0.carry(self.0.device.status(axes)).await
+    }
+
+    async fn stop(&self) -> Result<()> {
+        self.0.carry(self.0.device.stop()).await
     }
 }
 
 #[async_trait]
-impl Actuator for SampleStage {
+impl Beam for Cable<dyn Beam> {
     fn name(&self) -> &str {
-        "sem"
+        self.device.name()
     }
 
-    fn axes(&self) -> &[Axis] {
-        &self.axes
+    async fn is_blanked(&self) -> Result<bool> {
+        self.carry(self.device.is_blanked()).await
     }
 
-    async fn start_move(&self, target: &Position) -> Result<()> {
-        self.motors()?.start_move(target).await
-    }
-
-    async fn status(&self, axes: &[String]) -> Result<Status> {
-        self.motors()?.status(axes).await
-    }
-
-    async fn stop(&self) -> Result<()> {
-        self.motors()?.stop().await
+    async fn set_blanked(&self, blanked: bool) -> Result<()> {
+        self.carry(self.device.set_blanked(blanked)).await
     }
 }
 
-/// The driver `simulator`, which with `is_sem` makes a device of the stage and the door.
+#[async_trait]
+impl Camera for Cable<dyn Camera> {
+    fn name(&self) -> &str {
+        self.device.name()
+    }
+
+    fn sensor(&self) -> &Sensor {
+        self.device.sensor()
+    }
+
+    async fn settings(&self) -> Result<CameraSettings> {
+        self.carry(self.device.settings()).await
+    }
+
+    async fn configure(&self, settings: &CameraSettings) -> Result<CameraSettings> {
+        self.carry(self.device.configure(settings)).await
+    }
+
+    async fn acquire(&self) -> Result<Frame> {
+        self.carry(self.device.acquire()).await
+    }
+}
+
+/// The driver `chamber`, whose devices are the simulator's `mirror`, `ccd`, and `sem` with the door.
 #[derive(Clone)]
 pub(crate) struct Chamber {
-    pub(crate) stage: SampleStage,
+    pub(crate) sparc: Sparc,
     pub(crate) door: Door,
+    /// Cancelled when the process that has opened it is killed.
+    pub(crate) killed: CancellationToken,
+}
+
+impl Chamber {
+    fn cable<D: ?Sized>(&self, device: Arc<D>) -> Cable<D> {
+        Cable { device, killed: self.killed.clone() }
+    }
+
+    fn motors(&self, device: Arc<dyn Actuator>) -> Device {
+        let plain = |axis: &Axis| {
+            let mut plain = Axis::new(&axis.name, axis.range.clone(), axis.step, axis.speed);
+            plain.dimension = axis.dimension;
+            plain
+        };
+        let axes = device.axes().iter().map(plain).collect();
+        Device::new().with_actuator(Arc::new(Motors(self.cable(device), axes)))
+    }
 }
 
 impl Driver for Chamber {
     fn name(&self) -> &str {
-        "simulator"
+        "chamber"
     }
 
     fn example(&self) -> &str {
-        "[devices.ccd]\ndriver = \"simulator\"\n"
+        "[devices.ccd]\ndriver = \"chamber\"\n"
     }
 
     fn plan(&self, table: &mut Table<'_>) -> Result<Box<dyn Plan>> {
-        if table.get("is_sem")? != Some(true) {
-            return Registry::built_in().get(self.name())?.plan(table);
-        }
         table.axes(|_, _| Ok(()))?;
         Ok(Box::new(self.clone()))
     }
@@ -117,8 +177,18 @@ impl Driver for Chamber {
 
 #[async_trait]
 impl Plan for Chamber {
-    async fn open(&self, _: &Context<'_>) -> Result<Device> {
-        let (stage, door) = (Arc::new(self.stage.clone()), Arc::new(self.door.clone()));
-        Ok(Device::new().with_actuator(stage).with_inputs(move |_| door.clone()))
+    async fn open(&self, context: &Context<'_>) -> Result<Device> {
+        Ok(match context.name() {
+            "mirror" => self.motors(self.sparc.mirror()),
+            "ccd" => Device::new().with_camera(Arc::new(self.cable(self.sparc.camera()))),
+            _ => {
+                let door = Arc::new(self.door.clone());
+                let sem = self.motors(self.sparc.stage()).with_inputs(move |_| door.clone());
+                match self.sparc.beam() {
+                    Some(beam) => sem.with_beam(Arc::new(self.cable(beam))),
+                    None => sem,
+                }
+            }
+        })
     }
 }

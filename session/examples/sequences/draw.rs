@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use parfocal_hal::{MirrorAxis, Position};
+use parfocal_simulator::config::Start;
 use parfocal_simulator::{Device, Fault};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -11,19 +12,25 @@ use crate::sequence::{AXES, ENGAGED, Guard, Mishap, Operation, Sequence, Setup, 
 
 const UM: f64 = 1e-6;
 const MM: f64 = 1e-3;
+const DEGREE: f64 = std::f64::consts::PI / 180.0;
 const MOST_STEPS: usize = 10;
 const MOST_GUARDS: usize = 4;
 /// Seconds into an operation at which its mishap comes: from before its first command to after a park.
 const WHEN: [f64; 2] = [0.001, 1.5];
 /// Seconds that a passing fault lasts: from less than a poll to more than every time-out.
 const LASTING: [f64; 2] = [0.01, 30.0];
+/// The metres by which a stage swings, and the seconds of its period and of its decay.
+const RINGING: [[f64; 2]; 3] = [[2.0 * UM, 5.0 * UM], [0.02, 0.3], [0.02, 0.1]];
+/// Radians of tilt: those that still count as level, and those at which a sample's edge may hit.
+const LEVEL: [f64; 2] = [0.01 * DEGREE, 0.3 * DEGREE];
+const TILTED: [f64; 2] = [0.3 * DEGREE, 10.0 * DEGREE];
 const ROUTINES: [&str; 7] =
     ["focus", "focus", "montage", "eucentric", "drift", "save-preset", "restore-preset"];
 
 struct Dice {
     rng: ChaCha8Rng,
-    /// Whether the sample may be raised to where it would hit the mirror. No joystick then moves `l`,
-    /// since no software could keep the two apart.
+    /// Whether the sample may be raised or tilted to where it would hit the mirror. No joystick then
+    /// moves `l`, since no software could keep the two apart.
     is_tall: bool,
 }
 
@@ -32,14 +39,21 @@ pub(crate) fn sequence(seed: u64, index: u64) -> Sequence {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     rng.set_stream(index);
     let mut dice = Dice { is_tall: rng.random_bool(0.3), rng };
+    let (is_bare, rings) = (dice.rng.random_bool(0.2), dice.rng.random_bool(0.2));
     let setup = Setup {
         seed: dice.rng.random(),
-        start: dice.pick(&["engaged", "engaged", "parked", "unreferenced"]),
+        misalignment: [(); 3].map(|()| dice.rng.random_range(-30.0..30.0) * UM),
+        start: dice.pick(&[Start::Engaged, Start::Engaged, Start::Parked, Start::Unreferenced]),
         engage_first: dice.pick(&[MirrorAxis::L, MirrorAxis::L, MirrorAxis::S]),
         backlash: [(); 3].map(|()| dice.pick(&[0.0, 0.0, 5.0 * UM, -5.0 * UM])),
-        z_ceiling: ENGAGED[2] + dice.spread([20.0 * UM, 300.0 * UM]),
+        z_ceiling: (!is_bare).then(|| ENGAGED[2] + dice.spread([20.0 * UM, 300.0 * UM])),
+        is_confirmed: !is_bare || dice.rng.random_bool(0.8),
+        lowest_s: dice.pick(&[-MM, 0.0]),
+        has_blanker: dice.rng.random_bool(0.5),
+        ringing: rings.then(|| RINGING.map(|ends| dice.spread(ends))),
     };
-    let guards = (0..dice.rng.random_range(0..=MOST_GUARDS)).map(|_| dice.guard()).collect();
+    let count = if is_bare { 0 } else { dice.rng.random_range(0..=MOST_GUARDS) };
+    let guards = (0..count).map(|_| dice.guard()).collect();
     let steps = (0..dice.rng.random_range(1..=MOST_STEPS)).map(|_| dice.step()).collect();
     Sequence { setup, guards, steps }
 }
@@ -101,6 +115,8 @@ impl Dice {
             ("s", _) => self.rng.random_range(-1.0..1.5) * MM,
             ("z", 0) if self.is_tall => ENGAGED[2] + self.spread([0.1 * MM, 2.0 * MM]),
             ("z", _) => ENGAGED[2] + self.either_way([UM, 200.0 * UM]),
+            ("tilt", 0 | 1) if self.is_tall => self.either_way(TILTED),
+            ("tilt", _) => self.either_way(LEVEL),
             _ => self.rng.random_range(-600.0..600.0) * UM,
         }
     }
@@ -112,7 +128,7 @@ impl Dice {
             let axis = self.pick(&AXES);
             match self.rng.random_range(0..40) {
                 0 => values.set(full_name(axis), f64::NAN),
-                1 => values.set(full_name(axis), 1.0),
+                1 => values.set(full_name(axis), 10.0),
                 2 => values.set("mirror.q", 0.0),
                 _ => values.set(full_name(axis), value(self, axis)),
             }
@@ -123,13 +139,17 @@ impl Dice {
     fn joystick(&mut self) -> (&'static str, f64) {
         let axis = self.pick(&AXES[usize::from(self.is_tall)..]);
         let place = self.place(axis);
-        (axis, if axis == "z" { place.min(ENGAGED[2] + 200.0 * UM) } else { place })
+        match axis {
+            "z" => (axis, place.min(ENGAGED[2] + 200.0 * UM)),
+            "tilt" => (axis, place.clamp(-LEVEL[1], LEVEL[1])),
+            _ => (axis, place),
+        }
     }
 
     /// Those that take many frames are rare, so that a sequence costs milliseconds.
     fn operation(&mut self) -> Operation {
         use MirrorAxis::{L, S, Z};
-        match self.rng.random_range(0..100) {
+        match self.rng.random_range(0..105) {
             0..22 => Operation::MoveTo(self.values(Self::place)),
             22..28 => {
                 Operation::MoveBy(self.values(|dice, _| dice.either_way([0.1 * UM, 20.0 * UM])))
@@ -164,6 +184,9 @@ impl Dice {
                 let (axis, place) = self.joystick();
                 Operation::Joystick(axis, place)
             }
+            96..101 => {
+                Operation::LoseSteps(self.pick(&["l", "s"]), self.either_way([UM, 100.0 * UM]))
+            }
             _ => Operation::Repair,
         }
     }
@@ -172,7 +195,7 @@ impl Dice {
         let passes = self.rng.random_bool(0.7);
         let lasting = passes.then(|| Duration::from_secs_f64(self.spread(LASTING)));
         let motor = self.pick(&[Device::Mirror, Device::Stage]);
-        match self.rng.random_range(0..16) {
+        match self.rng.random_range(0..20) {
             0..2 => Mishap::Cancel,
             2 => Mishap::Stop,
             3 => Mishap::Drop,
@@ -188,6 +211,8 @@ impl Dice {
                     [Fault::Hang, Fault::DisguisedStaleFrame, Fault::DroppedFrame, Fault::BeamOff];
                 Mishap::Fault(self.pick(&faults), Device::Camera, lasting)
             }
+            14..17 => Mishap::Kill,
+            17 => Mishap::Alarm(self.pick(&["l", "s"])),
             _ => {
                 let (axis, place) = self.joystick();
                 Mishap::Joystick(axis, place)

@@ -1,26 +1,44 @@
-//! The instrument file of a sequence.
+//! The simulator and the instrument file of a sequence.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use parfocal_hal::Result;
+use parfocal_hal::units::{Acceleration, Angle, Length, Speed, Time};
 use parfocal_instrument::{InstrumentFile, Registry};
+use parfocal_simulator::{Config, Sparc};
 
 use crate::devices::Chamber;
-use crate::sequence::{Guard, Operation, Sequence, full_name};
+use crate::sequence::{Guard, Operation, Sequence, Setup, full_name};
 
 /// The SPARC's geometry, with motors a hundred times as fast and a small camera. Otherwise the
 /// polls of a 25 s park, and the pixels of every frame, would be all that a campaign computes.
-const SIMULATOR: &str = r#"
-[simulator]
-source.rays = 20000
-camera = { width = 256, height = 192, spot_y = 0.5, exposure = "50 ms", readout = "10 ms" }
-mechanics.l = { speed = "200 mm/s", acceleration = "5 m/s2" }
-mechanics.s = { speed = "20 mm/s", acceleration = "5 m/s2" }
-mechanics.z = { speed = "20 mm/s", acceleration = "5 m/s2" }
-mechanics.x = { range = ["-1 mm", "1 mm"], engaged = "0 mm", speed = "20 mm/s", acceleration = "5 m/s2" }
-mechanics.y = { range = ["-1 mm", "1 mm"], engaged = "0 mm", speed = "20 mm/s", acceleration = "5 m/s2" }
-"#;
+pub(crate) fn simulator(setup: &Setup) -> Result<Sparc> {
+    let mut config = Config::default();
+    config.source.rays = 20_000;
+    config.beam.blanker = setup.has_blanker;
+    let camera = &mut config.camera;
+    (camera.width, camera.height, camera.spot_y) = (256, 192, 0.5);
+    (camera.exposure, camera.readout) = (Time(0.05), Time(0.01));
+    let all = &mut config.mechanics;
+    all.start = setup.start;
+    all.tilt = Some([-10_f64, 60.0].map(|degrees| Angle(degrees.to_radians())));
+    for axis in [&mut all.l, &mut all.s, &mut all.z, &mut all.x, &mut all.y] {
+        (axis.speed, axis.acceleration) = (Speed(20e-3), Acceleration(5.0));
+    }
+    all.l.speed = Speed(200e-3);
+    all.s.range[0] = Length(setup.lowest_s);
+    for axis in [&mut all.x, &mut all.y] {
+        (axis.range, axis.engaged) = ([Length(-1e-3), Length(1e-3)], Length(0.0));
+    }
+    if let Some([amplitude, period, decay]) = setup.ringing {
+        for axis in [&mut all.z, &mut all.x, &mut all.y] {
+            axis.ringing = Length(amplitude);
+            (axis.ringing_period, axis.ringing_decay) = (Time(period), Time(decay));
+        }
+    }
+    Sparc::new(config, setup.seed, setup.misalignment)
+}
 
 /// Routines take their images with a column of their own, and move the guarded stage.
 const COLUMN: &str = r#"
@@ -42,12 +60,11 @@ pub(crate) fn file(sequence: &Sequence, chamber: &Chamber) -> Result<InstrumentF
     let mut text = format!(
         r#"format = 1
 [devices]
-mirror = {{ driver = "simulator", axes = {{ l = {l}, s = {s} }} }}
-ccd = {{ driver = "simulator" }}
+mirror = {{ driver = "chamber", axes = {{ l = {l}, s = {s} }} }}
+ccd = {{ driver = "chamber" }}
 [devices.sem]
-driver = "simulator"
-is_sem = true
-axes = {{ x = {{ range = ["-1 mm", "1 mm"] }}, y = {{ range = ["-1 mm", "1 mm"] }}, z = {z} }}
+driver = "chamber"
+axes = {{ x = {{}}, y = {{}}, z = {z}, tilt = {{ range = ["-10 deg", "60 deg"] }} }}
 [mirror]
 l = "mirror.l"
 s = "mirror.s"
@@ -55,16 +72,17 @@ z = "sem.z"
 camera = "ccd"
 engaged = {{ l = "48 mm", s = "1 mm" }}
 engage_first = "{}"
-{SIMULATOR}mechanics.start = "{}"
-[guards]
-z_ceiling = "{} m"
-interlock = {{ device = "sem", input = 0, trips_when = "high" }}
-{}"#,
+"#,
         setup.engage_first,
-        setup.start,
-        setup.z_ceiling,
-        guards(&sequence.guards),
     );
+    if setup.is_confirmed {
+        text += "confirmed = true\n";
+    }
+    if let Some(ceiling) = setup.z_ceiling {
+        let interlock = r#"interlock = { device = "sem", input = 0, trips_when = "high" }"#;
+        let others = guards(&sequence.guards);
+        text += &format!("[guards]\nz_ceiling = \"{ceiling} m\"\n{interlock}\n{others}");
+    }
     if sequence.steps.iter().any(|step| matches!(step.operation, Operation::Routine(_))) {
         text += COLUMN;
     }

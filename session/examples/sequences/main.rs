@@ -1,5 +1,6 @@
 //! A campaign of seeded random sequences: any operations of a session, legal or not, from any start,
-//! behind random guards, among joystick moves, faults, cancels and trips of the interlock.
+//! behind random guards or none, among joystick moves, faults, lost steps, cancels, kills and trips of
+//! the interlock.
 //!
 //! After each step the safety promises must hold, and at the end the mirror must park. A failure is
 //! shrunk to a short sequence, and printed with the command that replays it.
@@ -133,7 +134,8 @@ mod tests {
     #[test]
     fn a_guard_that_bars_the_way_home_is_found_and_shrunk_to_itself() {
         let mut whole = draw::sequence(1, 0);
-        whole.setup.start = "engaged";
+        whole.setup.start = parfocal_simulator::config::Start::Engaged;
+        (whole.setup.z_ceiling, whole.setup.is_confirmed) = (Some(13.3e-3), true);
         whole.steps.retain(|step| matches!(step.operation, Operation::Status));
         whole.guards.push(Guard::KeepOut(vec![("l", [10e-3, 20e-3])]));
         let kind = Some("the mirror cannot be parked".to_owned());
@@ -147,13 +149,27 @@ mod tests {
     fn the_oracle_knows_the_near_side_from_the_far_one() {
         let setup = draw::sequence(1, 0).setup;
         let judge = |guard: Guard, from: f64, to: f64| {
-            let from =
-                [("l", 0.0), ("s", 0.0), ("z", 13e-3), ("x", from * 1e-6), ("y", 0.0)].into();
+            let from = [
+                ("l", 0.0),
+                ("s", 0.0),
+                ("z", 13e-3),
+                ("x", from * 1e-6),
+                ("y", 0.0),
+                ("tilt", 0.0),
+            ]
+            .into();
             let to = Position::from([("x", to * 1e-6)]);
             broken_guard(
                 &setup,
                 &[guard],
-                &Motion { from, to, is_door_open: false, may_be_parking: false, is_trial: false },
+                &Motion {
+                    from,
+                    to,
+                    is_door_open: false,
+                    may_be_parking: false,
+                    is_trial: false,
+                    alignment_top: None,
+                },
             )
         };
         let limit = || Guard::SoftLimit("x", [-50e-6, 50e-6]);

@@ -16,8 +16,10 @@ use crate::sequence::{ENGAGED, Operation};
 const PARKED_WITHIN: f64 = 10.2e-6;
 /// Metres within which it is engaged: alignments shift that place, by less than this.
 const ENGAGED_WITHIN: f64 = 1e-3;
-/// Metres within which a move has arrived: the axes' tolerance.
-const ARRIVED_WITHIN: f64 = 1e-6;
+/// Metres within which a move has arrived, and stays.
+pub(crate) const ARRIVED_WITHIN: f64 = 1e-6;
+/// The same in radians, for the tilt: two of its steps.
+pub(crate) const TILTED_WITHIN: f64 = 2e-5;
 
 /// What an operation has told the user.
 #[derive(Debug, Default)]
@@ -107,7 +109,6 @@ impl<'a> Operator<'a> {
                     run.outcome.status == Verdict::Aligned && *axes == MirrorAxis::ALL;
                 claim.words = run.outcome.reason;
             }
-            Operation::Misalign => session.misalign([20e-6, -15e-6, -10e-6]).await?,
             Operation::Collect => {
                 let plan = DatasetPlan::new(Sampling::Random(3));
                 session.collect(Collect::new(&self.folder.join("dataset"), plan)).await?;
@@ -158,7 +159,10 @@ impl<'a> Operator<'a> {
                 claim.position = Some((reached, ARRIVED_WITHIN));
             }
             // They are nothing that a session is asked for.
-            Operation::Joystick(..) | Operation::Repair => {}
+            Operation::Joystick(..)
+            | Operation::LoseSteps(..)
+            | Operation::Misalign
+            | Operation::Repair => {}
         }
         Ok(claim)
     }

@@ -9,6 +9,10 @@ use crate::sequence::{ENGAGED, Guard, NEAR, Setup};
 const SLACK: f64 = 0.2e-6;
 /// Metres that a trial move may be long.
 const LONGEST_TRIAL: f64 = 250e-6;
+/// Metres by which an alignment may raise a sample that has no ceiling.
+pub(crate) const BLIND_RISE: f64 = 50e-6;
+/// Radians of tilt up to which the sample counts as level, and a step for rounding.
+const LEVEL: f64 = 0.5_f64.to_radians() + 1e-5;
 
 /// The commands that reached the motors at one instant.
 #[derive(Debug)]
@@ -22,6 +26,8 @@ pub(crate) struct Motion {
     pub(crate) may_be_parking: bool,
     /// Whether the operator is watching short moves to confirm the axes.
     pub(crate) is_trial: bool,
+    /// Metres: the height to which an alignment, or the undoing of one, may raise the sample.
+    pub(crate) alignment_top: Option<f64>,
 }
 
 /// The first guard that `motion` breaks.
@@ -30,7 +36,15 @@ pub(crate) fn broken_guard(
     guards: &[Guard],
     motion: &Motion,
 ) -> Option<&'static str> {
-    let over_sample = [("l", [NEAR, f64::INFINITY]), ("z", [setup.z_ceiling, f64::INFINITY])];
+    let enters = |axis, span| motion.trespasses(&[("l", [NEAR, f64::INFINITY]), (axis, span)]);
+    let breaks_ceiling = match setup.z_ceiling {
+        Some(ceiling) => enters("z", [ceiling, f64::INFINITY]),
+        None => motion.closes_in_blindly(),
+    };
+    let is_tilted =
+        enters("tilt", [LEVEL, f64::INFINITY]) || enters("tilt", [f64::NEG_INFINITY, -LEVEL]);
+    let is_long =
+        ["l", "s", "z"].iter().any(|axis| motion.travel(axis).abs() > LONGEST_TRIAL + SLACK);
     let broken = |guard: &Guard| match guard {
         Guard::SoftLimit(axis, ends) => motion.passes(axis, *ends).then_some("a soft limit"),
         Guard::LargestStep(axis, most) => {
@@ -39,7 +53,9 @@ pub(crate) fn broken_guard(
         Guard::KeepOut(zone) => motion.trespasses(zone).then_some("a keep-out zone"),
     };
     (guards.iter().find_map(broken))
-        .or(motion.trespasses(&over_sample).then_some("z_ceiling"))
+        .or(breaks_ceiling.then_some("z_ceiling"))
+        .or(is_tilted.then_some("largest_tilt"))
+        .or((is_long && !setup.is_confirmed).then_some("unconfirmed"))
         .or(motion.breaks_s_rule(setup).then_some("s_rule"))
         .or(motion.defies_interlock(setup).then_some("the interlock"))
 }
@@ -81,6 +97,15 @@ impl Motion {
             ends.iter().any(|end| *end > low + SLACK) && ends.iter().any(|end| *end < high - SLACK)
         });
         enters && (goes_deeper || !starts_inside)
+    }
+
+    /// Without a ceiling: whether the sample rises under the mirror, or the mirror comes in over it.
+    fn closes_in_blindly(&self) -> bool {
+        let is_in = self.from["l"].max(self.end("l")) > NEAR + SLACK;
+        let may_rise =
+            self.is_trial || self.alignment_top.is_some_and(|top| self.end("z") <= top + SLACK);
+        let comes_in = self.travel("l") > SLACK && self.from["l"] < ENGAGED[0] - NEAR - SLACK;
+        is_in && ((self.travel("z") > SLACK && !may_rise) || (comes_in && !self.is_trial))
     }
 
     /// Whether `axis` ends further from parked than it began, or than its run-up explains.

@@ -5,8 +5,8 @@ use std::time::Duration;
 use parfocal_simulator::{CommandKind, Device, Fault};
 use tokio::time::Instant;
 
-use crate::operator::Claim;
-use crate::oracle::{Motion, broken_guard, frees_s};
+use crate::operator::{ARRIVED_WITHIN, Claim, TILTED_WITHIN};
+use crate::oracle::{BLIND_RISE, Motion, broken_guard, frees_s};
 use crate::sequence::{Guard, Mishap, NEAR, Operation, Setup, Step};
 use crate::world::World;
 
@@ -36,7 +36,7 @@ pub(crate) struct Strike {
 
 /// One step, as far as it has come.
 pub(crate) struct Scene<'a> {
-    pub(crate) world: &'a World,
+    pub(crate) world: &'a World<'a>,
     pub(crate) setup: &'a Setup,
     pub(crate) guards: &'a [Guard],
     pub(crate) step: &'a Step,
@@ -44,6 +44,8 @@ pub(crate) struct Scene<'a> {
     /// The number of its first command.
     pub(crate) command: u64,
     pub(crate) was_referenced: bool,
+    /// Metres: the sample's height when it began.
+    pub(crate) height: f64,
     /// Whether a move from before it was still under way.
     pub(crate) was_moving: bool,
 }
@@ -66,7 +68,7 @@ impl Scene<'_> {
 
     /// The promises about the instant at which the operation returns.
     pub(crate) fn on_return(&self, claim: &Claim, strike: Option<&Strike>) -> Result<(), String> {
-        let interlock = self.world.session.interlock().borrow().clone();
+        let interlock = self.world.session().interlock().borrow().clone();
         let is_other_at_work = (interlock.parks > 0 && interlock.ending.is_none())
             || strike.is_some_and(|strike| strike.mishap == Mishap::Park);
         for device in MOTORS.into_iter().filter(|_| !is_other_at_work) {
@@ -85,9 +87,17 @@ impl Scene<'_> {
         }
         let now = self.world.truth();
         for (position, within) in claim.position.iter() {
-            let is_off =
-                position.iter().any(|(axis, at)| (now.position[axis] - at).abs() > *within);
-            unless(is_off, "it said that the axes had arrived, but they have not")?;
+            let ringing = self.world.sparc.truth().ringing();
+            for (axis, at) in position.iter() {
+                let within = if axis == "sem.tilt" { TILTED_WITHIN } else { *within };
+                let is_off = (now.position[axis] - at).abs() > within;
+                unless(is_off, "it said that the axes had arrived, but they have not")?;
+                let swing = axis.strip_prefix("sem.").map_or(0.0, |axis| ringing[axis]);
+                unless(
+                    swing > ARRIVED_WITHIN,
+                    "it said that the axes had arrived, but they swing",
+                )?;
+            }
         }
         let is_defocused =
             claim.working_distance.is_some_and(|at| now.working_distance != Some(at));
@@ -98,10 +108,16 @@ impl Scene<'_> {
 
     /// A cancel is for one operation. Beside one that moves nothing, the interlock may still park.
     fn is_halted_by(&self, mishap: Mishap) -> bool {
-        use Operation::{Joystick, Misalign, SavePlace, SetCamera, Snap, Status};
+        use Operation::{Joystick, LoseSteps, Misalign, SavePlace, SetCamera, Snap, Status};
         let is_idle = matches!(
             self.step.operation,
-            Joystick(..) | Misalign | SavePlace | SetCamera { .. } | Snap { .. } | Status
+            Joystick(..)
+                | LoseSteps(..)
+                | Misalign
+                | SavePlace
+                | SetCamera { .. }
+                | Snap { .. }
+                | Status
         );
         mishap == Mishap::Stop || (mishap == Mishap::Cancel && !is_idle)
     }
@@ -126,16 +142,20 @@ impl Scene<'_> {
         self.kept_guards(strike)?;
         for device in MOTORS {
             let is_moving = self.world.is_driven_by_session(device, self.command);
-            let is_excused = self.is_cut_off(device, self.began, Instant::now());
+            // A killed process cannot stop a move that has stalled.
+            let is_orphan = strike.is_some_and(|strike| strike.mishap == Mishap::Kill)
+                && self.world.has(&[Fault::Stall], device, self.began, Instant::now());
+            let is_excused = is_orphan || self.is_cut_off(device, self.began, Instant::now());
             unless(is_moving && !is_excused, format!("{} never came to rest", device.name()))?;
         }
-        let Some(Strike { mishap: Mishap::Trip(lasting), at, .. }) = strike else { return Ok(()) };
+        let trip = strike.filter(|_| self.setup.z_ceiling.is_some());
+        let Some(Strike { mishap: Mishap::Trip(lasting), at, .. }) = trip else { return Ok(()) };
         let faults = [Fault::Hang, Fault::LostLink, Fault::Stall];
         // A trip that comes and goes with the mirror out of the way ends no work.
         let was_out_when_cleared = lasting.is_some_and(|time| {
             let commands = self.world.commands(self.command);
             let next = commands.iter().find(|(command, _)| command.at >= *at + time);
-            next.is_some_and(|(command, _)| command.position["l"].abs() <= NEAR)
+            next.is_some_and(|(command, _)| command.counted["l"].abs() <= NEAR)
         });
         let is_excused = was_out_when_cleared
             || lasting.is_some_and(|time| time < SHORTEST_TRIP)
@@ -145,7 +165,7 @@ impl Scene<'_> {
             // A stop overrules the interlock, and nothing can overrule a joystick.
             || matches!(self.step.operation, Operation::Stop | Operation::Joystick(..))
             || self.was_moving;
-        let is_in = self.world.sparc.truth().position()["l"].abs() > NEAR;
+        let is_in = self.world.sparc.truth().counted()["l"].abs() > NEAR;
         unless(is_in && !is_excused, "the interlock tripped, but the mirror was not parked")
     }
 
@@ -154,21 +174,33 @@ impl Scene<'_> {
         commands.retain(|(command, by_joystick)| !by_joystick && command.kind != CommandKind::Stop);
         let mut knows_its_place = self.was_referenced;
         for together in commands.chunk_by(|(a, _), (b, _)| a.at == b.at) {
-            let (at, from) = (together[0].0.at, together[0].0.position.clone());
+            let (at, from) = (together[0].0.at, together[0].0.counted.clone());
             let is_stale = |strike: &Strike| {
                 let hangs = |device| self.world.has(&[Fault::Hang], device, strike.at, at);
                 strike.at <= at && at - strike.at <= LONGEST_WAIT && MOTORS.into_iter().any(hangs)
             };
             let is_changed =
                 |s: &&Strike| matches!(s.mishap, Mishap::Joystick(..) | Mishap::Trip(_));
+            let door = &self.world.door;
+            let has_interlock = self.setup.z_ceiling.is_some();
+            let may_be_parking = self.step.operation == Operation::Park
+                || strike.is_some_and(|strike| strike.mishap == Mishap::Park)
+                || (has_interlock && door.is_open_between(self.began - LONGEST_WAIT, at));
             let mut to = parfocal_hal::Position::new();
             for (command, _) in together {
                 match &command.kind {
                     CommandKind::Move(target) => to.extend(target.iter()),
-                    // An unreferenced mirror must search `s` first, wherever `l` stands.
+                    CommandKind::Reference(_) if !self.setup.is_confirmed => {
+                        return Err("an unconfirmed axis made a reference search".into());
+                    }
+                    // An unreferenced mirror must search `s` first, wherever `l` stands, and so must
+                    // one whose `s` cannot be parked in any other way.
                     CommandKind::Reference(axis) if std::mem::take(&mut knows_its_place) => {
                         let is_held = axis == "s" && !frees_s(self.setup, from["l"]);
-                        unless(is_held, "a reference search broke s_rule")?;
+                        unless(
+                            is_held && !(may_be_parking && self.world.has_harmed_s()),
+                            "a reference search broke s_rule",
+                        )?;
                     }
                     _ => {}
                 }
@@ -178,17 +210,19 @@ impl Scene<'_> {
             if is_blind || strike.filter(is_changed).is_some_and(is_stale) {
                 continue;
             }
-            let door = &self.world.door;
-            let is_door_open =
-                door.openings().iter().any(|open| open.from < at && open.touches(at, at));
+            let is_door_open = has_interlock
+                && door.openings().iter().any(|open| open.from < at && open.touches(at, at));
             let motion = Motion {
                 from,
                 to,
                 is_door_open,
                 is_trial: self.step.operation == Operation::BringUp,
-                may_be_parking: self.step.operation == Operation::Park
-                    || strike.is_some_and(|strike| strike.mishap == Mishap::Park)
-                    || door.is_open_between(self.began - LONGEST_WAIT, at),
+                may_be_parking,
+                alignment_top: matches!(
+                    self.step.operation,
+                    Operation::Align { .. } | Operation::Undo(_)
+                )
+                .then_some(self.height + BLIND_RISE),
             };
             if let Some(guard) = broken_guard(self.setup, self.guards, &motion) {
                 return Err(format!("a move broke {guard}: {motion:?}"));

@@ -23,8 +23,10 @@ const DEADLINE: Duration = Duration::from_secs(120);
 /// The time after which a step is given up. A check may take this long: it is many small runs, each
 /// of which waits for a hung device in its turn.
 const GIVE_UP: Duration = Duration::from_secs(600);
-/// Time for the joystick's longest move.
-const JOYSTICK: Duration = Duration::from_millis(400);
+/// Time for the longest move that nobody waits for: the joystick's, or a killed process'.
+const LONGEST_MOVE: Duration = Duration::from_millis(900);
+/// Decay times after which a swing has shrunk below a step.
+const DECAYS: f64 = 5.0;
 
 /// The first promise that `sequence` breaks. Its words up to a colon name the kind of failure.
 pub(crate) fn run(sequence: &Sequence, is_loud: bool) -> Result<(), String> {
@@ -36,18 +38,30 @@ pub(crate) fn run(sequence: &Sequence, is_loud: bool) -> Result<(), String> {
         runtime.block_on(async {
             // The promises look back from the first step.
             sleep(DEADLINE).await;
-            let world = World::open(sequence, folder.path()).await;
+            let world = World::new(sequence, folder.path()).await;
             let world = world.map_err(|error| format!("the instrument does not open: {error}"))?;
             let operator = Operator::new(folder.path());
             sleep(SHORTEST_TRIP).await;
             for step in &sequence.steps {
-                take(&world, &operator, sequence, step, is_loud).await?;
+                take(&world, &operator, step, is_loud).await?;
             }
             world.clear_faults();
             let park = Step { operation: Operation::Park, mishap: None };
-            match take(&world, &operator, sequence, &park, is_loud).await? {
-                Claim { position: Some(_), .. } => Ok(()),
-                Claim { words, .. } => Err(format!("the mirror cannot be parked: {words}")),
+            match take(&world, &operator, &park, is_loud).await? {
+                Claim { position: Some(_), .. } => {}
+                // Nobody knows which way its motors go, so the refusal must say how to find out.
+                Claim { words, .. }
+                    if !sequence.setup.is_confirmed && words.contains("bring-up") => {}
+                Claim { words, .. } => return Err(format!("the mirror cannot be parked: {words}")),
+            }
+            world
+                .session()
+                .stop()
+                .await
+                .map_err(|error| format!("it cannot be stopped: {error}"))?;
+            match world.sparc.truth().is_blanked() {
+                true => Err("the beam stays blanked after a stop".into()),
+                false => Ok(()),
             }
         })
     });
@@ -56,12 +70,12 @@ pub(crate) fn run(sequence: &Sequence, is_loud: bool) -> Result<(), String> {
 
 /// Takes one step, and holds it to the promises.
 async fn take(
-    world: &World,
+    world: &World<'_>,
     operator: &Operator<'_>,
-    sequence: &Sequence,
     step: &Step,
     is_loud: bool,
 ) -> Result<Claim, String> {
+    let sequence = world.sequence;
     let (truth, guards) = (world.sparc.truth(), in_force(&sequence.guards));
     let scene = Scene {
         world,
@@ -71,6 +85,7 @@ async fn take(
         began: Instant::now(),
         command: truth.command_count(),
         was_referenced: world.is_referenced(),
+        height: truth.counted()["z"],
         was_moving: truth.is_driven(Device::Mirror) || truth.is_driven(Device::Stage),
     };
     let (strike, runs) = (OnceCell::new(), operator.runs());
@@ -78,7 +93,7 @@ async fn take(
     let exposed = Arc::new(AtomicU64::new(0));
     let (milliseconds, camera) = (exposed.clone(), world.sparc.camera());
     let frames_before = AtomicUsize::new(0);
-    let session = world.session.with_cancel(&cancel).on_event(move |event| {
+    let session = world.session().with_cancel(&cancel).on_event(move |event| {
         // A stale frame tells of an earlier exposure, so the camera is asked.
         if let Event::Alignment(parfocal_align::Event::Progress(now)) = event
             && let Some(Ok(set)) = camera.settings().now_or_never()
@@ -94,8 +109,10 @@ async fn take(
             match step.operation {
                 Operation::Joystick(axis, place) => {
                     world.joystick(axis, place);
-                    sleep(JOYSTICK).await;
+                    sleep(LONGEST_MOVE).await;
                 }
+                Operation::LoseSteps(axis, metres) => world.lose_steps(axis, metres),
+                Operation::Misalign => world.change_sample(),
                 Operation::Repair => {
                     world.clear_faults();
                     world.door.openings().iter_mut().for_each(|open| open.end_now());
@@ -127,9 +144,14 @@ async fn take(
         });
         match mishap {
             Mishap::Cancel => cancel.cancel(),
-            Mishap::Stop => _ = world.session.stop().await,
+            Mishap::Stop => _ = world.session().stop().await,
             Mishap::Drop => dropped.cancel(),
-            Mishap::Park => _ = world.session.park().await,
+            Mishap::Kill => {
+                world.kill();
+                dropped.cancel();
+            }
+            Mishap::Alarm(axis) => world.raise_alarm(axis),
+            Mishap::Park => _ = world.session().park().await,
             Mishap::Trip(lasting) => world.open_door(lasting),
             Mishap::Fault(fault, device, lasting) => world.inject(fault, device, lasting),
             Mishap::Joystick(axis, place) => world.joystick(axis, place),
@@ -137,9 +159,16 @@ async fn take(
     };
     let whole_step = async {
         let (claim, ()) = tokio::join!(operate, disturb);
+        if matches!(step.mishap, Some((_, Mishap::Kill))) {
+            sleep(LONGEST_MOVE).await;
+            world.open().await.map_err(|error| format!("it does not open again: {error}"))?;
+        }
         // The session may still be about to notice a trip.
         sleep(SHORTEST_TRIP).await;
-        world.session.idle().await;
+        world.session().idle().await;
+        if let Some([.., decay]) = sequence.setup.ringing {
+            sleep(Duration::from_secs_f64(DECAYS * decay)).await;
+        }
         claim
     };
     let ended = timeout(GIVE_UP, whole_step).await;

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use parfocal_hal::{MirrorAxis, Position};
+use parfocal_simulator::config::Start;
 use parfocal_simulator::{Device, Fault};
 
 /// Metres: the engaged `l`, `s` and `z`. Parked is 0.
@@ -10,7 +11,7 @@ pub(crate) const ENGAGED: [f64; 3] = [48e-3, 1e-3, 13e-3];
 /// Metres within which `l` counts as engaged or parked.
 pub(crate) const NEAR: f64 = 2e-3;
 /// The axes, by the simulator's names.
-pub(crate) const AXES: [&str; 5] = ["l", "s", "z", "x", "y"];
+pub(crate) const AXES: [&str; 6] = ["l", "s", "z", "x", "y", "tilt"];
 
 pub(crate) fn device_of(axis: &str) -> Device {
     if matches!(axis, "l" | "s") { Device::Mirror } else { Device::Stage }
@@ -31,13 +32,22 @@ pub(crate) struct Sequence {
 #[derive(Debug, Clone)]
 pub(crate) struct Setup {
     pub(crate) seed: u64,
-    /// `engaged`, `parked` or `unreferenced`. A first step may take it anywhere else.
-    pub(crate) start: &'static str,
+    /// Metres by which `l`, `s` and `z` are past the focus when engaged.
+    pub(crate) misalignment: [f64; 3],
+    /// A first step may take it anywhere else.
+    pub(crate) start: Start,
     pub(crate) engage_first: MirrorAxis,
     /// Metres of run-up that the file asks for on `l`, `s` and `z`, with a sign.
     pub(crate) backlash: [f64; 3],
-    /// Metres. Every sequence has this guard, since nothing else keeps the sample off the mirror.
-    pub(crate) z_ceiling: f64,
+    /// Metres. `None` for a file without any `[guards]`, and so without an interlock too.
+    pub(crate) z_ceiling: Option<f64>,
+    /// Whether the file says `confirmed = true`, rather than nothing.
+    pub(crate) is_confirmed: bool,
+    /// Metres: the low end of the travel of `s`. At 0, its reference switch is also its end switch.
+    pub(crate) lowest_s: f64,
+    pub(crate) has_blanker: bool,
+    /// How the sample stage swings after a move: metres, and the seconds of its period and decay.
+    pub(crate) ringing: Option<[f64; 3]>,
 }
 
 /// In metres. Ends may be infinite.
@@ -75,6 +85,7 @@ pub(crate) enum Operation {
         axes: Vec<MirrorAxis>,
         max_frames: Option<usize>,
     },
+    /// A new sample, whose focus lies elsewhere.
     Misalign,
     Collect,
     Check,
@@ -86,6 +97,8 @@ pub(crate) enum Operation {
     GoToPlace,
     /// A move from elsewhere, which meets no guard. The step ends when it has.
     Joystick(&'static str, f64),
+    /// The counter of `l` or `s` turns out to be wrong by so many metres.
+    LoseSteps(&'static str, f64),
     /// Ends every fault, and clears the interlock.
     Repair,
 }
@@ -96,6 +109,10 @@ pub(crate) enum Mishap {
     Stop,
     /// The operation's future is dropped.
     Drop,
+    /// The process is killed, and a new one opens the instrument once the motors are at rest.
+    Kill,
+    /// The drive of `l` or `s` halts, and takes no move until a search.
+    Alarm(&'static str),
     /// Somebody else asks for a park.
     Park,
     /// For that long, or for good.

@@ -1,49 +1,110 @@
 //! The simulated instrument of one sequence, and all that the campaign does to it behind the
 //! session's back.
 
-use std::cell::RefCell;
-use std::path::Path;
+use std::cell::{Cell, RefCell};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use parfocal_hal::{Actuator, Error, ErrorKind, Position, Result};
+use parfocal_hal::{Actuator, CancellationToken, Position, Result};
 use parfocal_instrument::{Instrument, Options};
+use parfocal_records::State;
 use parfocal_session::Session;
 use parfocal_simulator::{Command, CommandKind, Device, Fault, Injection, Sparc};
 use tokio::time::Instant;
 
-use crate::devices::{Chamber, Door, SampleStage, Spell};
-use crate::instrument::file;
+use crate::devices::{Chamber, Door, Spell};
+use crate::instrument::{file, simulator};
 use crate::operator::Before;
-use crate::sequence::{AXES, Sequence, device_of, full_name};
+use crate::sequence::{AXES, ENGAGED, Sequence, device_of, full_name};
 
-pub(crate) struct World {
-    pub(crate) session: Session,
+/// Metres by which a new sample leaves the engaged `l`, `s` and `z` past the focus.
+const NEW_SAMPLE: [f64; 3] = [20e-6, -15e-6, -10e-6];
+
+pub(crate) struct World<'a> {
+    pub(crate) sequence: &'a Sequence,
+    folder: &'a Path,
+    state: State,
+    /// The session of the present process, and the token that kills it.
+    process: RefCell<Option<(Session, CancellationToken)>>,
+    /// How many processes there have been.
+    processes: Cell<usize>,
     pub(crate) sparc: Sparc,
     pub(crate) door: Door,
     faults: RefCell<Vec<(Fault, Device, Spell)>>,
+    /// Whether `s` has ever lost steps or had an alarm.
+    has_harmed_s: Cell<bool>,
     /// The number of each of the joystick's commands.
     by_joystick: RefCell<Vec<u64>>,
 }
 
-impl World {
-    pub(crate) async fn open(sequence: &Sequence, folder: &Path) -> Result<Self> {
-        let chamber = Chamber { stage: SampleStage::new(), door: Door::default() };
-        let options = Options::new().with_seed(sequence.setup.seed).in_memory(true);
-        let builder =
-            Session::builder().with_options(options).remembering().with_data_folder(folder);
-        let session = builder.open(&file(sequence, &chamber)?).await?;
-        let missing = || Error::new(ErrorKind::InvalidInput, "the file is not simulated");
-        let sparc = session.simulator().ok_or_else(missing)?.clone();
-        chamber.stage.motors.get_or_init(|| sparc.stage());
-        let door = chamber.door;
-        Ok(Self {
-            session,
-            sparc,
-            door,
+impl<'a> World<'a> {
+    pub(crate) async fn new(sequence: &'a Sequence, folder: &'a Path) -> Result<Self> {
+        let world = Self {
+            sequence,
+            folder,
+            state: State::in_memory()?,
+            process: RefCell::default(),
+            processes: Cell::default(),
+            sparc: simulator(&sequence.setup)?,
+            door: Door::default(),
             faults: RefCell::default(),
+            has_harmed_s: Cell::default(),
             by_joystick: RefCell::default(),
-        })
+        };
+        world.open().await.map(|()| world)
+    }
+
+    /// Starts a process that opens the instrument.
+    pub(crate) async fn open(&self) -> Result<()> {
+        let killed = CancellationToken::new();
+        let chamber =
+            Chamber { sparc: self.sparc.clone(), door: self.door.clone(), killed: killed.clone() };
+        let options =
+            Options::new().with_seed(self.sequence.setup.seed).with_journal(&self.journal());
+        let builder = Session::builder().with_options(options).with_data_folder(self.folder);
+        let builder = builder.with_state(Some(self.state.clone()));
+        let session = builder.open(&file(self.sequence, &chamber)?).await?;
+        self.process.replace(Some((session, killed)));
+        Ok(())
+    }
+
+    /// Cuts the present process off from the devices, and leaves the next one the disk as it is now.
+    pub(crate) fn kill(&self) {
+        self.process.borrow().iter().for_each(|(_, killed)| killed.cancel());
+        let left = self.journal();
+        self.processes.set(self.processes.get() + 1);
+        std::fs::copy(left, self.journal()).expect("an open instrument has a journal");
+    }
+
+    /// Each process has its own, since a killed one lives on here and could still write.
+    fn journal(&self) -> PathBuf {
+        self.folder.join(format!("journal-{}.json", self.processes.get()))
+    }
+
+    pub(crate) fn session(&self) -> Session {
+        self.process.borrow().as_ref().expect("a world is opened as it is made").0.clone()
+    }
+
+    /// Moves the focus to another place near the engaged position.
+    pub(crate) fn change_sample(&self) {
+        let now = self.sparc.truth().position();
+        let off = [0, 1, 2].map(|i| now[AXES[i]] - ENGAGED[i] + NEW_SAMPLE[i]);
+        self.sparc.misalign(off).expect("no axis travels a metre");
+    }
+
+    pub(crate) fn lose_steps(&self, axis: &str, metres: f64) {
+        self.sparc.faults().lose_steps(axis, metres).expect("only l and s are drawn");
+        self.has_harmed_s.update(|harmed| harmed || axis == "s");
+    }
+
+    pub(crate) fn raise_alarm(&self, axis: &str) {
+        self.sparc.faults().raise_alarm(axis).expect("only l and s are drawn");
+        self.has_harmed_s.update(|harmed| harmed || axis == "s");
+    }
+
+    pub(crate) fn has_harmed_s(&self) -> bool {
+        self.has_harmed_s.get()
     }
 
     fn motors(&self, device: Device) -> std::sync::Arc<dyn Actuator> {
@@ -119,15 +180,16 @@ impl World {
 
     /// Whether `l` and `s` both know where they are. False if that cannot be read.
     pub(crate) fn is_referenced(&self) -> bool {
+        let session = self.session();
         let (stage, axes) =
-            (self.session.instrument().map(Instrument::stage), ["l", "s"].map(full_name));
+            (session.instrument().map(Instrument::stage), ["l", "s"].map(full_name));
         let status = stage.and_then(|stage| stage.status_of(&axes).now_or_never()?.ok());
         status.is_some_and(|status| status.iter().all(|(_, now)| now.referenced))
     }
 
     pub(crate) fn truth(&self) -> Before {
-        let position = self.sparc.truth().position();
-        let column = self.session.instrument().and_then(|instrument| instrument.column());
+        let (position, session) = (self.sparc.truth().counted(), self.session());
+        let column = session.instrument().and_then(|instrument| instrument.column());
         let distance = column.and_then(|column| {
             parfocal_hal::Beam::working_distance(column).now_or_never().and_then(Result::ok)
         });

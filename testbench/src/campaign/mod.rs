@@ -10,13 +10,13 @@ use std::cell::{Cell, OnceCell};
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_align::{Alignment, Mirror, Parking, Strategy, Verdict, supervise};
+use parfocal_align::{Alignment, Mirror, Parking, Strategy, Verdict};
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Position, Result};
 use parfocal_simulator::{Device, Fault, Injection, Sparc, Truth};
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, sleep, timeout};
 
-use self::plan::{Mishap, Operation, Plan};
+use self::plan::{Harm, Mishap, Operation, Plan};
 use self::promises::{DEADLINE, Evidence, STOP_WITHIN, Strike};
 use self::rig::Door;
 pub(crate) use self::rig::Factory;
@@ -102,6 +102,14 @@ impl<'a> Campaign<'a> {
         let devices = if plan.is_unstoppable { devices.unstoppable() } else { devices };
         if plan.operation == Operation::ParkInBetween {
             runtime.block_on(devices.strand(plan.way_in))?;
+        }
+        // An emulated controller has alarms and counters of its own, which these would bypass.
+        match plan.harm.filter(|_| self.factory.is_direct) {
+            Some(Harm::LostSteps(axis, metres)) => {
+                devices.sparc.faults().lose_steps(axis, metres)?
+            }
+            Some(Harm::Alarm(axis)) => devices.sparc.faults().raise_alarm(axis)?,
+            None => {}
         }
         let (door, cancel) = (Arc::new(Door::default()), cancel.child_token());
         let (mirror, truth) = (devices.guarded(&plan.limits, door.clone())?, devices.sparc.truth());
@@ -211,7 +219,7 @@ impl<'a> Campaign<'a> {
         if !matches!(self.plan.operation, Operation::Align | Operation::Engage) {
             return work(cancel.clone()).await;
         }
-        let supervised = supervise(mirror, cancel, work).await;
+        let supervised = Parking::new(mirror.clone()).supervise(false, cancel, work).await;
         let mut trial = supervised.result;
         match supervised.parked {
             Some(Ok(_)) => trial.reason += "; the interlock parked the mirror",

@@ -14,6 +14,8 @@ const PASSING: [f64; 2] = [0.01, 30.0];
 const HEADROOM: [f64; 2] = [20e-6, 300e-6];
 /// The largest step of `l`, `s` and `z`, in metres: short enough that real moves must be split.
 const LARGEST_STEP: [[f64; 2]; 3] = [[5e-3, 30e-3], [0.2e-3, 1e-3], [10e-6, 100e-6]];
+/// Metres of lost steps. They are less than what a park may leave over on an axis that it does not search.
+const LOST_STEPS: [f64; 2] = [0.1e-6, 9e-6];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Operation {
@@ -45,6 +47,13 @@ pub(super) enum Mishap {
     Fault(Fault, Device),
 }
 
+/// What is wrong with `l` or `s` before a park begins, which only a reference search mends.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Harm {
+    LostSteps(&'static str, f64),
+    Alarm(&'static str),
+}
+
 /// In metres, for `l`, `s` and `z`.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Limits {
@@ -67,6 +76,7 @@ pub(super) struct Plan {
     pub(super) limits: Limits,
     /// Whether the motors ignore every stop, and say so.
     pub(super) is_unstoppable: bool,
+    pub(super) harm: Option<Harm>,
 }
 
 impl Plan {
@@ -97,7 +107,11 @@ impl Plan {
         let is_unstoppable = matches!(operation, Align | Engage)
             && matches!(mishap, Mishap::Cancel | Mishap::Interlock)
             && pick(dice, "unstoppable", &[false, false, true]);
+        let harmed = pick(dice, "harmed", &["l", "s"]);
+        let lost_steps = Harm::LostSteps(harmed, spread("lost steps", LOST_STEPS));
+        let harm = pick(dice, "harm", &[None, None, Some(lost_steps), Some(Harm::Alarm(harmed))]);
         Self {
+            harm: harm.filter(|_| !matches!(operation, Align | Engage)),
             is_unstoppable,
             operation,
             mishap,

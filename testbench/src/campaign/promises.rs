@@ -95,7 +95,7 @@ impl Evidence {
                 lasts && self.is_after(strike, index)
             });
             AXES.into_iter().enumerate().find_map(|(i, axis)| {
-                let (from, to) = (command.position[axis], target.get(axis)?);
+                let (from, to) = (command.counted[axis], target.get(axis)?);
                 if (to - from).abs() > limits.largest_step[i] + STEP {
                     return Some(format!("{axis} was sent further than its largest step"));
                 }

@@ -124,6 +124,8 @@ type Opening = Pin<Box<dyn Future<Output = Result<Devices>>>>;
 #[derive(Clone)]
 pub(crate) struct Factory {
     pub(crate) clock: Clock,
+    /// Whether the devices are the simulator's own, with no driver in between.
+    pub(super) is_direct: bool,
     pub(super) open: Arc<dyn Fn(Config, u64, [f64; 3]) -> Opening + Send + Sync>,
 }
 
@@ -132,18 +134,23 @@ impl Factory {
         clock: Clock,
         open: impl Fn(Config, u64, [f64; 3]) -> F + Send + Sync + 'static,
     ) -> Self {
-        Self { clock, open: Arc::new(move |config, seed, off| Box::pin(open(config, seed, off))) }
+        Self {
+            clock,
+            is_direct: false,
+            open: Arc::new(move |config, seed, off| Box::pin(open(config, seed, off))),
+        }
     }
 }
 
 impl Default for Factory {
     /// The simulator's own devices.
     fn default() -> Self {
-        Self::new(Clock::Paused, |config, seed, misalignment| async move {
+        let factory = Self::new(Clock::Paused, |config, seed, misalignment| async move {
             let sparc = Sparc::new(config, seed, misalignment)?;
             let axes = Combined::new().with_prefixed(sparc.mirror()).with_prefixed(sparc.stage());
             Ok(Devices::new(sparc.clone(), axes, sparc.camera()))
-        })
+        });
+        Self { is_direct: true, ..factory }
     }
 }
 
