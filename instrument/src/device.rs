@@ -7,6 +7,8 @@ use parfocal_hal::guards::SampleStage;
 use parfocal_hal::milling::{GasInjector, Miller};
 use parfocal_hal::{Actuator, Beam, Camera, Controls, Input, Result, Vacuum};
 
+use crate::tilt_gauge::TiltGauge;
+
 type Inputs = Arc<dyn Fn(u8) -> Arc<dyn Input> + Send + Sync>;
 type MirrorNotice = Arc<dyn Fn(SampleStage) -> BoxFuture<'static, Result<()>> + Send + Sync>;
 
@@ -25,6 +27,7 @@ pub struct Device {
     pub(crate) gas: Option<Arc<dyn GasInjector>>,
     /// For a device that others can use too: tells its computer that a mirror hangs over its axes.
     pub(crate) tell_of_mirror: Option<MirrorNotice>,
+    pub(crate) tilt_gauge: Option<Arc<TiltGauge>>,
     /// Until it is opened as a device of its own.
     pub(crate) ion_column: Option<Box<Device>>,
 }
@@ -38,6 +41,17 @@ impl Device {
     /// It has axes, under the names that the file gives them.
     pub fn with_actuator(self, actuator: Arc<dyn Actuator>) -> Self {
         Self { actuator: Some(actuator).filter(|actuator| !actuator.axes().is_empty()), ..self }
+    }
+
+    /// Its stage can tilt, although that is not among its axes. `read` gives the tilt in radians, so
+    /// that no mirror comes in over a tilted sample. Call it once the device has its actuator.
+    pub fn with_unlisted_tilt<F>(self, read: impl Fn() -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<f64>> + Send + 'static,
+    {
+        let gauge =
+            self.actuator.as_ref().map(|stage| Arc::new(TiltGauge::new(stage.name(), read)));
+        Self { tilt_gauge: gauge, ..self }
     }
 
     /// It takes frames.

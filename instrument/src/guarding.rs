@@ -7,7 +7,7 @@ use parfocal_hal::guards::{
     Blanking, Clearance, Guarded, GuardedBeam, GuardedVacuum, Interlock, Rule,
 };
 use parfocal_hal::{
-    Actuator, Beam, Error, ErrorKind, Position, Result, Stage, StageRole, async_trait,
+    Actuator, Axis, Beam, Error, ErrorKind, Position, Result, Stage, StageRole, async_trait,
 };
 
 use crate::InstrumentFile;
@@ -45,12 +45,17 @@ impl Parts {
         file: &InstrumentFile,
     ) -> Result<(Guarded, Clearance, Option<Interlock>)> {
         let actuators = self.devices.iter().filter_map(|(_, device)| device.actuator.clone());
-        let all = Guarded::new(actuators.fold(Combined::new(), Combined::with_prefixed));
+        let listed = actuators.fold(Combined::new(), Combined::with_prefixed);
+        let gauges = self.devices.iter().filter_map(|(_, device)| device.tilt_gauge.clone());
+        let gauges =
+            Vec::from_iter(gauges.filter(|it| Axis::find(listed.axes(), &it.axis()).is_err()));
+        let all = Guarded::new(gauges.iter().cloned().fold(listed, Combined::with_prefixed));
         let unconfirmed = file.mirror.iter().flat_map(|mirror| &mirror.unconfirmed);
         let rules = unconfirmed.map(|axis| Rule::unconfirmed(axis));
         let mut guarded = rules.chain(file.guards.rules.clone()).try_fold(all, Guarded::with)?;
         let clearance = self.clearance(file, guarded.axes())?;
         guarded = self.guard_sample(file, guarded.with_clearance(clearance.clone())?)?;
+        guarded = gauges.iter().fold(guarded, |guarded, gauge| guarded.hiding(&gauge.axis()));
         if let Some(share) = file.guards.field_share {
             let column = ColumnParts::of(file, self);
             let axes: Vec<_> = [StageRole::X, StageRole::Y]

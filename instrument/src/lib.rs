@@ -44,6 +44,7 @@ mod ports;
 mod registry;
 mod sample;
 mod simulation;
+mod tilt_gauge;
 
 pub use check::Allowed;
 pub use device::Device;

@@ -141,3 +141,21 @@ fn a_tilt_under_the_engaged_mirror_is_refused_unless_the_file_allows_it() {
     let tilted = shell.json(&format!("move sem.t=2deg --instant {FILE}"), 0);
     assert!((number(&tilted["position"]["sem.t"]).to_degrees() - 2.0).abs() < 0.05);
 }
+
+#[test]
+fn no_mirror_comes_in_over_a_tilt_that_its_file_does_not_list() {
+    let shell = Shell::new();
+    let tilt = "axes.t = { range = [\"-4 deg\", \"70 deg\"] }\n";
+    let whole = SPARC.replace("axes.z =", &format!("{tilt}axes.z =")) + "confirmed = true\n";
+    let _emulators =
+        live(&shell, &(whole + "[guards]\nz_ceiling = \"13.3 mm\""), &["tmcl", "zeiss-remcon"]);
+    shell.json(&format!("park {FILE}"), 0);
+    shell.json(&format!("move sem.t=5deg {FILE}"), 0);
+    let without = std::fs::read_to_string(shell.path("live.toml")).unwrap().replace(tilt, "");
+    std::fs::write(shell.path("live.toml"), without).unwrap();
+    assert!(refusal(&shell, "engage").contains("`largest_tilt`"));
+    assert_eq!(
+        shell.json(&format!("position {FILE}"), 0)["position"].as_object().unwrap().len(),
+        3
+    );
+}

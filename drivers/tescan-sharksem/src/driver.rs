@@ -142,6 +142,12 @@ impl SharkSem {
         Ok(())
     }
 
+    /// The stage's tilt in radians, whether or not that is among its axes. Dropping it has no effect.
+    pub async fn tilt(&self) -> Result<f64> {
+        let (.., values) = self.read().await?;
+        Ok(values[StageAxis::Tilt as usize] * StageAxis::Tilt.unit())
+    }
+
     async fn stage_status(&self) -> Result<Status> {
         let (is_calibrated, is_busy, values) = self.read().await?;
         let status = |spec: &AxisSpec<StageAxis>| {

@@ -135,6 +135,13 @@ impl Remcon {
         Ok(driver)
     }
 
+    /// The stage's tilt in radians, whether or not that is among its axes. A stage that has only three
+    /// coordinates is level. Dropping it has no effect.
+    pub async fn tilt(&self) -> Result<f64> {
+        let values = if_known(self.console.query("C95?", StageAxis::ALL.len() + 1).await)?;
+        Ok(values.map_or(0.0, |values| values[StageAxis::T as usize] * StageAxis::T.unit()))
+    }
+
     async fn check_initialised(&self) -> Result<bool> {
         let answer = if_known(self.console.query("IST?", 2).await)?;
         let is_initialised = answer.is_none_or(|type_and_flag| type_and_flag[1] == 0.0);

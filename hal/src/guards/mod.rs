@@ -29,6 +29,7 @@ mod interlock;
 mod leg;
 mod rule;
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -63,6 +64,8 @@ const SILENCE_REMEMBERED: Duration = Duration::from_secs(30);
 pub struct Guarded {
     inner: Box<dyn Actuator>,
     axes: Vec<Axis>,
+    /// Axes of `inner` that the rules read, and nobody else is offered.
+    hidden: Vec<Axis>,
     rules: Vec<Rule>,
     clearance: Clearance,
     field: Option<FieldLimit>,
@@ -83,6 +86,7 @@ impl Guarded {
         Self {
             inner: Box::new(inner),
             axes,
+            hidden: Vec::new(),
             rules: Vec::new(),
             clearance: Clearance::default(),
             field: None,
@@ -104,6 +108,13 @@ impl Guarded {
     pub fn with_clearance(mut self, clearance: Clearance) -> Result<Self> {
         clearance.rules(Default::default()).iter().try_for_each(|rule| rule.fit(&mut self.axes))?;
         Ok(Self { clearance, ..self })
+    }
+
+    /// Takes `axis` out of those that it offers. The rules that were added so far go on reading it.
+    #[must_use]
+    pub fn hiding(mut self, axis: &str) -> Self {
+        self.hidden.extend(self.axes.extract_if(.., |own| own.name == axis));
+        self
     }
 
     /// While `interlock` is tripped, the axes of `safe` move only towards it. A move away from it
@@ -142,6 +153,7 @@ impl Guarded {
     /// Where every axis is that matters to a move of `moved`.
     async fn place(
         &self,
+        axes: &[Axis],
         rules: &[&Rule],
         moved: &[String],
         lost: &BTreeSet<String>,
@@ -156,7 +168,7 @@ impl Guarded {
             false => self.inner.status(&names).await,
         };
         Place::of(
-            &self.axes,
+            axes,
             &names,
             &match status {
                 Ok(status) => status,
@@ -203,12 +215,15 @@ impl Guarded {
         let mut moved: Vec<String> = legs.iter().flat_map(Position::axes).collect();
         moved.sort();
         moved.dedup();
-        let mut start = self.place(&rules, &moved, &briefing.lost).await?;
+        let axes = match self.hidden.is_empty() {
+            true => Cow::Borrowed(&self.axes),
+            false => Cow::Owned([&self.axes[..], &self.hidden].concat()),
+        };
+        let mut start = self.place(&axes, &rules, &moved, &briefing.lost).await?;
         start.go(&briefing.supposed);
         let (mut place, purpose) = (start.clone(), briefing.purpose);
         for target in legs {
-            let leg =
-                Leg { axes: &self.axes, start: &start, from: &place, target, is_search, purpose };
+            let leg = Leg { axes: &axes, start: &start, from: &place, target, is_search, purpose };
             rules.iter().try_for_each(|rule| rule.check(&leg))?;
             place.go(target);
         }

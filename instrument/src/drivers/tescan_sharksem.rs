@@ -86,8 +86,15 @@ axes = { x = {}, y = {}, z = {}, rotation = {}, tilt = {} }   # check which way 
         let sem = SharkSem::connect(context.name(), context.link()?, self.config.clone()).await?;
         let sem = Arc::new(sem);
         let device = Device::new().with_actuator(sem.clone()).with_camera(sem.clone());
-        let device =
+        let mut device =
             device.with_beam(sem.clone()).with_vacuum(sem.clone()).with_controls(sem.clone());
+        if self.config.axes.iter().all(|axis| axis.address != StageAxis::Tilt) {
+            let sem = sem.clone();
+            device = device.with_unlisted_tilt(move || {
+                let sem = sem.clone();
+                async move { sem.tilt().await }
+            });
+        }
         if !self.has_ion_column {
             return Ok(device);
         }

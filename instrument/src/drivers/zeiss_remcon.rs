@@ -57,7 +57,15 @@ struct Planned(Connection, Config);
 impl Plan for Planned {
     async fn open(&self, context: &Context<'_>) -> Result<Device> {
         let sem = Arc::new(Remcon::connect(context.name(), context.link()?, self.1.clone()).await?);
-        Ok(Device::new().with_actuator(sem.clone()).with_beam(sem.clone()).with_controls(sem))
+        let device = Device::new().with_actuator(sem.clone());
+        let device = device.with_beam(sem.clone()).with_controls(sem.clone());
+        if self.1.axes.iter().any(|axis| axis.address == StageAxis::T) {
+            return Ok(device);
+        }
+        Ok(device.with_unlisted_tilt(move || {
+            let sem = sem.clone();
+            async move { sem.tilt().await }
+        }))
     }
 
     fn has_beam(&self) -> bool {
