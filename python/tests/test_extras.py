@@ -42,6 +42,35 @@ def test_micro_managers_demo_devices_conform(core):
         assert "moves-absolutely" in [c.rule for c in report.checks if c.verdict == "passed"]
 
 
+class ScatteringCore:
+    """Lands within 0.1 µm of where it is sent, and reads that from its encoders."""
+
+    getXYStageDevice = None
+
+    def __init__(self) -> None:
+        self.at, self.rng = np.zeros(2), np.random.default_rng(1)
+
+    def deviceBusy(self, _: str) -> bool:
+        return False
+
+    def getXYPosition(self, _: str) -> list[float]:
+        return list(self.at)
+
+    def setXYPosition(self, _: str, x: float, y: float) -> None:
+        self.at = (x, y) + self.rng.uniform(-0.1, 0.1, 2)
+
+
+def test_the_idle_axis_stays_put_unless_it_is_moved_from_elsewhere() -> None:
+    core = ScatteringCore()
+    axes = [Axis(name, (-0.01, 0.01), 1e-8, 1e-3, tolerance=0.15e-6) for name in "xy"]
+    stage = micromanager.XYStage(core, *axes, label="xy")
+    for y in (0.0, 40.0):
+        core.at[1] = y
+        for index in range(300):
+            stage.start_move({"x": index % 2 * 5e-6})
+            assert abs(core.at[1] - y) <= 0.1
+
+
 def test_micro_managers_devices_get_units_and_the_move_policy(core):
     stage = micromanager.FocusStage(core, axis("z"))
     with parfocal.assemble(stage, camera=micromanager.Camera(core)) as rig:

@@ -67,11 +67,24 @@ class XYStage(_Stage):
     def __init__(self, core: CMMCore, x: Axis, y: Axis, label: str | None = None) -> None:
         super().__init__(core, _label(label, core.getXYStageDevice, "XY stage"))
         self.axes = [x, y]
+        self._sent: dict[str, float] = {}
 
     def start_move(self, target: dict[str, float]) -> None:
         now = self.status()
-        x, y = (target.get(axis.name, now[axis.name].position) for axis in self.axes)
+        held = {axis.name: self._hold(axis, now[axis.name].position) for axis in self.axes}
+        x, y = (target.get(axis.name, held[axis.name]) for axis in self.axes)
         self._core.setXYPosition(self.name, x / MICROMETRE, y / MICROMETRE)
+        self._sent = held | target
+
+    def _hold(self, axis: Axis, reading: float) -> float:
+        """The target that keeps `axis` where it is, since a move has to name both.
+
+        That is its last one: each landing is a little off, and sending readings back would add
+        those errors up. An axis that was moved or stopped from elsewhere stays where it now is.
+        """
+        sent = self._sent.get(axis.name, reading)
+        slack = max(axis.tolerance or 0.0, axis.step) + axis.step
+        return sent if abs(sent - reading) <= slack else reading
 
     def status(self) -> dict[str, AxisStatus]:
         return self._status(lambda: list(self._core.getXYPosition(self.name)))
