@@ -159,7 +159,13 @@ fn render(
         let config = sparc(&Config::default(), &settings.0)?;
         let mut renderer = match seed {
             Some(Plain(seed)) => Renderer::realistic(&config, seed)?,
-            None => Renderer::ideal(&config)?,
+            None => match settings.0.keys().find(|key| !Renderer::shapes_ideal_frames(key)) {
+                Some(key) => {
+                    let why = "has no effect on an ideal frame; leave out one of them";
+                    return Err(invalid(format!("the simulator's setting `{key}` {why}")));
+                }
+                None => Renderer::ideal(&config)?,
+            },
         };
         let drawn = renderer.render(source)?;
         Ok((PyFrame(drawn.frame.clone()), drawn.mean, drawn.sigma, drawn.collected))

@@ -67,6 +67,7 @@ def test_a_real_image_has_its_scale_and_no_data_bar():
         (lambda: parfocal.render((np.nan, 0, 0)), "source"),
         (lambda: parfocal.render(rays=0), "rays"),
         (lambda: parfocal.render(ideal=True, seed=1), "seed"),
+        (lambda: parfocal.render(ideal=True, simulator={"ghost.share": 0.1}), "ghost.share"),
         (lambda: parfocal.measure_spot(np.ones(5)), "2-D"),
         (lambda: parfocal.measure_spot(np.eye(9), dark=np.eye(8)), "dark has the shape"),
         (lambda: parfocal.shift(np.eye(16), np.eye(17)), "17"),

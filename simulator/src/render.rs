@@ -2,12 +2,28 @@
 
 use std::time::Duration;
 
+use ndarray::Array1;
 use parfocal_hal::{CameraSettings, Frame, Result};
 
 use crate::config::Config;
-use crate::optics::{Moments, Tracer};
+use crate::optics::{Moments, Tracer, open_columns};
 use crate::sensor::{Detector, Exposure, electrons_emitted};
 use crate::sparc::check_offset;
+
+/// The camera's settings that place the pattern on the sensor, or scale its counts.
+const IDEAL_CAMERA: [&str; 11] = [
+    "width",
+    "height",
+    "pixel_size",
+    "defocus",
+    "roll",
+    "flip",
+    "spot_x",
+    "spot_y",
+    "gain",
+    "exposure",
+    "exposure_range",
+];
 
 /// Draws what the camera sees of a source near the focus. Every call traces every ray, into the
 /// same buffers.
@@ -29,7 +45,7 @@ pub struct Renderer {
 
 #[derive(Debug)]
 enum Engine {
-    Ideal { tracer: Box<Tracer>, counts_per_ray: f32 },
+    Ideal { tracer: Box<Tracer>, counts_per_ray: f32, slit: Option<Array1<f32>> },
     Realistic { detector: Box<Detector>, exposure: Exposure },
 }
 
@@ -49,7 +65,8 @@ pub struct Rendering<'a> {
 
 impl Renderer {
     /// Frames of the counts that light alone would give: no blur, bias, noise or saturation, and
-    /// nothing but the pattern, on the sensor's own pixels. The figure error is that of seed 0.
+    /// nothing but the pattern, on the sensor's own pixels. A slit cuts it. The figure error is that
+    /// of seed 0.
     pub fn ideal(config: &Config) -> Result<Self> {
         let mut config = config.clone();
         config.validate()?;
@@ -62,7 +79,18 @@ impl Renderer {
         let tracer = Box::new(Tracer::new(config, 0, [camera.width, camera.height], [0; 2], 0.0));
         let counts = electrons_emitted(config, camera.exposure.0) * camera.gain;
         let counts_per_ray = (counts / tracer.rays() as f64) as f32;
-        Ok(Self { engine: Engine::Ideal { tracer, counts_per_ray }, frame })
+        let slit = open_columns(config).map(Array1::from);
+        Ok(Self { engine: Engine::Ideal { tracer, counts_per_ray, slit }, frame })
+    }
+
+    /// Whether the setting with this dotted `key` has any effect on an [ideal](Self::ideal) frame.
+    pub fn shapes_ideal_frames(key: &str) -> bool {
+        match key.split_once('.') {
+            Some(("camera", name)) => IDEAL_CAMERA.contains(&name),
+            Some(("source", name)) => !["flicker", "bleaching"].contains(&name),
+            Some((table, _)) => ["mirror", "lens", "slit"].contains(&table),
+            None => false,
+        }
     }
 
     /// Frames as the simulated camera takes them, each with new noise.
@@ -79,9 +107,12 @@ impl Renderer {
         check_offset("source", source)?;
         let pixels = &mut self.frame.pixels;
         let Moments { mean, sigma, collected } = match &mut self.engine {
-            Engine::Ideal { tracer, counts_per_ray } => {
+            Engine::Ideal { tracer, counts_per_ray, slit } => {
                 let (moments, hits) = tracer.trace([source; 2], [0.0; 2]);
                 hits.drain_into(pixels.as_slice_mut().unwrap_or_default(), *counts_per_ray);
+                if let Some(open) = slit {
+                    *pixels *= &*open;
+                }
                 moments
             }
             Engine::Realistic { detector, exposure } => {

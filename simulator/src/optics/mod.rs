@@ -17,7 +17,7 @@ mod wings;
 
 pub(crate) use best::best_position;
 pub use reference::ReferenceTracer;
-pub(crate) use scene::Scene;
+pub(crate) use scene::{Scene, open_columns};
 pub(crate) use stray::Lighting;
 pub use tracer::Moments;
 pub(crate) use tracer::Tracer;

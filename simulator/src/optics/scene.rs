@@ -40,7 +40,7 @@ impl Scene {
             tracer: Tracer::new(config, seed, psf.size(), psf.margins(), psf.dither()),
             psf,
             ghost,
-            slit: slit(config),
+            slit: open_columns(config),
             patches: Patch::all(config, seed),
             lighting: Lighting { seconds: 0.0, beam_seconds: 0.0, emitted: 0.0 },
             collected: 0.0,
@@ -86,7 +86,8 @@ impl Scene {
     }
 }
 
-fn slit(Config { slit, camera, .. }: &Config) -> Option<Vec<f32>> {
+/// The share of each column that the slit leaves open, if there is one.
+pub(crate) fn open_columns(Config { slit, camera, .. }: &Config) -> Option<Vec<f32>> {
     let half = slit.width?.0 / 2.0 / camera.pixel_size.0;
     let middle = Placement::new(camera).spot[0] + slit.offset.0 / camera.pixel_size.0;
     let open = |x: f64| ((x + 0.5).min(middle + half) - (x - 0.5).max(middle - half)).max(0.0);

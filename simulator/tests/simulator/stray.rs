@@ -141,3 +141,18 @@ fn every_effect_renders_on_sensors_of_awkward_sizes() {
         assert!(pixels.iter().all(|&counts| counts > 250.0));
     }
 }
+
+#[test]
+fn a_slit_cuts_an_ideal_frame_too() {
+    let columns = |settings| {
+        let mut renderer = parfocal_simulator::Renderer::ideal(&clean(settings)).unwrap();
+        renderer.render([0.0, 0.0, 60e-6]).unwrap().frame.pixels.sum_axis(ndarray::Axis(0))
+    };
+    let (open, cut) = (columns(""), columns("slit.width = '520 um'"));
+    // The slit is 20 pixels wide, in the middle of 1024.
+    for (column, (open, cut)) in open.iter().zip(&cut).enumerate() {
+        let expected = if (502..522).contains(&column) { *open } else { 0.0 };
+        assert!((cut - expected).abs() <= 1e-4 * open, "column {column}");
+    }
+    assert!(cut.sum() < 0.9 * open.sum());
+}
