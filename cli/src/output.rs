@@ -1,12 +1,17 @@
-//! What a command prints, and its exit code.
+//! What a command prints, and its exit code. All text passes through here, and leaves without
+//! anything that a terminal would obey.
 
 use std::fmt::Display;
 use std::io::Write;
 use std::process::ExitCode;
 
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::output::Replace;
+use parfocal_hal::{Error, ErrorKind, Result, printable, without_controls};
 use serde::Serialize;
 use serde_json::{Value, json};
+
+/// In place of what Rust says of a count like `2.5` or `-1`.
+const WHOLE_NUMBER: &str = "write a whole number from 0, like 3";
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Exit {
@@ -44,9 +49,9 @@ impl Answer {
     }
 }
 
-/// Prints one line at once, for a command that goes on running.
+/// Prints one line at once, for a command that goes on running. It may be an address with its secret.
 pub(crate) fn announce(line: impl Display) {
-    let _ = writeln!(std::io::stdout(), "{line}");
+    let _ = writeln!(std::io::stdout(), "{}", without_controls(&line.to_string()));
 }
 
 pub(crate) fn to_json(value: &impl Serialize) -> Result<Value> {
@@ -57,25 +62,31 @@ pub(crate) fn bad_input(message: impl Display) -> Error {
     Error::new(ErrorKind::InvalidInput, message.to_string())
 }
 
-/// Writes a file that must not exist yet.
-pub(crate) fn create_file(path: &std::path::Path, text: &str) -> Result<()> {
-    std::fs::File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes())).map_err(
-        |error| {
-            bad_input(format!("cannot create {}: {error}; choose another name", path.display()))
-        },
-    )
+/// The option of every command that writes a file under a name of the user's.
+#[derive(clap::Args, Clone, Copy)]
+pub(crate) struct Force {
+    /// Replace files that are in the way of the output
+    #[arg(long)]
+    pub(crate) force: bool,
+}
+
+impl Force {
+    /// What an output may replace if it cannot tell its own earlier results.
+    pub(crate) fn replace(self) -> Replace<'static> {
+        Replace::Nothing.unless_forced(self.force)
+    }
 }
 
 /// Writes a line to stderr. Unlike `eprintln!`, it does not panic when nobody listens.
 pub(crate) fn note(line: impl Display) {
-    let _ = writeln!(std::io::stderr(), "{line}");
+    let _ = writeln!(std::io::stderr(), "{}", printable(&line.to_string()));
 }
 
 pub(crate) fn print(answer: Result<Answer>, json: bool) -> ExitCode {
     match answer {
         Ok(answer) if answer.json.is_null() => ExitCode::from(answer.exit as u8),
         Ok(answer) if json => finish(format_args!("{:#}", answer.json), answer.exit),
-        Ok(answer) => finish(answer.text.trim_end(), answer.exit),
+        Ok(answer) => finish(printable(answer.text.trim_end()), answer.exit),
         Err(error) => {
             note(format_args!("error: {error}"));
             fail(&error, json)
@@ -85,11 +96,13 @@ pub(crate) fn print(answer: Result<Answer>, json: bool) -> ExitCode {
 
 /// Prints help, the version, or what is wrong with the arguments.
 pub(crate) fn usage(error: &clap::Error, json: bool) -> ExitCode {
-    let _ = error.print();
     if !error.use_stderr() {
+        let _ = error.print();
         return ExitCode::SUCCESS;
     }
-    let text = error.to_string();
+    let text = error.to_string().replace("invalid digit found in string", WHOLE_NUMBER);
+    let text = text.replace("invalid float literal", "write a number, like 0.5");
+    note(text.trim_end());
     let cause = text.trim_start_matches("error: ").split("\n\nUsage:").next().unwrap_or_default();
     fail(&bad_input(cause.split("\n\nFor more").next().unwrap_or_default()), json)
 }
@@ -103,7 +116,7 @@ fn fail(error: &Error, json: bool) -> ExitCode {
 }
 
 fn finish(text: impl Display, exit: Exit) -> ExitCode {
-    match writeln!(std::io::stdout(), "{text}") {
+    match writeln!(std::io::stdout(), "{}", without_controls(&text.to_string())) {
         // A reader that has left, such as `head`, has all it wants.
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
             note(format_args!("error: cannot write the output: {error}"));

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use parfocal_align::Event as AlignmentEvent;
+use parfocal_hal::printable;
 use parfocal_session::Event;
 use parfocal_testbench::Trial;
 
@@ -38,7 +39,7 @@ pub(crate) fn of_alignment() -> impl Fn(Event<'_>) + Send + Sync {
             }
             bar.set_length(expected);
             bar.set_position(frames);
-            bar.set_message(line);
+            bar.set_message(printable(&line));
         }
         Event::Alignment(AlignmentEvent::Finished(_)) => bar.finish_and_clear(),
         _ => {}
@@ -119,7 +120,7 @@ pub(crate) fn of_bench(total: u64) -> impl Fn(&Trial) + Send + Sync {
         if bar.is_hidden() && total > BENCH_LINES && done.is_multiple_of(total / BENCH_LINES) {
             note(format_args!("trial {done} of {total}: {what}"));
         }
-        bar.set_message(what);
+        bar.set_message(printable(&what));
         bar.inc(1);
     }
 }

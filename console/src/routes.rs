@@ -10,7 +10,7 @@ use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
-use parfocal_hal::{Error, Result, invalid, unless_cancelled};
+use parfocal_hal::{Error, Result, in_plain_words, invalid, unless_cancelled};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
@@ -203,6 +203,10 @@ impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Keys<T> {
 
     async fn from_request(request: Request, _: &S) -> Answer<Self> {
         let keys = serde_json::from_slice(&body(request, LARGEST_BODY).await?);
-        Ok(Self(keys.map_err(|error| invalid(format!("bad JSON in the request: {error}")))?))
+        let refuse = |error: serde_json::Error| match error.is_data() {
+            true => invalid(format!("bad value: {}", in_plain_words(&error.to_string()))),
+            false => invalid(format!("bad JSON in the request: {error}")),
+        };
+        Ok(Self(keys.map_err(refuse)?))
     }
 }

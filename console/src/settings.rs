@@ -6,7 +6,7 @@ use std::path::Path;
 
 use parfocal_align::built_in;
 use parfocal_hal::units::Dimension;
-use parfocal_hal::{MirrorAxis, Result, invalid};
+use parfocal_hal::{MirrorAxis, Result, in_plain_words, invalid};
 use parfocal_instrument::{Instrument, InstrumentFile};
 use parfocal_records::{RoutineEntry, State, state_file};
 use parfocal_routines::{Focus, Routine};
@@ -81,8 +81,9 @@ impl Settings {
     pub(crate) fn changed(&self, changes: Map<String, Value>, session: &Session) -> Result<Self> {
         let mut all = json!(self);
         changes.into_iter().for_each(|(key, value)| all[key] = value);
-        let new =
-            Self::deserialize(all).map_err(|error| invalid(format!("bad settings: {error}")))?;
+        let new = Self::deserialize(all).map_err(|error| {
+            invalid(format!("bad settings: {}", in_plain_words(&error.to_string())))
+        })?;
         [new.xy_step, new.z_step]
             .into_iter()
             .try_for_each(|step| check_step(Dimension::Length, step))?;

@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, reply};
 
 /// What a column's beam is made of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -111,7 +111,8 @@ pub trait Beam: Send + Sync {
         unsupported(self.name(), "set its stigmators")
     }
 
-    /// How far the scanned field is shifted, in metres along the deflector's own axes.
+    /// How far the scanned field is shifted, in metres along the deflector's own axes. A device
+    /// that can set it but not read it gives [`ErrorKind::Unknown`] until it has been set.
     async fn shift(&self) -> Result<[f64; 2]> {
         unsupported(self.name(), "tell its beam shift")
     }
@@ -126,6 +127,26 @@ pub trait Beam: Send + Sync {
     async fn set_spot(&self, _point: Option<[f64; 2]>) -> Result<()> {
         unsupported(self.name(), "park its beam on a point")
     }
+}
+
+/// Refuses to take images with a `beam` that is off or blanked, since they would hold only noise.
+/// What the device cannot tell is passed over. Dropping it has no effect.
+pub async fn require_beam(beam: &dyn Beam) -> Result<()> {
+    let reads = |reading: Result<bool>, state: bool| match reading {
+        Err(error) if error.kind() == ErrorKind::Unsupported => Ok(false),
+        reading => reading.map(|reading| reading == state),
+    };
+    let (state, setting) = if reads(reply(beam.is_on()).await, false)? {
+        ("off", "on=true")
+    } else if reads(reply(beam.is_blanked()).await, true)? {
+        ("blanked", "blanked=false")
+    } else {
+        return Ok(());
+    };
+    let name = beam.name();
+    let message =
+        format!("the beam is {state}, so an image would hold only noise; set {name}.{setting}");
+    Err(Error::new(ErrorKind::Refused, message).on_device(name))
 }
 
 fn unsupported<T>(device: &str, what: &str) -> Result<T> {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::printable;
+
 /// The result of anything that touches a device.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -34,6 +36,8 @@ pub enum ErrorKind {
     Device,
     /// The device cannot do that at all.
     Unsupported,
+    /// The device cannot read that value, which so is unknown until it has been set.
+    Unknown,
 }
 
 /// An error of the kind [`InvalidInput`](ErrorKind::InvalidInput).
@@ -43,7 +47,7 @@ pub fn invalid(message: impl Into<String>) -> Error {
 
 /// A failure that names the device, the axis and the cause.
 #[derive(Debug, Clone, thiserror::Error)]
-#[error("{}{message}", self.subject())]
+#[error("{}{message}", printable(&self.subject()))]
 pub struct Error {
     kind: ErrorKind,
     device: Option<String>,
@@ -54,9 +58,10 @@ pub struct Error {
 }
 
 impl Error {
-    /// An error whose `message` gives the cause and, where there is one, the fix.
+    /// An error whose `message` gives the cause and, where there is one, the fix. It is made
+    /// [`printable`], since it may quote anything.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, device: None, axis: None, message: message.into(), detail: None }
+        Self { kind, device: None, axis: None, message: printable(&message.into()), detail: None }
     }
 
     /// Wraps a driver's own error, which [`detail`](Self::detail) gives back.
@@ -84,7 +89,7 @@ impl Error {
     /// Appends a remark to the message.
     #[must_use]
     pub fn with_note(mut self, note: impl std::fmt::Display) -> Self {
-        self.message = format!("{}; {note}", self.message);
+        self.message = format!("{}; {}", self.message, printable(&note.to_string()));
         self
     }
 

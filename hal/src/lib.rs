@@ -49,7 +49,13 @@ mod locking;
 mod microscope;
 pub mod milling;
 mod mirror;
+mod mismatch;
+// For Parfocal's own crates, and no part of the stable API.
+#[cfg(feature = "output")]
+#[doc(hidden)]
+pub mod output;
 mod position;
+mod printable;
 mod sensor;
 mod setpoints;
 // For Parfocal's own crates, and no part of the stable API.
@@ -68,7 +74,7 @@ pub use async_trait::async_trait;
 pub use axis::Axis;
 #[cfg(feature = "mock")]
 pub use beam::MockBeam;
-pub use beam::{Beam, Particle};
+pub use beam::{Beam, Particle, require_beam};
 pub use camera::Camera;
 #[cfg(feature = "mock")]
 pub use camera::MockCamera;
@@ -98,7 +104,11 @@ use interrupt::Interrupt;
 pub use locking::lock;
 pub use microscope::{Microscope, StageRole};
 pub use mirror::{Mirror, MirrorAxis, MirrorLayout};
+// For Parfocal's own crates, and no part of the stable API.
+#[doc(hidden)]
+pub use mismatch::in_plain_words;
 pub use position::Position;
+pub use printable::{printable, without_controls};
 pub use sensor::{CameraSettings, Roi, Scanning, Sensor};
 pub use setpoints::Setpoints;
 // For Parfocal's own crates, and no part of the stable API.

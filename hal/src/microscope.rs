@@ -44,6 +44,8 @@ pub struct Microscope {
     axes: Vec<String>,
     imager: Option<Imager>,
     beam: Option<Arc<dyn Beam>>,
+    /// The beam during an exposure, where that differs from the beam between exposures.
+    exposing_beam: Option<Arc<dyn Beam>>,
     deflector: Option<Arc<dyn Beam>>,
     vacuum: Option<Arc<dyn Vacuum>>,
     controls: Option<Arc<dyn Controls>>,
@@ -60,6 +62,7 @@ impl Microscope {
             axes,
             imager: None,
             beam: None,
+            exposing_beam: None,
             deflector: None,
             vacuum: None,
             controls: None,
@@ -76,12 +79,18 @@ impl Microscope {
 
     /// Adds the camera or scanned detector.
     pub fn with_imager(self, imager: Imager) -> Self {
-        Self { imager: Some(imager), ..self }
+        Self { imager: Some(imager), exposing_beam: None, ..self }
     }
 
     /// Adds the beam that it images with.
     pub fn with_beam(self, beam: Arc<dyn Beam>) -> Self {
-        Self { beam: Some(beam), ..self }
+        Self { beam: Some(beam), exposing_beam: None, ..self }
+    }
+
+    /// Gives [the beam as the exposures see it](crate::guards::Blanking::beam), if the camera that
+    /// was added before unblanks it for each of them.
+    pub fn with_exposing_beam(self, beam: Arc<dyn Beam>) -> Self {
+        Self { exposing_beam: Some(beam), ..self }
     }
 
     /// Adds a separate device that shifts the beam.
@@ -137,6 +146,11 @@ impl Microscope {
     /// The beam.
     pub fn beam(&self) -> Result<&Arc<dyn Beam>> {
         self.beam.as_ref().ok_or_else(|| lacks("beam"))
+    }
+
+    /// The beam as the camera's exposures see it, if there is a beam.
+    pub fn exposing_beam(&self) -> Option<&Arc<dyn Beam>> {
+        self.exposing_beam.as_ref().or(self.beam.as_ref())
     }
 
     /// What shifts the beam: the separate deflector, or else the beam itself.

@@ -3,9 +3,11 @@
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+use parfocal_hal::printable;
+
 /// A failure to read or write an image. Its message names the file, the cause and the fix.
 #[derive(Debug, Clone, thiserror::Error)]
-#[error("{}{message}", path.as_ref().map(|p| format!("{}: ", p.display())).unwrap_or_default())]
+#[error("{}{message}", path.as_ref().map(|p| printable(&format!("{}: ", p.display()))).unwrap_or_default())]
 pub struct ImageError {
     kind: ImageErrorKind,
     path: Option<PathBuf>,
@@ -26,6 +28,10 @@ pub enum ImageErrorKind {
     TooLarge,
     /// What was to be written does not fit the format.
     Unwritable,
+    /// The file holds several images, and the one to read was not named, or is not among them.
+    SeveralImages,
+    /// A file of that name is there already.
+    Exists,
 }
 
 impl ImageError {
@@ -35,7 +41,7 @@ impl ImageError {
     }
 
     pub(crate) fn new(kind: ImageErrorKind, message: impl Display) -> Self {
-        Self { kind, path: None, message: message.to_string() }
+        Self { kind, path: None, message: printable(&message.to_string()) }
     }
 
     pub(crate) fn damaged(format: &str, cause: impl Display) -> Self {

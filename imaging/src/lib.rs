@@ -58,7 +58,7 @@ pub mod raw;
 #[doc(hidden)]
 pub use {
     backdrop::Backdrop,
-    files::{Sketch, read_doses},
+    files::{Sketch, is_sealed, read_doses, read_notes, seal},
     power::{PowerCell, PowerSpectrum},
     sequence::{Sequence, StrayLight},
 };
@@ -67,8 +67,8 @@ pub use display::{clahe, gamma};
 pub use error::{ImageError, ImageErrorKind};
 pub use features::Features;
 pub use files::{
-    Annotations, Contrast, MAX_FILE_BYTES, MAX_PIXELS, Panel, Picture, decode_image, encode_mrc,
-    encode_ome_tiff, encode_png, encode_preview, read_image, shared_rows, write_image,
+    Annotations, Contrast, MAX_FILE_BYTES, MAX_PIXELS, Panel, Picture, decode_image, encode_image,
+    encode_mrc, encode_ome_tiff, encode_png, encode_preview, read_image, shared_rows, write_image,
     write_ome_tiff, write_png,
 };
 pub use region::Region;

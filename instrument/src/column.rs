@@ -83,6 +83,9 @@ impl Instrument {
             all = imager?.into_iter().fold(all, Microscope::with_imager);
         }
         all = found.beam()?.into_iter().fold(all, Microscope::with_beam);
+        if let Some(guard) = &self.shared.exposure_guard {
+            all = all.with_exposing_beam(guard.blanking.beam());
+        }
         let deflector = found.part("deflector", keys.deflector.as_ref(), |_, d| {
             d.deflector.clone().or(d.beam.clone())
         })?;

@@ -5,7 +5,7 @@ use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 
 /// The kinds that Python code can raise and generic code acts on. Any other is a device's fault.
-const KINDS: [ErrorKind; 11] = {
+const KINDS: [ErrorKind; 12] = {
     use ErrorKind::*;
     [
         InvalidInput,
@@ -19,6 +19,7 @@ const KINDS: [ErrorKind; 11] = {
         Timeout,
         Link,
         Unsupported,
+        Unknown,
     ]
 };
 

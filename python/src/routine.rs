@@ -122,11 +122,12 @@ fn run_routine(
     rig: &Rig,
     name: String,
     settings: Plain<Value>,
-    out: Option<PathBuf>,
+    out_and_force: (Option<PathBuf>, bool),
     remote: Option<&Remote>,
     receipt: Option<&Receipt>,
     questions: Option<&Questions>,
 ) -> Job {
+    let (out, force) = out_and_force;
     let questions = questions.map(|questions| questions.sender.clone());
     let remote = remote.map(|remote| remote.0.clone());
     let signed = receipt.map(|receipt| receipt.0.subscribe());
@@ -145,6 +146,7 @@ fn run_routine(
         }
         let run = Run::new(request)
             .with_folder(out.as_deref())
+            .with_force(force)
             .with_operator(hooks, remote.unwrap_or_default());
         let told = session.on_event(move |event| {
             if let Event::Routine(Progress { phase, frames, expected_frames: all, .. }) = event {

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use parfocal_hal::{Result, invalid};
+use parfocal_hal::{Result, in_plain_words, invalid};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use serde::Serialize;
@@ -29,7 +29,10 @@ impl<'py, T: DeserializeOwned> FromPyObject<'_, 'py> for Plain<T> {
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         let read = pythonize::depythonize(&object).map(Self);
-        read.map_err(|error| invalid(format!("cannot use {}: {error}", *object))).raise(object.py())
+        read.map_err(|error| {
+            invalid(format!("cannot use {}: {}", *object, in_plain_words(&error.to_string())))
+        })
+        .raise(object.py())
     }
 }
 

@@ -1,6 +1,7 @@
 """Routines on the simulated column."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import parfocal
@@ -76,3 +77,15 @@ def test_an_image_file_is_the_specimen(tmp_path):
     with parfocal.open(file, instant=True) as sem:
         pixels = sem.snap().pixels - 2000
     assert pixels[:, 156:].mean() / pixels[:, :100].mean() == pytest.approx(3, rel=0.05)
+
+
+def test_a_file_in_the_way_is_replaced_only_by_force(tmp_path: Path) -> None:
+    theirs = tmp_path / "grid" / "result.ome.tif"
+    theirs.parent.mkdir()
+    theirs.write_text("theirs")
+    with parfocal.open(column=True, instant=True) as sem:
+        with pytest.raises(parfocal.InvalidInput, match="force=True"):
+            sem.routine("montage", rows=1, out=theirs.parent)
+        assert theirs.read_text() == "theirs"
+        assert sem.routine("montage", rows=1, out=theirs.parent, force=True)
+    assert parfocal.read_image(theirs).pixels.shape[1] > 512

@@ -1,23 +1,11 @@
-//! Writing files so that a crash leaves each one whole or absent.
+//! Reading and writing the files of records, and the errors of both.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::Path;
 
+pub(crate) use parfocal_hal::output::write_whole;
 use parfocal_hal::{Error, ErrorKind, Result};
-
-/// Writes beside `path`, then renames.
-pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let partial = path.with_extension("partial");
-    let written = File::create(&partial).and_then(|mut file| {
-        file.write_all(bytes)?;
-        file.sync_data()
-    });
-    written.and_then(|()| std::fs::rename(&partial, path)).inspect_err(|_| {
-        // On a full disk the room is better spent on the log.
-        _ = std::fs::remove_file(&partial);
-    })
-}
 
 /// Reads a file of at most `limit` bytes; `None` if it does not exist.
 pub(crate) fn read_if_present(path: &Path, limit: u64) -> Result<Option<Vec<u8>>> {

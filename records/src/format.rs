@@ -21,6 +21,8 @@ pub(crate) const REPORT: &str = "report.html";
 pub(crate) const PICTURE: &str = "before-after.png";
 /// The image that a routine has made.
 pub(crate) const IMAGE: &str = "result.ome.tif";
+/// In the record of milling that a later run has taken up: the name of that run's record.
+pub(crate) const CONTINUED: &str = "continued.json";
 /// The [`Header::kind`] of an alignment.
 pub(crate) const ALIGN: &str = "align";
 

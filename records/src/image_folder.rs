@@ -3,8 +3,9 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+use parfocal_hal::output::DRAFT_ENDING;
 use parfocal_hal::{Error, ErrorKind, Frame, Result};
-use parfocal_imaging::{Annotations, encode_mrc, encode_ome_tiff, read_image};
+use parfocal_imaging::{Annotations, encode_mrc, encode_ome_tiff, read_image, read_notes};
 use parfocal_routines::{Acquire, ImageStore, Preset, Slot, Target};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -17,6 +18,10 @@ const PLAN: &str = "plan.json";
 const DRIFT: &str = "drift";
 /// Bytes of such a place that are read. It is two numbers.
 const LARGEST_PLACE: u64 = 1 << 10;
+/// Bytes of an image's state that are read: many times that of a microscope with a hundred controls.
+const LARGEST_STATE: u64 = 1 << 20;
+/// The note in an image that names its target. All others are settings.
+const TARGET: &str = "target";
 /// Bytes of plan that are read: several times the longest list.
 const LARGEST_PLAN: u64 = 256 << 20;
 /// Characters of a target's name that go into its files' names.
@@ -47,7 +52,8 @@ impl Folder {
         for part in ["images", "visits"] {
             std::fs::create_dir_all(path.join(part)).map_err(unusable)?;
         }
-        let claim = File::create(path.join("visits/lock")).map_err(unusable)?;
+        let claim = File::options().append(true).create(true).open(path.join("visits/lock"));
+        let claim = claim.map_err(unusable)?;
         claim.try_lock().map_err(|_| bad_file(path, "another process is acquiring into it"))?;
         // Waits and the number of rounds may change between attempts; what an image shows may not.
         let Acquire { targets, presets, library, .. } = acquire;
@@ -59,6 +65,18 @@ impl Folder {
         let format_found = earlier.as_ref().and_then(|earlier| earlier["format"].as_u64());
         if let Some(found) = format_found.filter(|found| *found > FORMAT.into()) {
             return Err(too_new(&file, found, FORMAT));
+        }
+        if earlier.as_ref().is_some_and(|earlier| !is_plan(earlier)) {
+            return Err(bad_file(
+                path,
+                format!("its {PLAN} is another program's; choose another folder"),
+            ));
+        }
+        if earlier.is_none() && holds_work(path).map_err(unusable)? {
+            let why = format!(
+                "it holds images or visits, but no {PLAN} that tells of what; choose another folder"
+            );
+            return Err(bad_file(path, why));
         }
         if earlier.as_ref() != Some(&plan) {
             // A list that was refused has left nothing behind, and may come again corrected.
@@ -95,7 +113,12 @@ impl Folder {
 /// Whether the folder at `path` has an image or a finished visit.
 fn holds_work(path: &Path) -> std::io::Result<bool> {
     let mut files = path.join("images").read_dir()?.chain(path.join("visits").read_dir()?);
-    Ok(files.any(|file| file.is_ok_and(|file| file.file_name() != "lock")))
+    let is_work = |name: &str| name != "lock" && !name.ends_with(DRAFT_ENDING);
+    Ok(files.any(|file| file.is_ok_and(|file| is_work(&file.file_name().to_string_lossy()))))
+}
+
+fn is_plan(found: &Value) -> bool {
+    ["format", "images", "targets", "presets", "library"].iter().all(|key| found.get(key).is_some())
 }
 
 fn write(path: &Path, bytes: &[u8]) -> Result<()> {
@@ -111,7 +134,7 @@ impl ImageStore for Folder {
         values.sort_by_key(|(_, value)| *value == 0.0);
         notes = values
             .into_iter()
-            .fold(notes.note("target", &target.name), |all, (n, v)| all.note(n, format!("{v:e}")));
+            .fold(notes.note(TARGET, &target.name), |all, (n, v)| all.note(n, format!("{v:e}")));
         let bytes = match self.format {
             ImageFormat::Tiff => encode_ome_tiff(frame, &notes),
             ImageFormat::Mrc => {
@@ -134,6 +157,23 @@ impl ImageStore for Folder {
 
     fn fetch(&self, slot: Slot, target: &Target) -> Result<Frame> {
         read_image(self.image(slot, target)).map_err(|error| Error::wrap(ErrorKind::Device, error))
+    }
+
+    fn state(&self, slot: Slot, target: &Target) -> Result<Preset> {
+        if self.format == ImageFormat::Mrc {
+            let file = self.file(slot, target, "json");
+            let gone = || bad_file(&file, "it is gone, so the list's settings are unknown");
+            let text = read_if_present(&file, LARGEST_STATE)?.ok_or_else(gone)?;
+            return serde_json::from_slice(&text).map_err(|error| bad_file(&file, error));
+        }
+        let notes = read_notes(&self.image(slot, target));
+        let mut notes = notes.map_err(|error| Error::wrap(ErrorKind::InvalidInput, error))?;
+        if notes.remove(TARGET).is_none() {
+            let why = "it has lost its annotations, so the list's settings are unknown; choose another folder";
+            return Err(bad_file(&self.image(slot, target), why));
+        }
+        let values = notes.into_iter().filter_map(|(name, text)| Some((name, text.parse().ok()?)));
+        Ok(Preset::of_values(values.collect()))
     }
 
     fn close(&self, slot: Slot) -> Result<()> {

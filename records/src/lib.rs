@@ -34,6 +34,7 @@ mod record;
 mod recorder;
 mod replay;
 mod report;
+mod room;
 mod routine;
 mod state;
 mod trip;

@@ -15,7 +15,8 @@ use tokio::time::Instant;
 
 use crate::files::{bad_file, cannot_write, write_whole};
 use crate::folders::{data_folder, dated_folder};
-use crate::format::{EVENTS, FRAMES, GIVEN_DARK, HEADER, PICTURE, REPORT, RESULT};
+use crate::format::{EVENTS, FRAMES, GIVEN_DARK, HEADER, RESULT};
+use crate::room::in_the_way;
 use crate::{FrameEntry, Header, Record};
 
 /// Entries that may wait to be written. It bounds the memory when the disk is slow.
@@ -55,15 +56,15 @@ enum Job {
 
 impl Recorder {
     /// Starts a record in `folder`, or else in a dated one under [`data_folder`].
-    /// The header is on the disk when it returns. It refuses a folder that holds an earlier record.
+    /// The header is on the disk when it returns. It refuses a folder that holds an earlier record,
+    /// or any file that the record would replace.
     pub fn create(folder: Option<&Path>, header: &Header) -> Result<Self> {
         let dated = || dated_folder(&data_folder()?, &header.kind);
         let folder = folder.map_or_else(dated, |path| Ok(path.into()))?;
         let taken = |name: &str| {
             bad_file(&folder, format!("it already holds {name}; choose another folder"))
         };
-        let exists = |name: &&str| folder.join(name).symlink_metadata().is_ok();
-        if let Some(name) = [HEADER, FRAMES, RESULT, REPORT, PICTURE].into_iter().find(exists) {
+        if let Some(name) = in_the_way(&folder, &header.kind).first() {
             return Err(taken(name));
         }
         let unusable = |error| bad_file(&folder, format!("{error}; choose another folder"));

@@ -72,9 +72,18 @@ pub struct Preset {
 /// `None` if it is not `wanted`, or the microscope cannot tell.
 async fn offered<T>(wanted: bool, read: impl Future<Output = Result<T>>) -> Result<Option<T>> {
     match if wanted { read.await.map(Some) } else { Ok(None) } {
-        Err(error) if error.kind() == ErrorKind::Unsupported => Ok(None),
+        Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Unknown) => {
+            Ok(None)
+        }
         result => result,
     }
+}
+
+/// Whether a `reading` is further from `wanted` than a device rounds.
+pub(crate) fn differs(reading: f64, wanted: f64) -> bool {
+    // A current of picoamperes is no zero, however small its number.
+    let slack = if wanted == 0.0 { NEAR_ZERO } else { NEAR_ZERO.min(wanted.abs() / 10.0) };
+    (reading - wanted).abs() > ROUNDING * wanted.abs() + slack
 }
 
 impl Preset {
@@ -136,6 +145,39 @@ impl Preset {
         let all = singles.map(|(name, value)| (name.to_owned(), value)).into_iter();
         let all = all.chain(pair("stigmator", self.stigmators)).chain(pair("shift", self.shift));
         all.filter_map(|(name, value)| Some((name, value?))).chain(self.controls.clone()).collect()
+    }
+
+    /// The preset that has these [`values`](Self::values).
+    pub fn of_values(mut values: BTreeMap<String, f64>) -> Self {
+        let mut pair = |x: &str, y: &str| Some([values.remove(x)?, values.remove(y)?]);
+        let stigmators = pair("stigmator_x", "stigmator_y");
+        let shift = pair("shift_x", "shift_y");
+        let size = pair("width", "height").map(|size| size.map(|side| side as usize));
+        Self {
+            format: FORMAT,
+            voltage: values.remove("voltage"),
+            field_of_view: values.remove("field_of_view"),
+            working_distance: values.remove("working_distance"),
+            exposure: values.remove("exposure"),
+            binning: values.remove("binning").map(|binning| binning as u32),
+            stigmators,
+            shift,
+            size,
+            controls: values,
+            stage: Position::new(),
+        }
+    }
+
+    /// Whether its beam shift may stand for one that was never read. Version 0.1 stored zero where the
+    /// microscope could not tell, and setting that would wipe the real shift.
+    pub(crate) async fn has_guessed_shift(&self, session: &Session) -> bool {
+        let deflector = session.microscope().deflector().ok();
+        match deflector.filter(|_| self.shift == Some([0.0; 2])) {
+            Some(deflector) => {
+                session.call(deflector.shift()).await.is_err_and(|e| e.kind() == ErrorKind::Unknown)
+            }
+            None => false,
+        }
     }
 
     /// How many numbers it holds.
@@ -219,6 +261,11 @@ impl Preset {
     async fn write(&self, session: &Session) -> Step<()> {
         let microscope = session.microscope();
         self.check(microscope)?;
+        require(
+            !self.has_guessed_shift(session).await,
+            "the preset's beam shift of zero would wipe one that the microscope cannot tell; take it \
+             out with `set --preset NAME shift_x= shift_y=`",
+        )?;
         if let Some(volts) = self.voltage {
             session.call(microscope.beam()?.set_voltage(volts)).await?;
         }
@@ -259,14 +306,10 @@ impl Preset {
         loop {
             let reading = Self::read(session, parts).await?;
             let now = reading.values();
-            let differs = |(name, value): &(String, f64)| {
-                // A current of picoamperes is no zero, however small its number.
-                let slack =
-                    if *value == 0.0 { NEAR_ZERO } else { NEAR_ZERO.min(value.abs() / 10.0) };
-                now.get(name)
-                    .is_some_and(|now| (now - value).abs() > ROUNDING * value.abs() + slack)
+            let is_off = |(name, value): &(String, f64)| {
+                now.get(name).is_some_and(|now| differs(*now, *value))
             };
-            match wanted.values().into_iter().find(differs) {
+            match wanted.values().into_iter().find(is_off) {
                 None => return Ok(reading),
                 Some((name, value)) if began.elapsed() > PATIENCE => {
                     return missed(format!(

@@ -7,7 +7,7 @@ use std::time::Duration;
 use nalgebra::Vector2;
 use parfocal_hal::{
     CancellationToken, Error, ErrorKind, Frame, Microscope, Move, Position, Result, Roi, StageRole,
-    reply,
+    printable, reply, require_beam,
 };
 use parfocal_imaging::{Correlation, Shift, shared_rows};
 use tokio::time::Instant;
@@ -119,7 +119,7 @@ impl Session {
 
     /// Tells the operator what is going on, and how many more frames to expect.
     pub fn set_phase(&mut self, phase: &str, more_frames: usize) {
-        (self.phase, self.expected_frames) = (phase.into(), self.frames() + more_frames);
+        (self.phase, self.expected_frames) = (printable(phase), self.frames() + more_frames);
         self.report_progress();
     }
 
@@ -149,9 +149,40 @@ impl Session {
         Ok(self.unless_cancelled(self.microscope.stage().status_of(&axes)).await?.position())
     }
 
-    /// Moves the stage, ending from one side against backlash. Dropping it stops the stage.
+    /// Moves the stage, ending from one side against backlash. A sideways move that the stage has
+    /// ignored is sent once more. Dropping it stops the stage.
     pub async fn move_to(&self, target: Position) -> Result<Position> {
-        self.microscope.stage().perform(request_for(target), &self.cancel).await
+        let stage = self.microscope.stage();
+        let start = self.unless_cancelled(stage.status_of(&target.axes())).await?.position();
+        match stage.perform(request_for(target.clone()), &self.cancel).await {
+            Err(error) if self.was_ignored(&error, &start, &target).await => {
+                stage.perform(request_for(target), &self.cancel).await
+            }
+            moved => moved,
+        }
+    }
+
+    /// Whether `error` is that of a sideways axis that has not taken a command, as some stages do now
+    /// and then. It then rests at its `start`, or at the turn of its run-up. Anywhere else it has
+    /// stalled or somebody has stopped it, and must not be driven on.
+    async fn was_ignored(&self, error: &Error, start: &Position, target: &Position) -> bool {
+        let sideways = [StageRole::X, StageRole::Y].map(|role| self.microscope.axis(role).ok());
+        let is_sideways = error.axis().is_some() && sideways.contains(&error.axis());
+        if error.kind() != ErrorKind::Stopped || !is_sideways {
+            return false;
+        }
+        let stage = self.microscope.stage();
+        let Ok(now) = self.unless_cancelled(stage.status_of(&target.axes())).await else {
+            return false;
+        };
+        now.position().iter().all(|(name, at)| {
+            stage.axis(name).is_ok_and(|axis| {
+                let (slack, run_up) =
+                    (axis.tolerance.max(axis.step), axis.backlash.abs().max(RUN_UP));
+                start.get(name).is_some_and(|start| (at - start).abs() <= slack)
+                    || target.get(name).is_some_and(|end| (at - end).abs() <= run_up + slack)
+            })
+        })
     }
 
     /// The first place of `route` to which [`move_to`](Self::move_to) would be refused, and why.
@@ -164,10 +195,13 @@ impl Session {
     }
 
     /// Takes a frame. Where the camera does not know its pixel size, the beam's field of view gives
-    /// it. Dropping it abandons the frame.
+    /// it. It is refused if the beam is off or blanked before or after the exposure. Dropping it
+    /// abandons the frame.
     pub async fn snap(&mut self) -> Result<Frame> {
         let (imager, position) = (self.microscope.imager()?, self.position().await?);
+        self.require_beam().await?;
         let mut frame = self.unless_cancelled(imager.acquire()).await?;
+        self.require_beam().await?;
         if frame.pixel_size.is_none() {
             let field = self.field_of_view().await.ok();
             frame.pixel_size =
@@ -177,6 +211,14 @@ impl Session {
         self.emit(&Event::Frame(&frame, &position));
         self.report_progress();
         Ok(frame)
+    }
+
+    /// Refuses to go on if images would be taken without the beam.
+    pub(crate) async fn require_beam(&self) -> Result<()> {
+        match self.microscope.exposing_beam() {
+            Some(beam) => self.unless_cancelled(require_beam(&**beam)).await,
+            None => Ok(()),
+        }
     }
 
     pub(crate) async fn field_of_view(&self) -> Result<f64> {

@@ -12,7 +12,10 @@ impl Preset {
     /// values that it has set. The stage is left alone. If dropped, only some may have been set.
     pub async fn put_back(&self, session: &Session) -> Result<Self> {
         let changed = self.changed_since(session).await?;
-        let wanted = if changed.resets_lenses() { self.only(&Part::usual()) } else { changed };
+        let mut wanted = if changed.resets_lenses() { self.only(&Part::usual()) } else { changed };
+        if wanted.has_guessed_shift(session).await {
+            wanted.shift = None;
+        }
         match wanted.restore(session, &wanted.parts()).await {
             Ok(_) => Ok(wanted),
             Err(Halt::Missed(why)) => Err(Error::new(ErrorKind::Device, why)),

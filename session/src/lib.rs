@@ -39,5 +39,7 @@ pub use event::{Event, InterlockState};
 pub use operations::{Align, CameraChange, Collect, Finding, Run, Seen, Undone};
 #[cfg(feature = "remote")]
 pub use operations::{Share, Sharing};
+#[cfg(feature = "remote")]
+pub use parfocal_remote::SECRET_VARIABLE;
 pub use session::Session;
 pub use settings::{Reading, Readings, SettingValue};

@@ -59,7 +59,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
         let panels = frames
             .iter()
             .map(|pixels| Panel::new(pixels.view()).contrast(Contrast::Log).crop(MIDDLE, SHOWN));
-        Picture::new(panels).write_png(folder.join(format!("{name}.png")))?;
+        std::fs::write(folder.join(format!("{name}.png")), Picture::new(panels).to_png()?)?;
     }
     Ok(())
 }

@@ -1,10 +1,11 @@
 //! A part of a bench, in a form that can travel.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Read;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use parfocal_hal::output::{self, Replace};
 use parfocal_hal::{Error, ErrorKind, Result, invalid};
 use serde::{Deserialize, Serialize};
 
@@ -155,11 +156,7 @@ impl Shard {
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
         let (path, json) = (folder.as_ref().join(FILE), self.to_json()?);
         Self::prepare(folder)?;
-        File::create_new(&path).and_then(|mut file| file.write_all(json.as_bytes())).map_err(
-            |error| {
-                Error::new(ErrorKind::Device, format!("cannot write {}: {error}", path.display()))
-            },
-        )?;
+        output::write(&path, json.as_bytes(), Replace::Nothing)?;
         Ok(path)
     }
 

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use parfocal_align::MirrorAxis;
-use parfocal_hal::Result;
+use parfocal_hal::{Result, output};
 use parfocal_records::{PastRun, drift_plot};
 use serde_json::json;
 
 use crate::devices::Which;
-use crate::output::{Answer, bad_input, create_file};
+use crate::output::{Answer, Force, bad_input};
 
 /// List past alignments, and plot how the aligned position drifts
 #[derive(clap::Args)]
@@ -24,6 +24,8 @@ pub(crate) struct History {
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     #[command(flatten)]
+    force: Force,
+    #[command(flatten)]
     which: Which,
 }
 
@@ -37,11 +39,9 @@ impl History {
         let mut text = if runs.is_empty() { "no alignment yet\n".into() } else { head };
         text.extend(runs.iter().map(line));
         if let Some(path) = &self.plot {
-            create_file(
-                path,
-                &drift_plot(&runs)
-                    .ok_or_else(|| bad_input("no run was aligned, so there is nothing to plot"))?,
-            )?;
+            let plot = drift_plot(&runs)
+                .ok_or_else(|| bad_input("no run was aligned, so there is nothing to plot"))?;
+            output::write(path, plot.as_bytes(), self.force.replace())?;
             text += &format!("plot: {}", path.display());
         }
         Ok(Answer::done(text, json!({ "runs": runs })))

@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use parfocal_hal::Result;
+use parfocal_hal::{Result, output};
 use parfocal_instrument::{InstrumentFile, OdemisImport, Registry};
 use serde_json::json;
 
-use crate::output::{Answer, create_file, to_json};
+use crate::output::{Answer, Force, to_json};
 
 /// Write a starter instrument file, which runs as it is on emulators, or import one from Odemis
 #[derive(clap::Args)]
@@ -30,26 +30,29 @@ pub(crate) struct Init {
     /// The settings that Odemis has saved since, usually /etc/odemis-settings.yaml
     #[arg(long, value_name = "YAML", requires = "from_odemis", alias = "settings")]
     odemis_settings: Option<PathBuf>,
+    #[command(flatten)]
+    force: Force,
 }
 
 impl Init {
     pub(crate) fn run(self) -> Result<Answer> {
         let (registry, path) = (Registry::built_in(), self.instrument.unwrap_or(self.file));
         if let Some(microscope) = &self.from_odemis {
-            return import(&path, OdemisImport::read(microscope, self.odemis_settings.as_deref())?);
+            let import = OdemisImport::read(microscope, self.odemis_settings.as_deref())?;
+            output::write(&path, import.text.as_bytes(), self.force.replace())?;
+            return describe(&path, &import);
         }
         let text = registry.starter(&self.driver)?;
         InstrumentFile::parse(&text, &registry)?;
-        create_file(&path, &text)?;
+        output::write(&path, text.as_bytes(), self.force.replace())?;
         let (file, drivers) = (path.to_string_lossy(), registry.names());
         let text = format!("wrote {file}; {}\ndrivers: {}", try_it(&file), drivers.join(", "));
         Ok(Answer::done(text, json!({ "file": file, "drivers": drivers })))
     }
 }
 
-/// Writes the file, and tells what is left to do last, where it is seen.
-fn import(path: &Path, import: OdemisImport) -> Result<Answer> {
-    create_file(path, &import.text)?;
+/// Tells what is left to do last, where it is seen.
+fn describe(path: &Path, import: &OdemisImport) -> Result<Answer> {
     let file = path.to_string_lossy();
     let skipped = import.skipped.iter().map(|it| format!("{:?}: {}", it.name, it.reason));
     let blanks = import.blanks.iter().map(|it| format!("{}: {}", it.name, it.reason));
@@ -65,7 +68,7 @@ fn import(path: &Path, import: OdemisImport) -> Result<Answer> {
     }
     let first = if import.blanks.is_empty() { "" } else { "edit it, then " };
     text += &format!("wrote {file}; {first}{}", try_it(&file));
-    let mut json = to_json(&import)?;
+    let mut json = to_json(import)?;
     json["file"] = json!(file);
     Ok(Answer::done(text, json))
 }

@@ -3,17 +3,20 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use parfocal_hal::output::{self, Replace};
 use parfocal_hal::units::Length;
 use parfocal_hal::{Error, ErrorKind, Frame, Result};
-use parfocal_imaging::{Annotations, write_image};
+use parfocal_imaging::{Annotations, encode_image, is_sealed, seal};
 use parfocal_simulator::{Config, Renderer};
 use serde_json::json;
 
 use crate::interrupt;
-use crate::output::{Answer, Exit, bad_input, note};
+use crate::output::{Answer, Exit, Force, bad_input, note};
 
 /// How far, in metres, the source moves along x between repeats, so that no two frames are alike.
 const REPEAT_STEP: f64 = 1e-9;
+/// What its files are sealed as, so that the next rendering may replace them.
+const SEAL: &str = "render";
 
 /// Draw what the simulated camera sees of a source near the focus
 #[derive(clap::Args)]
@@ -36,11 +39,13 @@ pub(crate) struct Render {
     #[arg(value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     repeat: u32,
     /// Decides the noise and the hot pixels
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "ideal")]
     seed: u64,
     /// Write the frame as OME-TIFF (.tif, .tiff), 16-bit PNG (.png) or MRC (.mrc)
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    force: Force,
 }
 
 fn point(text: &str) -> Result<[f64; 3]> {
@@ -53,6 +58,9 @@ fn point(text: &str) -> Result<[f64; 3]> {
 
 impl Render {
     pub(crate) fn run(self) -> Result<Answer> {
+        if let Some(path) = &self.out {
+            output::check(path, self.replace())?;
+        }
         let mut config = Config::default();
         config.source.rays = self.rays;
         let mut renderer = match self.ideal {
@@ -89,6 +97,10 @@ impl Render {
         Ok(Answer { text, json, exit: Exit::Done })
     }
 
+    fn replace(&self) -> Replace<'static> {
+        Replace::Own(&|bytes| is_sealed(bytes, SEAL)).unless_forced(self.force.force)
+    }
+
     fn save(&self, path: &Path, frame: &Frame, source: [f64; 3]) -> Result<()> {
         let mut frame = frame.clone();
         if self.ideal && path.extension().is_some_and(|end| end.eq_ignore_ascii_case("png")) {
@@ -99,7 +111,8 @@ impl Render {
         let annotations = (["source.x", "source.y", "source.z"].into_iter().zip(source))
             .fold(Annotations::new(), |all, (name, metres)| all.position(name, metres));
         let verb = if path.exists() { "replaced" } else { "wrote" };
-        write_image(path, &frame, &annotations).map_err(bad_input)?;
+        let bytes = encode_image(path, &frame, &annotations).map_err(bad_input)?;
+        output::write(path, &seal(bytes, SEAL), self.replace())?;
         note(format_args!("{verb} {}", path.display()));
         Ok(())
     }

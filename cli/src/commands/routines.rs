@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use super::milling::Consent;
 use super::steering::Steering;
 use crate::devices::Devices;
-use crate::output::{Answer, Exit, note};
+use crate::output::{Answer, Exit, Force, note};
 use crate::progress;
 
 /// The two arguments that make up a distance.
@@ -26,6 +26,8 @@ struct Common {
     /// The folder for the run's record [default: a dated one in your data directory]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    force: Force,
     #[command(flatten)]
     devices: Devices,
 }
@@ -41,10 +43,13 @@ pub(crate) struct Routines {
 impl Routines {
     /// Runs it on the instrument, which is the simulated column or two-beam instrument unless one is named.
     pub(crate) fn run(self) -> Result<Answer> {
-        let Self { entry, settings, steering, consent, common: Common { out, devices } } = self;
+        let Self { entry, settings, steering, consent, common: Common { out, force, devices } } =
+            self;
         let is_waited_for = settings["wait_for_operator"] == true;
-        let run = Run::new(entry.request(settings.clone())?).with_folder(out.as_deref());
-        let hooks = steering.as_ref().map(Steering::hooks).transpose()?;
+        let run = Run::new(entry.request(settings.clone())?)
+            .with_folder(out.as_deref())
+            .with_force(force.force);
+        let hooks = steering.as_ref().map(Steering::hooks).transpose()?.flatten();
         let file = match entry.needs_ion_beam && devices.which.instrument.is_none() {
             true => InstrumentFile::simulated_fib()?,
             false => devices.column()?,

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use parfocal_hal::units::Time;
-use parfocal_hal::{Error, ErrorKind, Result, Roi};
-use parfocal_imaging::{Annotations, write_image};
+use parfocal_hal::{Result, Roi, output};
+use parfocal_imaging::{Annotations, encode_image};
 use parfocal_session::{CameraChange, SettingValue};
 
 use crate::devices::Devices;
-use crate::output::{Answer, bad_input};
+use crate::output::{Answer, Force, bad_input};
 
 /// Take one frame, and save it with the axes' positions
 #[derive(clap::Args)]
@@ -41,6 +41,8 @@ pub(crate) struct Snap {
     #[arg(long, value_name = "TIME", conflicts_with = "exposure")]
     dwell: Option<Time>,
     #[command(flatten)]
+    force: Force,
+    #[command(flatten)]
     devices: Devices,
 }
 
@@ -62,9 +64,7 @@ impl Snap {
         let is_free = |path: &PathBuf| path.symlink_metadata().is_err();
         let numbered = || (1..).map(|n| PathBuf::from(format!("snap-{n}.ome.tif"))).find(is_free);
         let path = self.out.clone().or_else(numbered).unwrap_or_default();
-        if !is_free(&path) {
-            return Err(bad_input(format!("{} exists; choose another name", path.display())));
-        }
+        output::check(&path, self.force.replace())?;
         let change = CameraChange::new()
             .of_camera(self.camera.clone())
             .with_exposure(duration(self.exposure, "exposure")?)
@@ -79,8 +79,8 @@ impl Snap {
             let position = session.status().await?.position();
             let notes =
                 position.iter().fold(Annotations::new(), |all, (n, at)| all.position(n, at));
-            write_image(&path, &frame, &notes)
-                .map_err(|e| Error::wrap(ErrorKind::InvalidInput, e))?;
+            let bytes = encode_image(&path, &frame, &notes).map_err(bad_input)?;
+            output::write(&path, &bytes, self.force.replace())?;
             let (width, height, exposure) =
                 (frame.width(), frame.height(), frame.exposure.as_secs_f64());
             let json = serde_json::json!({

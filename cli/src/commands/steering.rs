@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Result, async_trait};
 use parfocal_routines::{Hooks, Remote, Target};
+use parfocal_session::SECRET_VARIABLE;
 
 use crate::output::{bad_input, note};
 
@@ -22,12 +23,16 @@ impl Steering {
     pub(super) const HELP: &str =
         "While it runs, type a line: pause, skip, abort, or an empty one to go on.";
 
-    pub(super) fn hooks(&self) -> Result<Arc<dyn Hooks>> {
+    /// `None` if neither is given.
+    pub(super) fn hooks(&self) -> Result<Option<Arc<dyn Hooks>>> {
+        if self.before.is_none() && self.after.is_none() {
+            return Ok(None);
+        }
         let split = |command: &Option<String>| {
             let words = command.as_deref().map_or(Some(Vec::new()), shlex::split);
             words.ok_or_else(|| bad_input("a hook's quotes do not close"))
         };
-        Ok(Arc::new(Programs([split(&self.before)?, split(&self.after)?])))
+        Ok(Some(Arc::new(Programs([split(&self.before)?, split(&self.after)?]))))
     }
 
     /// A remote that obeys the lines on stdin.
@@ -64,6 +69,8 @@ async fn call(words: &[String], target: &Target, round: usize) -> Result<()> {
     let mut command = tokio::process::Command::new(program);
     command
         .args(arguments)
+        // Whoever has it can move the instrument.
+        .env_remove(SECRET_VARIABLE)
         .env("PARFOCAL_TARGET", &target.name)
         .env("PARFOCAL_ROUND", (round + 1).to_string());
     // Our own stdout is for the answer alone.

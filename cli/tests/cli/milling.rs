@@ -48,7 +48,7 @@ fn a_preview_and_a_stream_mill_nothing() {
     assert_eq!(planned["files"], json!(["p.png", "p.str", "p-02-1pA-150um.str", "p-streams.json"]));
     assert!(planned["stages"].as_array().unwrap().iter().all(|stage| stage["jobs"] == 0));
     assert!(std::fs::read_to_string(shell.path("p.str")).unwrap().starts_with("s16\n"));
-    assert!(shell.text("mill p.yaml --stream p.yaml --instant", 2).contains("no stream file"));
+    assert!(shell.text("mill p.yaml --stream p.yaml --instant", 2).contains("--force"));
     assert!(shell.text("mill p.yaml --preview p.jpg --instant", 2).contains(".png"));
 }
 

@@ -44,6 +44,8 @@ async fn any_routine_starts_by_its_name_and_the_latest_can_be_undone() {
     let offered = rig.get("instrument").await["routines"].take();
     assert!(offered[0]["name"] == "focus" && offered[0]["settings"][0]["kind"] == "length");
     assert_says(&rig.post("routines/focus", r#"{"rang": 1}"#, 400).await["error"], "`range`");
+    let refused = rig.post("routines/montage", r#"{"columns": 2.5}"#, 400).await;
+    assert_says(&refused["error"], "`columns` must be a whole number from 0, not 2.5");
     let truth = rig.app.instrument.column().unwrap().truth();
     let defocus = truth.defocus();
     assert_says(rig.run("routines/focus", r#"{"range": 3e-4}"#, "done").await, "in focus at");

@@ -129,18 +129,24 @@ impl Beam for Remcon {
         self.send(command("STIM", &strengths.map(|share| share * 100.0))).await
     }
 
-    /// RemCon cannot read it, so this is what was last set, or else zero.
+    /// RemCon cannot read it, so this is what was last set, and until then unknown.
     async fn shift(&self) -> Result<[f64; 2]> {
         self.full_shift()?;
-        Ok(*self.shift.lock().await)
+        self.shift.lock().await.ok_or_else(|| {
+            let message = "RemCon cannot read the beam shift, so it is unknown until shift_x and \
+                           shift_y have been set together";
+            Error::new(ErrorKind::Unknown, message).on_device(&self.name)
+        })
     }
 
     async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
         let (full, mut shift) = (self.full_shift()?, self.shift.lock().await);
         self.check(&metres, -full..=full, "a beam shift in m of")?;
-        self.send(command("BEAM", &metres.map(|metres| metres / full)))
-            .await
-            .map(|()| *shift = metres)
+        // A command whose answer is lost may or may not have been carried out.
+        *shift = None;
+        self.send(command("BEAM", &metres.map(|metres| metres / full))).await?;
+        *shift = Some(metres);
+        Ok(())
     }
 
     async fn set_spot(&self, point: Option<[f64; 2]>) -> Result<()> {

@@ -78,8 +78,8 @@ pub struct Remcon {
     pub(crate) console: Console,
     pub(crate) config: Config,
     pub(crate) controls: Vec<Control>,
-    /// The beam shift that was last set.
-    pub(crate) shift: tokio::sync::Mutex<[f64; 2]>,
+    /// The beam shift that was last set, which is all that can be known of it.
+    pub(crate) shift: tokio::sync::Mutex<Option<[f64; 2]>>,
     axes: Vec<Axis>,
     is_initialised: AtomicBool,
     /// By the letters of all six coordinates, offered or not.

@@ -12,7 +12,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 
-use crate::{Error, ErrorKind, Result, suggest};
+use crate::{Error, ErrorKind, Result, in_plain_words};
 
 /// The largest TOML file accepted, in bytes. Real ones are a few kilobytes.
 const LARGEST_TOML: u64 = 1 << 20;
@@ -96,6 +96,9 @@ impl Document {
         struct Header {
             format: Option<Spanned<u32>>,
         }
+        if self.text.trim().is_empty() {
+            return Err(self.error(None, "the file is empty"));
+        }
         let header: Header = toml::from_str(&self.text).map_err(|error| self.explain(&error))?;
         let Some(format) = header.format else {
             let message = format!("there is no version; make `format = {newest}` the first line");
@@ -124,9 +127,10 @@ impl Document {
                 let hint =
                     if is_typeset { "; retype its no-break space or curly quotes" } else { "" };
                 // The address of a shared device ends in its secret, which belongs in no log.
-                let secret = ["secret=", "parfocal:"]
+                let lower = line.to_ascii_lowercase();
+                let secret = ["secret=", "secret =", "parfocal:"]
                     .iter()
-                    .filter_map(|mark| Some(line.find(mark)? + mark.len()))
+                    .filter_map(|mark| Some(lower.find(mark)? + mark.len()))
                     .min();
                 let line = secret.map_or(line.into(), |start| format!("{}…", &line[..start]));
                 let line: String = line.chars().filter(|c| !c.is_control()).take(QUOTED).collect();
@@ -138,18 +142,6 @@ impl Document {
 
     /// A TOML error as [`error`](Self::error) words it, with the nearest name for an unknown one.
     pub fn explain(&self, error: &toml::de::Error) -> Error {
-        let message = error.message();
-        // serde words these "unknown field `typed`, expected one of `a`, `b`".
-        let mut quoted = message.split('`').skip(1).step_by(2);
-        let noun = [("unknown field", "key"), ("unknown variant", "value")]
-            .into_iter()
-            .find_map(|(start, noun)| message.starts_with(start).then_some(noun));
-        let message = match (noun, quoted.next()) {
-            (Some(noun), Some(typed)) => {
-                format!("unknown {noun} `{typed}`; {}", suggest(typed, quoted))
-            }
-            _ => message.replace("missing field", "missing key"),
-        };
-        self.error(error.span(), message)
+        self.error(error.span(), in_plain_words(error.message()))
     }
 }

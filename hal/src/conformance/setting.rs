@@ -12,10 +12,10 @@ use crate::{ErrorKind, Result, reply};
 const FOLLOW: Duration = Duration::from_secs(3);
 const POLL: Duration = Duration::from_millis(100);
 
-/// Runs `call`. What the device does not offer is untried, not broken.
+/// Runs `call`. What the device does not offer or know is untried, not broken.
 pub(super) async fn offered<T>(call: impl Future<Output = Result<T>>) -> Trial<T> {
     reply(call).await.map_err(|error| match error.kind() {
-        ErrorKind::Unsupported => Miss::Untried(error.message().into()),
+        ErrorKind::Unsupported | ErrorKind::Unknown => Miss::Untried(error.message().into()),
         _ => error.into(),
     })
 }

@@ -38,7 +38,10 @@ fn every_encoding_and_line_ending_reads_alike() {
 fn errors_name_the_line_the_cause_and_the_fix() {
     for (text, words) in [
         ("format = 1\n\nrnage = \"1 um\"", "line 3: unknown key `rnage`; did you mean `range`?"),
-        ("format = 1\nrange = 50", "line 2: invalid type: integer `50`, expected a length with"),
+        ("format = 1\nrange = 50", "line 2: it must be a length with"),
+        ("format = \"1\"", "it must be a whole number from 0 to 4294967295, not the text \"1\""),
+        ("format = 1.0", "a whole number from 0 to 4294967295, not 1.0"),
+        (" \n", "the file is empty"),
         ("format = 2\nnovelty = 1", "line 1: format 2 is newer than this program"),
         ("format = 1\nrange = “1 um”", "curly quotes"),
         ("range = \"1 um\"", "make `format = 1` the first line"),
@@ -47,5 +50,20 @@ fn errors_name_the_line_the_cause_and_the_fix() {
     ] {
         let error = read(text.as_bytes()).unwrap_err().to_string();
         assert!(error.contains(words), "{error}");
+    }
+}
+
+#[test]
+fn no_error_holds_a_secret_or_a_control_character() {
+    for line in [
+        "secret = \"0123abcd\"",
+        "range = \"parfocal://lab:7400/?secret=0123abcd\"",
+        "range = \"Parfocal://lab:7400/?secert=0123abcd\"",
+        "\"lab:7400/?secret=0123abcd\" = 1",
+        "\"\\u001b[2J\\u009b\" = 1",
+    ] {
+        let error = read(format!("format = 1\n{line}").as_bytes()).unwrap_err().to_string();
+        assert!(error.contains("line 2") && !error.contains("0123abcd"), "{error}");
+        assert!(!error.contains(['\u{1b}', '\u{9b}']), "{error:?}");
     }
 }

@@ -9,6 +9,7 @@ mod guards;
 mod imager;
 mod misleading;
 mod moves;
+mod output;
 mod referencing;
 mod rehearsing;
 mod relative;

@@ -5,12 +5,12 @@ use std::io::{self, Read};
 use flate2::bufread::MultiGzDecoder;
 use parfocal_hal::Frame;
 
-use super::{MAX_FILE_BYTES, SIGNATURE_BYTES, decode_image, identify};
+use super::{Choice, MAX_FILE_BYTES, SIGNATURE_BYTES, decode_chosen, identify};
 use crate::{ImageError, ImageErrorKind};
 
 pub(super) const SIGNATURE: &[u8] = &[0x1F, 0x8B];
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
+pub(super) fn decode(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> {
     let unpacked = |most| MultiGzDecoder::new(bytes).take(most);
     let damaged = |error| ImageError::damaged("gzip", error);
     let mut start = Vec::new();
@@ -28,5 +28,5 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
     }
     let mut whole = vec![0; length as usize];
     unpacked(length).read_exact(&mut whole).map_err(damaged)?;
-    decode_image(&whole)
+    decode_chosen(&whole, choice)
 }

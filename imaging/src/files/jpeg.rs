@@ -6,13 +6,14 @@ use zune_jpeg::zune_core::bytestream::ZCursor;
 use zune_jpeg::zune_core::colorspace::ColorSpace;
 use zune_jpeg::zune_core::options::DecoderOptions;
 
-use super::{check_size, frame_of, grey};
+use super::{Choice, check_size, frame_of, grey};
 use crate::ImageError;
 
 const START_OF_SCAN: [u8; 2] = [0xFF, 0xDA];
 const END_OF_IMAGE: [u8; 2] = [0xFF, 0xD9];
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
+pub(super) fn decode(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> {
+    choice.in_stack(1, [0; 2])?;
     let damaged = |error| ImageError::damaged("JPEG", error);
     // Unless it is strict, the decoder paints what it cannot read grey.
     let options = DecoderOptions::default()

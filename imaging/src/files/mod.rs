@@ -1,5 +1,6 @@
 //! Image files: telling formats apart, size limits, and saving without losing anything.
 
+mod choice;
 mod doses;
 mod gzip;
 mod jpeg;
@@ -7,29 +8,35 @@ mod mrc;
 mod npy;
 mod odemis;
 mod ome;
+mod pages;
 mod palette;
 mod picture;
 mod png;
 mod preview;
+mod seal;
 mod sketch;
 mod tiff;
 mod unread;
 mod vendors;
 
+use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use ndarray::Array2;
 use parfocal_hal::Frame;
+use parfocal_hal::output::{self, Replace};
 
+use self::choice::Choice;
 pub use self::doses::read_doses;
 pub use self::mrc::encode_mrc;
 pub use self::ome::Annotations;
 pub use self::picture::{Contrast, Panel, Picture};
 pub use self::png::encode_png;
 pub use self::preview::encode_preview;
+pub use self::seal::{is_sealed, seal};
 pub use self::sketch::Sketch;
 pub use self::tiff::encode_ome_tiff;
 pub use self::vendors::shared_rows;
@@ -42,17 +49,21 @@ pub const MAX_FILE_BYTES: u64 = 1 << 30;
 /// Enough of a file's start to tell its format.
 const SIGNATURE_BYTES: u64 = 216;
 
-type Decoder = fn(&[u8]) -> Result<Frame, ImageError>;
+type Decoder = fn(&[u8], Choice) -> Result<Frame, ImageError>;
 
-/// Reads the first image of a TIFF, PNG, JPEG, MRC, NumPy or Odemis HDF5 file, which may be
+/// Reads the image in a TIFF, PNG, JPEG, MRC, NumPy or Odemis HDF5 file, which may be
 /// compressed with gzip. They are told apart by content.
+///
+/// A file that holds several images is refused with a list of them, unless `path` ends in the number
+/// of one, like `stack.tif#2`.
 ///
 /// Exposure, binning, pixel size, bit depth and time come from the file where it has them. An image
 /// from a microscope of Thermo Fisher, Zeiss, Tescan or JEOL comes without its data bar. The last two
 /// keep their settings in a text file beside the image, which is read too.
 pub fn read_image(path: impl AsRef<Path>) -> Result<Frame, ImageError> {
-    let path = path.as_ref();
-    let frame = load(path).and_then(|bytes| decode_image(&bytes));
+    let (path, choice) = Choice::in_path(path.as_ref());
+    let path = path.as_path();
+    let frame = load(path).and_then(|bytes| decode_chosen(&bytes, choice));
     let mut frame = frame.map_err(|error| error.at(path))?;
     // An image that states its own scale has lost its bar already, or was made from the original.
     if frame.pixel_size.is_none()
@@ -65,28 +76,49 @@ pub fn read_image(path: impl AsRef<Path>) -> Result<Frame, ImageError> {
 
 /// [`read_image`] for a file that is already in memory.
 pub fn decode_image(bytes: &[u8]) -> Result<Frame, ImageError> {
+    decode_chosen(bytes, Choice::default())
+}
+
+/// The notes that [`Annotations`] have put into an OME-TIFF.
+pub fn read_notes(path: &Path) -> Result<BTreeMap<String, String>, ImageError> {
+    let description = load(path).and_then(|bytes| tiff::description(&bytes));
+    Ok(ome::notes(&description.map_err(|error| error.at(path))?))
+}
+
+fn decode_chosen(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> {
     let (format, decode) = identify(bytes)?;
     // The decoders are other people's code, and a corrupt file must not end an alignment.
-    std::panic::catch_unwind(|| decode(bytes))
+    std::panic::catch_unwind(|| decode(bytes, choice))
         .unwrap_or_else(|_| Err(ImageError::damaged(format, "its structure is inconsistent")))
 }
 
-/// Writes [`encode_ome_tiff`], [`encode_mrc`] or [`encode_png`], as the extension says. PNG holds only the pixels.
+/// [`encode_ome_tiff`], [`encode_mrc`] or [`encode_png`], as the extension of `path` says. PNG holds
+/// only the pixels.
+pub fn encode_image(
+    path: &Path,
+    frame: &Frame,
+    annotations: &Annotations,
+) -> Result<Vec<u8>, ImageError> {
+    let bytes = match path.extension().map(|e| e.to_string_lossy().to_ascii_lowercase()).as_deref()
+    {
+        Some("tif" | "tiff") => encode_ome_tiff(frame, annotations),
+        Some("mrc") => encode_mrc(frame, annotations),
+        Some("png") => encode_png(frame),
+        _ => Err(ImageError::unwritable("the name must end in .tif, .tiff, .mrc or .png")),
+    };
+    bytes.map_err(|error| error.at(path))
+}
+
+/// Writes [`encode_image`] to a new file, which is whole or absent. It never replaces one.
 pub fn write_image(
     path: impl AsRef<Path>,
     frame: &Frame,
     annotations: &Annotations,
 ) -> Result<(), ImageError> {
-    let path = path.as_ref();
-    match path.extension().map(|e| e.to_string_lossy().to_ascii_lowercase()).as_deref() {
-        Some("tif" | "tiff") => write_ome_tiff(path, frame, annotations),
-        Some("mrc") => save(path, encode_mrc(frame, annotations)),
-        Some("png") => write_png(path, frame),
-        _ => Err(ImageError::unwritable("the name must end in .tif, .tiff, .mrc or .png").at(path)),
-    }
+    save(path.as_ref(), encode_image(path.as_ref(), frame, annotations))
 }
 
-/// Writes [`encode_ome_tiff`] to a file.
+/// Writes [`encode_ome_tiff`] to a new file.
 pub fn write_ome_tiff(
     path: impl AsRef<Path>,
     frame: &Frame,
@@ -95,7 +127,7 @@ pub fn write_ome_tiff(
     save(path.as_ref(), encode_ome_tiff(frame, annotations))
 }
 
-/// Writes [`encode_png`] to a file.
+/// Writes [`encode_png`] to a new file.
 pub fn write_png(path: impl AsRef<Path>, frame: &Frame) -> Result<(), ImageError> {
     save(path.as_ref(), encode_png(frame))
 }
@@ -127,25 +159,14 @@ fn load(path: &Path) -> Result<Vec<u8>, ImageError> {
     Ok(bytes)
 }
 
-/// Writes beside the target and renames, so that a failure leaves an older file whole.
 fn save(path: &Path, bytes: Result<Vec<u8>, ImageError>) -> Result<(), ImageError> {
     let bytes = bytes.map_err(|error| error.at(path))?;
-    let write = || -> std::io::Result<()> {
-        // Renaming would replace a link, pipe or device instead of writing to it.
-        if path.symlink_metadata().is_ok_and(|target| !target.is_file()) {
-            return std::fs::write(path, &bytes);
-        }
-        let folder = path.parent().unwrap_or(Path::new("."));
-        // Opened here, because tempfile's own files are readable by their owner only.
-        let mut draft = tempfile::Builder::new().make_in(folder, |name| File::create_new(name))?;
-        draft.write_all(&bytes)?;
-        // Some file systems tell of a full disk only now.
-        draft.as_file().sync_data()?;
-        draft.persist(path)?;
-        Ok(())
-    };
-    write()
-        .map_err(|e| ImageError::new(ImageErrorKind::Io, format!("cannot write it: {e}")).at(path))
+    if output::check(path, Replace::Nothing).is_err() {
+        let message = "it exists already; choose another name, or remove it first";
+        return Err(ImageError::new(ImageErrorKind::Exists, message).at(path));
+    }
+    output::write(path, &bytes, Replace::Nothing)
+        .map_err(|error| ImageError::new(ImageErrorKind::Io, error))
 }
 
 fn check_bytes(bytes: u64) -> Result<(), ImageError> {

@@ -3,7 +3,7 @@
 use mrc::{Header, Mode, Reader};
 use parfocal_hal::Frame;
 
-use super::{Annotations, check_size, exact_u16, frame_of, positive};
+use super::{Annotations, Choice, check_size, exact_u16, frame_of, positive};
 use crate::ImageError;
 
 const HEADER_BYTES: usize = 1024;
@@ -64,16 +64,16 @@ pub fn encode_mrc(frame: &Frame, annotations: &Annotations) -> Result<Vec<u8>, I
     })
 }
 
-/// The first section.
-pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
+/// Each section is an image.
+pub(super) fn decode(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> {
     let damaged = |error: mrc::Error| ImageError::damaged("MRC", error);
     let (reader, _) = Reader::from_bytes_permissive(bytes.into()).map_err(damaged)?;
     let header = *reader.header();
     let size = check_size(header.nx.max(0) as u64, header.ny.max(0) as u64)?;
-    let first = reader.convert::<f32>().slices().next();
-    let first =
-        first.ok_or_else(|| ImageError::damaged("MRC", "it has no section"))?.map_err(damaged)?;
-    let mut frame = frame_of(first.data, size, "MRC")?;
+    let index = choice.in_stack(header.nz.max(0) as u64, size)?;
+    let section = reader.convert::<f32>().slices().nth(index as usize);
+    let missing = || ImageError::damaged("MRC", "a section is missing");
+    let mut frame = frame_of(section.ok_or_else(missing)?.map_err(damaged)?.data, size, "MRC")?;
     frame.pixel_size = positive(f64::from(header.xlen) / f64::from(header.mx) * ANGSTROM);
     frame.bit_depth = match reader.mode() {
         // IMOD and SerialEM keep bytes unsigned unless their header says otherwise.

@@ -3,23 +3,26 @@
 use half::f16;
 use parfocal_hal::Frame;
 
-use super::{check_size, frame_of, grey};
+use super::{Choice, check_size, frame_of, grey};
 use crate::{ImageError, ImageErrorKind};
 
 pub(super) const SIGNATURE: &[u8] = b"\x93NUMPY";
 
-/// Dimensions of length 1 are dropped. A last one of 3 or 4 is colour, and of a stack the first
-/// image is taken.
-pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
+/// Dimensions of length 1 are dropped. A last one of 3 or 4 is colour, and those before the rows
+/// count images.
+pub(super) fn decode(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> {
     let (header, data) = split(bytes).ok_or_else(|| damaged("its header is incomplete"))?;
     let dimensions = dimensions(header).ok_or_else(|| damaged("its header has no shape"))?;
     let sample = Sample::of(header).ok_or_else(|| {
         refusal("its elements are not real numbers; save one image of integers or floats")
     })?;
     let long: Vec<Dimension> = dimensions.iter().filter(|d| d.length != 1).copied().collect();
-    let (y, x, colour) = match (&long[..], &dimensions[..]) {
-        (&[.., y, x, colour @ Dimension { length: 3 | 4, .. }], _) => (y, x, Some(colour)),
-        (&[.., y, x], _) | (_, &[y, x]) => (y, x, None),
+    let (stack, y, x, colour) = match (&long[..], &dimensions[..]) {
+        (&[ref stack @ .., y, x, colour @ Dimension { length: 3 | 4, .. }], _) => {
+            (stack, y, x, Some(colour))
+        }
+        (&[ref stack @ .., y, x], _) => (stack, y, x, None),
+        (_, &[y, x]) => (&[][..], y, x, None),
         _ => return Err(refusal("it has fewer than two dimensions; save one image")),
     };
     let size = check_size(x.length as u64, y.length as u64)?;
@@ -27,9 +30,16 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
     if !(1..=data.len()).contains(&needed) {
         return Err(damaged("it holds fewer numbers than its shape says"));
     }
+    let count: usize = stack.iter().map(|dimension| dimension.length).product();
+    let mut index = choice.in_stack(count as u64, size)? as usize;
+    let mut start = 0;
+    for dimension in stack.iter().rev() {
+        start += index % dimension.length * dimension.stride;
+        index /= dimension.length;
+    }
 
     let (colours, colour_stride) = colour.map_or((1, 0), |colour| (3, colour.stride));
-    let pixel = |first: usize| grey(colours, |c| sample.read(data, first + c * colour_stride));
+    let pixel = |at: usize| grey(colours, |c| sample.read(data, start + at + c * colour_stride));
     let row = |row| (0..x.length).map(move |column| pixel(row * y.stride + column * x.stride));
     let mut frame = frame_of((0..y.length).flat_map(row).collect(), size, "NumPy")?;
     frame.bit_depth = sample.bit_depth();

@@ -4,25 +4,41 @@
 use hdf5_reader::{Dataset, Datatype, H5Type, Hdf5File, SliceInfo, SliceInfoElem};
 use parfocal_hal::Frame;
 
+use super::choice::{Choice, Series};
 use super::{check_bytes, check_size, duration, frame_of, positive, unix_time, unread};
 use crate::ImageError;
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
+pub(super) fn decode(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> {
     let file = Hdf5File::from_bytes(bytes).map_err(damaged)?;
     // Missing chunks can read as zeros, so a cut file has to be caught by its stated length.
     if file.superblock().eof_address > bytes.len() as u64 {
         return Err(damaged("it is shorter than its header says"));
     }
     let (groups, _) = file.root_group().and_then(|root| root.member_names()).map_err(damaged)?;
-    let first =
-        groups.iter().filter_map(|name| name.strip_prefix("Acquisition")?.parse().ok()).min();
-    let first: u32 = first.ok_or_else(|| foreign(&file, &groups))?;
-    let dataset = |name: &str| file.dataset(&format!("/Acquisition{first}/{name}"));
+    let mut numbers: Vec<u32> =
+        groups.iter().filter_map(|name| name.strip_prefix("Acquisition")?.parse().ok()).collect();
+    if numbers.is_empty() {
+        return Err(foreign(&file, &groups));
+    }
+    numbers.sort_unstable();
+    let within = |number: u32, name: &str| file.dataset(&format!("/Acquisition{number}/{name}"));
+    let mut all = Vec::new();
+    for &number in &numbers {
+        let title = within(number, "PhysicalData/Title").and_then(|title| title.read_string());
+        let image = within(number, "ImageData/Image").map_err(damaged)?;
+        all.push(Series { title: title.ok(), ..Planes::of(&image)?.series(&image) });
+    }
+    let (acquisition, index) = choice.among(&all)?;
+    let dataset = |name: &str| within(numbers[acquisition], name);
 
     let image = dataset("ImageData/Image").map_err(damaged)?;
-    let mut frame = first_image(&image)?;
+    let planes = Planes::of(&image)?;
+    let place = planes.place_of(&image, index);
+    let mut frame = read_image(&image, &planes, &place)?;
 
-    let number = |name| first_number(&dataset(name).ok()?);
+    // The first of several leading dimensions counts channels, and each has its own metadata.
+    let channel = planes.stack.first().map_or(0, |dimension| place[*dimension]);
+    let number = |name| number_of(&dataset(name).ok()?, channel as usize);
     frame.exposure = number("PhysicalData/IntegrationTime").and_then(duration).unwrap_or_default();
     frame.time = number("ImageData/TOffset").and_then(unix_time).unwrap_or(frame.time);
     // The scale is that of the sample; the magnification takes it back to the sensor.
@@ -56,13 +72,45 @@ fn colour_dimension(image: &Dataset) -> Option<usize> {
     (is("IMAGE_SUBCLASS", "IMAGE_TRUECOLOR") && image.shape()[dimension] >= 3).then_some(dimension)
 }
 
-/// The image at index 0 of every leading dimension, with its colours averaged.
-fn first_image(image: &Dataset) -> Result<Frame, ImageError> {
-    let colour = colour_dimension(image);
-    let others: Vec<usize> = (0..image.ndim()).filter(|d| Some(*d) != colour).collect();
-    let &[.., y, x] = &others[..] else {
-        return Err(ImageError::unsupported("the first acquisition is not an image"));
-    };
+/// What each dimension of a data set counts.
+struct Planes {
+    /// Those that count images.
+    stack: Vec<usize>,
+    y: usize,
+    x: usize,
+    colour: Option<usize>,
+}
+
+impl Planes {
+    fn of(image: &Dataset) -> Result<Self, ImageError> {
+        let colour = colour_dimension(image);
+        let others: Vec<usize> = (0..image.ndim()).filter(|d| Some(*d) != colour).collect();
+        match others[..] {
+            [ref stack @ .., y, x] => Ok(Self { stack: stack.into(), y, x, colour }),
+            _ => Err(ImageError::unsupported("an acquisition is not an image")),
+        }
+    }
+
+    fn series(&self, image: &Dataset) -> Series {
+        let length = |dimension: &usize| image.shape()[*dimension];
+        let count = self.stack.iter().map(length).fold(1, u64::saturating_mul);
+        Series { count, size: [&self.x, &self.y].map(length), title: None }
+    }
+
+    /// Where the image with this `index` lies along each dimension.
+    fn place_of(&self, image: &Dataset, mut index: u64) -> Vec<u64> {
+        let mut place = vec![0; image.ndim()];
+        for &dimension in self.stack.iter().rev() {
+            place[dimension] = index % image.shape()[dimension];
+            index /= image.shape()[dimension];
+        }
+        place
+    }
+}
+
+/// The image at `place`, with its colours averaged.
+fn read_image(image: &Dataset, planes: &Planes, place: &[u64]) -> Result<Frame, ImageError> {
+    let &Planes { y, x, colour, .. } = planes;
     let size = check_size(image.shape()[x], image.shape()[y])?;
     // A compressed chunk is unpacked whole, however little of it is wanted.
     let sample = image.raw_element_size().map_err(damaged)? as u64;
@@ -72,7 +120,7 @@ fn first_image(image: &Dataset) -> Result<Frame, ImageError> {
     let channel = |index: u64| {
         let mut plane = SliceInfo::all(image.ndim());
         for dimension in (0..image.ndim()).filter(|d| ![x, y].contains(d)) {
-            let index = if Some(dimension) == colour { index } else { 0 };
+            let index = if Some(dimension) == colour { index } else { place[dimension] };
             plane.selections[dimension] = SliceInfoElem::Index(index);
         }
         let (pixels, bit_depth) = read_plane(image, &plane)?;
@@ -114,14 +162,15 @@ fn read_plane(image: &Dataset, plane: &SliceInfo) -> Result<(Vec<f32>, Option<u8
     })
 }
 
-/// A metadata value: a scalar, or the first of one per channel.
-fn first_number(dataset: &Dataset) -> Option<f64> {
+/// A metadata value: a scalar, or else that of the `channel`.
+fn number_of(dataset: &Dataset, channel: usize) -> Option<f64> {
     /// More values than any instrument has channels.
     const MAX_VALUES: u64 = 1 << 16;
-    dataset.num_elements().ok().filter(|&count| count <= MAX_VALUES)?;
-    let whole = || Some(*dataset.read_array::<i64>().ok()?.first()? as f64);
+    let count = dataset.num_elements().ok().filter(|&count| count <= MAX_VALUES)?;
+    let index = if count == 1 { 0 } else { channel };
+    let whole = || Some(*dataset.read_array::<i64>().ok()?.iter().nth(index)? as f64);
     match dataset.dtype() {
-        Datatype::FloatingPoint { .. } => dataset.read_array().ok()?.first().copied(),
+        Datatype::FloatingPoint { .. } => dataset.read_array().ok()?.iter().nth(index).copied(),
         _ => whole(),
     }
 }

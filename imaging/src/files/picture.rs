@@ -150,7 +150,7 @@ impl<'a> Picture<'a> {
         super::png::encode(canvas.as_flattened(), size, ColorType::Rgba, BitDepth::Eight)
     }
 
-    /// Writes the picture to a PNG file.
+    /// Writes the picture to a new PNG file.
     pub fn write_png(&self, path: impl AsRef<Path>) -> Result<(), ImageError> {
         save(path.as_ref(), self.to_png())
     }

@@ -5,10 +5,10 @@ use std::io::Cursor;
 use parfocal_hal::Frame;
 use png::{BitDepth, ColorType, Decoder, Encoder, Limits, Transformations};
 
-use super::{MAX_FILE_BYTES, check_size, exact_u16, frame_of, grey};
+use super::{Choice, MAX_FILE_BYTES, check_size, exact_u16, frame_of, grey};
 use crate::ImageError;
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
+pub(super) fn decode(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> {
     let damaged = |error| ImageError::damaged("PNG", error);
     let limits = Limits { bytes: MAX_FILE_BYTES as usize };
     let mut decoder = Decoder::new_with_limits(Cursor::new(bytes), limits);
@@ -17,6 +17,10 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
     let (width, height) = decoder.read_header_info().map_err(damaged)?.size();
     let size = check_size(width.into(), height.into())?;
     let mut reader = decoder.read_info().map_err(damaged)?;
+    if reader.info().animation_control.is_some_and(|animation| animation.num_frames > 1) {
+        return Err(ImageError::unsupported("it is an animation of several images"));
+    }
+    choice.in_stack(1, size)?;
     let mut samples = vec![0; reader.output_buffer_size().unwrap_or(0)];
     let info = reader.next_frame(&mut samples).map_err(damaged)?;
 

@@ -8,37 +8,38 @@ use tiff::encoder::{Compression, DeflateLevel, Predictor, TiffEncoder, TiffValue
 use tiff::tags::Tag;
 use tiff::{ColorType, TiffError};
 
+use super::choice::Choice;
 use super::ome::{self, Annotations};
+use super::pages::Page;
 use super::palette::{self, Palette};
 use super::vendors;
 use super::{MAX_FILE_BYTES, check_bytes, check_size, exact_u16, frame_of, grey, positive};
 use crate::ImageError;
 
-/// Most thumbnails skipped on the way to the first full image.
-const MAX_THUMBNAILS: usize = 8;
 /// Most bytes in one tag. OME-XML of long series runs to megabytes.
 const MAX_TAG_BYTES: usize = 64 << 20;
 
 pub(super) type Reader<'a> = Decoder<Cursor<&'a [u8]>>;
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Frame, ImageError> {
+pub(super) fn decode(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> {
     let mut decoder = open(bytes)?;
     // Metadata is optional, so a description that cannot be read does not cost the pixels.
     let description = decoder.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
-    skip_thumbnails(&mut decoder)?;
+    let page = Page::chosen(&mut open(bytes)?, choice)?;
+    decoder.seek_to_image(page.index).map_err(explain)?;
     let mut frame = match Palette::of(&mut decoder) {
-        None => read_pixels(&mut decoder)?,
+        None => read_pixels(&mut decoder, page.band)?,
         Some(palette) => {
             let as_grey = palette::declared_grey(bytes, &mut decoder)?;
             let mut indices = open(&as_grey)?;
-            skip_thumbnails(&mut indices)?;
-            let indices = read_pixels(&mut indices)?;
+            indices.seek_to_image(page.index).map_err(explain)?;
+            let indices = read_pixels(&mut indices, 0)?;
             // ImageJ's palette is only a way to show the counts.
             if description.starts_with("ImageJ=") { indices } else { palette.look_up(indices)? }
         }
     };
     frame.pixel_size = imagej_pixel_size(&description, resolution(&mut decoder));
-    ome::apply(&description, &mut frame);
+    ome::apply(&description, page.earlier_alike, &mut frame);
     if let Some(scan) = vendors::in_tiff(&mut decoder, &description, &frame) {
         scan.apply(&mut frame);
     }
@@ -53,14 +54,9 @@ fn open(bytes: &[u8]) -> Result<Reader<'_>, ImageError> {
     Ok(Decoder::new(Cursor::new(bytes)).map_err(explain)?.with_limits(limits))
 }
 
-fn skip_thumbnails(decoder: &mut Reader<'_>) -> Result<(), ImageError> {
-    for _ in 0..MAX_THUMBNAILS {
-        let reduced = decoder.get_tag_u32(Tag::NewSubfileType).is_ok_and(|kind| kind & 1 == 1);
-        if reduced && decoder.more_images() {
-            decoder.next_image().map_err(explain)?;
-        }
-    }
-    Ok(())
+/// The text that describes the file.
+pub(super) fn description(bytes: &[u8]) -> Result<String, ImageError> {
+    open(bytes)?.get_tag_ascii_string(Tag::ImageDescription).map_err(explain)
 }
 
 /// The bytes of a private tag, whichever type its writer has declared.
@@ -80,7 +76,7 @@ pub(super) fn resolution(decoder: &mut Reader<'_>) -> Option<f64> {
     positive(f64::from(pixels) / f64::from(units))
 }
 
-fn read_pixels(decoder: &mut Reader<'_>) -> Result<Frame, ImageError> {
+fn read_pixels(decoder: &mut Reader<'_>, band: usize) -> Result<Frame, ImageError> {
     let (width, height) = decoder.dimensions().map_err(explain)?;
     let size = check_size(width.into(), height.into())?;
     let (colours, bits) = match decoder.colortype().map_err(explain)? {
@@ -96,7 +92,7 @@ fn read_pixels(decoder: &mut Reader<'_>) -> Result<Frame, ImageError> {
     check_bytes(decoder.image_buffer_layout().map_err(explain)?.complete_len as u64)?;
     let mut samples = DecodingResult::U8(Vec::new());
     let planar = decoder.read_image_to_buffer(&mut samples).map_err(explain)?.planes > 1;
-    let layout = Layout { pixels: width as usize * height as usize, colours, planar };
+    let layout = Layout { pixels: width as usize * height as usize, colours, band, planar };
     let (pixels, bit_depth) = match samples {
         DecodingResult::U8(v) if is_packed => (unpack(&v, width as usize, bits), Some(bits)),
         DecodingResult::U8(v) => (layout.grey(&v, f64::from), Some(8)),
@@ -130,6 +126,8 @@ fn unpack(bytes: &[u8], width: usize, bits: u8) -> Vec<f32> {
 struct Layout {
     pixels: usize,
     colours: usize,
+    /// The first channel that is read.
+    band: usize,
     /// One channel after the other, not interleaved.
     planar: bool,
 }
@@ -139,7 +137,7 @@ impl Layout {
         let (pixel, channel) =
             if self.planar { (1, self.pixels) } else { (samples.len() / self.pixels, 1) };
         (0..self.pixels)
-            .map(|i| grey(self.colours, |c| number(samples[i * pixel + c * channel])))
+            .map(|i| grey(self.colours, |c| number(samples[i * pixel + (self.band + c) * channel])))
             .collect()
     }
 }
@@ -151,7 +149,7 @@ fn imagej_pixel_size(description: &str, resolution: Option<f64>) -> Option<f64> 
     positive(ome::metres(unit)? / resolution?)
 }
 
-fn explain(error: TiffError) -> ImageError {
+pub(super) fn explain(error: TiffError) -> ImageError {
     match error {
         TiffError::UnsupportedError(feature) => {
             ImageError::unsupported(format!("this kind of TIFF is not supported ({feature})"))

@@ -5,7 +5,9 @@ use std::time::{Duration, SystemTime};
 
 use ndarray::Array2;
 use parfocal_hal::Frame;
-use parfocal_imaging::ImageErrorKind::{Damaged, Io, TooLarge, Unsupported, Unwritable};
+use parfocal_imaging::ImageErrorKind::{
+    Damaged, Exists, Io, SeveralImages, TooLarge, Unsupported, Unwritable,
+};
 use parfocal_imaging::*;
 use proptest::prelude::*;
 
@@ -46,7 +48,46 @@ fn plain_tiff(frame: &Frame) -> Vec<u8> {
 fn files_of_other_programs_give_their_exact_pixels() {
     assert_eq!(fixtures().len(), 32);
     for (path, pixels) in fixtures() {
-        assert_eq!(read_image(&path).unwrap().pixels, pixels, "{path:?}");
+        assert_eq!(read_image(format!("{}#1", path.display())).unwrap().pixels, pixels, "{path:?}");
+    }
+}
+
+#[test]
+fn of_several_images_none_is_picked_unasked() {
+    for (name, listed) in [
+        ("u1-pages.tif", "2 images: #1 to #2 of 20 x 18"),
+        ("f2-stack.npy", "2 images: #1 to #2 of 20 x 18"),
+        ("u2-odemis.h5", "2 images: #1 to #2 of 20 x 18"),
+        ("several.mrc", "2 images: #1 to #2 of 20 x 18"),
+        ("several-bands.tif", "2 images: #1 to #2 of 20 x 18"),
+        ("several.ome.tif", "2 images: #1 to #2 of 20 x 18"),
+        ("several.h5", "#1 \"Survey\" of 4 x 3, #2 \"Angle-resolved\" of 20 x 18"),
+    ] {
+        for choice in ["", "#0", "#3"] {
+            let error = read_image(fixture(&format!("{name}{choice}"))).unwrap_err();
+            assert!(error.kind() == SeveralImages && error.to_string().contains(listed), "{error}");
+        }
+        let second = read_image(fixture(&format!("{name}#2"))).unwrap();
+        let scale = if name.starts_with("several") { 1.0 } else { 0.0 };
+        assert_eq!(second.pixels, ramp("u2").unwrap() * scale, "{name}");
+    }
+    for name in ["u2-odemis.h5#2", "several.ome.tif#2"] {
+        assert_eq!(read_image(fixture(name)).unwrap().exposure.as_millis(), 100, "{name}");
+    }
+    assert_eq!(read_image(fixture("u1-thumbnail.tif")).unwrap().pixels, ramp("u1").unwrap());
+    assert_eq!(read_image(fixture("grey.jpg#2")).unwrap_err().kind(), SeveralImages);
+}
+
+#[test]
+fn a_seal_holds_for_one_command_and_for_no_changed_file() {
+    let frame = Frame::new(ramp("u2").unwrap());
+    for name in ["a.png", "a.tif", "a.mrc"] {
+        let plain = encode_image(Path::new(name), &frame, &Annotations::new()).unwrap();
+        let mut sealed = seal(plain.clone(), "render");
+        assert_eq!(decode_image(&sealed).unwrap().pixels, frame.pixels);
+        assert!(is_sealed(&sealed, "render") && !is_sealed(&sealed, "snap"), "{name}");
+        sealed[40] ^= 1;
+        assert!(!is_sealed(&sealed, "render") && !is_sealed(&plain, "render"), "{name}");
     }
 }
 
@@ -54,7 +95,7 @@ fn files_of_other_programs_give_their_exact_pixels() {
 fn metadata_of_other_programs_is_read() {
     for (name, milliseconds, bits) in [
         ("u2-ome.tif", 200, 16),
-        ("u2-odemis.h5", 200, 16),
+        ("u2-odemis.h5#1", 200, 16),
         ("u1-imagej.tif", 0, 8),
         ("i1-plain.mrc", 0, 7),
         ("i2-plain.mrc", 0, 15),
@@ -74,6 +115,7 @@ fn a_cut_file_never_gives_wrong_pixels() {
             match decode_image(&bytes[..length]) {
                 // Too little is left to tell the format.
                 Err(error) if length < 216 && error.kind() == Unsupported => {}
+                Err(error) if error.kind() == SeveralImages => {}
                 Ok(frame) => assert_eq!(frame.pixels, pixels, "{path:?} cut at {length}"),
                 Err(error) => assert_eq!(error.kind(), Damaged, "{path:?} at {length}: {error}"),
             }
@@ -196,6 +238,7 @@ fn a_refused_write_leaves_the_old_file() {
     write("a.PNG", &whole).unwrap();
     write("a.ome.tif", &fractional).unwrap();
     assert_eq!(write("a.PNG", &fractional).unwrap_err().kind(), Unwritable);
+    assert_eq!(write("a.ome.tif", &whole).unwrap_err().kind(), Exists);
     assert_eq!(write("a.jpg", &whole).unwrap_err().kind(), Unwritable);
     assert_eq!(write("absent/a.png", &whole).unwrap_err().kind(), Io);
     assert_eq!(read_image(folder.path().join("a.PNG")).unwrap().pixels, whole.pixels);
@@ -235,7 +278,7 @@ proptest! {
         }
         match decode_image(&bytes) {
             Ok(frame) => prop_assert!(!frame.pixels.is_empty()),
-            Err(error) => prop_assert!([Damaged, Unsupported, TooLarge].contains(&error.kind())),
+            Err(error) => prop_assert!([Damaged, Unsupported, TooLarge, SeveralImages].contains(&error.kind())),
         }
     }
 }

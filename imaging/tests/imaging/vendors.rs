@@ -129,3 +129,14 @@ fn only_frames_of_one_scale_are_cut_to_the_rows_that_they_share() {
         assert_eq!(heights, [rows, expected]);
     }
 }
+
+#[test]
+fn openfibsem_gives_its_pixel_size_and_other_json_gives_none() {
+    for (json, size) in [
+        (r#"{"image": {"hfw": NaN}, "pixel_size": {"x": 2.5e-07, "y": 2.5e-07}}"#, Some(250e-9)),
+        (r#"{"image": {}, "pixel_size": {"x": 2.5e-07, "y": 5e-07}}"#, None),
+        (r#"{"pixel_size": {"x": 0.25, "y": 0.25}}"#, None),
+    ] {
+        assert_eq!(decode_image(&tiff(&scan(), 270, json.as_bytes())).unwrap().pixel_size, size);
+    }
+}

@@ -65,6 +65,17 @@ impl Table<'_> {
             }
         };
         let place = place.trim();
+        let key = if is_tcp { "host" } else { "port" };
+        if place.is_empty() {
+            return Err(self.error(key, format!("`{key}` is empty; fill it in")));
+        }
+        // Kept as the name of a port, its secret would go into logs and to the name server.
+        if ["parfocal://", "secret="].iter().any(|mark| place.to_lowercase().contains(mark)) {
+            let fix = "give it as the `url` of a device with driver = \"remote\"";
+            return Err(
+                self.error(key, format!("`{key}` is the address of a shared instrument; {fix}"))
+            );
+        }
         let has_port = place.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
         let port = match tcp_port {
             _ if place.eq_ignore_ascii_case(EMULATED) => None,

@@ -58,9 +58,12 @@ impl OdemisImport {
     /// The limits are 1 MiB for a file, 64 files at most 8 deep, 64 levels of nesting, and 100,000
     /// values with every alias expanded.
     pub fn read(microscope: &Path, settings: Option<&Path>) -> Result<Self> {
-        let (file, settings) = (load_odemis(microscope)?, settings.map(read_settings).transpose()?);
+        let (file, mut repeated_keys) = load_odemis(microscope)?;
+        let settings = settings.map(|path| read_settings(path, &mut repeated_keys)).transpose()?;
         let microscope = Microscope { path: microscope, file, settings };
-        let draft = translate(&microscope);
+        refuse_rivals(&microscope)?;
+        let mut draft = translate(&microscope);
+        draft.notes.extend(repeated_keys);
         let unused = microscope
             .components()
             .filter(|c| c.class() != "Microscope" && !draft.used.contains(c.name));
@@ -82,8 +85,29 @@ impl OdemisImport {
     }
 }
 
-fn read_settings(path: &Path) -> Result<Value> {
-    let settings = load_odemis(path)?;
+/// Refuses a file in which two components could be the one that is imported.
+fn refuse_rivals(microscope: &Microscope<'_>) -> Result<()> {
+    type Plays = fn(&Component<'_>) -> bool;
+    let parts: [(&str, Plays); 3] = [
+        ("the mirror", |it| it.role() == "mirror"),
+        ("the stage", |it| it.role() == "stage"),
+        ("the microscope", |it| sem::CLASSES.contains(&it.class())),
+    ];
+    for (part, plays_it) in parts {
+        if let [first, second, ..] = Vec::from_iter(microscope.components().filter(plays_it))[..] {
+            let [first, second] = [first.name, second.name].map(shown);
+            let why = format!(
+                "has both {first} and {second} as {part}; import a copy without one of them"
+            );
+            return Err(refuse(microscope.path, &why));
+        }
+    }
+    Ok(())
+}
+
+fn read_settings(path: &Path, repeated_keys: &mut Vec<String>) -> Result<Value> {
+    let (settings, repeated) = load_odemis(path)?;
+    repeated_keys.extend(repeated);
     let is_saved = |(_, saved): (&str, &Value)| saved.is_map() && saved.get("class").is_null();
     match settings.is_null() || (settings.is_map() && settings.entries().all(is_saved)) {
         true => Ok(settings),

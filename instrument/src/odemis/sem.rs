@@ -5,6 +5,8 @@ use super::draft::{Draft, Entry, as_seen, invert, length, port, quoted, shown};
 
 /// The name of the device.
 pub(super) const SEM: &str = "sem";
+/// Odemis' drivers for which we have one.
+pub(super) const CLASSES: [&str; 2] = ["zeiss.SEM", "tescan.SEM"];
 
 /// An axis of a Zeiss stage: Odemis' name, ours, and the metres that Odemis allows by default.
 const ZEISS_AXES: [(&str, &str, Option<[f64; 2]>); 6] = [
@@ -32,7 +34,7 @@ pub(super) struct Sem {
 }
 
 pub(super) fn import(microscope: &Microscope<'_>, draft: &mut Draft) -> Option<Sem> {
-    let sem = microscope.components().find(|c| matches!(c.class(), "zeiss.SEM" | "tescan.SEM"))?;
+    let sem = microscope.components().find(|c| CLASSES.contains(&c.class()))?;
     let child = |part: &str| microscope.named(sem.keys.get("children").get(part));
     let (stage, is_tescan) = (child("stage"), sem.class() == "tescan.SEM");
     let has_z = match is_tescan {
@@ -62,8 +64,9 @@ fn zeiss(
         Some(other) => draft
             .set("line_ending", Err(format!("\"crlf\" or \"cr\"; Odemis has {}", shown(other)))),
     }
-    if let Some(metres) = scanner.and_then(|scanner| scanner.init("hfw_nomag").number()) {
-        draft.set("field_constant", Ok(length(metres)));
+    if let Some(field) = scanner.map(|it| it.init("hfw_nomag")).filter(|field| !field.is_null()) {
+        let advice = "the field of view at a magnification of 1; Odemis' `hfw_nomag` is no number";
+        draft.set("field_constant", field.number().map(length).ok_or(advice.into()));
     }
     draft.note_others(sem, &["port", "eol"]);
     let Some(stage) = stage else { return false };

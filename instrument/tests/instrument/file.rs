@@ -22,7 +22,13 @@ fn every_drivers_example_is_valid() {
 fn an_error_points_at_its_line_and_suggests_the_fix() {
     for (right, wrong, words) in [
         ("address = 4", "adress = 4", "did you mean `address`?"),
-        ("address = 4", "address = 400", "expected u8"),
+        ("address = 4", "address = 400", "a whole number from 0 to 255, not 400"),
+        ("port = \"emulated\"   # such as \"/dev/ttyUSB0\"", "port = \"\"", "`port` is empty"),
+        (
+            "port = \"emulated\"   # such as \"/dev/ttyUSB0\"",
+            "host = \"parfocal://127.0.0.1:1/?secret=0\"",
+            "driver = \"remote\"",
+        ),
         ("driver = \"tmcl\"", "driver = \"tcml\"", "did you mean `tmcl`?"),
         (
             "port = \"emulated\"   # such as \"/dev/ttyUSB0\"",

@@ -5,7 +5,7 @@ class Error(Exception):
     """A failure that names the device, the axis and the cause.
 
     `kind` is that of the subclass, or one of `device`, `link`, `timeout`, `stopped`, `busy`,
-    `limit_switch` and `not_referenced`.
+    `limit_switch`, `not_referenced` and `unknown`.
     """
 
     kind = "device"

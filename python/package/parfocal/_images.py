@@ -33,8 +33,9 @@ class Shift:
 
 
 def read_image(path: AnyPath) -> Frame:
-    """The first image of a TIFF, PNG, JPEG, MRC, NumPy or Odemis HDF5 file, which may be gzipped.
+    """The image in a TIFF, PNG, JPEG, MRC, NumPy or Odemis HDF5 file, which may be gzipped.
 
+    A file with several is refused, unless the path ends in the number of one, like `stack.tif#2`.
     One from a microscope comes with its pixel size, and without its data bar.
     """
     return _native.read_image(path)

@@ -96,7 +96,7 @@ def run_routine(
     rig: Rig,
     name: str,
     settings: dict[str, Any],
-    out: AnyPath | None,
+    out_and_force: tuple[AnyPath | None, bool],
     remote: Remote | None,
     receipt: Receipt | None,
     questions: Questions | None,

@@ -180,6 +180,7 @@ class Operations:
         /,
         *,
         out: AnyPath | None = None,
+        force: bool = False,
         progress: Callable[[RoutineProgress], object] | None = None,
         before: Hook | None = None,
         after: Hook | None = None,
@@ -191,11 +192,12 @@ class Operations:
         """Runs the routine that has this `name` as a command, such as `focus` or `montage`.
 
         Its `settings` are in SI units. `before`, `after` and `remote` are for `acquire`,
-        `estimator` is for `stigmate`, and `segment` for `coincide` and `bring-needle`.
+        `estimator` is for `stigmate`, and `segment` for `coincide` and `bring-needle`. With `force`
+        it may replace files that are in its way, an earlier record in `out` included.
         """
         hooks = {"before": before, "after": after}
         function = _routines.own_function(name, estimator, segment)
-        return _routines.begin(self._rig, name, settings, out, progress, remote, hooks, function)
+        return _routines.begin(self._rig, name, settings, out, force, progress, remote, hooks, function)
 
     def undo(self, record: AnyPath) -> Job[Undone]:
         """Goes back to where a run began, with the settings from before it.

@@ -93,12 +93,15 @@ def begin(
     name: str,
     settings: Mapping[str, Any],
     out: AnyPath | None,
+    force: bool,
     progress: Callable[[RoutineProgress], object] | None,
     remote: _native.Remote | None,
     hooks: Mapping[str, Hook | None],
     function: Callable[..., object] | None,
 ) -> Job[RoutineResult]:
     """Starts the routine. Its hooks and its function run on the thread that waits for the job."""
+    if not isinstance(force, bool):
+        raise InvalidInput(f"force is {force!r}; give True or False")
     receipt = _native.Receipt() if any(hooks.values()) else None
     questions = None if function is None else _native.Questions()
 
@@ -117,6 +120,6 @@ def begin(
 
     given = {key: plain(value, key) for key, value in settings.items()}
     native = _native.run_routine(
-        rig, name.replace("_", "-"), given, out, remote, receipt, questions
+        rig, name.replace("_", "-"), given, (out, force), remote, receipt, questions
     )
     return Job(native, result_of, deliver)

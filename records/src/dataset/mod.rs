@@ -123,7 +123,11 @@ impl Dataset {
             }
             None => new,
         };
-        _ = std::fs::remove_file(folder.join(PAUSE));
+        if old.is_some() {
+            _ = std::fs::remove_file(folder.join(PAUSE));
+        } else if folder.join(PAUSE).exists() {
+            return Err(bad_file(folder, format!("it holds a file {PAUSE}; choose another")));
+        }
         let (folder, listener) = (folder.to_owned(), Box::new(|_, _| {}));
         let dataset = Self { folder, description, offsets, samples, pause_at: u64::MAX, listener };
         dataset.describe()?;

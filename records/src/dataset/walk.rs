@@ -4,7 +4,7 @@ use parfocal_align::{preflight, supervise};
 use parfocal_hal::units::Length;
 use parfocal_hal::{
     CancellationToken, Error, ErrorKind, Frame, Mirror, MirrorAxis, Move, Position, Result,
-    unless_cancelled,
+    require_beam, unless_cancelled,
 };
 use parfocal_imaging::measure_spot;
 
@@ -138,6 +138,16 @@ impl Field<'_> {
     }
 
     async fn look(&self) -> Result<Frame> {
-        unless_cancelled(self.cancel, self.mirror.imager()?.acquire()).await
+        self.require_beam().await?;
+        let frame = unless_cancelled(self.cancel, self.mirror.imager()?.acquire()).await?;
+        self.require_beam().await.map(|()| frame)
+    }
+
+    /// A dark frame with a label would teach an estimator nonsense.
+    async fn require_beam(&self) -> Result<()> {
+        match self.mirror.beam() {
+            Some(beam) => unless_cancelled(self.cancel, require_beam(&**beam)).await,
+            None => Ok(()),
+        }
     }
 }

@@ -44,6 +44,8 @@ fn describe<'a>(kind: &str, key: &'a str) -> (&'a str, &'static str) {
         (_, "moved") => ("moved along x and y", "m"),
         (_, "place") => ("stage x and y", "m"),
         (_, "fields") => ("fields of view", "m"),
+        (_, "is_back") => ("stage is back at its start", ""),
+        (_, "missing") => ("missing tiles", ""),
         (_, "already_done") => ("visits done before", ""),
         (_, "uncorrected") => ("drift not corrected at", ""),
         (_, "worst_seam" | "residual") => (key, "px"),

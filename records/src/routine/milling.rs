@@ -10,9 +10,8 @@ use serde_json::{Value, json};
 
 use super::request::{Given, Ready, RoutineRequest};
 use crate::files::{bad_file, cannot_write, read_if_present, too_new, write_whole};
+use crate::format::CONTINUED;
 
-/// In a record that a later run has taken up: the name of that run's record.
-const CONTINUED: &str = "continued.json";
 /// Bytes of a ledger that are read: several times the largest protocol's.
 const LARGEST_LEDGER: u64 = 64 << 20;
 /// The most runs that can follow from one.
@@ -22,7 +21,8 @@ pub(super) fn request(mut given: Given) -> Result<RoutineRequest> {
     let (file, tasks): (PathBuf, Vec<String>) = (given.take("protocol")?, given.take("tasks")?);
     let resume: Option<PathBuf> = given.take("resume")?;
     let mut mill: MillProtocol = given.into_routine()?;
-    Ok(RoutineRequest::new(move |_| {
+    Ok(RoutineRequest::new(move |run| {
+        mill.force = run.force;
         mill.protocol = Protocol::read(&file, &tasks)?;
         let earlier = resume.as_deref().map(latest_of).transpose()?;
         mill.resume = earlier.as_deref().map(left_by).transpose()?;

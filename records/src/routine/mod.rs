@@ -25,6 +25,7 @@ pub use setting::{Setting, SettingKind};
 
 use crate::files::on_another_thread;
 use crate::format::IMAGE;
+use crate::room::make_room;
 use crate::{Header, Recorder, State};
 
 /// The kind under which presets are kept in the saved state.
@@ -48,6 +49,7 @@ pub struct RecordedRoutine {
     listeners: Vec<Listener>,
     hooks: Option<Arc<dyn Hooks>>,
     remote: Remote,
+    force: bool,
 }
 
 /// How a [`RecordedRoutine`] ended.
@@ -69,12 +71,17 @@ impl RecordedRoutine {
     /// A dated folder, and no saved state.
     pub fn new(microscope: Microscope) -> Self {
         let (folder, instrument, state, listeners, hooks, remote) = Default::default();
-        Self { microscope, folder, instrument, state, listeners, hooks, remote }
+        Self { microscope, folder, instrument, state, listeners, hooks, remote, force: false }
     }
 
     /// Records into `folder`, which must not hold an earlier record.
     pub fn with_folder(self, folder: Option<&Path>) -> Self {
         Self { folder: folder.map(Into::into), ..self }
+    }
+
+    /// Lets the run replace files that are in its way, an earlier record in its folder included.
+    pub fn with_force(self, force: bool) -> Self {
+        Self { force, ..self }
     }
 
     /// Notes the instrument file in the record.
@@ -111,6 +118,18 @@ impl RecordedRoutine {
     /// Keeps `preset` under `name`, in place of any before.
     pub fn keep_preset(state: &State, name: &str, preset: &Preset) -> Result<()> {
         state.put(PRESET, name, &preset.clone().versioned())
+    }
+
+    /// Changes the preset called `name`, or a new one, in one step that no other writer comes between.
+    pub fn edit_preset(
+        state: &State,
+        name: &str,
+        edit: impl FnOnce(&mut Preset) -> Result<()>,
+    ) -> Result<()> {
+        state.update(PRESET, name, |preset: Option<Preset>| {
+            let mut preset = preset.unwrap_or_default();
+            edit(&mut preset).map(|()| preset.versioned())
+        })
     }
 
     /// Deletes one of them.
@@ -192,9 +211,14 @@ impl RecordedRoutine {
             Header::new(R::NAME, start.clone(), settings).of_instrument(self.instrument.as_deref());
         header.angles = Some(crate::axes::angles_of(self.microscope.stage()));
         header.column = Some(found.clone()).filter(|found| !found.values().is_empty());
-        let folder = self.folder.clone();
-        let recorder =
-            on_another_thread(move || Recorder::create(folder.as_deref(), &header)).await?;
+        let (folder, force) = (self.folder.clone(), self.force);
+        let create = move || {
+            if let Some(folder) = &folder {
+                make_room(folder, R::NAME, force)?;
+            }
+            Recorder::create(folder.as_deref(), &header)
+        };
+        let recorder = on_another_thread(create).await?;
         on_record(recorder.folder());
         let (log, listeners, before) =
             (recorder.clone(), self.listeners.clone(), session.calibration().clone());

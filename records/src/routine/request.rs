@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use parfocal_hal::{CancellationToken, Error, ErrorKind, Result, async_trait, invalid, suggest};
+use parfocal_hal::{
+    CancellationToken, Error, ErrorKind, Result, async_trait, in_plain_words, invalid, suggest,
+};
 use parfocal_imaging::read_image;
 use parfocal_routines::{
     Acquire, Capture, FindRegion, Preset, Register, Restore, Routine, SaveRegion, Saved, TargetList,
@@ -134,6 +136,9 @@ impl Given {
                 suggest(key, keys())
             )));
         }
+        for setting in known {
+            given.get(setting.key).into_iter().try_for_each(|value| setting.check(value))?;
+        }
         match known.iter().find(|setting| setting.is_required && !given.contains_key(setting.key)) {
             Some(missing) => Err(invalid(format!("`{}` must be given", missing.key))),
             None => Ok(Self(given)),
@@ -143,13 +148,18 @@ impl Given {
     /// Takes out a setting that is no field of the routine itself.
     pub(super) fn take<T: DeserializeOwned + Default>(&mut self, key: &str) -> Result<T> {
         let value = self.0.remove(key).map(serde_json::from_value).transpose();
-        Ok(value.map_err(|error| invalid(format!("bad `{key}`: {error}")))?.unwrap_or_default())
+        Ok(value
+            .map_err(|error| {
+                invalid(format!("bad `{key}`: {}", in_plain_words(&error.to_string())))
+            })?
+            .unwrap_or_default())
     }
 
     /// The routine whose fields are the settings that are left.
     pub(super) fn into_routine<R: DeserializeOwned>(self) -> Result<R> {
-        serde_json::from_value(Value::Object(self.0))
-            .map_err(|error| invalid(format!("bad settings: {error}")))
+        serde_json::from_value(Value::Object(self.0)).map_err(|error| {
+            invalid(format!("bad settings: {}", in_plain_words(&error.to_string())))
+        })
     }
 }
 

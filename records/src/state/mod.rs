@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parfocal_align::{Calibration, Mirror, MirrorAxis, Outcome, Verdict};
-use parfocal_hal::{Error, ErrorKind, Position, Result, Stage, suggest};
-use rusqlite::{Connection, OptionalExtension, params};
+use parfocal_hal::{Error, ErrorKind, Position, Result, Stage, invalid, suggest};
+use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
@@ -26,6 +26,7 @@ const POSITION: &str = "position";
 /// The item that names the axes that turn.
 const ANGLES: (&str, &str) = ("stage", "angles");
 const ENGAGED: &str = "engaged";
+const GET: &str = "SELECT value FROM items WHERE kind = ?1 AND name = ?2";
 const PUT: &str = "INSERT OR REPLACE INTO items VALUES (?1, ?2, ?3)";
 
 /// The saved state of one instrument: an SQLite file. Every change is all or nothing, and several
@@ -185,8 +186,7 @@ impl State {
 
     /// The item of that `kind` and `name`. Programs keep their own things under their own kinds.
     pub fn get<T: DeserializeOwned>(&self, kind: &str, name: &str) -> Result<Option<T>> {
-        let query = "SELECT value FROM items WHERE kind = ?1 AND name = ?2";
-        let text = self.with(|c| c.query_row(query, [kind, name], |row| row.get(0)).optional())?;
+        let text = self.with(|c| c.query_row(GET, [kind, name], |row| row.get(0)).optional())?;
         text.map(|text: String| self.decode(&text)).transpose()
     }
 
@@ -210,14 +210,30 @@ impl State {
 
     /// Saves an item under a name of 1 to 100 printable characters, in place of any before.
     pub fn put(&self, kind: &str, name: &str, value: &impl Serialize) -> Result<()> {
-        let invalid = |message: String| Error::new(ErrorKind::InvalidInput, message);
-        if !(1..=LONGEST_NAME).contains(&name.chars().count()) || name.contains(char::is_control) {
-            return Err(invalid(format!(
-                "name the {kind} with 1 to {LONGEST_NAME} printable characters"
-            )));
-        }
-        let text = serde_json::to_string(value).map_err(|error| invalid(error.to_string()))?;
+        let text = encode(kind, name, value)?;
         self.with(|connection| connection.execute(PUT, [kind, name, &text]).map(drop))
+    }
+
+    /// Replaces an item by what `change` makes of it. No other process or thread can write in between,
+    /// so no change is lost. `change` must not use the state.
+    pub fn update<T: Serialize + DeserializeOwned>(
+        &self,
+        kind: &str,
+        name: &str,
+        change: impl FnOnce(Option<T>) -> Result<T>,
+    ) -> Result<()> {
+        self.with(|connection| {
+            let transaction =
+                connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+            let before: Option<String> =
+                transaction.query_row(GET, [kind, name], |row| row.get(0)).optional()?;
+            let after = before.map(|text| self.decode(&text)).transpose().and_then(change);
+            match after.and_then(|value| encode(kind, name, &value)) {
+                Ok(text) => transaction.execute(PUT, [kind, name, &text])?,
+                Err(refusal) => return Ok(Err(refusal)),
+            };
+            transaction.commit().map(Ok)
+        })?
     }
 
     /// Deletes an item, which must exist.
@@ -237,6 +253,16 @@ impl State {
             Error::new(ErrorKind::Device, format!("saved state {}: {error}", self.path.display()))
         })
     }
+}
+
+/// The text of an item, unless its name is unfit.
+fn encode(kind: &str, name: &str, value: &impl Serialize) -> Result<String> {
+    if !(1..=LONGEST_NAME).contains(&name.chars().count()) || name.contains(char::is_control) {
+        return Err(invalid(format!(
+            "name the {kind} with 1 to {LONGEST_NAME} printable characters"
+        )));
+    }
+    serde_json::to_string(value).map_err(|error| invalid(error.to_string()))
 }
 
 fn calibration_name(strategy: &str, axes: &[MirrorAxis]) -> String {

@@ -79,3 +79,20 @@ fn a_newer_or_foreign_file_is_refused_and_left_as_it_is() {
         assert_eq!(fs::read(&path).unwrap(), bytes);
     }
 }
+
+#[test]
+fn changes_to_one_item_from_several_connections_are_all_kept() {
+    let folder = tempfile::tempdir().unwrap();
+    let open = || State::open(folder.path().join("state.sqlite")).unwrap();
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| {
+                let state = open();
+                for _ in 0..5 {
+                    state.update("test", "count", |count| Ok(count.unwrap_or(0) + 1)).unwrap();
+                }
+            });
+        }
+    });
+    assert_eq!(open().get("test", "count").unwrap(), Some(20));
+}

@@ -7,12 +7,15 @@ mod preview;
 mod protocol;
 mod run;
 mod stream;
+mod stream_files;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use parfocal_hal::output::{self, Replace};
 use parfocal_hal::units::Time;
-use parfocal_hal::{Error, Result, async_trait};
+use parfocal_hal::{Result, async_trait};
+use parfocal_imaging::{is_sealed, seal};
 use serde::{Deserialize, Serialize};
 
 pub use ledger::{Ledger, Logbook, Resume, StageEntry};
@@ -21,6 +24,9 @@ pub use protocol::{MillingStage, Protocol};
 
 use crate::report::{Step, require};
 use crate::{Part, Preset, Routine, Session};
+
+/// What a preview is sealed as, so that the next one may replace it.
+const PREVIEW: &str = "mill --preview";
 
 /// When drift is corrected, in the stages for which the protocol asks for it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +62,10 @@ pub struct MillProtocol {
     pub stream_centre: Option<u16>,
     /// Whether a stream file's `y` grows downwards.
     pub stream_y_down: bool,
+    /// Whether the preview and the stream files may replace any file, and not only their own earlier
+    /// versions.
+    #[serde(skip)]
+    pub force: bool,
     /// What an earlier run has milled, and this one leaves out.
     #[serde(skip)]
     pub resume: Option<Resume>,
@@ -89,19 +99,38 @@ impl MillProtocol {
         self.preview.is_none() && self.stream.is_none()
     }
 
+    /// Whether a run may keep a file of this `name` in its [`Logbook`].
+    pub fn keeps(name: &str) -> bool {
+        let is_image = name
+            .strip_suffix(".ome.tif")
+            .and_then(|stem| stem.split_once('-'))
+            .is_some_and(|parts| match parts {
+                ("before" | "after", beam) => ["electron", "ion"].contains(&beam),
+                (word, number) => word == "stage" && number.parse::<u32>().is_ok(),
+            });
+        is_image || [Ledger::FILE, Ledger::REFERENCE, run::SHAPES].contains(&name)
+    }
+
     async fn plan_only(&self, session: &mut Session, done: &mut MilledProtocol) -> Step<()> {
         let stages = &self.protocol.stages;
         if let Some(path) = &self.preview {
+            // The ion image would cost the sample a dose for nothing.
+            output::check(path, Replace::Own(&is_preview).unless_forced(self.force))?;
             let picture =
                 preview::draw(&preview::ion_image(session, stages).await?, stages, &done.stages)?;
-            write_file(path, &picture)?;
+            output::write(
+                path,
+                &seal(picture, PREVIEW),
+                Replace::Own(&is_preview).unless_forced(self.force),
+            )?;
             done.files.push(path.clone());
         }
         if let Some(path) = &self.stream {
             let layout = stream::Layout::new(self.stream_centre, self.stream_y_down);
-            let (path, stages) = (path.clone(), stages.clone());
-            let writing =
-                tokio::task::spawn_blocking(move || stream::write(&path, &stages, layout));
+            let (path, stages, force) = (path.clone(), stages.clone(), self.force);
+            let writing = tokio::task::spawn_blocking(move || {
+                stream_files::write(&path, &stages, layout, force)
+            });
             let written =
                 async { writing.await.map_err(|panic| parfocal_hal::invalid(panic.to_string()))? };
             let (files, notes) = session.unless_cancelled(written).await?;
@@ -182,11 +211,6 @@ fn roughly(seconds: f64) -> String {
     }
 }
 
-fn write_file(path: &std::path::Path, bytes: &[u8]) -> Result<(), Error> {
-    std::fs::write(path, bytes).map_err(|error| {
-        parfocal_hal::invalid(format!(
-            "cannot write {}: {error}; choose another place",
-            path.display()
-        ))
-    })
+fn is_preview(bytes: &[u8]) -> bool {
+    is_sealed(bytes, PREVIEW)
 }

@@ -12,6 +12,8 @@ use super::{
 use crate::report::{Step, missed};
 use crate::{Halt, Session};
 
+/// The shapes, drawn on the first ion image.
+pub(super) const SHAPES: &str = "shapes.png";
 /// A stage is cut into jobs of no less than this many seconds, and this share of it.
 const SHORTEST_JOB: f64 = 10.0;
 const SMALLEST_SHARE: f64 = 0.005;
@@ -113,7 +115,7 @@ impl Run<'_> {
         let first_aligned = pending.iter().copied().find(is_aligned);
 
         let before = self.take_both("before", preview::widest_field(stages)).await?;
-        self.keep("shapes.png", &preview::draw(&before, stages, &self.ledger.stages)?)?;
+        self.keep(SHAPES, &preview::draw(&before, stages, &self.ledger.stages)?)?;
         self.anchor = match (&self.settings.resume, first_aligned) {
             (
                 Some(Resume {

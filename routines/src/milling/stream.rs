@@ -1,18 +1,10 @@
 //! Thermo Fisher's stream files: a list of points, each with the time that the beam dwells on it.
 
 use std::fmt::Write;
-use std::io::Read;
-use std::path::{Path, PathBuf};
 
 use parfocal_hal::milling::{Cut, Job, Outline, Rectangle, Shape};
-use parfocal_hal::units::{Dimension, Length};
 use parfocal_hal::{Result, invalid};
-use serde_json::json;
 
-use super::{MillingStage, write_file};
-
-/// The version of the file that lists each stream's current and field.
-const FORMAT: u32 = 1;
 /// The values of `x` across the field, and those of `y` that the screen shows.
 const COLUMNS: f64 = 65_536.0;
 const ROWS: f64 = 56_576.0;
@@ -28,8 +20,8 @@ const MOST_POINTS: f64 = 1e6;
 /// How `y` counts, on which the writers of such files disagree.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Layout {
-    centre: f64,
-    is_y_down: bool,
+    pub(super) centre: f64,
+    pub(super) is_y_down: bool,
 }
 
 impl Layout {
@@ -39,75 +31,21 @@ impl Layout {
 }
 
 #[derive(Debug)]
-struct Stream {
+pub(super) struct Stream {
     repeats: u64,
     /// The dwell in ticks, `x` and `y`.
-    points: Vec<[u32; 3]>,
+    pub(super) points: Vec<[u32; 3]>,
     /// Metres between neighbours.
-    pitch: f64,
-}
-
-/// Writes the first stage to `path`, each later one beside it, and a list of what to set for each.
-/// Returns the files, and what the user should know.
-pub(super) fn write(
-    path: &Path,
-    stages: &[MillingStage],
-    layout: Layout,
-) -> Result<(Vec<PathBuf>, Vec<String>)> {
-    for stage in stages {
-        let checked = match &stage.job.gas {
-            Some(_) => Err(invalid("a stream file cannot open a gas; leave this task out")),
-            None => stage.job.check(ROWS / COLUMNS),
-        };
-        checked.map_err(|error| stage.blame(&error))?;
-    }
-    let mut start = [0; 3];
-    let is_read =
-        std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok();
-    if is_read && start != *b"s16" {
-        return Err(invalid(format!(
-            "{} is there already, and is no stream file; choose another name",
-            path.display()
-        )));
-    }
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    let (mut files, mut notes, mut listed) = (Vec::new(), Vec::new(), Vec::new());
-    for (number, stage) in (1..).zip(stages) {
-        let (job, stream) =
-            (&stage.job, Stream::of(&stage.job, layout).map_err(|e| stage.blame(&e))?);
-        let name = format!(
-            "{stem}-{number:02}-{:.0}pA-{:.0}um.str",
-            job.current * 1e12,
-            job.field_of_view * 1e6
-        );
-        let file = if number == 1 { path.to_owned() } else { path.with_file_name(name) };
-        write_file(&file, stream.text().as_bytes())?;
-        let name = file.file_name().unwrap_or_default().to_string_lossy();
-        let (current, field) = (Dimension::Current.show(job.current), Length(job.field_of_view));
-        notes.push(format!("for {name}, set {current} and a field of {field}"));
-        if stream.pitch > job.beam_width() {
-            notes.push(format!(
-                "the points of {name} lie {} apart, which is more than the beam is wide",
-                Length(stream.pitch)
-            ));
-        }
-        listed.push(json!({
-            "file": name, "stage": stage.name, "task": stage.task, "current": job.current,
-            "voltage": job.voltage, "field_of_view": job.field_of_view, "pitch": stream.pitch,
-            "points": stream.points.len(), "seconds": stream.seconds(),
-        }));
-        files.push(file);
-    }
-    let list = json!({ "format": FORMAT, "centre_y": layout.centre, "y_down": layout.is_y_down, "streams": listed });
-    let list_file = path.with_file_name(format!("{stem}-streams.json"));
-    write_file(&list_file, format!("{list:#}\n").as_bytes())?;
-    files.push(list_file);
-    Ok((files, notes))
+    pub(super) pitch: f64,
 }
 
 impl Stream {
     /// Every point gets the dose that mills its depth in silicon.
-    fn of(job: &Job, layout: Layout) -> Result<Self> {
+    pub(super) fn of(job: &Job, layout: Layout) -> Result<Self> {
+        if job.gas.is_some() {
+            return Err(invalid("a stream file cannot open a gas; leave this task out"));
+        }
+        job.check(ROWS / COLUMNS)?;
         let shapes = || job.shapes.iter().filter(|shape| !shape.is_exclusion);
         let step = job.field_of_view / COLUMNS;
         let covered: f64 = shapes()
@@ -176,13 +114,13 @@ impl Stream {
         }
     }
 
-    fn seconds(&self) -> f64 {
+    pub(super) fn seconds(&self) -> f64 {
         self.repeats as f64
             * TICK
             * self.points.iter().map(|[ticks, ..]| f64::from(*ticks)).sum::<f64>()
     }
 
-    fn text(&self) -> String {
+    pub(super) fn text(&self) -> String {
         let mut text = format!("s16\n{}\n{}\n", self.repeats, self.points.len());
         for [ticks, x, y] in &self.points {
             _ = writeln!(text, "{ticks} {x} {y}");

@@ -5,11 +5,17 @@ use ndarray::Array2;
 use parfocal_hal::Frame;
 use parfocal_imaging::sample;
 
-/// Each tile counts by the distance from its edge, so that seams fade.
-pub(super) fn blend(tiles: &[Frame], places: &[Vector2<f64>], size: Vector2<f64>) -> Array2<f32> {
+/// Each tile counts by the distance from its edge, so that seams fade. The image has at least
+/// the size `least`.
+pub(super) fn blend(
+    tiles: &[Frame],
+    places: &[Vector2<f64>],
+    size: Vector2<f64>,
+    least: Vector2<f64>,
+) -> Array2<f32> {
     let extent = places
         .iter()
-        .fold(Vector2::zeros(), |most, place| most.sup(&(place + size)))
+        .fold(least, |most, place| most.sup(&(place + size)))
         .map(|side| side as usize);
     let (mut sum, mut weights) =
         (Array2::<f32>::zeros((extent.y, extent.x)), Array2::<f32>::zeros((extent.y, extent.x)));

@@ -33,14 +33,16 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    /// `by_stage` is where the stage's readings put each tile, in pixels.
+    /// `by_stage` is where the stage's readings put each tile, in pixels. The last tiles of the grid
+    /// may be missing.
     pub(super) fn of(grid: &Grid, tiles: &[Frame], by_stage: &[Vector2<f64>]) -> Result<Self> {
-        let (pairs, mut seams) = (grid.neighbours(), Vec::new());
+        let (mut pairs, mut seams) = (grid.neighbours(), Vec::new());
+        pairs.retain(|[_, later]| *later < tiles.len());
         for &[a, b] in &pairs {
             seams.extend(matched(tiles, [a, b], grid.corner(b) - grid.corner(a))?);
         }
         // In a whole grid every seam lies on a loop, which a false match would not close.
-        if grid.has_loops() && seams.len() == pairs.len() {
+        if grid.has_loops() && tiles.len() == grid.count() && seams.len() == pairs.len() {
             let layout = Self::fitted(&seams, by_stage);
             if layout.worst_seam <= SEAM {
                 return Ok(layout);

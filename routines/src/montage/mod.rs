@@ -5,7 +5,7 @@ mod grid;
 mod layout;
 
 use nalgebra::{Matrix2, Vector2};
-use parfocal_hal::{Frame, StageRole, async_trait};
+use parfocal_hal::{Error, ErrorKind, Frame, StageRole, async_trait};
 use parfocal_imaging::MAX_PIXELS;
 use serde::{Deserialize, Serialize};
 
@@ -25,7 +25,7 @@ const LEAST_OVERLAP: f64 = 16.0;
 /// It has at most 1,024 tiles, with at most 2²⁶ (67 million) pixels in all of them together. A grid
 /// past those limits, or one that a guard would refuse, is refused before the stage goes to a tile.
 /// Tiles that no seam places are laid out by the stage's position; the mosaic is then kept, but the
-/// run is not achieved.
+/// run is not achieved. So it is if a device fails on the way: the tiles so far are stitched.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -54,6 +54,10 @@ pub struct Stitched {
     pub worst_seam: f64,
     /// The tiles, counted as in `tiles`, that only the stage's position has placed.
     pub placed_by_stage: Vec<usize>,
+    /// The tiles that were never taken, because a device failed before. The image is 0 there.
+    pub missing: Vec<usize>,
+    /// Whether the stage is back where it began.
+    pub is_back: bool,
     /// What was wrong with the seams. Tell the user.
     pub warnings: Vec<String>,
     /// The stitched image. Its middle shows the place at which the stage began.
@@ -75,7 +79,7 @@ impl Routine for Montage {
     }
 
     fn falls_short(output: &Stitched) -> bool {
-        !output.placed_by_stage.is_empty()
+        !output.placed_by_stage.is_empty() || !output.is_back
     }
 
     async fn run(&self, session: &mut Session) -> Step<(Stitched, String)> {
@@ -93,32 +97,55 @@ impl Routine for Montage {
         session.set_phase("tiling", grid.count());
         let to_pixels = steering.try_inverse().unwrap_or_default() / grid.pixel;
         let (mut tiles, mut by_stage) = (Vec::new(), Vec::new());
-        for tile in 0..grid.count() {
-            let reached = session.go(home + steering * grid.displacement(tile)).await?;
-            by_stage.push(to_pixels * (home - reached));
-            tiles.push(session.snap().await?);
-        }
-        session.go(home).await?;
+        let tiling = async {
+            for tile in 0..grid.count() {
+                let reached = session.go(home + steering * grid.displacement(tile)).await?;
+                tiles.push(session.snap().await?);
+                by_stage.push(to_pixels * (home - reached));
+            }
+            session.go(home).await
+        };
+        let failure: Option<Error> = match tiling.await {
+            Ok(_) => None,
+            Err(error) if error.kind() == ErrorKind::Cancelled || tiles.is_empty() => {
+                return Err(error.into());
+            }
+            Err(error) => Some(error),
+        };
+        let missing = Vec::from_iter(tiles.len()..grid.count());
 
         let layout = match uncalibrated {
             None => Layout::of(&grid, &tiles, &by_stage)?,
             Some(trouble) => Layout::by_stage(&by_stage, trouble),
         };
         let size = Vector2::new(image.width() as f64, image.height() as f64);
-        image.pixels = blend(&tiles, &layout.places, size);
+        // Where tiles are missing, the image still spans the grid, so that its middle is the start.
+        let least = if missing.is_empty() { size } else { grid.corner(grid.count() - 1) + size };
+        image.pixels = blend(&tiles, &layout.places, size, least);
         let Layout { places, worst_seam, by_stage: placed_by_stage, trouble } = layout;
         let how = match placed_by_stage.len() {
             0 => format!("seams within {worst_seam:.2} px"),
             loose => format!(
                 "{loose} of {} tiles laid out by the stage's position alone: {}",
-                grid.count(),
+                tiles.len(),
                 trouble.as_deref().unwrap_or_default()
             ),
         };
-        let reason = format!("{} x {} pixels, with {how}", image.width(), image.height());
+        let mut reason = format!("{} x {} pixels, with {how}", image.width(), image.height());
+        if let Some(error) = &failure {
+            let (taken, all) = (tiles.len(), grid.count());
+            reason = format!(
+                "it broke off after {taken} of {all} tiles, and the stage was left there: {error}. \
+                 Those tiles were stitched: {reason}"
+            );
+        }
+        let is_back = failure.is_none();
         let (tiles, warnings) =
             (places.into_iter().map(Into::into).collect(), Vec::from_iter(trouble));
-        Ok((Stitched { tiles, worst_seam, placed_by_stage, warnings, image }, reason))
+        Ok((
+            Stitched { tiles, worst_seam, placed_by_stage, missing, is_back, warnings, image },
+            reason,
+        ))
     }
 }
 

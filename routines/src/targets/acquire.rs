@@ -89,8 +89,14 @@ impl Routine for Acquire {
 
     async fn settings_before(&self, session: &Session) -> Result<Preset> {
         let mut parts: Vec<Part> = self.library.values().flat_map(Preset::parts_at_stake).collect();
-        // The caller's own steps may change anything.
-        parts.extend(self.hooks.iter().flat_map(|_| Part::usual()));
+        // The caller's own steps and the operator may change anything, and so may resuming.
+        let first = Slot { round: 0, target: 0, image: 0 };
+        let resumes = self.shelf.as_ref().zip(self.targets.first());
+        let resumes = resumes
+            .is_some_and(|(shelf, target)| shelf.is_closed(first) || shelf.has(first, target));
+        if self.has_own_steps() || resumes {
+            parts = Part::usual();
+        }
         Preset::read(session, &parts).await
     }
 
@@ -99,6 +105,7 @@ impl Routine for Acquire {
             self.shelf.as_deref().ok_or_else(|| invalid("there is nowhere to keep the images"))?;
         self.check(session.microscope())?;
         let (mut is_rehearsed, mut corrections) = (false, Corrections::default());
+        let mut restored = Preset::default();
         self.remote.announce(&self.targets);
         let (mut tally, mut next_round) = (Acquired::default(), Instant::now());
         for round in 0..self.rounds {
@@ -110,9 +117,14 @@ impl Routine for Acquire {
                 open.extend((!shelf.is_closed(slot(target))).then_some(target));
             }
             tally.already_done += self.targets.len() - open.len();
-            if !open.is_empty() {
+            if let Some(&next) = open.first() {
                 if !std::mem::replace(&mut is_rehearsed, true) {
                     self.rehearse(session, &open, round).await?;
+                    // A step or the operator may be about to let the beam onto the sample.
+                    if !self.has_own_steps() {
+                        session.require_beam().await?;
+                    }
+                    restored = self.take_up_settings(session, shelf, slot(next)).await?;
                 }
                 session.wait(next_round.saturating_duration_since(Instant::now())).await?;
                 next_round = Instant::now() + Duration::from_secs_f64(self.interval);
@@ -155,7 +167,10 @@ impl Routine for Acquire {
             .filter(|(count, _)| *count > 0)
             .map(|(count, what)| format!("; {count} {what}"));
         let were = if *images == 1 { "image was" } else { "images were" };
-        let reason = format!("{images} {were} taken{}", remarks.collect::<String>());
+        let mut reason = format!("{images} {were} taken{}", remarks.collect::<String>());
+        if !restored.values().is_empty() {
+            reason += &format!("; set back as for the earlier images: {}", restored.in_words());
+        }
         Ok((tally, reason))
     }
 }
@@ -201,6 +216,11 @@ impl Acquire {
             Some((index, refusal)) => Err(visits[index].blame(refusal)),
             None => Ok(()),
         }
+    }
+
+    /// Whether anybody but the list acts on the microscope at each target.
+    fn has_own_steps(&self) -> bool {
+        self.hooks.is_some() || self.wait_for_operator
     }
 
     pub(super) fn presets_of<'a>(&'a self, target: &'a Target) -> &'a [String] {

@@ -29,6 +29,9 @@ pub trait ImageStore: Send + Sync {
     /// Reads it back.
     fn fetch(&self, slot: Slot, target: &Target) -> Result<Frame>;
 
+    /// The state that it was kept with. A run that resumes goes on with those settings.
+    fn state(&self, slot: Slot, target: &Target) -> Result<Preset>;
+
     /// Notes that the visit to the slot's target in its round is over.
     fn close(&self, slot: Slot) -> Result<()>;
 

@@ -6,6 +6,8 @@ mod corrections;
 mod image_store;
 mod navigator;
 mod remote;
+mod resuming;
+mod rows;
 mod spreadsheet;
 mod visit;
 
@@ -62,7 +64,7 @@ pub struct TargetList {
     pub targets: Vec<Target>,
     /// The headings of columns that were not understood. Tell the user: one may be a typo.
     pub ignored: Vec<String>,
-    /// What may have been misread. Tell the user.
+    /// What may have been misread, or was left out. Tell the user.
     pub warnings: Vec<String>,
 }
 

@@ -4,6 +4,7 @@ use csv::{ReaderBuilder, StringRecord, Trim};
 use parfocal_hal::StageRole;
 use parfocal_hal::units::Dimension;
 
+use super::rows::{body_of, doubts, line_of};
 use super::{Target, TargetList};
 
 /// Rows of titles and notes that may come before the headings.
@@ -12,7 +13,7 @@ const PREAMBLE: usize = 50;
 const SUMMARIES: [&str; 7] = ["total", "totals", "grand total", "sum", "summe", "mean", "average"];
 
 #[derive(Debug, Clone, PartialEq)]
-enum Heading {
+pub(super) enum Heading {
     Name,
     Presets,
     /// With the unit that the heading gives, if any.
@@ -23,7 +24,7 @@ enum Heading {
 fn heading(text: &str) -> Heading {
     let text = text.to_lowercase();
     let words: Vec<&str> =
-        text.split(|c: char| c.is_whitespace() || "()[]_/,:\"".contains(c)).collect();
+        text.split(|c: char| c.is_whitespace() || "()[]_/,:#\"".contains(c)).collect();
     let words: Vec<&str> =
         words.into_iter().filter(|word| !["", "stage", "in", "position"].contains(word)).collect();
     let (role, unit) = match words[..] {
@@ -36,14 +37,14 @@ fn heading(text: &str) -> Heading {
     StageRole::named(role).map_or(Heading::Other, |role| Heading::Axis(role, unit.into()))
 }
 
-fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = StringRecord> {
+pub(super) fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = StringRecord> {
     let mut builder = ReaderBuilder::new();
     builder.delimiter(delimiter).has_headers(false).flexible(true).trim(Trim::All);
     // Text is valid UTF-8 and rows may differ in length, so no row can fail.
     builder.from_reader(text.as_bytes()).into_records().flatten()
 }
 
-fn is_header(row: &StringRecord) -> bool {
+pub(super) fn is_header(row: &StringRecord) -> bool {
     let has = |role| {
         row.iter().any(|cell| matches!(heading(cell), Heading::Axis(found, _) if found == role))
     };
@@ -68,11 +69,20 @@ pub(super) fn parse(text: &str) -> Result<TargetList, String> {
         return Err(format!("two columns mean `{}`; rename one", &header[index]));
     }
 
-    let body = rows(text, delimiter).skip_while(|row| !is_header(row)).skip(1);
-    let is_data = |row: &StringRecord| {
-        row.iter().any(|cell| !cell.is_empty()) && *row != header && !row[0].starts_with("# ")
-    };
-    let body: Vec<StringRecord> = body.filter(is_data).collect();
+    for (text, heading) in header.iter().zip(&headings) {
+        if let Heading::Axis(role, unit) = heading
+            && !unit.is_empty()
+            && !is_unit(unit, *role)
+        {
+            return Err(format!(
+                "the heading `{text}` reads as {} in `{unit}`, which is no unit for it; write it like `{} ({})`, or rename the column",
+                role.name(),
+                role.name(),
+                usual_unit(*role)
+            ));
+        }
+    }
+    let body = body_of(text, delimiter, &header, &headings)?;
     let numbers = || {
         body.iter().flat_map(|row| {
             row.iter().zip(&headings).filter(|(_, h)| matches!(h, Heading::Axis(..)))
@@ -87,7 +97,7 @@ pub(super) fn parse(text: &str) -> Result<TargetList, String> {
 
     let mut targets = Vec::new();
     for row in &body {
-        let line = row.position().map_or(0, csv::Position::line);
+        let line = line_of(row);
         if row.iter().skip(headings.len()).any(|cell| !cell.is_empty()) {
             return Err(format!(
                 "line {line} has more cells than there are headings; put quotes round any with a comma"
@@ -108,7 +118,7 @@ pub(super) fn parse(text: &str) -> Result<TargetList, String> {
         .zip(&headings)
         .filter(|(text, heading)| **heading == Heading::Other && !text.is_empty());
     let ignored = others.map(|(text, _)| text.into()).collect();
-    Ok(TargetList { targets, ignored, ..TargetList::default() })
+    Ok(TargetList { targets, ignored, warnings: doubts(&body, &header, &headings) })
 }
 
 fn target(
@@ -154,17 +164,40 @@ fn quantity(
         ));
     }
     let cell = if has_decimal_commas { cell.replace(',', ".") } else { cell.into() };
-    let turns = matches!(role, StageRole::Tilt | StageRole::Rotation);
-    let dimension = if turns { Dimension::Angle } else { Dimension::Length };
     let has_own_unit = !cell.ends_with(|c: char| c.is_ascii_digit() || c == '.');
     if !has_own_unit && unit.is_empty() {
-        let example = if turns { "deg" } else { "um" };
+        let example = usual_unit(role);
         return Err(format!(
             "`{cell}` has no unit; put one in the heading, like `{} ({example})`",
             role.name()
         ));
     }
-    dimension
+    dimension(role)
         .parse(&format!("{cell} {}", if has_own_unit { "" } else { unit }))
         .map_err(|error| error.to_string())
+}
+
+fn dimension(role: StageRole) -> Dimension {
+    if matches!(role, StageRole::Tilt | StageRole::Rotation) {
+        Dimension::Angle
+    } else {
+        Dimension::Length
+    }
+}
+
+fn usual_unit(role: StageRole) -> &'static str {
+    if dimension(role) == Dimension::Angle { "deg" } else { "um" }
+}
+
+pub(super) fn is_unit(word: &str, role: StageRole) -> bool {
+    word.starts_with(|c: char| !c.is_ascii_digit())
+        && dimension(role).parse(&format!("1 {word}")).is_ok()
+}
+
+/// Whether `cell` is a number, with or without a unit of that axis.
+pub(super) fn is_quantity(cell: &str, role: StageRole) -> bool {
+    let cell = cell.replace(',', ".");
+    [usual_unit(role), ""]
+        .iter()
+        .any(|unit| dimension(role).parse(&format!("{cell} {unit}")).is_ok())
 }

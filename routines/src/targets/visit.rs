@@ -70,6 +70,18 @@ impl Acquire {
         for (image, preset) in presets.iter().enumerate() {
             let slot = Slot { image, ..first };
             if shelf.has(slot, target) {
+                // A later preset that holds less builds on this one, in a resumed visit too.
+                let is_left = |image| !shelf.has(Slot { image, ..first }, target);
+                if let Some(preset) =
+                    preset.filter(|_| image > 0 && (image..presets.len()).any(is_left))
+                {
+                    if let Some(left_as) = &left_as {
+                        adjustments.note(left_as, &Preset::read(session, &Part::usual()).await?);
+                    }
+                    left_as = Some(
+                        adjustments.applied_to(preset).restore(session, &Part::usual()).await?,
+                    );
+                }
                 continue;
             }
             may_have_changed |= self.hold(session, &phase, left - image).await?;

@@ -41,6 +41,10 @@ impl ImageStore for Memory {
         Ok(self.images.lock().unwrap()[&slot].0.clone())
     }
 
+    fn state(&self, slot: Slot, _: &Target) -> Result<Preset> {
+        Ok(self.images.lock().unwrap()[&slot].1.clone())
+    }
+
     fn close(&self, slot: Slot) -> Result<()> {
         self.closed.lock().unwrap().insert(slot);
         Ok(())
@@ -301,4 +305,40 @@ async fn correcting_drift_sets_a_preset_once_unless_a_hook_disturbs_it() {
         let images = memory.images.lock().unwrap();
         assert!(images.values().all(|(_, state)| state.field_of_view == Some(40e-6)));
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_beam_that_goes_in_mid_exposure_leaves_the_image_to_be_taken_again() {
+    let (mut rig, memory) = (Rig::new(&ColumnConfig::default(), 1), Arc::default());
+    let mut plan = plan(&memory);
+    plan.hooks = None;
+    let (report, ()) = tokio::join!(rig.session.run(&plan), async {
+        while rig.truth.exposures() < 3 {
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
+        rig.column.set_blanked(true).await.unwrap();
+    });
+    assert_eq!(report.error.unwrap().kind(), ErrorKind::Refused);
+    assert_eq!((memory.images.lock().unwrap().len(), memory.closed.lock().unwrap().len()), (2, 1));
+    rig.column.set_blanked(false).await.unwrap();
+    assert_eq!(rig.session.run(&plan).await.output.unwrap().images, 2);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_resumed_list_gets_its_settings_back_and_keeps_the_operators_focus() {
+    let (mut rig, memory) = (Rig::new(&ColumnConfig::default(), 1), Arc::default());
+    let mut plan = plan(&memory);
+    plan.presets.clear();
+    rig.column.set_field_of_view(33e-6).await.unwrap();
+    assert_eq!(rig.session.run(&plan).await.status, Status::Done);
+    rig.column.set_field_of_view(90e-6).await.unwrap();
+    rig.column.set_working_distance(9e-3).await.unwrap();
+    plan.rounds = 2;
+    let reason = rig.session.run(&plan).await.reason;
+    assert!(reason.ends_with("earlier images: field_of_view 33 µm"), "{reason}");
+    let images = memory.images.lock().unwrap();
+    assert!(
+        images.len() == 4 && images.values().all(|(_, state)| state.field_of_view == Some(33e-6))
+    );
+    assert_eq!(images.values().last().unwrap().1.working_distance, Some(9e-3));
 }

@@ -38,6 +38,17 @@ fn what_could_be_misread_is_refused_with_its_line() {
         ("x (um),x (mm),y (um)\n1,2,3\n", "two columns"),
         ("x (um),y (um)\n", "0 targets"),
         ("name,x um,y um\na,1,2\nTotal,1,2\n", "line 3: `Total` looks like a summary"),
+        ("name,x um,y um\na,1,2\n# 3,4,5\n", "line 3 starts like a comment"),
+        ("x um,y um\n1,2\n# 4,5\n", "line 3 starts like a comment"),
+        ("a,1,2\nname,x um,y um\nb,3,4\n", "line 1 looks like a target"),
+        ("name,x,y\n,µm,[um]\na,1,2\n", "line 2 holds units"),
+        ("x um,y um,note\n1,2,\"big\n3,4,small\n", "line 2 opens a quote"),
+        ("x um,y um,z range\n1,2,5 um\n", "`z range`"),
+        (
+            "[Item = a]\nStageXYZ = 1 2 3\n[Item b]\nStageXYZ = 4 5 6",
+            "line 4: the item has StageXYZ twice",
+        ),
+        ("[Item = a]\nStageXYZ = 1 2 3\nAcquire =", "line 3: Acquire"),
         ("[Item = 1]\nStageXYZ = 1 2\n", "line 2: StageXYZ"),
         (
             "[Item = 1]\nRegis = 1\nStageXYZ = 1 2 3\n[Item = 2]\nRegis = 2\nStageXYZ = 1 2 3",
@@ -48,6 +59,24 @@ fn what_could_be_misread_is_refused_with_its_line() {
         assert!(error.contains(words), "{error}");
     }
     assert_eq!(TargetList::parse("x um,y um,tlit\n1,2,3").unwrap().ignored, ["tlit"]);
+}
+
+#[test]
+fn what_is_left_out_or_filled_in_is_named() {
+    for (text, targets, words) in [
+        (
+            "x um,y um,z um\n1,2,3\n# second batch\n4,5,\n6,7\n",
+            3,
+            "z is empty in line 4 and 1 more",
+        ),
+        ("name,x um,y um\n#1,1,2\n#old,3,4\n", 2, "starts with `#` in line 3,"),
+        ("x um,y um,\n1,2,30\n", 1, "column 3 has no heading"),
+        ("[Item = a]\nStageXYZ = 1 2 3\n[Item = b]\nStageXYZ = 1 2 3\nAcquire = 1", 1, "1 of 2"),
+    ] {
+        let list = TargetList::parse(text).unwrap();
+        assert_eq!((list.targets.len(), list.warnings.len()), (targets, 1), "{list:?}");
+        assert!(list.warnings[0].contains(words), "{list:?}");
+    }
 }
 
 #[test]

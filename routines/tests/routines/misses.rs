@@ -2,10 +2,14 @@
 
 use std::time::Duration;
 
+use std::sync::Arc;
+
+use parfocal_hal::async_trait;
 use parfocal_hal::units::Length;
 use parfocal_hal::{Beam, ErrorKind, Position};
 use parfocal_routines::{
-    Calibrate, Drift, Eucentric, Focus, Montage, Register, Routine, SaveRegion, Status, Stigmate,
+    Calibrate, Drift, Eucentric, Focus, Montage, Register, Routine, SaveRegion, Session, Status,
+    Stigmate,
 };
 use parfocal_simulator::{ColumnConfig, Micrograph};
 
@@ -27,9 +31,32 @@ async fn assert_missed(rig: &mut Rig, routine: impl Routine, words: &str) {
 }
 
 #[tokio::test(start_paused = true)]
-async fn with_the_beam_blanked_nothing_claims_success_or_stays_moved() {
+async fn no_image_is_taken_with_a_beam_that_is_off_or_blanked() {
     let mut rig = Rig::new(&ColumnConfig::default(), 1);
     rig.column.set_blanked(true).await.unwrap();
+    let report = rig.session.run(&Montage::default()).await;
+    assert!(report.status == Status::Failed && report.reason.contains("the beam is blanked"));
+    rig.column.set_on(false).await.unwrap();
+    assert!(rig.session.run(&Focus::default()).await.reason.contains("the beam is off"));
+    assert_eq!(rig.truth.exposures(), 0);
+}
+
+/// A beam that cannot tell whether it is on or blanked.
+struct Silent;
+
+#[async_trait]
+impl Beam for Silent {
+    fn name(&self) -> &str {
+        "silent"
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn with_the_beam_blanked_unnoticed_nothing_claims_success_or_stays_moved() {
+    let mut rig = Rig::new(&ColumnConfig::default(), 1);
+    rig.column.set_blanked(true).await.unwrap();
+    let microscope = rig.session.microscope().clone().with_exposing_beam(Arc::new(Silent));
+    rig.session = Session::new(microscope, rig.cancel.clone());
     for _ in 0..4 {
         assert_missed(&mut rig, Focus::default(), "no setting is clearly").await;
     }

@@ -1,11 +1,13 @@
 //! Montages whose seams are poor, or whose grid is out of bounds.
 
+use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parfocal_hal::guards::{Guarded, Rule};
 use parfocal_hal::{
-    Camera, CameraSettings, ErrorKind, Frame, Imager, Microscope, Result, Sensor, Stage,
-    async_trait,
+    Actuator, Axis, Camera, CameraSettings, ErrorKind, Frame, Imager, Microscope, Position, Result,
+    Sensor, Stage, async_trait,
 };
 use parfocal_routines::{Calibrate, Montage, Session, Status, Stitched};
 use parfocal_simulator::{Column, ColumnConfig};
@@ -112,4 +114,64 @@ async fn too_many_pixels_are_refused_with_the_most_tiles_that_fit() {
     let mut rig = Rig::new(&with(|c: &mut ColumnConfig| (c.width, c.height) = (512, 512)), 1);
     let report = rig.session.run(&with(|r: &mut Montage| (r.columns, r.rows) = (17, 16))).await;
     assert!(report.frames == 1 && report.reason.contains("at most 256"), "{}", report.reason);
+}
+
+/// The column's stage, which takes the commands with the `ignored` numbers and does nothing.
+struct Deaf {
+    column: Column,
+    commands: Arc<AtomicUsize>,
+    ignored: Range<usize>,
+}
+
+#[async_trait]
+impl Actuator for Deaf {
+    fn name(&self) -> &str {
+        "deaf"
+    }
+
+    fn axes(&self) -> &[Axis] {
+        self.column.axes()
+    }
+
+    async fn start_move(&self, target: &Position) -> Result<()> {
+        if self.ignored.contains(&self.commands.fetch_add(1, Ordering::Relaxed)) {
+            return Ok(());
+        }
+        self.column.start_move(target).await
+    }
+
+    async fn status(&self, axes: &[String]) -> Result<parfocal_hal::Status> {
+        self.column.status(axes).await
+    }
+
+    async fn stop(&self) -> Result<()> {
+        Actuator::stop(&self.column).await
+    }
+}
+
+/// A montage of 3 by 2 tiles on such a stage, and the number of commands that it took.
+async fn deaf(ignored: Range<usize>) -> (Status, Stitched, usize) {
+    let (rig, commands) = (Rig::new(&ColumnConfig::default(), 1), Arc::new(AtomicUsize::new(0)));
+    let stage = Deaf { column: rig.column.clone(), commands: commands.clone(), ignored };
+    let microscope = Microscope::new(Stage::new(stage).unwrap())
+        .with_imager(Imager::new(rig.column.clone()))
+        .with_beam(Arc::new(rig.column));
+    let montage = with(|montage: &mut Montage| montage.rows = 2);
+    let report = Session::new(microscope, rig.cancel).run(&montage).await;
+    (report.status, report.output.expect(&report.reason), commands.load(Ordering::Relaxed))
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_ignored_move_is_sent_again_and_a_dead_stage_leaves_the_tiles_so_far() {
+    let (_, whole, commands) = deaf(0..0).await;
+    for ignored in commands - 7..commands {
+        let (status, found, _) = deaf(ignored..ignored + 1).await;
+        assert!(status == Status::Done && found.missing.is_empty(), "command {ignored}");
+    }
+    let (status, found, _) = deaf(commands - 3..usize::MAX).await;
+    assert!(status == Status::NotAchieved && !found.is_back && found.missing.contains(&5));
+    assert_eq!(found.tiles.len() + found.missing.len(), 6);
+    assert!(
+        found.placed_by_stage.is_empty() && found.image.width().abs_diff(whole.image.width()) < 8
+    );
 }

@@ -36,11 +36,44 @@ fn what_cannot_be_milled_as_written_is_refused_by_name() {
         ("{pattern: {name: Bitmap, path: missing.bmp}}", "missing.bmp"),
         ("{pattern: {name: Circle, is_exclusion: true}}", "protect against nothing"),
         ("{pattern: !include other.yaml}", "!include"),
+        ("{pattern: {name: Trench, spacing: }}", "`spacing` has no value"),
+        ("{pattern: {name: Trench, depth: null}}", "`depth` has no value"),
+        ("{pattern: {name: Trench, passes: }}", "`passes` has no value"),
+        ("{pattern: {name: Trench, point: }}", "`point` has no value"),
+        ("{pattern: {name: Trench, cross_section: }}", "`cross_section` has no value"),
+        ("{pattern: {name: Circle, is_exclusion: }}", "`is_exclusion` has no value"),
+        ("{pattern: {name: Trench}, milling: {milling_current: }}", "`milling_current` has no"),
+        ("{pattern: {name: Trench}, milling: {gas: }}", "`gas` has no value"),
+        ("{pattern: {name: Trench}, milling: }", "`milling` has no value"),
+        ("{pattern: {name: Rectangle, rotation: 045}}", "octal"),
         ("", "no stage"),
     ] {
         let error = with_stages(stage).unwrap_err().to_string();
         assert!(error.contains(named), "{stage}: {error}");
     }
+}
+
+#[test]
+fn a_file_that_is_no_protocol_is_refused_with_the_cause() {
+    for (text, cause) in [
+        ("", "is empty"),
+        ("# to do\n---\n", "is empty"),
+        ("stages:\n\t- name: a\n", "line 2: it is indented with a tab"),
+        ("name: Lamella\n", "neither `tasks` nor `stages`"),
+        ("milling: {rough: {}}\n", "older layout"),
+    ] {
+        let error = read(text).unwrap_err().to_string();
+        assert!(error.contains(cause), "{text}: {error}");
+    }
+}
+
+#[test]
+fn a_size_or_current_that_takes_its_default_is_named() {
+    let protocol =
+        with_stages("{pattern: {name: Circle, depth: 1.0e-6, point: {name: null}}}").unwrap();
+    let [size, current] = &protocol.warnings[..] else { panic!("{protocol:?}") };
+    assert!(size.ends_with("`radius` 5 µm") && current.ends_with("`milling_current` 20 pA"));
+    assert_eq!(read(include_str!("../../../docs/lamella.yaml")).unwrap().warnings, [""; 0]);
 }
 
 #[test]

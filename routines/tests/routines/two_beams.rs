@@ -88,12 +88,7 @@ async fn nothing_is_milled_blind_and_the_field_is_put_back() {
     let beam = rig.session.microscope().ion_column().unwrap().beam.clone();
     beam.set_blanked(true).await.unwrap();
     let report = rig.session.run(&routine).await;
-    assert_eq!(
-        (report.status, rig.truth.jobs_started()),
-        (Status::NotAchieved, 1),
-        "{}",
-        report.reason
-    );
+    assert_eq!((report.status, rig.truth.jobs_started()), (Status::Failed, 0), "{}", report.reason);
     assert_eq!(
         (beam.shift().await.unwrap(), beam.field_of_view().await.unwrap()),
         ([0.0; 2], 150e-6)

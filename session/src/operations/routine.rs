@@ -18,18 +18,30 @@ pub struct Run {
     folder: Option<PathBuf>,
     hooks: Option<Arc<dyn Hooks>>,
     remote: Remote,
+    force: bool,
 }
 
 impl Run {
     /// Takes any [`Routine`], such as `Focus::default()`, or the request that a
     /// [`RoutineEntry`](parfocal_records::RoutineEntry) has made.
     pub fn new(routine: impl Into<RoutineRequest>) -> Self {
-        Self { request: routine.into(), folder: None, hooks: None, remote: Remote::default() }
+        Self {
+            request: routine.into(),
+            folder: None,
+            hooks: None,
+            remote: Remote::default(),
+            force: false,
+        }
     }
 
     /// Records into `folder`, rather than into a dated one in the data folder.
     pub fn with_folder(self, folder: Option<&Path>) -> Self {
         Self { folder: folder.map(Into::into), ..self }
+    }
+
+    /// Lets the run replace files that are in its way, an earlier record in its folder included.
+    pub fn with_force(self, force: bool) -> Self {
+        Self { force, ..self }
     }
 
     /// Gives a target list its hooks, and the remote through which the operator steers it.
@@ -54,6 +66,7 @@ impl Session {
         let routine = RecordedRoutine::new(self.microscope_for(name)?)
             .with_instrument(self.file())
             .with_state(self.state()?)
+            .with_force(run.force)
             .with_operator(run.hooks, run.remote)
             .on_event(move |event| listener.tell(|| Event::Routine(event)));
         let work = |cancel| async move {

@@ -104,6 +104,23 @@ fn hold(preset: &mut Preset, knob: &Knob, value: Option<&SettingValue>) -> Resul
     Ok(())
 }
 
+/// [`hold`] for a `value` as the user gave it.
+fn edit(
+    preset: &mut Preset,
+    knob: &Knob,
+    value: Option<SettingValue>,
+    column: &Microscope,
+) -> Result<()> {
+    if !is_held(knob, column) {
+        return Err(invalid(
+            "no preset holds it; they hold the column's lenses, controls, camera and stage, but \
+             never the beam's switches, the vacuum or a region",
+        ));
+    }
+    let value = value.map(|value| knob.understand(&value)).transpose()?;
+    hold(preset, knob, value.as_ref())
+}
+
 impl Session {
     /// The names of the saved presets.
     pub fn preset_names(&self) -> Result<Vec<String>> {
@@ -128,29 +145,21 @@ impl Session {
         changes: impl IntoIterator<Item = (N, Option<SettingValue>)>,
     ) -> Result<Readings> {
         let (state, column) = (self.presets()?, self.column_of_presets()?);
-        let mut preset = RecordedRoutine::presets(&state)?.remove(name).unwrap_or_default();
         let knobs = Knobs::of(&self.shared.devices);
-        for (setting, value) in changes {
-            let knob = knobs.find(setting.as_ref())?;
-            let edit = |preset: &mut Preset| {
-                if !is_held(knob, &column) {
-                    return Err(invalid(
-                        "no preset holds it; they hold the column's lenses, controls, camera and \
-                         stage, but never the beam's switches, the vacuum or a region",
-                    ));
-                }
-                let value = value.as_ref().map(|value| knob.understand(value)).transpose()?;
-                hold(preset, knob, value.as_ref())
-            };
-            edit(&mut preset).map_err(|error| blame(knob, error))?;
-        }
-        for (stem, pair) in [("stigmator", preset.stigmators), ("shift", preset.shift)] {
-            if pair.is_some_and(|pair| pair.iter().any(|half| half.is_nan())) {
-                return Err(invalid(format!("a preset holds both; give {stem}_x and {stem}_y")));
+        RecordedRoutine::edit_preset(&state, name, |preset| {
+            for (setting, value) in changes {
+                let knob = knobs.find(setting.as_ref())?;
+                edit(preset, knob, value, &column).map_err(|error| blame(knob, error))?;
             }
-        }
-        preset.check(&column)?;
-        RecordedRoutine::keep_preset(&state, name, &preset)?;
+            for (stem, pair) in [("stigmator", preset.stigmators), ("shift", preset.shift)] {
+                if pair.is_some_and(|pair| pair.iter().any(|half| half.is_nan())) {
+                    return Err(invalid(format!(
+                        "a preset holds both; give {stem}_x and {stem}_y"
+                    )));
+                }
+            }
+            preset.check(&column)
+        })?;
         self.preset(name)
     }
 

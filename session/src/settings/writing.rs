@@ -1,5 +1,6 @@
 //! Changing settings, and waiting until they read back.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use parfocal_hal::{
@@ -240,15 +241,15 @@ impl Session {
         let work = |cancel| async move {
             let (mut read, mut made) = (Vec::new(), Vec::<String>::new());
             for Change { knob, wanted } in &changes {
-                let (before, now) = match unless_cancelled(&cancel, self.change(knob, wanted)).await
-                {
-                    Ok(values) => values,
-                    Err(error) if made.is_empty() => return Err(blame(knob, error)),
-                    Err(error) => {
-                        let note = format!("set before that: {}", made.join(", "));
-                        return Err(blame(knob, error).with_note(note));
-                    }
-                };
+                let (before, now) =
+                    match unless_cancelled(&cancel, self.change(knob, wanted, &changes)).await {
+                        Ok(values) => values,
+                        Err(error) if made.is_empty() => return Err(blame(knob, error)),
+                        Err(error) => {
+                            let note = format!("set before that: {}", made.join(", "));
+                            return Err(blame(knob, error).with_note(note));
+                        }
+                    };
                 let before = before.map_or("an unknown value".into(), |value| knob.show(&value));
                 made.push(format!("{} from {before} to {}", knob.name, knob.show(&now)));
                 read.push(Reading::of(knob, now));
@@ -263,9 +264,15 @@ impl Session {
         &self,
         knob: &Knob,
         wanted: &SettingValue,
+        all: &[Change],
     ) -> Result<(Option<SettingValue>, SettingValue)> {
-        let before = knob.read().await.ok();
-        knob.write(wanted).await?;
+        let before = knob.read().await;
+        let is_unknown = before.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unknown);
+        match whole_shift(knob, all).filter(|_| is_unknown) {
+            Some((beam, shift)) => reply(beam.set_shift(shift)).await?,
+            None => knob.write(wanted).await?,
+        }
+        let before = before.ok();
         if knob.is_idle_voltage().await {
             let warning = format!("{} reads 0 V until the beam is switched on", knob.name);
             self.tell(|| Event::Warning(&warning));
@@ -279,4 +286,18 @@ impl Session {
 struct Change {
     knob: Knob,
     wanted: SettingValue,
+}
+
+/// If `knob` is half of a beam shift, and `all` give both halves: its beam, and that shift. One that
+/// cannot be read can only be set whole.
+fn whole_shift<'a>(knob: &'a Knob, all: &[Change]) -> Option<(&'a dyn Beam, [f64; 2])> {
+    let Source::Beam(beam, BeamPart::Shift(_)) = &knob.source else { return None };
+    let half = |side| {
+        let is_half = |change: &&Change| {
+            matches!(&change.knob.source, Source::Beam(other, part)
+                if Arc::ptr_eq(other, beam) && *part == BeamPart::Shift(side))
+        };
+        all.iter().find(is_half)?.wanted.as_number()
+    };
+    Some((&**beam, [half(0)?, half(1)?]))
 }

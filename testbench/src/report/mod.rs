@@ -6,9 +6,9 @@ mod rows;
 mod table;
 
 use std::fs::File;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use parfocal_hal::output::{self, Replace};
 use parfocal_hal::{Error, ErrorKind, Result};
 
 use crate::{Results, Trial};
@@ -61,9 +61,7 @@ impl Report {
     }
 
     fn save(&self, name: &str, text: &str) -> Result<()> {
-        File::create_new(self.folder.join(name))
-            .and_then(|mut file| file.write_all(text.as_bytes()))
-            .map_err(|error| self.unwritable(name, error))
+        output::write(&self.folder.join(name), text.as_bytes(), Replace::Nothing)
     }
 
     fn unwritable(&self, name: &str, cause: impl std::fmt::Display) -> Error {

@@ -6,7 +6,7 @@
 
 mod value;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 use std::io::Cursor;
 use std::path::Path;
@@ -34,9 +34,11 @@ const BYTES_PER_VALUE: usize = 64;
 /// What the tags of YAML itself, such as `!!str`, start with.
 const STANDARD_TAG: &str = "tag:yaml.org,2002:";
 
-/// The content of the Odemis file at `path`, which is null if it is empty.
-pub fn load_odemis(path: &Path) -> Result<Value> {
-    read(path, true, &mut Spent::default())
+/// The content of the Odemis file at `path`, which is null if it is empty, and a sentence on each
+/// key that a map of it has twice.
+pub fn load_odemis(path: &Path) -> Result<(Value, Vec<String>)> {
+    let mut spent = Spent::default();
+    Ok((read(path, true, &mut spent)?, spent.repeated_keys))
 }
 
 /// The content of the file at `path`. It may include no other, and give no key twice.
@@ -44,13 +46,14 @@ pub fn load(path: &Path) -> Result<Value> {
     read(path, false, &mut Spent::default())
 }
 
-/// What has been used of the limits.
+/// What has been used of the limits, and what has been passed over.
 #[derive(Default)]
 struct Spent {
     files: usize,
     includes: usize,
     nesting: usize,
     values: usize,
+    repeated_keys: Vec<String>,
 }
 
 fn read(path: &Path, is_odemis: bool, spent: &mut Spent) -> Result<Value> {
@@ -110,6 +113,11 @@ impl File<'_> {
     fn next(&mut self) -> Result<EventData> {
         let event = self.parser.parse().map_err(|error| {
             self.line = error.problem_mark().map_or(self.line, |mark| mark.line);
+            let line = self.document.text().lines().nth(self.line as usize).unwrap_or_default();
+            let mut indentation = line.chars().take_while(|c| c.is_whitespace() || *c == '-');
+            if indentation.any(|c| c == '\t') {
+                return self.error("it is indented with a tab, which YAML forbids; use spaces");
+            }
             self.error(format_args!("it is not valid YAML: {}", error.problem()))
         })?;
         self.line = event.start_mark.line;
@@ -149,6 +157,7 @@ impl File<'_> {
             Some(Err(tag)) => Err(self.misplaced(tag)),
             Some(Ok("str")) => Ok(Value::Quoted(text.into())),
             None if style != ScalarStyle::Plain => Ok(Value::Quoted(text.into())),
+            _ if text.is_empty() && !self.is_odemis => Ok(Value::Blank),
             _ => Ok(Value::plain(text)),
         }
     }
@@ -185,6 +194,7 @@ impl File<'_> {
     fn map(&mut self) -> Result<Value> {
         // What `<<` merges in gives way to the map's own keys, wherever they stand.
         let (mut merged, mut own) = (Entries::new(), Entries::new());
+        let mut written = HashSet::new();
         loop {
             match self.next()? {
                 EventData::MappingEnd => break,
@@ -205,11 +215,10 @@ impl File<'_> {
                         merged.extend(self.entries_of(&map, "<<")?);
                     }
                     (Value::Plain(key) | Value::Quoted(key), value) => {
-                        if own.insert(key.clone(), (self.spent.values, value)).is_some()
-                            && !self.is_odemis
-                        {
-                            return Err(self.error(format_args!("the key `{key}` is given twice above this line; remove or rename one")));
+                        if !written.insert(key.clone()) {
+                            self.repeated(&key)?;
                         }
+                        own.insert(key, (self.spent.values, value));
                     }
                     (Value::Null, value) => {
                         _ = own.insert("null".into(), (self.spent.values, value))
@@ -220,6 +229,21 @@ impl File<'_> {
         }
         merged.extend(own);
         Ok(Value::Map(Rc::new(merged)))
+    }
+
+    /// Refuses a `key` that a map has twice, or notes it if Odemis would take the later.
+    fn repeated(&mut self, key: &str) -> Result<()> {
+        if !self.is_odemis {
+            let fix = "remove or rename one";
+            return Err(
+                self.error(format_args!("the key `{key}` is given twice above this line; {fix}"))
+            );
+        }
+        let (file, line) = (self.path.file_name().unwrap_or_default(), self.line + 1);
+        self.spent.repeated_keys.push(format!(
+            "{file:?} has the key {key:?} twice, up to line {line}. The later counts, as in Odemis."
+        ));
+        Ok(())
     }
 
     fn entries_of(&self, value: &Value, taker: &str) -> Result<Entries> {

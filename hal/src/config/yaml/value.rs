@@ -11,6 +11,8 @@ pub(super) type Entries = BTreeMap<Rc<str>, (usize, Value)>;
 pub enum Value {
     /// `null`, or a key that is not there.
     Null,
+    /// Nothing after a key, as when its value was deleted. In Odemis' files that is null instead.
+    Blank,
     /// A word without quotes, which may be a number or a truth value.
     Plain(Rc<str>),
     /// Text in quotes.
@@ -30,9 +32,14 @@ impl Value {
         }
     }
 
-    /// Whether it is null.
+    /// Whether it is null or blank.
     pub fn is_null(&self) -> bool {
-        *self == Self::Null
+        matches!(self, Self::Null | Self::Blank)
+    }
+
+    /// Whether it is a map with `key`, whatever stands there.
+    pub fn has(&self, key: &str) -> bool {
+        matches!(self, Self::Map(entries) if entries.contains_key(key))
     }
 
     /// Whether it is a map.

@@ -2,6 +2,7 @@
 
 mod write;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use parfocal_hal::Frame;
@@ -52,18 +53,23 @@ impl Annotations {
 }
 
 /// Copies onto the frame whatever the description says of it. Other text changes nothing.
-pub(super) fn apply(description: &str, frame: &mut Frame) {
+/// `earlier_alike` is the number of images of its size that come before it in the file.
+pub(super) fn apply(description: &str, earlier_alike: usize, frame: &mut Frame) {
     let Ok(document) = Document::parse(description) else { return };
     let root = document.root_element();
     let fits = |pixels: &Node| {
         let size = ["SizeX", "SizeY"].map(|name| number(*pixels, name));
         size == [Some(frame.width()), Some(frame.height())]
     };
-    let Some(pixels) = all(root, "Pixels").find(fits) else { return };
+    let mut planes = all(root, "Pixels").filter(fits).flat_map(|pixels| {
+        let lengths = ["SizeZ", "SizeC", "SizeT"].map(|name| number(pixels, name).unwrap_or(1));
+        (0..lengths.into_iter().fold(1, usize::saturating_mul)).map(move |plane| (pixels, plane))
+    });
+    let Some((pixels, plane)) = planes.nth(earlier_alike) else { return };
     let image = pixels.parent().unwrap_or(root);
 
     frame.pixel_size = pixel_size(root, image, pixels);
-    frame.exposure = all(pixels, "Plane").next().and_then(exposure).unwrap_or_default();
+    frame.exposure = all(pixels, "Plane").nth(plane).and_then(exposure).unwrap_or_default();
     if let Some(bits) = number::<u8>(pixels, "SignificantBits").filter(|&bits| bits > 0) {
         frame.bit_depth = frame.bit_depth.map(|stored| stored.min(bits));
     }
@@ -105,6 +111,16 @@ fn exposure(plane: Node) -> Option<Duration> {
         _ => return None,
     };
     duration(number::<f64>(plane, "ExposureTime")? * unit)
+}
+
+/// Our notes in `description`.
+pub(super) fn notes(description: &str) -> BTreeMap<String, String> {
+    let Ok(document) = Document::parse(description) else { return BTreeMap::new() };
+    all(document.root_element(), "MapAnnotation")
+        .filter(|list| list.attribute("Namespace") == Some(NOTES_NAMESPACE))
+        .flat_map(|list| all(list, "M"))
+        .filter_map(|entry| Some((entry.attribute("K")?.into(), entry.text()?.into())))
+        .collect()
 }
 
 /// The length of a unit as OME or ImageJ spell it.

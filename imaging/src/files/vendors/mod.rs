@@ -1,6 +1,7 @@
 //! What the makers of microscopes add to an image: its scale, and a data bar along its lower edge.
 
 mod jeol;
+mod openfibsem;
 mod tescan;
 mod thermo_fisher;
 mod zeiss;
@@ -52,6 +53,7 @@ pub(super) fn in_tiff(decoder: &mut Reader<'_>, description: &str, frame: &Frame
     let mut tagged = private.into_iter();
     tagged
         .find_map(|(tag, describe)| describe(&text(&raw_tag(decoder, tag)?), frame))
+        .or_else(|| openfibsem::scan(description))
         .or_else(|| jeol::scan(description, frame))
         .or_else(|| jeol::transmission(description, decoder))
 }

@@ -64,7 +64,7 @@ impl MillingStage {
 pub struct Protocol {
     /// At most 200.
     pub stages: Vec<MillingStage>,
-    /// What its file holds and a run does not act on.
+    /// What its file holds and a run does not act on, and what it leaves to a default.
     pub warnings: Vec<String>,
 }
 
@@ -73,7 +73,8 @@ impl Protocol {
     /// without any, those of the tasks in its `workflow`, or else of all.
     ///
     /// A pattern or a strategy that is not supported is refused, and so is an unknown key in
-    /// `pattern` or `milling`. Any other key that has no effect is named in the warnings.
+    /// `pattern` or `milling`, or a key whose value is blank. Any other key that has no effect is named
+    /// in the warnings, and so is a size, depth or current that takes its default.
     pub fn read(path: &Path, tasks: &[String]) -> Result<Self> {
         let file = yaml::load(path)?;
         let protocol = Self::of(&file, path.parent().unwrap_or(Path::new("")), tasks);
@@ -81,9 +82,12 @@ impl Protocol {
     }
 
     fn of(file: &Value, folder: &Path, wanted: &[String]) -> Result<Self> {
+        if file.is_null() {
+            return Err(invalid("the file is empty; a protocol needs `tasks` or `stages`"));
+        }
         let (mut top, mut remarks) = (Keys::of(file, String::new())?, Remarks::default());
         let mut stages = Vec::new();
-        if wanted.is_empty() && !file.get("stages").is_null() {
+        if wanted.is_empty() && file.has("stages") {
             // One group of stages alone, as OpenFIBSEM saves a milling task.
             stages = stage::read_group(top, "", folder, &mut remarks)?;
         } else {
@@ -91,6 +95,11 @@ impl Protocol {
             top.unused(&["options"], &mut remarks);
             for name in order(&mut top, file.get("tasks"), wanted, &mut remarks)? {
                 let mut task = Keys::of(file.get("tasks").get(name), shown(name))?;
+                if file.get("tasks").get(name).is_null() || *task.get("milling") == Value::Blank {
+                    remarks
+                        .sentences
+                        .push(task.error("it is empty, and mills nothing").to_string());
+                }
                 task.labels(&["task_type", "task_name", "description"]);
                 task.unused(&["reference_imaging"], &mut remarks);
                 let parameters =
@@ -122,7 +131,8 @@ impl Protocol {
             // The field's height is the instrument's to tell.
             stage.job.check(1.0).map_err(|error| stage.blame(&error))?;
         }
-        let Remarks { unused, sentences: mut warnings } = remarks;
+        let Remarks { unused, sentences: mut warnings, defaults } = remarks;
+        warnings.extend(defaults);
         if let Some(more) = warnings.len().checked_sub(MOST_WARNINGS + 1) {
             warnings.truncate(MOST_WARNINGS);
             warnings.push(format!("and {} more like these", more + 1));
@@ -153,9 +163,13 @@ fn order<'a>(
 ) -> Result<Vec<&'a str>> {
     let all = Vec::from_iter(tasks.entries_as_written().into_iter().map(|(name, _)| name));
     if all.is_empty() {
-        return Err(invalid(
-            "it has no `tasks`; a protocol of the older layout must be converted in OpenFIBSEM first",
-        ));
+        return Err(invalid(if top.get("milling").is_map() {
+            "it has no `tasks`; a protocol of the older layout must be converted in OpenFIBSEM first"
+        } else if top.get("stages").is_null() {
+            "it has neither `tasks` nor `stages` with anything under them; is it a milling protocol?"
+        } else {
+            "it has no `tasks` to choose from; name none"
+        }));
     }
     let (mut workflow, mut chosen) = (top.inner("workflow")?, Vec::new());
     workflow.labels(&["name", "description"]);

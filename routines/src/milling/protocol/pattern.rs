@@ -57,11 +57,11 @@ pub(super) fn read(
     let kind = keys
         .choice("name", &KINDS)?
         .ok_or_else(|| keys.error("it needs a `name`, such as Trench"))?;
-    let mut point = keys.inner("point")?;
+    let mut point = keys.deciding("point")?;
     let centre = [point.number_or("x", 0.0)?, point.number_or("y", 0.0)?];
     point.labels(&["name"]);
-    point.refuse_the_rest()?;
-    let depth = keys.number_or("depth", DEPTH)?;
+    point.refuse_the_rest(remarks)?;
+    let depth = keys.length_or("depth", DEPTH)?;
     let one = |outline: Outline| vec![Shape::new(outline, depth)];
     let mut shapes = match kind {
         Kind::Rectangle => {
@@ -73,13 +73,13 @@ pub(super) fn read(
             if centre != [0.0; 2] {
                 remarks.sentences.push(keys.error("`point` does not move a line").to_string());
             }
-            let start = [keys.number_or("start_x", -10e-6)?, keys.number_or("start_y", 0.0)?];
-            let end = [keys.number_or("end_x", 10e-6)?, keys.number_or("end_y", 0.0)?];
+            let start = [keys.length_or("start_x", -10e-6)?, keys.length_or("start_y", 0.0)?];
+            let end = [keys.length_or("end_x", 10e-6)?, keys.length_or("end_y", 0.0)?];
             one(Outline::Line { start, end })
         }
         Kind::Circle => {
             let (radius, thickness) =
-                (keys.number_or("radius", 5e-6)?, keys.number_or("thickness", 0.0)?);
+                (keys.length_or("radius", 5e-6)?, keys.number_or("thickness", 0.0)?);
             let inner_radius = if thickness == 0.0 { 0.0 } else { radius - thickness };
             one(Outline::Circle { centre, radius, inner_radius })
         }
@@ -89,12 +89,12 @@ pub(super) fn read(
         Kind::StressRelief => {
             let usual = StressRelief::default();
             let (size, distance) =
-                (size(&mut keys, usual.size)?, keys.number_or("distance", usual.distance)?);
+                (size(&mut keys, usual.size)?, keys.length_or("distance", usual.distance)?);
             StressRelief { centre, size, depth, distance }.shapes()
         }
         Kind::Fiducial => {
             let usual = Fiducial::default();
-            let rotation = keys.number("rotation")?.map_or(usual.rotation, f64::to_radians);
+            let rotation = keys.number_or("rotation", usual.rotation.to_degrees())?.to_radians();
             let (size, cut) = (size(&mut keys, usual.size)?, cut(&mut keys)?);
             let is_asymmetric = keys.switch("asymmetric")?.unwrap_or(false);
             Fiducial { centre, size, depth, rotation, is_asymmetric, cut }.shapes()
@@ -106,11 +106,11 @@ pub(super) fn read(
     if matches!(kind, Kind::Rectangle | Kind::Bitmap | Kind::Trench) {
         set_dose(&mut keys, &mut shapes)?;
     }
-    keys.refuse_the_rest().map(|()| (kind, shapes))
+    keys.refuse_the_rest(remarks).map(|()| (kind, shapes))
 }
 
 fn size(keys: &mut Keys<'_>, [width, height]: [f64; 2]) -> Result<[f64; 2]> {
-    Ok([keys.number_or("width", width)?, keys.number_or("height", height)?])
+    Ok([keys.length_or("width", width)?, keys.length_or("height", height)?])
 }
 
 fn cut(keys: &mut Keys<'_>) -> Result<Cut> {
@@ -154,10 +154,10 @@ fn trench(keys: &mut Keys<'_>, centre: [f64; 2], depth: f64) -> Result<Trench> {
     let trench = Trench {
         centre,
         depth,
-        width: keys.number_or("width", usual.width)?,
-        spacing: keys.number_or("spacing", usual.spacing)?,
-        upper_height: keys.number_or("upper_trench_height", usual.upper_height)?,
-        lower_height: keys.number_or("lower_trench_height", usual.lower_height)?,
+        width: keys.length_or("width", usual.width)?,
+        spacing: keys.length_or("spacing", usual.spacing)?,
+        upper_height: keys.length_or("upper_trench_height", usual.upper_height)?,
+        lower_height: keys.length_or("lower_trench_height", usual.lower_height)?,
         fillet: keys.number_or("fillet", usual.fillet)?,
         cut: cut(keys)?,
     };
@@ -170,7 +170,8 @@ fn trench(keys: &mut Keys<'_>, centre: [f64; 2], depth: f64) -> Result<Trench> {
 /// `passes` and `time`, where 0 leaves it to the depth. A trench's time is not for its fillets, nor
 /// are its passes for their circles.
 fn set_dose(keys: &mut Keys<'_>, shapes: &mut [Shape]) -> Result<()> {
-    let (passes, time) = (keys.number_or("passes", 0.0)?, keys.number_or("time", 0.0)?);
+    let (passes, time) =
+        (keys.number("passes")?.unwrap_or(0.0), keys.number("time")?.unwrap_or(0.0));
     if !(0.0..=f64::from(u32::MAX)).contains(&passes) || passes.fract() != 0.0 {
         return Err(keys.error("`passes` must be a whole number from 0"));
     }

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use parfocal_hal::Result;
-use parfocal_hal::config::yaml::Value;
 use parfocal_hal::milling::{Job, Shape};
+use parfocal_hal::units::Dimension;
 
 use super::MillingStage;
 use super::keys::{Keys, Remarks, shown};
@@ -68,9 +68,12 @@ pub(super) fn read_group(
     keys.unused(&["acquisition"], remarks);
     keys.choice("channel", &ION_ONLY)?;
     let field = keys.number("field_of_view")?;
-    let alignment = Alignment::read(keys.inner("alignment")?, remarks)?;
-    let mut stages = Vec::new();
-    for (number, value) in (1..).zip(keys.list("stages")?) {
+    let alignment = Alignment::read(keys.deciding("alignment")?, remarks)?;
+    let (mut stages, listed) = (Vec::new(), keys.list("stages")?);
+    if listed.is_empty() {
+        remarks.sentences.push(keys.error("it has no `stages`, and mills nothing").to_string());
+    }
+    for (number, value) in (1..).zip(listed) {
         let name = value.get("name").text().map_or(format!("stage {number}"), shown);
         let mut stage = Keys::of(value, keys.path_of(&name))?;
         stage.labels(&["name", "num"]);
@@ -79,14 +82,14 @@ pub(super) fn read_group(
             continue;
         }
         let (kind, shapes) = pattern::read(stage.inner("pattern")?, folder, remarks)?;
-        let job = read_job(stage.inner("milling")?, shapes, field, remarks)?;
+        let job = read_job(stage.deciding("milling")?, shapes, field, remarks)?;
         let mut strategy = stage.inner("strategy")?;
         strategy.choice("name", &[("Standard", ())])?;
         strategy.inner("config")?.name_the_rest(remarks);
         strategy.name_the_rest(remarks);
         // As in OpenFIBSEM, the group's word counts over the stage's.
         let own = Alignment::read(stage.inner("alignment")?, remarks)?;
-        if !matches!(stage.get("patterns"), Value::Null) {
+        if !stage.get("patterns").is_null() {
             return Err(stage.error("`patterns` is not supported; give each its own stage"));
         }
         stage.unused(&["imaging"], remarks);
@@ -127,7 +130,7 @@ fn read_job(
     if field.zip(own_field).is_some_and(|(field, own)| field != own) {
         remarks.unused.insert("hfw (`field_of_view` counts)".into());
     }
-    let current = keys.number_or("milling_current", CURRENT)?;
+    let current = keys.quantity_or("milling_current", Dimension::Current, CURRENT)?;
     let mut job = Job::new(shapes, current, field.or(own_field).unwrap_or(FIELD));
     job.voltage = keys.number_or("milling_voltage", job.voltage)?;
     job.is_parallel =
@@ -142,5 +145,5 @@ fn read_job(
     keys.choice("milling_channel", &ION_ONLY)?;
     // An image is taken after every stage anyway.
     keys.labels(&["acquire_images"]);
-    keys.refuse_the_rest().map(|()| job)
+    keys.refuse_the_rest(remarks).map(|()| job)
 }

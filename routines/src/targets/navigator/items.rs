@@ -45,6 +45,22 @@ impl<'a> Item<'a> {
         self.entry(key).map(|entry| entry.value)
     }
 
+    /// Refuses an item that would be dropped, taken or placed by accident.
+    pub(super) fn check(&self) -> Result<(), String> {
+        for key in ["StageXYZ", "CoordsInMap", "Type", "Acquire"] {
+            if let Some(second) = self.entries.iter().filter(|entry| entry.key == key).nth(1) {
+                let fix = "is the heading of another item missing above it?";
+                return Err(format!("{}: the item has {key} twice; {fix}", second.start));
+            }
+        }
+        for entry in ["Type", "Acquire"].iter().filter_map(|key| self.entry(key)) {
+            if entry.value.parse::<u32>().is_err() {
+                return Err(format!("{}: {} must be a whole number", entry.start, entry.key));
+            }
+        }
+        Ok(())
+    }
+
     /// Whether it has `key`, with another value than 0.
     pub(super) fn is(&self, key: &str) -> bool {
         self.get(key).is_some_and(|value| value != "0")
@@ -83,7 +99,7 @@ pub(super) fn in_lines(text: &str) -> Vec<Item<'_>> {
         let start = Start::Line(index + 1);
         // Sections of other kinds hold settings for acquiring.
         if key.starts_with('[') {
-            is_in_item = key == "[Item";
+            is_in_item = key[1..].trim().eq_ignore_ascii_case("Item");
             let label = value.trim_end_matches(']').trim();
             items.extend(is_in_item.then_some(Item { label, start, entries: Vec::new() }));
         } else if let Some(item) = items.last_mut().filter(|_| is_in_item) {

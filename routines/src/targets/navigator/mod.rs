@@ -42,6 +42,7 @@ fn parse_xml(text: &str) -> Result<TargetList, String> {
 
 /// The items marked for acquisition, or if there are none, all points.
 fn targets(items: &[Item<'_>]) -> Result<TargetList, String> {
+    items.iter().try_for_each(Item::check)?;
     let any_marked = items.iter().any(|item| item.is("Acquire"));
     let is_wanted = |item: &&Item| if any_marked { item.is("Acquire") } else { !item.is("Type") };
     let wanted: Vec<&Item> = items.iter().filter(is_wanted).collect();
@@ -59,6 +60,12 @@ fn targets(items: &[Item<'_>]) -> Result<TargetList, String> {
     let maps: BTreeMap<&str, &Item> =
         maps.filter_map(|map| Some((map.get("MapID")?, map))).collect();
     let mut list = TargetList::default();
+    if wanted.len() < items.len() {
+        let which = if any_marked { "not marked for acquisition" } else { "maps or polygons" };
+        let (left_out, all) = (items.len() - wanted.len(), items.len());
+        list.warnings
+            .push(format!("the items that are {which} were left out: {left_out} of {all}"));
+    }
     for item in &wanted {
         let metres = place(item, &maps)?;
         if item.get("Regis") != first.get("Regis") {
