@@ -50,6 +50,9 @@ pub(crate) fn of_alignment() -> impl Fn(Event<'_>) + Send + Sync {
 pub(crate) fn of_routine() -> impl Fn(Event<'_>) + Send + Sync {
     let bar = bar(1, "[{bar:24}] frame {pos} of about {len}, {eta} left: {wide_msg}");
     move |event| {
+        if let Event::Routine(parfocal_routines::Event::Warning(warning)) = event {
+            bar.suspend(|| note(format_args!("warning: {warning}")));
+        }
         let Event::Routine(parfocal_routines::Event::Progress {
             phase,
             frames,

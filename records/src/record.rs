@@ -88,9 +88,9 @@ impl Record {
         self.result.as_ref()
     }
 
-    /// The result's `status`, or `interrupted` without a result.
+    /// The result's `status`, `unknown` if it has none, or `interrupted` without a result.
     pub fn status(&self) -> &str {
-        self.result().map_or("interrupted", |result| result["status"].as_str().unwrap_or("done"))
+        self.result().map_or("interrupted", |result| result["status"].as_str().unwrap_or("unknown"))
     }
 
     /// What the run found wrong with the instrument.

@@ -27,6 +27,8 @@ pub(crate) const NO_MATCH: &str = "the images have too little in common; check t
 pub enum Event<'a> {
     /// A frame was taken, with the stage at this position.
     Frame(&'a Frame, &'a Position),
+    /// Before the run: something in its files may have been misread, or was left out.
+    Warning(&'a str),
     /// The routine entered a phase, or took a frame.
     #[non_exhaustive]
     Progress {

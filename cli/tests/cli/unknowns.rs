@@ -62,3 +62,12 @@ fn a_beam_that_is_blanked_only_between_exposures_takes_a_list() {
     std::fs::write(shell.path("t.csv"), "x um,y um\n1,2\n3,4\n").unwrap();
     assert_eq!(shell.json("acquire t.csv list --instrument sem.toml --instant", 0)["images"], 2);
 }
+
+#[test]
+fn a_lists_doubts_are_told_before_its_first_target() {
+    let shell = Shell::new();
+    std::fs::write(shell.path("t.csv"), "x um,y um,tlit\n1,2,3\n").unwrap();
+    let output = shell.command("acquire t.csv list --instant").output().unwrap();
+    let said = String::from_utf8(output.stderr).unwrap();
+    assert!(said.find("`tlit`").unwrap() < said.find("target 1").unwrap(), "{said}");
+}

@@ -82,13 +82,13 @@ async fn a_bad_request_is_told_its_cause() {
     let rig = Rig::simulated().await;
     for (route, body, words) in [
         ("jog", "{", "bad JSON"),
-        ("jog", r#"{"axis": "x"}"#, "missing field `distance`"),
+        ("jog", r#"{"axis": "x"}"#, "missing key `distance`"),
         ("jog", r#"{"axis": "x", "distance": 1e999}"#, "out of range"),
         ("jog", r#"{"axis": "x", "distance": 0}"#, "choose from 0.1 µm to 1 mm"),
         ("jog", r#"{"axis": "x", "distance": -0.0011}"#, "choose from 0.1 µm to 1 mm"),
         ("jog", r#"{"axis": "sem.xx", "distance": 1e-6}"#, "did you mean `sem.x`"),
         ("camera", r#"{"exposure": -1}"#, "above zero"),
-        ("settings", r#"{"rnage": 1e-5}"#, "unknown field `rnage`"),
+        ("settings", r#"{"rnage": 1e-5}"#, "unknown key `rnage`"),
         ("settings", r#"{"range": 1}"#, "the search range is"),
         ("settings", r#"{"axes": []}"#, "no axis to search"),
         ("settings", r#"{"strategy": "fti"}"#, "no strategy `fti`"),

@@ -28,7 +28,7 @@ pub(super) struct FrameFormat {
     width: u32,
     /// Whether pixels are stored as `uint16`, rather than `float32`.
     integer: bool,
-    binning: u32,
+    pub(super) binning: u32,
     pixel_size: Option<f64>,
     bit_depth: Option<u8>,
 }
@@ -69,6 +69,8 @@ pub(super) struct Samples {
     pub(super) count: u64,
     /// The plan's index after that of the last record.
     pub(super) next: u64,
+    /// Seconds for which an earlier run exposed its last frame; 0 if there is none, or it is unknown.
+    pub(super) earlier_exposure: f64,
 }
 
 impl Samples {
@@ -84,7 +86,14 @@ impl Samples {
             let message = format!("{} is being written; wait, or pause that run", path.display());
             return Err(Error::new(ErrorKind::Busy, message));
         }
-        Ok(Self { path: path.into(), file, _claim: claim, count: 0, next: 0 })
+        Ok(Self {
+            path: path.into(),
+            file,
+            _claim: claim,
+            count: 0,
+            next: 0,
+            earlier_exposure: 0.0,
+        })
     }
 
     /// Finds the end of the records that an earlier run counted.
@@ -103,10 +112,16 @@ impl Samples {
             if count == 0 {
                 return Some((0, 0));
             }
-            let mut index = [0; 8];
+            let mut labels = [0; LABELS as usize];
             self.file.seek(SeekFrom::Start(end - format.record_bytes())).ok()?;
-            self.file.read_exact(&mut index).ok()?;
-            Some((count, u64::from_le_bytes(index).checked_add(1).filter(|next| *next >= count)?))
+            self.file.read_exact(&mut labels).ok()?;
+            self.earlier_exposure = f64::from_le_bytes(*labels.last_chunk()?);
+            Some((
+                count,
+                u64::from_le_bytes(*labels.first_chunk()?)
+                    .checked_add(1)
+                    .filter(|next| *next >= count)?,
+            ))
         };
         let found = read();
         (self.count, self.next) =

@@ -1,15 +1,20 @@
 //! Collecting a data set by moving an instrument outward from its aligned position.
 
+use std::time::Duration;
+
 use parfocal_align::{preflight, supervise};
 use parfocal_hal::units::Length;
 use parfocal_hal::{
-    CancellationToken, Error, ErrorKind, Frame, Mirror, MirrorAxis, Move, Position, Result,
-    require_beam, unless_cancelled,
+    CameraSettings, CancellationToken, Error, ErrorKind, Frame, Mirror, MirrorAxis, Move, Position,
+    Result, require_beam, unless_cancelled,
 };
 use parfocal_imaging::measure_spot;
 
 use super::plan::WIDEST;
 use super::{Collected, Dataset, DatasetStatus};
+
+/// The share by which a frame's exposure may differ from the one that was set, since cameras round.
+const SAME_EXPOSURE: f64 = 0.01;
 
 impl Dataset {
     /// Takes the remaining frames on `mirror`, under its guards and interlock, and labels each with
@@ -26,7 +31,7 @@ impl Dataset {
     ) -> Result<Collected> {
         let imager = mirror.imager()?;
         let found = imager.settings().await?;
-        let wanted = self.description.plan.camera(found)?;
+        let wanted = self.description.plan.camera(self.as_begun(found))?;
         let work = async |cancel: CancellationToken| {
             let objection = unless_cancelled(&cancel, preflight(mirror)).await?;
             if let Some(objection) = objection.filter(|_| !is_confirmed) {
@@ -45,6 +50,19 @@ impl Dataset {
             walked => walked?,
         };
         restored.map(|_| self.ended(status))
+    }
+
+    /// `found`, with the exposure and the binning of the frames so far, if there are any.
+    fn as_begun(&self, mut found: CameraSettings) -> CameraSettings {
+        let earlier =
+            Duration::try_from_secs_f64(self.samples.earlier_exposure).unwrap_or_default();
+        if !earlier.is_zero() && earlier.abs_diff(found.exposure) > earlier.mul_f64(SAME_EXPOSURE) {
+            found.exposure = earlier;
+        }
+        if let Some(frames) = &self.description.frames {
+            found.binning = frames.binning;
+        }
+        found
     }
 
     async fn walk(&mut self, mirror: &Mirror, cancel: &CancellationToken) -> Result<DatasetStatus> {

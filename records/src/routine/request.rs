@@ -8,7 +8,8 @@ use parfocal_hal::{
 };
 use parfocal_imaging::read_image;
 use parfocal_routines::{
-    Acquire, Capture, FindRegion, Preset, Register, Restore, Routine, SaveRegion, Saved, TargetList,
+    Acquire, Capture, Event, FindRegion, Preset, Register, Restore, Routine, SaveRegion, Saved,
+    TargetList,
 };
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
@@ -239,6 +240,11 @@ fn acquire_list(
 ) -> RoutineRequest {
     RoutineRequest::new(move |run| {
         let TargetList { mut targets, ignored, warnings, .. } = TargetList::read(&list)?;
+        // Told at once, since the result may be hours away.
+        let columns = ignored.iter().map(|name| format!("the column `{name}` is ignored"));
+        for warning in columns.chain(warnings.clone()) {
+            run.listeners.iter().for_each(|listener| listener(&Event::Warning(&warning)));
+        }
         if ignore_z {
             targets.iter_mut().for_each(|target| _ = target.position.remove("z"));
         }

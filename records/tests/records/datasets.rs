@@ -9,7 +9,7 @@ use parfocal_hal::{CancellationToken, ErrorKind, Position, Result, Stage};
 use parfocal_records::{Collected, Dataset, DatasetPlan, DatasetStatus, Sampling, Source};
 use proptest::prelude::*;
 
-use crate::simulated;
+use crate::{simulated, simulated_with, small};
 
 const HEADER: usize = 256;
 const RECORD: usize = 40 + 2 * 160 * 160;
@@ -47,6 +47,31 @@ async fn it_moves_outward_within_the_limit_and_comes_back() {
     assert!(furthest <= 250e-6 + f64::EPSILON, "{reached:?}");
     assert!((sparc.truth().position()["z"] - z).abs() < 1e-9);
     assert!(sparc.truth().travel("l").unwrap().commanded.is_none());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_set_keeps_its_exposure_and_takes_no_frame_without_the_beam() {
+    let mut config = small();
+    config.beam.blanker = true;
+    let (folder, (sparc, mirror)) =
+        (tempfile::tempdir().unwrap(), simulated_with(config, [0.0; 3]));
+    let (folder, plan, beam) = (folder.path(), line(3, 10e-6), sparc.beam().unwrap());
+    let (imager, blanked) = (mirror.imager().unwrap(), beam.clone());
+    let blank = move |_, _| {
+        let beam = blanked.clone();
+        tokio::spawn(async move { beam.set_blanked(true).await });
+    };
+    let error = collect(open(folder, &plan).on_progress(blank), &mirror).await.unwrap_err();
+    assert!(error.to_string().contains("blanked") && labels(folder) == [0], "{error}");
+
+    beam.set_blanked(false).await.unwrap();
+    let mut settings = imager.settings().await.unwrap();
+    let seconds = settings.exposure.as_secs_f64();
+    settings.exposure /= 2;
+    imager.configure(&settings).await.unwrap();
+    assert_eq!(collect(open(folder, &plan), &mirror).await.unwrap().frames, 3);
+    let bytes = std::fs::read(folder.join("samples.npy")).unwrap();
+    assert!(bytes[HEADER..].chunks(RECORD).all(|record| record[32..40] == seconds.to_le_bytes()));
 }
 
 #[tokio::test(start_paused = true)]

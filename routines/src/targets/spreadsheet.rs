@@ -24,7 +24,7 @@ pub(super) enum Heading {
 fn heading(text: &str) -> Heading {
     let text = text.to_lowercase();
     let words: Vec<&str> =
-        text.split(|c: char| c.is_whitespace() || "()[]_/,:#\"".contains(c)).collect();
+        text.split(|c: char| c.is_whitespace() || "()[]（）_/,:#\"".contains(c)).collect();
     let words: Vec<&str> =
         words.into_iter().filter(|word| !["", "stage", "in", "position"].contains(word)).collect();
     let (role, unit) = match words[..] {
@@ -172,9 +172,8 @@ fn quantity(
             role.name()
         ));
     }
-    dimension(role)
-        .parse(&format!("{cell} {}", if has_own_unit { "" } else { unit }))
-        .map_err(|error| error.to_string())
+    let text = if has_own_unit { cell } else { format!("{cell} {unit}") };
+    dimension(role).parse(&text).map_err(|error| error.to_string())
 }
 
 fn dimension(role: StageRole) -> Dimension {

@@ -28,6 +28,7 @@ pub struct ColumnConfig {
     /// How much longer the first working distance is than the one in focus.
     pub defocus: Length,
     /// Half the distance between the two line foci, along the image's axes and its diagonals.
+    #[serde(deserialize_with = "crate::config::lists::exactly")]
     pub astigmatism: [Length; 2],
     /// How far the specimen starts above the tilt axis.
     pub above_eucentric: Length,
@@ -48,6 +49,7 @@ pub struct ColumnConfig {
     /// Steady creep along each of `x` and `y`, in directions drawn from the seed.
     pub drift: Speed,
     /// How far the specimen is mounted off the stage's centre.
+    #[serde(deserialize_with = "crate::config::lists::exactly")]
     pub mount_offset: [Length; 2],
     /// How far it is mounted turned.
     pub mount_angle: Angle,
@@ -62,11 +64,13 @@ pub struct ColumnConfig {
     /// The shape of the beam out of focus.
     pub blur: Blur,
     /// The astigmatism that each stigmator corrects at full strength. One below 0 mirrors the pair.
+    #[serde(deserialize_with = "crate::config::lists::exactly")]
     pub stigmator_strength: [Length; 2],
     /// The turn from the stigmators to the two parts of `astigmatism`: twice that of their coils.
     pub stigmator_angle: Angle,
     /// The beam's slope along the stage's `x` and `y`, as from an aperture that is off centre. The
     /// image moves by this times the defocus.
+    #[serde(deserialize_with = "crate::config::lists::exactly")]
     pub beam_slope: [Angle; 2],
     /// How many pixels read too high in every frame.
     pub hot_pixels: usize,

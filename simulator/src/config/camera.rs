@@ -61,6 +61,7 @@ pub struct CameraConfig {
     /// The exposure until another is set.
     pub exposure: Time,
     /// The shortest and longest exposure that can be set.
+    #[serde(deserialize_with = "crate::config::lists::exactly")]
     pub exposure_range: [Time; 2],
     /// From the end of an exposure until its frame arrives.
     pub readout: Time,

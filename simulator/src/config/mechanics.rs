@@ -35,6 +35,7 @@ pub struct MechanicsConfig {
     /// How much more than a right angle lies between `l` and `s`.
     pub skew: Angle,
     /// How steeply `l` and `s` climb, so that moving the mirror also changes its height.
+    #[serde(deserialize_with = "crate::config::lists::exactly")]
     pub climb: [Angle; 2],
     /// The state in which the instrument is found.
     pub start: Start,
@@ -170,6 +171,7 @@ fn axis<'de, D: Deserializer<'de>, const INDEX: usize>(table: D) -> Result<AxisC
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields, expecting = "a table of an axis' settings")]
     struct Given {
+        #[serde(default, deserialize_with = "crate::config::lists::exactly_if_set")]
         range: Option<[Length; 2]>,
         engaged: Option<Length>,
         step: Option<Length>,

@@ -16,6 +16,7 @@
 mod beam;
 mod camera;
 pub(crate) mod limits;
+pub(crate) mod lists;
 mod mechanics;
 mod optics;
 mod sensor;

@@ -84,6 +84,7 @@ pub struct GhostConfig {
     pub share: f64,
     /// Whole columns and rows from the aligned spot to its ghost. Default: 10 to 60 pixels in any
     /// direction, from the seed.
+    #[serde(deserialize_with = "crate::config::lists::exactly_if_set")]
     pub offset: Option<[i32; 2]>,
     /// Mirrors the copy through the aligned spot, so that it moves against the pattern.
     pub mirrored: bool,

@@ -82,3 +82,15 @@ fn positions_must_be_numbers() {
         Renderer::ideal(&Config::default()).unwrap().render([f64::INFINITY, 0.0, 0.0]).is_err()
     );
 }
+
+#[test]
+fn no_item_of_a_list_is_dropped() {
+    for text in [
+        "ghost.offset = [1, 2, 3]",
+        "camera.exposure_range = ['1 ms', '1 s', '2 s']",
+        "mechanics.z.range = ['5 mm', '20 mm', '40 mm']",
+    ] {
+        let error = toml::from_str::<Config>(text).unwrap_err();
+        assert_eq!(error.message(), "it must be a list of 2, not of 3");
+    }
+}

@@ -103,7 +103,7 @@ fn errors_name_the_line_and_the_fix() {
         ("simulator.camera.blur = { uniform = [1] }", "two ends"),
         ("simulator.camera.blur = { log_uniform = [0, 1] }", "above zero"),
         ("simulator.camera.blur = { one_of = [] }", "list of choices"),
-        ("simulator.camera.blur = { one_of = [1, true, 2] }", "boolean"),
+        ("simulator.camera.blur = { one_of = [1, true, 2] }", "must be a number, not true"),
         ("simulator.mirror.gap = { uniform = [1, 2] }", "with its unit"),
         ("simulator.mirror.gap = { uniform = ['1', '2 mm'] }", "has no unit"),
         ("earlier_run.simulator.camera.rol = '1 deg'", "did you mean `roll`"),

@@ -36,6 +36,7 @@ pub struct IonConfig {
     /// Its true travel over the stated one.
     pub needle_gain: f64,
     /// Where its tip is when its axes read 0, from the point where the beams meet.
+    #[serde(deserialize_with = "crate::config::lists::exactly")]
     pub needle_offset: [Length; 3],
     /// Travel that each of its axes loses on a reversal.
     pub needle_backlash: Length,
