@@ -173,7 +173,11 @@ async fn start_routine(
 }
 
 async fn start_list(app: Shared, request: Request) -> Answer<impl IntoResponse> {
-    let plan = Query::try_from_uri(request.uri()).map_err(|error| invalid(error.body_text()))?;
+    let plan = Query::try_from_uri(request.uri()).map_err(|error| {
+        let text = error.body_text().replace("Failed to deserialize query string: ", "");
+        let text = text.replace("invalid digit found in string", "write a whole number, like 3");
+        invalid(in_plain_words(&text.replace("invalid float literal", "write a number, like 0.5")))
+    })?;
     let list = body(request, LARGEST_LIST).await?;
     started(targets::start(&app, plan.0, list))
 }

@@ -93,7 +93,8 @@ async fn a_bad_request_is_told_its_cause() {
         ("settings", r#"{"axes": []}"#, "no axis to search"),
         ("settings", r#"{"strategy": "fti"}"#, "no strategy `fti`"),
         ("undo", "", "no finished alignment"),
-        ("targets", "x (um)\n1", "missing field `folder`"),
+        ("targets", "x (um)\n1", "missing key `folder`"),
+        ("targets?folder=a&rounds=2.5", "x (um)\n1", "rounds: write a whole number"),
         ("targets?folder=..%2Fup", "x (um)\n1", "name the folder with"),
     ] {
         assert_says(&rig.post(route, body, 400).await["error"], words);

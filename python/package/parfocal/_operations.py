@@ -197,7 +197,9 @@ class Operations:
         """
         hooks = {"before": before, "after": after}
         function = _routines.own_function(name, estimator, segment)
-        return _routines.begin(self._rig, name, settings, out, force, progress, remote, hooks, function)
+        return _routines.begin(
+            self._rig, name, settings, out, force, progress, remote, hooks, function
+        )
 
     def undo(self, record: AnyPath) -> Job[Undone]:
         """Goes back to where a run began, with the settings from before it.
