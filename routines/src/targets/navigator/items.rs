@@ -98,8 +98,8 @@ pub(super) fn in_lines(text: &str) -> Vec<Item<'_>> {
         };
         let start = Start::Line(index + 1);
         // Sections of other kinds hold settings for acquiring.
-        if key.starts_with('[') {
-            is_in_item = key[1..].trim().eq_ignore_ascii_case("Item");
+        if let Some(section) = key.strip_prefix('[') {
+            is_in_item = section.trim().eq_ignore_ascii_case("Item");
             let label = value.trim_end_matches(']').trim();
             items.extend(is_in_item.then_some(Item { label, start, entries: Vec::new() }));
         } else if let Some(item) = items.last_mut().filter(|_| is_in_item) {
