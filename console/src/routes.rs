@@ -10,7 +10,7 @@ use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
-use parfocal_hal::{Error, Result, invalid, unless_cancelled};
+use parfocal_hal::{Error, Result, in_plain_words, invalid, unless_cancelled};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
@@ -173,7 +173,11 @@ async fn start_routine(
 }
 
 async fn start_list(app: Shared, request: Request) -> Answer<impl IntoResponse> {
-    let plan = Query::try_from_uri(request.uri()).map_err(|error| invalid(error.body_text()))?;
+    let plan = Query::try_from_uri(request.uri()).map_err(|error| {
+        let text = error.body_text().replace("Failed to deserialize query string: ", "");
+        let text = text.replace("invalid digit found in string", "write a whole number, like 3");
+        invalid(in_plain_words(&text.replace("invalid float literal", "write a number, like 0.5")))
+    })?;
     let list = body(request, LARGEST_LIST).await?;
     started(targets::start(&app, plan.0, list))
 }
@@ -203,6 +207,10 @@ impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Keys<T> {
 
     async fn from_request(request: Request, _: &S) -> Answer<Self> {
         let keys = serde_json::from_slice(&body(request, LARGEST_BODY).await?);
-        Ok(Self(keys.map_err(|error| invalid(format!("bad JSON in the request: {error}")))?))
+        let refuse = |error: serde_json::Error| match error.is_data() {
+            true => invalid(format!("bad value: {}", in_plain_words(&error.to_string()))),
+            false => invalid(format!("bad JSON in the request: {error}")),
+        };
+        Ok(Self(keys.map_err(refuse)?))
     }
 }
