@@ -1,9 +1,9 @@
 //! Writing into an instrument file what a bring-up has found.
 
-use std::io::Write;
 use std::path::Path;
 
 use parfocal_hal::config::Document;
+use parfocal_hal::output::write_whole;
 use parfocal_hal::units::Length;
 use parfocal_hal::{Error, ErrorKind, Result};
 use toml_edit::{DocumentMut, Item, Value};
@@ -59,9 +59,6 @@ fn rewrite(
         *value.decor_mut() = old.decor().clone();
     }
     *item = value.into();
-    let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
-    file.write_all(document.to_string().as_bytes())?;
-    file.as_file().set_permissions(permissions)?;
-    file.as_file().sync_data()?;
-    Ok(file.persist(&path).map(drop)?)
+    write_whole(&path, document.to_string().as_bytes())?;
+    Ok(std::fs::set_permissions(path, permissions)?)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use parfocal_hal::units::{Length, Time};
-use parfocal_hal::{Beam, CameraSettings, Result, invalid, lock, reply};
+use parfocal_hal::{Beam, CameraSettings, Error, ErrorKind, Result, invalid, lock, reply};
 use serde::{Deserialize, Serialize};
 
 use super::Journal;
@@ -110,6 +110,11 @@ impl std::fmt::Display for Value {
     }
 }
 
+/// Whether `error` says that the device never tells a value, rather than that it is out of reach.
+pub(super) fn cannot_be_read(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Unknown)
+}
+
 fn part<T>(part: &Option<T>) -> Result<&T> {
     part.as_ref().ok_or_else(|| invalid("that part of it is not open"))
 }
@@ -123,9 +128,9 @@ pub(super) struct Change {
     pub(super) device: String,
     /// The value from before the operation.
     pub(super) found: Value,
-    /// The latest values that were sent. The last may not have arrived.
+    /// The last value that the device accepted, and all that were sent since. It holds one of them.
     sent: Vec<Value>,
-    /// Whether an operation that is still under way has seen the last of them accepted.
+    /// Whether an operation that is still under way has seen its latest value accepted.
     #[serde(skip)]
     pub(super) is_confirmed: bool,
 }
@@ -136,15 +141,25 @@ impl Change {
     }
 
     pub(super) fn send(&mut self, value: Value) {
-        self.sent = self.sent.pop().into_iter().chain([value]).collect();
+        if !self.sent.contains(&value) {
+            self.sent.push(value);
+        }
         self.is_confirmed = false;
+    }
+
+    pub(super) fn confirm(&mut self, value: Value) {
+        self.sent = vec![value];
+        self.is_confirmed = true;
     }
 
     /// Sets the value that was found, unless somebody else has set another since. It returns what to
     /// tell the user, if anything.
     async fn put_back(&self, device: &Device) -> Result<Option<String>> {
         let Self { device: name, found, sent, .. } = self;
-        let now = reply(found.read(device)).await?;
+        let now = match reply(found.read(device)).await {
+            Err(error) if cannot_be_read(&error) => sent.last().unwrap_or(found).clone(),
+            now => now?,
+        };
         if now == *found {
             return Ok(None);
         }

@@ -8,17 +8,18 @@ mod change;
 mod devices;
 
 use std::collections::BTreeSet;
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use parfocal_hal::guards::SampleStage;
+use parfocal_hal::output::write_whole;
 use parfocal_hal::{Result, SearchLog, async_trait, lock};
 use serde::{Deserialize, Serialize};
 
-use change::{Change, Value};
+use change::{Change, Value, cannot_be_read};
 
 const FORMAT: u32 = 1;
 /// The longest that a device waits for the disk.
@@ -60,12 +61,8 @@ impl Entries {
         if !self.is_unfinished() && self.lost.is_empty() && self.under_mirror.is_empty() {
             return if path.exists() { std::fs::remove_file(path) } else { Ok(()) };
         }
-        let folder = path.parent().unwrap_or(path);
-        std::fs::create_dir_all(folder)?;
-        let mut file = tempfile::NamedTempFile::new_in(folder)?;
-        file.write_all(&serde_json::to_vec_pretty(self)?)?;
-        file.as_file().sync_data()?;
-        Ok(file.persist(path).map(drop)?)
+        std::fs::create_dir_all(path.parent().unwrap_or(path))?;
+        write_whole(path, &serde_json::to_vec_pretty(self)?)
     }
 }
 
@@ -176,13 +173,17 @@ impl Journal {
             return Ok(written);
         }
         if !lock(&self.entries).changed.iter().any(is_this) {
-            // What cannot be read cannot be put back. The write will tell if the device is gone.
-            match read.await {
-                Ok(found) if found != wanted => {
-                    lock(&self.entries).changed.push(Change::new(device, found))
-                }
-                _ => return write.await,
+            let found = match (read.await, &wanted) {
+                (Ok(found), _) => found,
+                (Err(error), _) if !cannot_be_read(&error) => return Err(error),
+                // Nobody blanks a beam for a while that is blanked already.
+                (Err(_), Value::Blanked(true)) => Value::Blanked(false),
+                (Err(_), _) => return write.await,
+            };
+            if found == wanted {
+                return write.await;
             }
+            lock(&self.entries).changed.push(Change::new(device, found));
         }
         let update = |update: &dyn Fn(&mut Change)| {
             lock(&self.entries)
@@ -194,7 +195,7 @@ impl Journal {
         update(&|change| change.send(wanted.clone()));
         self.save().await;
         let written = write.await?;
-        update(&|change| change.is_confirmed = true);
+        update(&|change| change.confirm(wanted.clone()));
         self.forget(|change| is_this(change) && change.found == wanted).await;
         Ok(written)
     }

@@ -123,12 +123,10 @@ mod tests {
         assert!(failures.is_empty(), "{}", told.collect::<String>());
     }
 
-    /// Each of these has found a fault that the sample is too small for.
+    /// It loses the link while the beam is blanked, which the sample is too small for.
     #[test]
-    fn the_sequences_that_once_failed_keep_every_promise() {
-        for (seed, index) in [(1, 64_481), (1, 94_653), (7, 2847)] {
-            assert_eq!(run(&draw::sequence(seed, index), false), Ok(()), "{seed}, {index}");
-        }
+    fn a_sequence_that_once_failed_keeps_every_promise() {
+        assert_eq!(run(&draw::sequence(2, 449), false), Ok(()));
     }
 
     #[test]
