@@ -20,9 +20,7 @@ def samples(page):
     return [fence.content for fence in fences if fence.info.strip() == "python"]
 
 
-PAGES = [
-    page for page in [MANUAL / "README.md", *MANUAL.glob("docs/*.md")] if samples(page)
-]
+PAGES = [page for page in [MANUAL / "README.md", *MANUAL.glob("docs/*.md")] if samples(page)]
 
 
 class Sdk:

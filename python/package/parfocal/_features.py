@@ -43,7 +43,9 @@ def mask_frame(mask: ArrayLike) -> Frame:
     return frame_of((array != 0).astype(np.float32))
 
 
-def segment(image: AnyImage, subject: Literal["feature", "needle"] = "feature") -> NDArray[np.bool_]:
+def segment(
+    image: AnyImage, subject: Literal["feature", "needle"] = "feature"
+) -> NDArray[np.bool_]:
     """The mask of the darkest or brightest patch, which is empty if nothing stands out.
 
     A feature lies wholly inside the image, and a needle reaches in from its border.
