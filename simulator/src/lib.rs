@@ -43,6 +43,7 @@ mod sensor;
 mod simd;
 mod sparc;
 mod truth;
+mod wiring;
 mod world;
 
 pub use column::{

@@ -13,6 +13,7 @@ use crate::mechanics::Carriage;
 use crate::optics::best_position;
 use crate::seed::Stream;
 use crate::truth::{Command, CommandKind};
+use crate::wiring::Wiring;
 
 /// Commands kept in the log: twenty times those of a long alignment.
 const LOG_LENGTH: usize = 10_000;
@@ -32,6 +33,7 @@ pub(crate) struct World {
     carriages: [Carriage; 5],
     /// Of `l` and `s`, in the optics' x, y and z.
     directions: [[f64; 3]; 2],
+    wiring: Wiring,
     /// Where the source is, from the focus, when no axis is misaligned.
     best: [f64; 3],
     gap: f64,
@@ -63,6 +65,7 @@ impl World {
             now: Instant::now(),
             carriages,
             directions: mechanics.directions(),
+            wiring: Wiring::new(config, misalignment),
             best: best_position(config, seed),
             gap: config.mirror.gap.0,
             engaged_l: mechanics.l.engaged.0,
@@ -103,17 +106,18 @@ impl World {
     }
 
     pub(crate) fn misalignment(&self) -> [f64; 3] {
-        [0, 1, 2].map(|i| self.carriages[i].misalignment())
+        self.wiring.misalignment([0, 1, 2].map(|i| &self.carriages[i]))
     }
 
     pub(crate) fn misalign(&mut self, misalignment: [f64; 3]) {
         self.carriages.iter_mut().zip(misalignment).for_each(|(axis, off)| axis.misalign(off));
+        self.wiring.origin = misalignment;
         self.feel_for_contact();
     }
 
     /// The source as the mirror sees it. Moving the mirror moves the source the other way.
     pub(crate) fn source(&self) -> [f64; 3] {
-        let [l, s, z] = [0, 1, 2].map(|i| self.carriages[i].displacement());
+        let [l, s, z] = self.wiring.displacement([0, 1, 2].map(|i| &self.carriages[i]));
         let ([along_l, along_s], raised) = (self.directions, [0.0, 0.0, z]);
         [0, 1, 2].map(|i| self.best[i] + raised[i] - (l * along_l[i] + s * along_s[i]))
     }

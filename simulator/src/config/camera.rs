@@ -79,6 +79,11 @@ pub struct CameraConfig {
     pub jitter: f64,
     /// Each frame shows the exposure of this many frames before, under a fresh time stamp.
     pub lag: usize,
+    /// Whether a lagging camera starts with an empty buffer, and so repeats its first frame until
+    /// that has filled. Otherwise it starts with frames from before the run.
+    pub repeats_first: bool,
+    /// After this many exposures, it sends the last one again and again under fresh time stamps.
+    pub frozen_after: Option<u64>,
     /// Whether it has a shutter, which keeps all light out of a dark frame.
     pub shutter: bool,
 }
@@ -118,6 +123,8 @@ impl Default for CameraConfig {
             background_counts: None,
             jitter: 0.0,
             lag: 0,
+            repeats_first: false,
+            frozen_after: None,
             shutter: false,
         }
     }

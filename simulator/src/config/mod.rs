@@ -15,21 +15,25 @@
 
 mod beam;
 mod camera;
+mod grating;
 pub(crate) mod limits;
 mod mechanics;
 mod optics;
 mod sensor;
 mod stray;
+mod wiring;
 
 use parfocal_hal::Result;
 use serde::{Deserialize, Serialize};
 
 pub use beam::BeamConfig;
 pub use camera::CameraConfig;
+pub use grating::GratingConfig;
 pub use mechanics::{AxisConfig, MechanicsConfig, Start};
 pub use optics::{LensConfig, MirrorConfig, SourceConfig};
 pub use sensor::SensorConfig;
 pub use stray::{GhostConfig, GlowConfig, ReflectionConfig, SlitConfig, StrayConfig};
+pub use wiring::WiringConfig;
 
 /// The whole instrument. Start from [`Config::default`] or a TOML table, and set what differs.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -58,6 +62,10 @@ pub struct Config {
     pub ghost: GhostConfig,
     /// A slit that cuts the pattern.
     pub slit: SlitConfig,
+    /// A grating that spreads the pattern into a spectrum.
+    pub grating: GratingConfig,
+    /// Axes that are stuck or swapped.
+    pub wiring: WiringConfig,
 }
 
 impl Config {
@@ -72,6 +80,8 @@ impl Config {
         self.reflection.validate()?;
         self.ghost.validate()?;
         self.slit.validate()?;
+        self.grating.validate()?;
+        self.wiring.validate()?;
         self.mechanics.validate()
     }
 }

@@ -108,6 +108,9 @@ pub struct LensConfig {
     pub position: Length,
     /// z of the lens' axis.
     pub height: Length,
+    /// Puts a second lens in, which images the mirror itself on the camera at this magnification.
+    /// The best position stays that without it.
+    pub pupil_magnification: Option<f64>,
 }
 
 impl Default for LensConfig {
@@ -117,15 +120,30 @@ impl Default for LensConfig {
             diameter: Length(0.05),
             position: Length(0.308),
             height: Length(2.8e-3),
+            pupil_magnification: None,
         }
     }
 }
 
 impl LensConfig {
+    /// What a ray's slope in metres, and its height at the lens, each add to its place on a camera
+    /// that is `defocus` metres behind its own focal plane.
+    pub(crate) fn transfer(&self, defocus: f64) -> [f64; 2] {
+        let focal = self.focal_length.0;
+        match self.pupil_magnification {
+            Some(scale) => [defocus - scale * self.position.0, scale],
+            // An ideal lens lowers a ray's slope by its height over the focal length.
+            None => [focal + defocus, -defocus / focal],
+        }
+    }
+
     pub(super) fn validate(&self, mirror: &MirrorConfig) -> Result<()> {
         within("lens.focal_length", self.focal_length, Length(1e-3), Length(10.0))?;
         within("lens.diameter", self.diameter, Length(0.1e-3), Length(1.0))?;
         within("lens.position", self.position, mirror.cut_off, Length(10.0))?;
+        if let Some(scale) = self.pupil_magnification {
+            within("lens.pupil_magnification", scale, 0.01, 100.0)?;
+        }
         within("lens.height", self.height, Length(-1.0), Length(1.0))
     }
 }

@@ -43,8 +43,9 @@ struct Chip {
 impl Chip {
     /// The exposure that is delivered when `newest` has been taken. It has the shape that was asked
     /// for, so that only its content gives the lag away.
-    fn deliver(&mut self, newest: Exposure) -> Exposure {
-        self.waiting.push_back(newest);
+    fn deliver(&mut self, newest: Exposure, lag: usize) -> Exposure {
+        // An empty buffer fills with copies of the first exposure.
+        self.waiting.resize(lag + 1, newest);
         let mut oldest = self.waiting.pop_front().unwrap_or(newest);
         oldest.settings.binning = newest.settings.binning;
         oldest.settings.roi = newest.settings.roi;
@@ -73,7 +74,8 @@ impl Ccd {
         };
         let before = now.checked_sub(settings.exposure).unwrap_or(now);
         let earlier = |number| Exposure::still(number, source, settings);
-        let waiting = (BEFORE_THE_START..).take(camera.lag).map(earlier).collect();
+        let buffered = if camera.repeats_first { 0 } else { camera.lag };
+        let waiting = (BEFORE_THE_START..).take(buffered).map(earlier).collect();
         let chip = Chip { detector: None, last: (earlier(0), before), waiting };
         Self { config, seed, sensor, world, settings: settings.into(), chip: chip.into() }
     }
@@ -84,6 +86,10 @@ impl Ccd {
 
     fn has(&self, fault: Fault) -> bool {
         self.world.now().has(Device::Camera, fault)
+    }
+
+    fn is_frozen(&self) -> bool {
+        self.config.camera.frozen_after.is_some_and(|last| self.world.now().exposures >= last)
     }
 
     async fn expose(&self, settings: CameraSettings) -> (Exposure, Instant) {
@@ -113,13 +119,13 @@ impl Ccd {
         let mut dropped = self.has(Fault::DroppedFrame);
         let (exposure, started) = if self.has(Fault::StaleFrame) {
             chip.last
-        } else if self.has(Fault::DisguisedStaleFrame) {
+        } else if self.has(Fault::DisguisedStaleFrame) || self.is_frozen() {
             let started = Instant::now();
             sleep(settings.exposure).await;
             (chip.last.0, started)
         } else {
             let (newest, started) = self.expose(settings).await;
-            (chip.deliver(Exposure { is_shuttered, ..newest }), started)
+            (chip.deliver(Exposure { is_shuttered, ..newest }, self.config.camera.lag), started)
         };
         sleep(Duration::from_secs_f64(self.config.camera.readout.0)).await;
         self.world.reach(Device::Camera).await?;

@@ -21,7 +21,9 @@ pub(crate) fn best_position(config: &Config, seed: u64) -> [f64; 3] {
     if config.mirror.slope_error.0 == 0.0 && config.camera.defocus.0 == 0.0 {
         return [0.0; 3];
     }
-    let covariance = covariance(&ReferenceTracer::with_rays(config, seed, RAYS));
+    let mut one_lens = config.clone();
+    one_lens.lens.pupil_magnification = None;
+    let covariance = covariance(&ReferenceTracer::with_rays(&one_lens, seed, RAYS));
     let column = |j: usize| [0, 1, 2].map(|i| covariance[i][j]);
     let normal = [0, 1, 2].map(column);
     // Cramer's rule. Without light it gives NaN, which is not near.

@@ -4,6 +4,7 @@ mod best;
 mod emission;
 mod figure;
 mod ghost;
+mod grating;
 mod hits;
 mod kernel;
 mod placement;

@@ -88,9 +88,8 @@ impl ReferenceTracer {
         if at_lens[0].hypot(at_lens[1]) > self.lens.diameter.0 / 2.0 {
             return None;
         }
-        // An ideal lens lowers a ray's slope by its height over the focal length.
-        let focal = self.lens.focal_length.0;
-        Some([0, 1].map(|i| at_lens[i] + (focal + self.defocus) * (slope[i] - at_lens[i] / focal)))
+        let [per_slope, per_height] = self.lens.transfer(self.defocus);
+        Some([0, 1].map(|i| per_slope * slope[i] + per_height * at_lens[i]))
     }
 
     /// Where each collected ray lands, as [`trace`](Self::trace) gives it.

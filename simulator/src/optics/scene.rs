@@ -1,6 +1,7 @@
 //! All the light that falls on the sensor: the pattern, its ghost, the slit's shadow, stray light.
 
 use super::ghost::Ghost;
+use super::grating::Grating;
 use super::placement::Placement;
 use super::psf::Psf;
 use super::stray::{Lighting, Patch};
@@ -20,6 +21,7 @@ pub(crate) struct Scene {
     ghost: Option<Ghost>,
     /// The fraction of each column that the slit leaves open.
     slit: Option<Vec<f32>>,
+    grating: Option<Grating>,
     patches: Vec<Patch>,
     lighting: Lighting,
     collected: f64,
@@ -41,6 +43,7 @@ impl Scene {
             psf,
             ghost,
             slit: slit(config),
+            grating: Grating::new(config),
             patches: Patch::all(config, seed),
             lighting: Lighting { seconds: 0.0, beam_seconds: 0.0, emitted: 0.0 },
             collected: 0.0,
@@ -63,9 +66,12 @@ impl Scene {
         moments
     }
 
-    /// The pattern, if there is no other light and no slit.
+    /// The pattern, if there is no other light, no slit and no grating.
     pub(crate) fn bare_pattern(&self) -> Option<&Psf> {
-        let is_bare = self.ghost.is_none() && self.slit.is_none() && self.patches.is_empty();
+        let is_bare = self.ghost.is_none()
+            && self.slit.is_none()
+            && self.grating.is_none()
+            && self.patches.is_empty();
         is_bare.then_some(&self.psf)
     }
 
@@ -79,6 +85,9 @@ impl Scene {
         }
         if let Some(open) = &self.slit {
             multiply(row, open);
+        }
+        if let Some(grating) = &self.grating {
+            grating.spread(row);
         }
         for patch in &self.patches {
             patch.add_to(row, y, &self.lighting, self.collected);

@@ -61,6 +61,7 @@ impl Tracer {
         let Config { mirror, lens, camera, source, .. } = config;
         let placement = Placement::new(camera);
         let hits = Hits::new(size);
+        let [throw, pupil_scale] = lens.transfer(camera.defocus.0);
         let bench = Bench {
             focal_length: mm(mirror.focal_length.0),
             last_x: mm(mirror.cut_off.0 - mirror.focal_length.0),
@@ -69,8 +70,8 @@ impl Tracer {
             lens_x: mm(lens.position.0),
             lens_z: mm(lens.height.0),
             lens_radius_squared: mm(lens.diameter.0 / 2.0).powi(2),
-            throw: mm(lens.focal_length.0 + camera.defocus.0),
-            pupil_scale: (-camera.defocus.0 / lens.focal_length.0) as f32,
+            throw: mm(throw),
+            pupil_scale: pupil_scale as f32,
             matrix: placement.matrix.map(|row| row.map(|m| (m / MM_PER_M) as f32)),
             spot: [0, 1].map(|i| (placement.spot[i] + margins[i] as f64) as f32),
             dither: dither as f32,

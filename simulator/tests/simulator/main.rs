@@ -7,6 +7,7 @@ mod column;
 mod config;
 mod faults;
 mod flaws;
+mod hostile;
 mod imperfect;
 mod mechanics;
 mod optics;
