@@ -15,7 +15,9 @@ pub struct Frame {
     pub exposure: Duration,
     /// Sensor pixels per frame pixel, along each side.
     pub binning: u32,
-    /// Side of one frame pixel (binning included) in metres, when known.
+    /// Side of one frame pixel (binning included) in metres, when known. It is on the chip if the
+    /// camera has a [`Sensor::pixel_size`](crate::Sensor::pixel_size), and otherwise on the sample.
+    /// To move by it, ask [`Microscope::sample_pixel_size`](crate::Microscope::sample_pixel_size).
     pub pixel_size: Option<f64>,
     /// Bits of the converter, when known. A pixel at `2^bit_depth - 1` is saturated.
     pub bit_depth: Option<u8>,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::milling::{IonColumn, Needle};
-use crate::{Beam, Controls, Error, ErrorKind, Imager, Result, Stage, Vacuum};
+use crate::{Beam, Controls, Error, ErrorKind, Frame, Imager, Result, Stage, Vacuum, reply};
 
 /// What an axis of the sample stage does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -132,6 +132,18 @@ impl Microscope {
     /// The camera or scanned detector.
     pub fn imager(&self) -> Result<&Imager> {
         self.imager.as_ref().ok_or_else(|| lacks("camera"))
+    }
+
+    /// Metres on the sample in one pixel of a `frame` that its imager has just taken; `None` if
+    /// nothing tells. A camera's own pixels say nothing of the magnification before it, so the beam's
+    /// field of view gives the size for those. Dropping it has no effect.
+    pub async fn sample_pixel_size(&self, frame: &Frame) -> Option<f64> {
+        let sensor = self.imager.as_ref()?.sensor();
+        if sensor.pixel_size.is_none() && frame.pixel_size.is_some() {
+            return frame.pixel_size;
+        }
+        let field = reply(self.beam.as_ref()?.field_of_view()).await.ok()?;
+        Some(field / sensor.width as f64 * f64::from(frame.binning))
     }
 
     /// The beam.

@@ -13,7 +13,8 @@ pub struct Sensor {
     pub width: usize,
     /// Unbinned rows.
     pub height: usize,
-    /// Side of an unbinned pixel in metres, when known.
+    /// Side of an unbinned pixel on the chip in metres, when known. It is never a length on the
+    /// sample, and a scanned detector has none.
     pub pixel_size: Option<f64>,
     /// Bits of the converter, when known.
     pub bit_depth: Option<u8>,

@@ -7,7 +7,7 @@ use parfocal_hal::async_trait;
 use serde::{Deserialize, Serialize};
 
 use crate::register::converge;
-use crate::report::{Step, invalid, require};
+use crate::report::{Step, invalid, missed, require};
 use crate::session::displacement;
 use crate::{Mover, Preset, Routine, Session};
 
@@ -72,6 +72,10 @@ impl Routine for Drift {
         for _ in 1..self.frames {
             session.wait(interval).await?;
             let frame = session.snap().await?;
+            // Two exposures never have the same noise.
+            if frame.pixels == first.pixels {
+                return missed("the camera sends the same picture again and again; restart it");
+            }
             track.push((
                 (frame.started - first.started).as_secs_f64(),
                 displacement(&first, &frame)?,

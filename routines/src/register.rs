@@ -107,8 +107,12 @@ pub(crate) async fn converge_within(
     loop {
         let frame = session.snap().await?;
         let pixel = pixel_size(&frame)?;
-        let is_same_zoom =
-            reference.pixel_size.is_none_or(|size| (size / pixel - 1.0).abs() < SAME_ZOOM);
+        // A reference that states the pixel size of the camera's chip tells nothing of its zoom.
+        let chip = session.microscope().imager()?.sensor().pixel_size;
+        let sizes = [Some(pixel), chip.map(|size| size * f64::from(frame.binning))];
+        let is_same_zoom = reference.pixel_size.is_none_or(|size| {
+            sizes.into_iter().flatten().any(|now| (size / now - 1.0).abs() < SAME_ZOOM)
+        });
         require(is_same_zoom, "the reference was taken at another zoom; set its field of view")?;
         let seen = displacement_within(reference, &frame, area).map(|moved| goal - moved);
         let left = seen.as_ref().map_or(f64::INFINITY, Vector2::norm);

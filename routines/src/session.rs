@@ -163,16 +163,13 @@ impl Session {
         self.unless_cancelled(self.microscope.stage().first_refused(&route)).await
     }
 
-    /// Takes a frame. Where the camera does not know its pixel size, the beam's field of view gives
-    /// it. Dropping it abandons the frame.
+    /// Takes a frame. Its pixel size is that [on the sample](Microscope::sample_pixel_size), and never
+    /// that of a camera's chip. Dropping it abandons the frame.
     pub async fn snap(&mut self) -> Result<Frame> {
         let (imager, position) = (self.microscope.imager()?, self.position().await?);
         let mut frame = self.unless_cancelled(imager.acquire()).await?;
-        if frame.pixel_size.is_none() {
-            let field = self.field_of_view().await.ok();
-            frame.pixel_size =
-                field.map(|field| field / imager.sensor().width as f64 * f64::from(frame.binning));
-        }
+        let on_sample = self.microscope.sample_pixel_size(&frame);
+        frame.pixel_size = self.cancel.run_until_cancelled(on_sample).await.flatten();
         self.frames.fetch_add(1, Ordering::Relaxed);
         self.emit(&Event::Frame(&frame, &position));
         self.report_progress();
@@ -262,7 +259,8 @@ fn request_for(target: Position) -> Move {
 
 /// Metres in a pixel of `frame`.
 pub(crate) fn pixel_size(frame: &Frame) -> Result<f64> {
-    let message = "the images have no scale; give the camera a pixel size, or name the beam";
+    let message = "the images have no scale on the sample; name a beam under [column] that tells \
+        its field of view, and give its `field_constant` if the driver needs one";
     frame
         .pixel_size
         .filter(|size| *size > 0.0)

@@ -24,6 +24,9 @@ const ION_REACH: f64 = 10e-6;
 const PROBES: [[f64; 2]; 5] = [[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0], [0.0, 0.0]];
 /// The residual may be this share of the reach, and the image must move by at least as much.
 const SLOPPY: f64 = 0.05;
+/// The most metres of move for each metre in the image. A tilt of 80° comes to 5.8. A matrix that
+/// asks for more was made with a wrong scale, and would send the stage many fields away.
+const MOST_STRETCH: f64 = 6.0;
 /// A move bears a calibration out if the image follows within this share of it, these pixels, and
 /// this many times the scatter that the calibration saw.
 const HOLDS_SHARE: f64 = 0.01;
@@ -108,6 +111,7 @@ impl Mover {
         let (home, reference) = (self.begin(session).await?, session.snap().await?);
         let (reach, pixel) = (reach(session, &reference)?, pixel_size(&reference)?);
         let mut holds = true;
+        let mut is_seen = true;
         for probe in [Vector2::x(), Vector2::y()] {
             let change = self.set(session, home + probe * reach).await? - home;
             match displacement(&reference, &session.snap().await?) {
@@ -115,13 +119,13 @@ impl Mover {
                     holds &=
                         (steering * moved - change).norm() <= self.allowance(session, reach, pixel)
                 }
-                // Without detail it could not be measured again either.
-                Err(Halt::Missed(_)) => {}
+                // Without detail it could not be measured again either. But it stays unconfirmed.
+                Err(Halt::Missed(_)) => is_seen = false,
                 Err(error) => return Err(error),
             }
         }
         self.set(session, home).await?;
-        session.is_confirmed[self as usize] = holds;
+        session.is_confirmed[self as usize] = holds && is_seen;
         Ok(holds)
     }
 }
@@ -145,8 +149,13 @@ pub struct Response {
 impl Response {
     fn steering(&self) -> Option<Matrix2<f64>> {
         let matrix = Matrix2::from(self.from_pixels).transpose() / self.pixel_size;
-        matrix.determinant().is_normal().then_some(matrix)
+        (matrix.determinant().is_normal() && is_in_scale(&matrix)).then_some(matrix)
     }
+}
+
+/// Whether no move that `steering` asks for is longer than the image can explain.
+fn is_in_scale(steering: &Matrix2<f64>) -> bool {
+    steering.column_iter().all(|column| column.norm() <= MOST_STRETCH)
 }
 
 /// What is known of how the image moves. Store it as JSON; routines notice when it no
@@ -247,7 +256,8 @@ async fn measure(session: &mut Session, mover: Mover) -> Step<(Response, Matrix2
     let residual = (&causes * &fit - effects).norm() / (2.0 * (rows - 4) as f64).sqrt();
     let matrix: Matrix2<f64> = fit.fixed_view::<2, 2>(0, 0).transpose();
 
-    let Some(steering) = matrix.try_inverse().filter(|_| matrix.determinant().abs() > SLOPPY)
+    let Some(steering) =
+        matrix.try_inverse().filter(|m| matrix.determinant().abs() > SLOPPY && is_in_scale(m))
     else {
         return missed(
             "the image hardly moves along one axis; check that both really move, or zoom out",

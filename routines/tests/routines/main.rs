@@ -7,6 +7,7 @@ mod misses;
 mod montages;
 mod protocols;
 mod returning;
+mod scales;
 mod stale;
 mod stigmating;
 mod trials;
