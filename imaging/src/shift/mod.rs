@@ -1,6 +1,7 @@
 //! How far the content of an image has moved, by cross-correlation.
 
 mod blemishes;
+mod faint;
 mod large;
 mod moving;
 mod overlay;
@@ -9,6 +10,7 @@ mod scene;
 pub(crate) mod spectrum;
 pub(crate) mod standardise;
 mod votes;
+mod wrap;
 
 use ndarray::{Array2, ArrayView2, s};
 use parfocal_hal::{Error, ErrorKind, Result, Roi};
@@ -195,6 +197,9 @@ impl Correlation {
         let is_sound = self.allows(found.shift, sides)
             && (0..2).all(|i| (found.shift[i] - peak.shift[i]).abs() < STRAY);
         found.confidence = if is_sound { confidence(peak.lead) } else { 0.0 };
+        if found.is_confident() && !self.is_in_overlap(spectra, images, peak.shift, band) {
+            found.confidence = 0.0;
+        }
         found
     }
 

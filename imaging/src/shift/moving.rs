@@ -62,7 +62,7 @@ pub(super) fn other_shift(
 }
 
 /// Calls `visit` with each frequency's index, and e^(iφ) for each of `shifts`.
-fn for_each_phase<const N: usize>(
+pub(super) fn for_each_phase<const N: usize>(
     spectra: &Spectra,
     shifts: [[f64; 2]; N],
     mut visit: impl FnMut(usize, [Complex32; N]),

@@ -8,7 +8,7 @@ use ndarray::{Array2, ArrayView2};
 use super::spectrum::Spectra;
 use super::standardise::standardised;
 use super::votes::Votes;
-use super::{Correlation, Shift, blemishes, confidence, moving, overlay, weights};
+use super::{Correlation, Shift, blemishes, confidence, faint, moving, overlay, weights};
 use crate::speckle::specks;
 
 /// Pixels within which a match may be that of something fixed to the frame.
@@ -19,6 +19,9 @@ const PULLED_BY_MARKS: f64 = 6.0;
 const PULLED: f64 = 24.0;
 /// Pixels by which two shifts must differ to be different answers.
 const DISTINCT: f64 = 0.4;
+/// The confidence from which a match of what lies between the marks casts doubt on theirs. Noise
+/// alone gives it about once in a hundred pairs.
+const RIVAL: f64 = 0.2;
 
 /// The reference and the image, and which of their pixels to use.
 pub(super) struct Pair<'a> {
@@ -70,14 +73,24 @@ impl Correlation {
         let votes = Votes::of([images[0].view(), images[1].view()]);
         let scene = self.of_what_moves(found, &mut spectra, &images, &votes);
 
-        let shadows = (is_pulled && votes.is_change_widespread)
+        let is_at_rest = scene.is_confident() && length(scene.shift) < AT_REST;
+        let shadows = (is_at_rest || (is_pulled && votes.is_change_widespread))
             .then(|| blemishes::shadows([images[0].view(), images[1].view()]));
         let Some(shadows) = shadows.flatten() else { return scene };
         images.iter_mut().for_each(|image| overlay::paint_over(image, &shadows));
         let rest = self.best_match(&mut spectra, &images);
         let rest = self.of_what_moves(rest, &mut spectra, &images, &votes);
-        let has_moved_on = length(rest.shift) > length(found.shift) + DISTINCT;
-        if rest.is_confident() && has_moved_on { rest } else { scene }
+        // Without a change all over, the rest may be only the rims of the marks, which pull a little.
+        let apart = if votes.is_change_widespread { DISTINCT } else { AT_REST };
+        let has_moved_on = length(rest.shift) > length(found.shift) + apart;
+        if rest.is_confident() && has_moved_on {
+            return rest;
+        }
+        let has_rival = has_moved_on && rest.confidence >= RIVAL;
+        if is_at_rest && (has_rival || faint::has_changed(&images, &shadows)) {
+            return Shift { confidence: 0.0, ..scene };
+        }
+        scene
     }
 
     /// The match that was `found`, unless it is owed to something fixed to the frame.
@@ -97,7 +110,9 @@ impl Correlation {
             .filter(|other| length([0, 1].map(|i| other.shift[i] - usual[i])) > DISTINCT);
         match other {
             Some(other) => {
-                let is_sound = self.allows(other.shift, sides) && votes.is_change_widespread;
+                let is_sound = self.allows(other.shift, sides)
+                    && votes.is_change_widespread
+                    && self.is_in_overlap(spectra, images, other.shift, &weights(self.band));
                 let confidence = if is_sound { confidence(other.lead) } else { 0.0 };
                 Shift { shift: other.shift, confidence, ..found }
             }

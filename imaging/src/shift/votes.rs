@@ -18,7 +18,7 @@ const OPPOSED_SHARE: f64 = 0.22;
 /// The share of the patches that must have changed for the change to be the scene's.
 const WIDESPREAD: f64 = 0.15;
 /// The median of the absolute value of a normal deviate.
-const MEDIAN_DEVIATE: f32 = 0.6745;
+pub(super) const MEDIAN_DEVIATE: f32 = 0.6745;
 
 #[derive(Default)]
 pub(super) struct Votes {
@@ -57,7 +57,7 @@ impl Votes {
 }
 
 /// The mixed second difference, in which shading and the streaks of a scan cancel.
-fn saddles(image: &ArrayView2<'_, f32>) -> Array2<f32> {
+pub(super) fn saddles(image: &ArrayView2<'_, f32>) -> Array2<f32> {
     Zip::from(image.slice(s![1.., 1..]))
         .and(image.slice(s![..-1, ..-1]))
         .and(image.slice(s![1.., ..-1]))

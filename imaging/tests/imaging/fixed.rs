@@ -92,6 +92,20 @@ fn what_is_fixed_makes_no_match_of_other_scenes_or_of_none() {
 }
 
 #[test]
+fn dust_over_a_faint_scene_gives_its_shift_or_no_match_but_never_zero() {
+    for (seed, (reach, contrast)) in (0..).zip([(1, 0.8), (2, 0.4), (3, 0.6), (5, 0.4), (5, 1.2)]) {
+        for shift in [[12, 7], [35, 20]] {
+            let found = measure("dust", reach, contrast, Some(shift), seed);
+            assert!(!found.is_confident() || miss(found, shift) < 2.0, "{seed}: {found:?}");
+        }
+        let at_rest = measure("dust", reach, contrast, Some([0, 0]), seed);
+        assert!(at_rest.is_confident() && miss(at_rest, [0, 0]) < 0.3, "{seed}: {at_rest:?}");
+        let other_scene = measure("dust", reach.max(2), contrast, None, seed);
+        assert!(!other_scene.is_confident(), "{seed}: {other_scene:?}");
+    }
+}
+
+#[test]
 fn an_image_matches_itself_and_a_blurred_copy_at_zero() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let scene = texture(130, 1, &mut rng);

@@ -96,3 +96,24 @@ fn how_often_unrelated_images_match() {
         println!("{side} px: {} of 2400 unrelated pairs", chance_matches(side, 400));
     }
 }
+
+#[test]
+fn images_over_half_a_field_apart_never_match_the_other_way_round() {
+    let mut rng = ChaCha8Rng::seed_from_u64(4);
+    for (side, reach) in [(256, 0), (256, 1), (256, 3), (125, 1), (97, 0)] {
+        let scene = texture(2 * side, reach, &mut rng);
+        let view = |[x, y]: [usize; 2], rng: &mut ChaCha8Rng| {
+            &scene.slice(s![y..y + side, x..x + side]) + noise(side, rng) * 0.1
+        };
+        let after = view([0, 0], &mut rng);
+        for percent in [[55, 0], [0, 62], [55, 55], [70, 10], [85, 0], [45, 0], [30, 30]] {
+            let [x, y] = percent.map(|percent| side * percent / 100);
+            let found = Correlation::new().measure(&view([x, y], &mut rng).view(), &after.view());
+            let found = found.unwrap();
+            let is_right = (found.shift[0] - x as f64).hypot(found.shift[1] - y as f64) < 0.5;
+            assert!(is_right || !found.is_confident(), "{side}, {percent:?}: {found:?}");
+            let is_within_half = percent.iter().all(|percent| *percent < 50);
+            assert!(found.is_confident() || !is_within_half || reach > 1, "{side}, {percent:?}");
+        }
+    }
+}
