@@ -5,26 +5,11 @@ use std::time::Duration;
 
 use parfocal_hal::{CancellationToken, ErrorKind, Frame, Position, Result};
 
+use crate::claim::confirm;
 use crate::event::Listener;
-use crate::observation::Reading;
-use crate::{
-    Calibration, Conclusion, Event, Mirror, Observation, Outcome, Probe, Settings, Strategy,
-    Verdict,
-};
+use crate::retreat::{go_back_blind, retreat};
+use crate::{Calibration, Conclusion, Event, Mirror, Outcome, Probe, Settings, Strategy, Verdict};
 
-/// A position replaces the start only if its spot is this many times as intense, which flicker and
-/// noise cannot fake.
-const CLEARLY_BRIGHTER: f64 = 1.5;
-/// Its light must also be this many times as dense. At one distance from the focus, the direction
-/// alone changes the density by a factor of 1.7.
-const CLEARLY_DENSER: f64 = 2.2;
-/// It must also hold this share of the light, or it is only a speck of a pattern.
-const LEAST_LIGHT: f64 = 0.5;
-/// A claimed focus must show this share of the highest intensity seen, or of that frame's density.
-/// A sharp spot's peak halves when it falls between four pixels.
-const AMONG_THE_BEST: f64 = 0.4;
-/// Share of the smallest move within which a frame counts as taken at a claimed focus.
-const SAME_PLACE: f64 = 0.1;
 /// After a cancel a strategy gets this long to return, which covers the stage's attempts to stop.
 const GRACE: Duration = Duration::from_secs(12);
 
@@ -75,7 +60,7 @@ impl Alignment {
     }
 
     /// Runs `strategy` to one of the four [`Verdict`]s. It fails only before anything has moved:
-    /// on bad settings, or axes that cannot be read or moved.
+    /// on bad settings, or axes that cannot be read, or that the guards do not let move.
     ///
     /// Dropping it stops the hardware, but leaves the exposure as the strategy last set it.
     pub async fn run(
@@ -153,12 +138,20 @@ fn record(conclusion: Conclusion, probe: &Probe, outcome: &mut Outcome) {
 
 /// Runs the strategy, tests its claim, and leaves the axes where the verdict says they are.
 async fn conclude(strategy: &dyn Strategy, probe: &mut Probe) -> Result<Conclusion> {
+    match judge_and_retreat(strategy, probe).await {
+        Err(error) if probe.has_lost_camera => Err(go_back_blind(probe, error).await),
+        ending => ending,
+    }
+}
+
+async fn judge_and_retreat(strategy: &dyn Strategy, probe: &mut Probe) -> Result<Conclusion> {
     let claim = match strategy.run(probe).await {
         Ok(claim) => confirm(claim, probe).await,
         Err(error) => Err(error),
     };
     probe.check_alive()?;
-    let conclusion = match claim {
+    // Whatever the strategy made of a frozen camera's frames is void.
+    let conclusion = match probe.repeats.check().and(claim) {
         // The budget, or a guard, said no: nothing is broken, so go back as after any other miss.
         Err(error) if error.kind() == ErrorKind::Refused => {
             Conclusion::not_aligned(error.to_string())
@@ -169,65 +162,11 @@ async fn conclude(strategy: &dyn Strategy, probe: &mut Probe) -> Result<Conclusi
         return Ok(conclusion);
     }
     let place = retreat(probe, conclusion.beyond.is_some()).await?;
-    let reason = format!("{}. The axes are {place}", conclusion.reason.trim_end_matches('.'));
-    Ok(conclusion.with_reason(reason))
-}
-
-/// Holds a claimed focus against a frame taken there.
-async fn confirm(claim: Conclusion, probe: &mut Probe) -> Result<Conclusion> {
-    let Some(focus) = &claim.focus else { return Ok(claim) };
-    let slack = probe.resolution().max(SAME_PLACE * probe.settings().min_step);
-    let is_there = |seen: &Arc<Observation>| {
-        seen.offset.len() == focus.len()
-            && seen.offset.iter().zip(focus).all(|(a, b)| (a - b).abs() <= slack)
-    };
-    let last = match probe.seen.here.clone().filter(is_there) {
-        Some(last) => last,
-        None => probe.measure(focus).await?,
-    };
-    let is_worse = |best: &Reading| {
-        last.reading.intensity() < AMONG_THE_BEST * best.intensity()
-            && last.reading.density() < AMONG_THE_BEST * best.density()
-    };
-    let best = probe.seen.best.as_ref().filter(|best| is_worse(&best.reading));
-    let is_refuted = best.is_some_and(|best| is_worse(&probe.read_again(best)));
-    Ok(match last.spot() {
-        None => {
-            Conclusion::not_aligned("the final frame shows no light; check that the beam is on")
-        }
-        Some(spot) if !spot.saturated && is_refuted => {
-            Conclusion::not_aligned("the final frame is much worse than an earlier one; run again")
-        }
-        Some(_) => claim,
-    })
-}
-
-/// Goes to the best position seen if that is clearly better than the first, else to the start.
-/// `is_beyond` says that the strategy has placed the focus outside the envelope.
-async fn retreat(probe: &mut Probe, is_beyond: bool) -> Result<&'static str> {
-    let first = probe.seen.first.clone();
-    let to_beat = first.as_ref().map(|first| probe.read_again(first)).unwrap_or_default();
-    let best = probe.seen.best.clone().filter(|best| {
-        let best = probe.read_again(best);
-        // A piece of a pattern says little of the distance to the focus, and may be a bright one.
-        // Beyond the envelope it is all there is, and a second run has to start from its edge.
-        let is_cut = !is_beyond && best.pattern.is_none_or(|pattern| pattern.clipped);
-        let rate = |reading: &Reading| reading.pattern.map_or(0.0, |pattern| pattern.rate);
-        !is_cut
-            && rate(&best) > LEAST_LIGHT * rate(&to_beat)
-            && best.intensity() > CLEARLY_BRIGHTER * to_beat.intensity()
-            && best.density() > CLEARLY_DENSER * to_beat.density()
-    });
-    let start = vec![0.0; probe.axes().len()];
-    probe.set_phase("going back", 0);
-    probe.move_to(&probe.clamp(best.as_ref().map_or(&start, |best| &best.offset))).await?;
-    let place = if best.is_some() { "at the best position seen" } else { "back at the start" };
-    probe.seen.here = best.or(first.filter(|first| first.index == 0 && is_start(first, probe)));
-    Ok(place)
-}
-
-fn is_start(seen: &Observation, probe: &Probe) -> bool {
-    seen.offset.iter().all(|offset| offset.abs() <= probe.resolution())
+    let mut reason = conclusion.reason.trim_end_matches('.').to_owned();
+    if let Some(guard) = &probe.guard {
+        reason += &format!(". A guard narrowed the search ({guard})");
+    }
+    Ok(conclusion.with_reason(format!("{reason}. The axes are {place}")))
 }
 
 impl std::fmt::Debug for Alignment {

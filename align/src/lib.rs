@@ -20,6 +20,7 @@
 mod alignment;
 mod calibration;
 mod check;
+mod claim;
 mod event;
 mod exposure;
 mod fit;
@@ -31,6 +32,7 @@ mod parking;
 mod pattern;
 mod preflight;
 mod probe;
+mod retreat;
 mod settings;
 mod simplex;
 mod strategy;

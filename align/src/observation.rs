@@ -78,6 +78,11 @@ impl Observation {
         self.signal.get_or_init(|| self.backdrop.signal(&self.frame))
     }
 
+    /// Metres from where it was taken to `offset`.
+    pub(crate) fn distance_to(&self, offset: &[f64]) -> f64 {
+        self.offset.iter().zip(offset).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
+    }
+
     /// The light of that signal, if there is any.
     pub fn spot(&self) -> Option<&Spot> {
         self.reading.spot.as_ref()

@@ -17,7 +17,8 @@ pub enum Verdict {
     NotAligned,
     /// Stopped where it was, with no further move.
     Cancelled,
-    /// A device or the strategy failed. The axes were stopped, with no further move.
+    /// A device or the strategy failed. The axes were stopped. They make no further move, but
+    /// go back to the start if only the camera has fallen silent.
     Failed,
 }
 

@@ -71,11 +71,14 @@ pub struct Conclusion {
     pub(crate) uncertainty: Option<Vec<f64>>,
     pub(crate) beyond: Option<Vec<f64>>,
     pub(crate) calibration: Option<Calibration>,
+    /// Whether the focus has passed the check.
+    pub(crate) is_checked: bool,
 }
 
 impl Conclusion {
     /// The focus is at `offset` from the start. Unless the last frame was taken there, the
-    /// alignment goes there and takes one; the claim stands only if that frame is among the best.
+    /// alignment goes there and takes one; the claim stands only if that frame is among the best,
+    /// and shows a spot.
     pub fn aligned(offset: &[f64]) -> Self {
         Self { focus: Some(offset.into()), ..Self::not_aligned("the spot is at its sharpest") }
     }
@@ -83,7 +86,14 @@ impl Conclusion {
     /// The focus was not found, for a `reason` that an operator can act on.
     pub fn not_aligned(reason: impl Into<String>) -> Self {
         let reason = reason.into();
-        Self { focus: None, reason, uncertainty: None, beyond: None, calibration: None }
+        Self {
+            focus: None,
+            reason,
+            uncertainty: None,
+            beyond: None,
+            calibration: None,
+            is_checked: false,
+        }
     }
 
     /// Replaces the reason.
@@ -91,7 +101,8 @@ impl Conclusion {
         Self { reason: reason.into(), ..self }
     }
 
-    /// States how far the focus may lie from the aligned position.
+    /// States how far the focus may lie from the aligned position. Over 2 µm on any axis makes the
+    /// verdict `not_aligned`.
     pub fn with_uncertainty(self, uncertainty: &[f64]) -> Self {
         Self { uncertainty: Some(uncertainty.into()), ..self }
     }

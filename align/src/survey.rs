@@ -3,6 +3,7 @@
 use nalgebra::DVector;
 use parfocal_hal::Result;
 
+use crate::check::Fix;
 use crate::exposure::Meter;
 use crate::observation::Reading;
 use crate::pattern::Pattern;
@@ -37,6 +38,8 @@ pub(crate) fn from_metres(values: &[f64]) -> Point {
 pub(crate) struct View {
     /// The frame's number in the run.
     pub(crate) index: usize,
+    /// When it was taken, on the run's clock.
+    pub(crate) seconds: f64,
     pub(crate) at: Point,
     pub(crate) pattern: Pattern,
     /// Whether the axes came from the usual side. If not, `at` is off by their play.
@@ -59,6 +62,8 @@ pub(crate) struct Survey<'a> {
     pub(crate) layout: Layout,
     /// Micrometres of play on each axis, once it has been measured.
     pub(crate) play: Option<Point>,
+    /// Where the latest round of the check found the focus.
+    pub(crate) fix: Option<Fix>,
     meter: Meter,
     /// The variance in px² that each measurement of the jitter gave.
     jitters: Vec<f64>,
@@ -76,6 +81,7 @@ impl<'a> Survey<'a> {
             views: Vec::new(),
             layout: Layout::default(),
             play: None,
+            fix: None,
             meter: Meter::new(probe.exposure_range()),
             jitters: Vec::new(),
             run_up: 0.0,
@@ -266,7 +272,13 @@ impl<'a> Survey<'a> {
         self.views.retain(|view| view.index != index);
         if let Some(pattern) = reading.pattern {
             let had_run_up = self.looks.contains(&(index, true));
-            let view = View { index, at: from_metres(&observation.offset), pattern, had_run_up };
+            let view = View {
+                index,
+                seconds: observation.seconds,
+                at: from_metres(&observation.offset),
+                pattern,
+                had_run_up,
+            };
             self.views.insert(self.views.partition_point(|view| view.index < index), view);
         }
     }

@@ -110,7 +110,7 @@ impl Imager {
                 return Ok(frame);
             }
         }
-        Err(Error::new(ErrorKind::Device, "it keeps sending old frames; restart the camera"))
+        Err(Error::new(ErrorKind::Timeout, "it keeps sending old frames; restart the camera"))
     }
 }
 

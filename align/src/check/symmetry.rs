@@ -3,7 +3,7 @@
 //! The spot has a smallest size along the axes searched even when another axis is off, or the
 //! camera is out of focus. But then the two probes of a pair are not each other turned by 180°.
 
-use super::{Bowl, Pair};
+use super::bowl::{Bowl, Pair};
 use crate::MirrorAxis;
 
 /// Lopsidedness that a pair owes to each µm by which it is off the focus.

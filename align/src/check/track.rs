@@ -8,7 +8,7 @@ use crate::survey::View;
 const LEAST_SCATTER: f64 = 0.04;
 
 /// Pixels of radius below which a spot's centroid snaps to the middle of a pixel.
-const UNDERSAMPLED: f64 = 1.2;
+pub(super) const UNDERSAMPLED: f64 = 1.2;
 /// Times the measured jitter's variance that the centroids' may be, if jitter is all there is.
 /// With so few frames behind each, chance gives more in one run of ten.
 const SAME_VARIANCE: f64 = 4.0;

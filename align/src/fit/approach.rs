@@ -6,7 +6,7 @@ use super::estimate::Estimate;
 use super::model::Model;
 use super::optics::TYPICAL_PIXEL;
 use crate::Conclusion;
-use crate::check::{FIRST_ARM, LIGHT_LOST, NO_LIGHT, out_of_reach};
+use crate::check::{FIRST_ARM, LIGHT_LOST, no_pattern, out_of_reach};
 use crate::survey::{ENOUGH_VIEWS, Point, Survey, View};
 
 /// Directions of successive side steps in l, s and z. No two are parallel seen from above, and all
@@ -86,7 +86,7 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
         if survey.views.is_empty()
             && (std::mem::replace(&mut has_hunted, true) || hunt(survey).await?.is_none())
         {
-            return Ok(Approach::Ended(Conclusion::not_aligned(NO_LIGHT)));
+            return Ok(Approach::Ended(Conclusion::not_aligned(no_pattern(survey.probe))));
         }
         let Some(best) = survey.best().cloned() else { break };
         let stride =

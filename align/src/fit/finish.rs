@@ -158,7 +158,10 @@ pub(super) fn is_conclusive(finding: &Finding, target: &Point, number: usize) ->
     let rounded_off = (target - &finding.last.at).norm();
     // Nor does one remove the doubt that a shaking image leaves about the moves.
     let is_as_good_as_it_gets = number > 1 || finding.track.scatter > finding.scatter;
-    let is_good = finding.bound() <= rounded_off + GOAL
+    // The focus would drift as far in the next round.
+    let is_good = finding.bound() <= rounded_off + finding.drift.distance + GOAL
         || (is_as_good_as_it_gets && finding.miss().norm() <= rounded_off + GOAL / 2.0);
-    (is_good && (finding.is_aligned() || finding.cramped)) || finding.is_off_across()
+    (is_good && (finding.is_aligned() || finding.cramped))
+        || finding.is_off_across()
+        || (number > 1 && finding.has_no_spot())
 }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::estimate::Estimate;
 use super::model::Model;
 use super::optics::Optics;
-use crate::check::{Finding, Pair, Round, aligned, clear_arm};
+use crate::check::{self, Finding, PROMISE, Pair, Round, aligned, clear_arm, premise};
 use crate::notes::Flaws;
 use crate::pattern::CORE_WINDOW;
 use crate::survey::{Layout, Point, Survey};
@@ -129,10 +129,18 @@ impl Memory {
         let is_whole = round.views().into_iter().chain([&last]).all(|view| !view.pattern.clipped);
         let is_same = growth > 0.0 && last.pattern.core > (1.0 - SHARPER) * self.core;
         let off = miss.norm().max(blurred);
-        if !(is_whole && is_same && off <= AGREEMENT && self.bound + off <= 2.0) {
+        // A camera that is stuck on the aligned spot shows that for the probes too.
+        let is_spot = last.pattern.size() <= check::SHARPER * pair.mean_size()
+            && premise::holds(
+                last.pattern.size(),
+                curvature.symmetric_eigenvalues().max(),
+                self.flaws.lopsidedness,
+            );
+        let uncertainty = Point::from_row_slice(&self.uncertainty).add_scalar(off);
+        let is_near = off <= AGREEMENT && (self.bound + off).max(uncertainty.max()) <= PROMISE;
+        if !(is_whole && is_same && is_spot && is_near) {
             return Ok(None);
         }
-        let uncertainty = Point::from_row_slice(&self.uncertainty).add_scalar(off);
         survey.probe.flaws = self.flaws.clone();
         // The same memory goes on, so that small errors cannot add up from run to run.
         let conclusion = aligned(&last, &uncertainty, self.bound + off).with_reason(

@@ -14,7 +14,7 @@ mod seeds;
 
 use parfocal_hal::{Result, async_trait};
 
-use crate::check::NO_LIGHT;
+use crate::check::no_pattern;
 use crate::survey::{Point, Survey};
 use crate::{Conclusion, Probe, Strategy};
 use approach::{Approach, approach, find_light};
@@ -58,7 +58,7 @@ impl Strategy for Fit {
             survey.take_up_play(&Point::zeros(n)).await?;
         }
         if find_light(survey).await?.is_none() {
-            return Ok(Conclusion::not_aligned(NO_LIGHT));
+            return Ok(Conclusion::not_aligned(no_pattern(survey.probe)));
         }
         if let Some(memory) = Memory::recall(survey)
             && let Some(conclusion) = memory.align(survey).await?

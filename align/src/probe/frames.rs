@@ -16,7 +16,7 @@ const RETAKES: usize = 3;
 /// The most frames by which a camera is found to lag. Each costs an exposure at every position.
 pub(super) const LONGEST_LAG: usize = 3;
 /// Metres of travel that must change the pattern visibly.
-const VISIBLE_MOVE: f64 = 6e-6;
+pub(crate) const VISIBLE_MOVE: f64 = 6e-6;
 
 /// How far the camera's frames are behind the axes.
 #[derive(Default)]
@@ -47,17 +47,18 @@ impl Probe {
         let imager = self.imager.clone();
         if self.found_exposure.is_none() {
             let found = self.unless_cancelled(imager.settings()).await;
-            self.found_exposure = Some(self.note(found)?.exposure);
+            self.found_exposure = Some(self.note_camera(found)?.exposure);
         }
         self.lag.since_change = 0;
         let set = self.unless_cancelled(imager.set_exposure(exposure)).await;
-        self.note(set)
+        self.note_camera(set)
     }
 
     /// Moves to `offset` and takes a frame, whose [`Observation::offset`] is the position read
     /// back. A camera whose frames lag behind the axes is read until it has caught up, and each of
-    /// those frames counts. Dropping it stops the hardware.
+    /// those frames counts. One that has frozen is refused. Dropping it stops the hardware.
     pub async fn measure(&mut self, offset: &[f64]) -> Result<Arc<Observation>> {
+        self.repeats.check()?;
         self.check_budget()?;
         let before = self.seen.latest().cloned();
         if offset != self.offset {
@@ -65,22 +66,29 @@ impl Probe {
         }
         self.pass_over_lag().await?;
         let unsure = (!self.lag.is_known).then(|| self.light.clone());
+        let frames_before = self.progress.frames;
         let frame = self.expose(before.as_deref()).await?;
+        // A frame that had to be taken again has waited out some lag, and so cannot show it.
+        let is_first_try = self.progress.frames == frames_before + 1;
         let mut observation = self.observe(frame, true)?;
 
-        if let (Some(light), Some(before)) = (unsure, before) {
-            let travel = before.offset.iter().zip(&self.offset).map(|(a, b)| (a - b).powi(2));
-            if travel.sum::<f64>().sqrt() >= VISIBLE_MOVE && observation.spot().is_some() {
-                self.lag.is_known = true;
-                if let Some(frame) = self.find_lag(&before, &observation).await? {
-                    // What was learnt from the old picture at the new position is wrong.
-                    self.light = light;
-                    observation = self.observe(frame, true)?;
-                }
+        if let (Some(light), Some(before)) = (unsure, &before)
+            && is_first_try
+            && before.distance_to(&self.offset) >= VISIBLE_MOVE
+            && observation.spot().is_some()
+        {
+            self.lag.is_known = true;
+            if let Some(frame) = self.find_lag(before, &observation).await? {
+                // What was learnt from the old picture at the new position is wrong.
+                self.light = light;
+                observation = self.observe(frame, true)?;
             }
         }
+        if let Some(before) = before {
+            self.repeats.add(&before, &observation);
+        }
         self.seen.add(&observation);
-        Ok(observation)
+        self.repeats.check().map(|()| observation)
     }
 
     /// After a move from `before` that shows no change in `after`, waits for a frame that does.
@@ -186,10 +194,17 @@ impl Probe {
             if !is_bad || retakes >= RETAKES.min(self.frames_left()) {
                 self.lag.since_change += 1;
                 self.arrived = std::time::Instant::now();
-                return self.note(result);
+                return self.note_camera(result);
             }
             retakes += 1;
         }
+    }
+
+    /// As [`note`](Self::note), for an answer of the camera.
+    fn note_camera<T>(&mut self, result: Result<T>) -> Result<T> {
+        let kind = result.as_ref().err().map(Error::kind);
+        self.has_lost_camera = matches!(kind, Some(ErrorKind::Timeout | ErrorKind::Link));
+        self.note(result)
     }
 
     fn check_budget(&self) -> Result<()> {

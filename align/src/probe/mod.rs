@@ -1,7 +1,9 @@
 //! The guarded handle through which a strategy touches the instrument.
 
 mod dark;
+mod envelope;
 mod frames;
+mod frozen;
 mod light;
 mod moves;
 mod seen;
@@ -11,13 +13,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Frame, Imager, Result};
+use parfocal_imaging::StrayLight;
 use tokio::time::Instant;
 
 use crate::event::Listener;
 use crate::notes::{Flaws, notes};
+use crate::retreat::Trust;
 use crate::{Calibration, Event, Mirror, MirrorAxis, Progress, Settings};
 use dark::Blanked;
+use envelope::Envelope;
 use frames::Lag;
+pub(crate) use frames::VISIBLE_MOVE;
+use frozen::Repeats;
 use light::Light;
 use seen::Seen;
 
@@ -36,6 +43,8 @@ pub struct Probe {
     began: Instant,
     start: Vec<f64>,
     bounds: Vec<RangeInclusive<f64>>,
+    /// The refusal for which the bounds are narrower than the range.
+    pub(crate) guard: Option<Error>,
     offset: Vec<f64>,
     backlash: f64,
     budget: usize,
@@ -47,6 +56,10 @@ pub struct Probe {
     pub(crate) keeps_signals: bool,
     pub(crate) flaws: Flaws,
     lag: Lag,
+    pub(crate) repeats: Repeats,
+    pub(crate) trust: Trust,
+    /// Whether the error that [`ended`](Self::ended) the run is the camera's silence.
+    pub(crate) has_lost_camera: bool,
     /// When the latest frame came, by the wall clock.
     arrived: std::time::Instant,
     /// Set from just before the beam is blanked until it is back.
@@ -72,14 +85,11 @@ impl Probe {
         let names: Vec<String> = settings.axes.iter().map(|a| mirror.axis(*a).into()).collect();
         let status = mirror.stage().status_if_ready(&names).await?;
         let start: Vec<f64> = names.iter().map(|name| status.position()[name]).collect();
-        let mut bounds = Vec::new();
-        for (name, start) in names.iter().zip(&start) {
-            let axis = mirror.stage().axis(name)?;
-            // Half a step is held back, since the device rounds targets to whole steps.
-            let range = (settings.range - 0.5 * axis.step).max(0.0);
-            let (low, high) = (axis.range.start() - start, axis.range.end() - start);
-            bounds.push(low.clamp(-range, 0.0)..=high.clamp(0.0, range));
-        }
+        let envelope = Envelope { stage: mirror.stage(), names: &names, start: &start };
+        let wanted = envelope.within_travel(settings.range)?;
+        // After a cancel the run ends before its first move, so the guards need no asking.
+        let guarded = cancel.run_until_cancelled(envelope.within_guards(&wanted)).await;
+        let (bounds, guard) = guarded.transpose()?.unwrap_or((wanted, None));
         let budget = settings.max_frames.unwrap_or_default();
         Ok(Self {
             offset: vec![0.0; start.len()],
@@ -97,6 +107,9 @@ impl Probe {
             keeps_signals: false,
             flaws: Flaws::default(),
             lag: Lag::default(),
+            repeats: Repeats::default(),
+            trust: Trust::Unknown,
+            has_lost_camera: false,
             arrived: std::time::Instant::now(),
             blanked: None,
             is_shuttered: false,
@@ -109,6 +122,7 @@ impl Probe {
             cancel,
             start,
             bounds,
+            guard,
             budget,
         })
     }
@@ -171,10 +185,14 @@ impl Probe {
 
     /// What has been found to be wrong with the instrument.
     pub(crate) fn notes(&self) -> Vec<String> {
-        let noise = self.seen.latest().map_or(0.0, |latest| latest.reading.noise);
         let best = self.seen.best.as_ref().and_then(|best| best.reading.pattern);
-        let stray = self.light.sequence.stray_light(noise);
+        let stray = self.stray_light();
         notes(&self.flaws, stray, self.lag.frames, best.map(|best| best.shape.centroid))
+    }
+
+    pub(crate) fn stray_light(&self) -> StrayLight {
+        let noise = self.seen.latest().map_or(0.0, |latest| latest.reading.noise);
+        self.light.sequence.stray_light(noise)
     }
 
     pub(crate) fn frames(&self) -> usize {

@@ -9,7 +9,8 @@ use super::Probe;
 use crate::Event;
 
 impl Probe {
-    /// The envelope: the search range, cut down to each axis' travel. It always holds 0.
+    /// The envelope: the search range, cut down to each axis' travel and to what the guards allow.
+    /// It always holds 0.
     pub fn bounds(&self) -> &[RangeInclusive<f64>] {
         &self.bounds
     }

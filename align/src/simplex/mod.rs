@@ -7,7 +7,7 @@ mod search;
 
 use parfocal_hal::{Result, async_trait};
 
-use crate::check::{NO_LIGHT, frames_to_verify};
+use crate::check::{frames_to_verify, no_pattern};
 use crate::{Conclusion, Probe, Strategy, verify};
 use metric::Metric;
 use search::{Halt, Objective, Search};
@@ -116,7 +116,7 @@ impl Strategy for Simplex {
             return Err(error);
         }
         if !search.saw_light() {
-            return Ok(Conclusion::not_aligned(NO_LIGHT));
+            return Ok(Conclusion::not_aligned(no_pattern(search.probe)));
         }
         let best = search.best().point;
         verify(probe, &best).await

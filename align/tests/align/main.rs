@@ -6,6 +6,8 @@ mod dark;
 mod fit;
 mod flaws;
 mod gaussian;
+mod guards;
+mod hostile;
 mod parking;
 mod rig;
 mod simplex;

@@ -38,7 +38,7 @@ async fn the_stream_skips_frames_queued_before_it_was_asked() {
 #[tokio::test(start_paused = true)]
 async fn a_camera_with_only_old_frames_fails() {
     let error = camera(100).await.acquire().await.unwrap_err();
-    assert_eq!((error.kind(), error.device()), (ErrorKind::Device, Some("ccd")));
+    assert_eq!((error.kind(), error.device()), (ErrorKind::Timeout, Some("ccd")));
 }
 
 #[tokio::test(start_paused = true)]

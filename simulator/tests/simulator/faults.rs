@@ -89,7 +89,7 @@ async fn a_stale_frame_repeats_the_last_and_only_its_stamp_betrays_it() {
 async fn even_the_first_frame_can_be_stale() {
     let (sparc, ..) = instrument("", [0.0; 3]);
     sparc.faults().inject(Injection::new(Device::Camera, Fault::StaleFrame)).unwrap();
-    assert_eq!(Imager::new(sparc.camera()).acquire().await.unwrap_err().kind(), ErrorKind::Device);
+    assert_eq!(Imager::new(sparc.camera()).acquire().await.unwrap_err().kind(), ErrorKind::Timeout);
 }
 
 #[tokio::test(start_paused = true)]
