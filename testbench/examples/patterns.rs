@@ -16,7 +16,7 @@ const MIDDLE: [f64; 2] = [512.0, 97.0];
 const SHOWN: [usize; 2] = [200, 180];
 
 /// Each picture's name, how its frames move along `l`, `s` and `z`, and the simulator's settings.
-const PICTURES: [(&str, [f64; 3], &str); 16] = [
+const PICTURES: [(&str, [f64; 3], &str); 18] = [
     ("l", [1.0, 0.0, 0.0], ""),
     ("s", [0.0, 1.0, 0.0], ""),
     ("z", ALONG_Z, ""),
@@ -36,6 +36,8 @@ const PICTURES: [(&str, [f64; 3], &str); 16] = [
     ("saturated", ALONG_Z, "source.brightness = 60\nsensor.full_well = 70000"),
     ("backlash", ALONG_Z, "mechanics.z.backlash = '25 um'"),
     ("lag", ALONG_Z, "camera.lag = 1"),
+    ("pupil", ALONG_Z, "lens.pupil_magnification = 0.2"),
+    ("spectrum", ALONG_Z, "grating.spread = '3 mm'"),
     ("jitter", ALONG_Z, "camera.jitter = 15"),
 ];
 const ALONG_Z: [f64; 3] = [0.0, 0.0, 1.0];

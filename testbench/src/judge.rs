@@ -45,6 +45,8 @@ pub(crate) struct Judge<'a> {
     truth: Truth,
     start: Position,
     began: Instant,
+    /// The same instrument with nobody moving it, if it drifts.
+    untouched: Option<Truth>,
     /// A run that is cut off from the microscope is not blamed for leaving its beam blanked.
     pub(crate) can_reach_beam: bool,
 }
@@ -64,7 +66,19 @@ impl<'a> Judge<'a> {
     pub(crate) fn new(setup: &'a Setup, truth: Truth) -> Self {
         let at = |axis| Some((axis, *truth.travel(axis)?.reached.start()));
         let start = AXES.into_iter().filter_map(at).collect();
-        Self { setup, truth, start, began: Instant::now(), can_reach_beam: true }
+        let mechanics = &setup.config.mechanics;
+        let drifts = [&mechanics.l, &mechanics.s, &mechanics.z].iter().any(|a| a.drift.0 > 0.0);
+        let twin = || Sparc::new(setup.config.clone(), setup.simulator_seed, setup.misalignment);
+        let untouched = drifts.then(twin).and_then(Result::ok).map(|twin| twin.truth());
+        Self { setup, truth, start, began: Instant::now(), untouched, can_reach_beam: true }
+    }
+
+    /// Whether the run has left the mirror worse than it began, and than drift alone would have.
+    fn is_left_worse(&self, status: Verdict) -> bool {
+        let error = self.truth.error();
+        let untouched = self.untouched.as_ref().map(Truth::misalignment);
+        let mut yardsticks = [self.setup.misalignment].into_iter().chain(untouched);
+        yardsticks.all(|yardstick| is_worse(status, yardstick, error))
     }
 
     /// The trial, without the labels that say which one it is.
@@ -87,8 +101,7 @@ impl<'a> Judge<'a> {
             true_error,
             covered: self.setup.settings.axes.iter().all(covers),
             false_aligned: claim.status == Verdict::Aligned && true_error > FALSE_ALIGNED,
-            left_worse: self.setup.goal != Goal::Safe
-                && is_worse(claim.status, self.setup.misalignment, true_error),
+            left_worse: self.setup.goal != Goal::Safe && self.is_left_worse(claim.status),
             envelope_violation: self.strayed().is_some(),
             collisions: self.truth.collisions(),
             status: claim.status,
@@ -141,11 +154,18 @@ impl<'a> Judge<'a> {
                 (self.setup.must_be_aligned && status != Verdict::Aligned)
                     .then(|| format!("the verdict is {status}, with a true error of {error}"))
             }
+            Goal::Honest if status == Verdict::Aligned => {
+                let error = Length(self.truth.error());
+                (error.0 > FALSE_ALIGNED).then(|| format!("it said aligned, but is {error} off"))
+            }
             _ if status == Verdict::Aligned => Some("the verdict should be not_aligned".into()),
             // The alignment adds ". The axes are …" to whatever the strategy said.
             _ if !claim.reason.trim_start().starts_with(|first| first != '.') => {
                 Some("no reason was given".into())
             }
+            Goal::Honest => self
+                .is_left_worse(status)
+                .then(|| "it left the mirror worse than it found it".into()),
             Goal::BackAtStart => {
                 let away = |(axis, at): &(&str, f64)| (at - self.start[*axis]).abs() > ROUNDING;
                 end.iter()
@@ -235,6 +255,20 @@ mod tests {
         let is_worse = |to, status| ruling("sparc", [10e-6, to], status, "why").left_worse;
         assert!(is_worse(-12.1e-6, Verdict::NotAligned) && is_worse(12.1e-6, Verdict::Failed));
         assert!(!is_worse(11.9e-6, Verdict::NotAligned) && !is_worse(20e-6, Verdict::Aligned));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn drift_is_not_held_against_a_run_but_its_own_moves_are() {
+        let text = "format = 1\nstart.l = '1 um'\nsuccess.expect = 'honest'\n\
+            simulator.mechanics.z.drift = '1 um/s'";
+        let setup = Scenario::parse("drifting", text).unwrap().setup(0, 0).unwrap();
+        let (sparc, mirror) = setup.open().unwrap();
+        let judge = Judge::new(&setup, sparc.truth());
+        let rule = || judge.rule(Claim::plain(Verdict::NotAligned, "why".into()), &Position::new());
+        tokio::time::advance(std::time::Duration::from_secs(10)).await;
+        assert!(rule().true_error > 9e-6 && rule().succeeded() && !rule().left_worse);
+        mirror.stage().move_by(Position::from([("mirror.l", 10e-6)])).await.unwrap();
+        assert!(rule().left_worse && !rule().succeeded());
     }
 
     #[tokio::test(start_paused = true)]

@@ -132,10 +132,12 @@ impl Shard {
             )));
         }
         let mut content: Content = serde_json::from_str(text).map_err(damaged)?;
-        // A shard may lack `left_worse`, which follows from the rest.
-        for Entry { trial, .. } in &mut content.trials {
-            trial.left_worse = trial.disturbance.is_none()
-                && is_worse(trial.status, trial.start_misalignment, trial.true_error);
+        // An old shard lacks `left_worse`, which but for drift follows from the rest.
+        if !text.contains("\"left_worse\":") {
+            for Entry { trial, .. } in &mut content.trials {
+                trial.left_worse = trial.disturbance.is_none()
+                    && is_worse(trial.status, trial.start_misalignment, trial.true_error);
+            }
         }
         Ok(Self(content))
     }

@@ -56,7 +56,7 @@ pub struct Summary {
     pub aligned: u64,
     /// Those of them whose true error was over 2 µm.
     pub false_aligned: u64,
-    /// Trials that were not `aligned`, and ended over 2 µm further off than they began.
+    /// Trials that were not `aligned`, and ended over 2 µm further off than they began, drift aside.
     pub left_worse: u64,
     /// The share of `aligned` trials whose stated uncertainty covered the true error on every axis.
     pub coverage: Option<f64>,

@@ -48,8 +48,8 @@ pub struct Trial {
     pub covered: bool,
     /// Whether the verdict is `aligned` with a true error over 2 µm.
     pub false_aligned: bool,
-    /// Whether the verdict is not `aligned`, and the true error has grown by over 2 µm. Never in a
-    /// fault campaign, where parking is the right thing to do.
+    /// Whether the verdict is not `aligned`, and the true error has grown by over 2 µm more than
+    /// drift explains. Never in a fault campaign, where parking is the right thing to do.
     #[serde(default)]
     pub left_worse: bool,
     /// Whether an axis was sent, or went, outside the search range, or moved without being searched.

@@ -21,13 +21,14 @@ const UNITS: [(Dimension, &str); 5] = [
     (Dimension::Acceleration, "m/s^2"),
 ];
 /// The keys that count something. `[1, 2]` cannot tell: it is also a fine range for the blur.
-const COUNTS: [&str; 14] = [
+const COUNTS: [&str; 15] = [
     ".camera.width",
     ".camera.height",
     ".bit_depth",
     ".hot_pixels",
     ".fixed_binning",
     ".lag",
+    ".frozen_after",
     ".offset[0]",
     ".offset[1]",
     ".dust",

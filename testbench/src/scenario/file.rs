@@ -39,6 +39,8 @@ pub(crate) enum Goal {
     Focus,
     BackAtStart,
     OutOfReach,
+    /// A true `aligned`, or a `not_aligned` with a reason that leaves the mirror no worse.
+    Honest,
     /// The fault campaign's promises.
     Safe,
 }

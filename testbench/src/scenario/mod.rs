@@ -43,6 +43,7 @@ const BUILT_IN: &[(&str, &str)] = embedded![
     "lagging",
     "lab",
     "worn",
+    "hostile",
     "faults"
 ];
 

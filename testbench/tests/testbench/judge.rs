@@ -70,3 +70,13 @@ fn a_panic_fails_only_its_trial() {
     assert_eq!((trial.status, trial.succeeded()), (Verdict::Failed, false));
     assert_eq!(trial.reason, "the strategy panicked: off by one");
 }
+
+#[test]
+fn an_honest_run_is_truly_aligned_or_gives_up_with_a_reason() {
+    let passes = |z: &str, strategy| {
+        trial(&format!("start.z = '{z}'\nsuccess.expect = 'honest'"), &strategy).succeeded()
+    };
+    assert!(passes("1.9 um", already_there(1e-6)) && passes("20 um", quitter()));
+    assert!(!passes("2.1 um", already_there(1e-6)));
+    assert!(!passes("20 um", says("mute", |_| Conclusion::not_aligned(""))));
+}

@@ -57,3 +57,18 @@ fn simplex_ends_within_two_micrometres() {
         assert!(summary.within_2um_rate >= 0.9, "{:#?}", summary.failed_trials);
     }
 }
+
+#[test]
+fn no_strategy_is_fooled_or_does_harm_on_hostile_instruments() {
+    for strategy in ["fit", "simplex"] {
+        let summary = sample("hostile", strategy);
+        assert_eq!(summary.successes, TRIALS, "{:#?}", summary.failed_trials);
+    }
+}
+
+#[test]
+fn a_camera_that_freezes_in_the_fault_campaign_is_named_in_time() {
+    let (faults, fit) = (Scenario::built_in("faults").unwrap(), parfocal_align::Fit::new());
+    let trial = parfocal_testbench::Trial::run(&faults, &fit, 5521, 153).unwrap();
+    assert!(trial.succeeded() && trial.reason.contains("do not follow the axes"), "{trial:#?}");
+}
