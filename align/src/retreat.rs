@@ -108,7 +108,7 @@ async fn try_again(probe: &mut Probe, best: &Arc<Observation>, is_beyond: bool) 
     }
     let start = probe.measure(&vec![0.0; place.len()]).await?;
     let arrived = probe.measure(&place).await?;
-    let stayed = probe.measure(&probe.offset().to_vec()).await?;
+    let stayed = probe.measure(&arrived.offset).await?;
     let [best, start, arrived, now] =
         [best, &start, &arrived, &stayed].map(|o| probe.read_again(o));
     Ok(now.is_like(&arrived)

@@ -56,8 +56,8 @@ async fn wrong_wiring_moves_another_load_or_none_and_reads_back_as_usual() {
         let reached = stage.move_by([("z", 10.0 * UM)].into()).await.unwrap();
         assert_near(reached["z"], 13.01e-3, 1e-9);
         let sound = Sparc::new(config(""), 1, expected.map(|value| value * UM)).unwrap();
-        for axis in 0..3 {
-            assert_near(sparc.truth().misalignment()[axis], expected[axis] * UM, 1e-9);
+        for (axis, micrometres) in expected.into_iter().enumerate() {
+            assert_near(sparc.truth().misalignment()[axis], micrometres * UM, 1e-9);
             assert_near(sparc.truth().source()[axis], sound.truth().source()[axis], 1e-9);
         }
     }
