@@ -18,7 +18,8 @@ const CLEARLY_DENSER: f64 = 2.2;
 const FAR_DENSER: f64 = 5.0;
 /// It must also hold this share of the light, or it is only a speck of a pattern.
 const LEAST_LIGHT: f64 = 0.5;
-/// On a second visit it must show this share of the density that it showed on the first.
+/// On a second visit it must show this share of the density that it showed on the first. After a
+/// sound check it need not, since it is then play in the axes that makes the difference.
 const AS_DENSE: f64 = 0.5;
 /// Frames that it takes to try a position against the start.
 const TRIAL_FRAMES: usize = 3;
@@ -112,7 +113,7 @@ async fn try_again(probe: &mut Probe, best: &Arc<Observation>, is_beyond: bool) 
     let [best, start, arrived, now] =
         [best, &start, &arrived, &stayed].map(|o| probe.read_again(o));
     Ok(now.is_like(&arrived)
-        && now.density() > AS_DENSE * best.density()
+        && (probe.trust == Trust::Sound || now.density() > AS_DENSE * best.density())
         && is_clearly_better(probe, [&now, &start], is_beyond)
         && is_promising(probe, &stayed, is_beyond))
 }
