@@ -19,6 +19,7 @@
 mod alignment;
 mod calibration;
 mod check;
+mod claim;
 mod event;
 mod exposure;
 mod fit;
@@ -30,6 +31,7 @@ mod parking;
 mod pattern;
 mod preflight;
 mod probe;
+mod retreat;
 mod settings;
 mod simplex;
 mod strategy;
