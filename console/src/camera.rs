@@ -36,6 +36,17 @@ pub(crate) fn show(app: &App, name: &str, frame: Frame) {
     });
 }
 
+/// A picture's scale bar is for lengths on the sample, of which the size of a camera's chip says nothing.
+async fn with_sample_scale(app: &App, name: &str, mut frame: Frame) -> Frame {
+    if let Ok(column) = app.instrument.microscope()
+        && takes_pictures(&app.instrument, name)
+        && column.imager().is_ok_and(|imager| imager.sensor().pixel_size.is_some())
+    {
+        frame.pixel_size = column.sample_pixel_size(&frame).await;
+    }
+    frame
+}
+
 /// Keeps the live view going a little longer.
 pub(crate) fn watch(app: &App) {
     app.update(|page_state| page_state.camera.watched_until = Some(Instant::now() + LEASE));
@@ -58,6 +69,10 @@ pub(crate) async fn run(app: &App) {
             biased;
             () = app.until(|page_state| !page_state.is_camera_free() || page_state.settings.camera != chosen) => continue,
             taken = app.session.snap(&as_it_is) => taken,
+        };
+        let taken = match taken {
+            Ok(frame) => Ok(with_sample_scale(app, &name, frame).await),
+            failed => failed,
         };
         let next = match taken {
             Ok(frame) => {

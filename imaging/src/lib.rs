@@ -73,7 +73,7 @@ pub use files::{
 };
 pub use region::Region;
 pub use resample::{rotate, sample};
-pub use scale::{to_metres, to_pixels};
+pub use scale::{shared_pixel_size, to_metres, to_pixels};
 pub use segment::{Subject, segment};
 pub use sharpness::sharpness;
 pub use shift::{Correlation, Shift};

@@ -2,6 +2,17 @@
 
 use parfocal_hal::Frame;
 
+/// The share by which two pixel sizes may differ and still be the same, since files round them.
+const SAME_SCALE: f64 = 0.01;
+
+/// The pixel size that holds for a distance between two frames: that of either, unless they disagree.
+pub fn shared_pixel_size([reference, image]: [&Frame; 2]) -> Option<f64> {
+    match (reference.pixel_size, image.pixel_size) {
+        (Some(a), Some(b)) => ((a / b - 1.0).abs() < SAME_SCALE).then_some(b),
+        (a, b) => a.or(b),
+    }
+}
+
 /// The middle of `frame`, in its pixels.
 fn middle(frame: &Frame) -> [f64; 2] {
     [frame.width(), frame.height()].map(|side| (side as f64 - 1.0) / 2.0)

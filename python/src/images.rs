@@ -74,14 +74,14 @@ struct ShiftSettings {
     max_shift: Option<f64>,
 }
 
-/// The shift in pixels, its confidence, and whether that is enough.
+/// The shift in pixels, its confidence, whether that is enough, and the size of those pixels.
 #[pyfunction]
 fn measure_shift(
     py: Python<'_>,
     frames: [PyFrame; 2],
     mask: Option<&Bound<'_, PyAny>>,
     settings: Plain<ShiftSettings>,
-) -> PyResult<([f64; 2], f64, bool)> {
+) -> PyResult<([f64; 2], f64, bool, Option<f64>)> {
     let ShiftSettings { band, window, region, max_shift } = settings.0;
     let mask = mask.map(pixels_of).transpose()?.map(|mask| mask.mapv(|value| value != 0.0));
     let mut correlation = mask.into_iter().fold(Correlation::new(), Correlation::with_mask);
@@ -89,9 +89,15 @@ fn measure_shift(
     correlation = window.into_iter().fold(correlation, Correlation::with_window);
     correlation = region.into_iter().fold(correlation, |c, roi| c.with_region(roi_of(roi.into())));
     correlation = max_shift.into_iter().fold(correlation, Correlation::with_largest_shift);
-    let [reference, image] = shared_rows(frames.each_ref().map(|frame| &frame.0));
+    let frames = frames.each_ref().map(|frame| &frame.0);
+    let [reference, image] = shared_rows(frames);
     let found = py.detach(|| correlation.measure(&reference, &image)).raise(py)?;
-    Ok((found.shift, found.confidence, found.is_confident()))
+    Ok((
+        found.shift,
+        found.confidence,
+        found.is_confident(),
+        parfocal_imaging::shared_pixel_size(frames),
+    ))
 }
 
 /// The mask, as a frame of 0 and 1.

@@ -78,3 +78,15 @@ def test_a_real_image_has_its_scale_and_no_data_bar():
 def test_bad_input_is_named(call, words):
     with pytest.raises(parfocal.InvalidInput, match=words):
         call()
+
+
+def test_a_shift_between_two_scales_has_no_length():
+    pixels = np.random.default_rng(1).random((64, 64), dtype=np.float32)
+
+    def metres(*sizes):
+        given = {"exposure": 0.0, "binning": 1, "bit_depth": None}
+        frames = [parfocal.Frame(pixels, pixel_size=size, **given) for size in sizes]
+        return parfocal.shift(*frames).metres
+
+    assert metres(1e-6, 2e-6) is None
+    assert metres(1e-6, None) == metres(1e-6, 1e-6) == pytest.approx((0, 0), abs=1e-8)

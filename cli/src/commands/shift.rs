@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use parfocal_hal::{Error, ErrorKind, Frame, Result};
-use parfocal_imaging::{Correlation, read_image, shared_rows};
+use parfocal_imaging::{Correlation, read_image, shared_pixel_size, shared_rows};
 use serde_json::json;
 
 use crate::output::{Answer, Exit, bad_input};
@@ -69,10 +69,8 @@ impl Shift {
         let ([x, y], confidence, is_confident) =
             (found.shift, found.confidence, found.is_confident());
         let doubt = if is_confident { "" } else { ": no clear match, do not act on it" };
-        let metres = image
-            .pixel_size
-            .or(reference.pixel_size)
-            .map(|size| found.shift.map(|pixels| pixels * size));
+        let size = shared_pixel_size([&reference, &image]);
+        let metres = size.map(|size| found.shift.map(|pixels| pixels * size));
         Ok(Answer {
             text: format!("x {x:+.3} px, y {y:+.3} px, confidence {confidence:.2}{doubt}"),
             json: json!({ "shift": found.shift, "confidence": confidence, "confident": is_confident, "metres": metres, "seconds": seconds }),

@@ -90,9 +90,13 @@ fn a_milling_run_is_taken_up_from_its_ledger() {
     let mill = "mill protocol.yaml --instrument fib.toml --instant";
     let stages = shell.json(&format!("{mill} --resume cancelled"), 0)["stages"].take();
     assert_eq!([&stages[0]["jobs"], &stages[1]["milled"]], [&json!(1), &json!(1.0)]);
-    // Its own list shows that the old stream files are ours to replace.
-    let streams = shell.json(&format!("{mill} --stream streams/pits.str"), 0);
-    assert_eq!(streams["files"].as_array().unwrap().len(), 3);
+    // That release's list has no checksums, so nothing proves that its files are unchanged.
+    let (stream, list) =
+        (format!("{mill} --stream streams/pits.str"), shell.path("streams/pits-streams.json"));
+    let before = std::fs::read(&list).unwrap();
+    assert!(shell.json(&stream, 2)["error"].as_str().unwrap().contains("--force"));
+    assert_eq!(std::fs::read(&list).unwrap(), before);
+    assert_eq!(shell.json(&format!("{stream} --force"), 0)["files"].as_array().unwrap().len(), 3);
 }
 
 #[test]

@@ -165,7 +165,7 @@ async fn a_dead_switch_is_noticed_before_the_search() {
     rig.set("dead-switch", true);
     let stage = rig.stage().await;
     assert!(reference(&stage).await.unwrap_err().message().contains("has no power"));
-    assert!(is_referenced(&stage).await && rig.sparc.truth().error() < 2.0 * STEP);
+    assert!(!is_referenced(&stage).await && rig.sparc.truth().error() < 2.0 * STEP);
 }
 
 #[tokio::test(start_paused = true)]

@@ -29,7 +29,7 @@ class Shift:
     confident: bool
     """Whether that is enough to act on."""
     metres: tuple[float, float] | None
-    """`(x, y)`, if either image has a pixel size."""
+    """`(x, y)`, if either image has a pixel size and the other has no different one."""
 
 
 def read_image(path: AnyPath) -> Frame:
@@ -84,10 +84,9 @@ def shift(
     before, after = frame_of(reference), frame_of(image)
     settings = {"band": band, "window": window, "region": region, "max_shift": max_shift}
     settings = {key: np.asarray(value).tolist() for key, value in settings.items()}
-    (x, y), confidence, confident = _native.measure_shift(
+    (x, y), confidence, confident, size = _native.measure_shift(
         (before, after), None if mask is None else frame_of(mask), settings
     )
-    size = after.pixel_size or before.pixel_size
     return Shift((x, y), confidence, confident, (x * size, y * size) if size else None)
 
 

@@ -83,13 +83,11 @@ pub(super) fn beside(path: &Path, frame: &Frame) -> Option<Scan> {
 /// that has lost one lacks the last rows of an image that had none. Two frames of the same width,
 /// origin and known pixel size are therefore cut to the rows that both have. Any others stay whole.
 pub fn shared_rows<'a>(frames: [&'a Frame; 2]) -> [ArrayView2<'a, f32>; 2] {
-    /// The share by which pixel sizes may differ, since files round them.
-    const SAME_SCALE: f64 = 0.01;
     let [a, b] = frames;
     let (fewer, more) = (a.height().min(b.height()), a.height().max(b.height()));
     let scales = a.pixel_size.zip(b.pixel_size);
     let is_same_scan = (a.width(), a.origin) == (b.width(), b.origin)
-        && scales.is_some_and(|(a, b)| (a / b - 1.0).abs() < SAME_SCALE)
+        && scales.and(crate::shared_pixel_size(frames)).is_some()
         && (more - fewer) as f64 <= TALLEST_BAR * more as f64;
     frames.map(|f| f.pixels.slice(s![..if is_same_scan { fewer } else { f.height() }, ..]))
 }
