@@ -49,6 +49,7 @@ class Room:
         wait_until(lambda: network_of(self.operator.pid) != network_of("self"))
         tables = [self.plug_in(number, name) for number, name in enumerate(DEVICES)]
         mirror = '[mirror]\nl = "mirror.l"\ns = "mirror.s"\nz = "sem.z"\ncamera = "ccd"\n'
+        mirror += 'confirmed = true\n[guards]\nz_ceiling = "13.35 mm"\n'
         (folder / "room.toml").write_text("\n".join(["format = 1", *tables, mirror]))
 
     def start(self, command):

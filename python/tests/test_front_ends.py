@@ -44,7 +44,8 @@ def board(folder, *faults, engaged="2 mm"):
     """The file of an engaged SPARC with a short way out, whose board is another process."""
     folder.mkdir()
     text = (REPOSITORY / "examples/sparc-emulated.toml").read_text() + COLUMN
-    text = text.replace('"48 mm"', f'"{engaged}"').replace("[mirror]", '[mirror]\nnear = "0.3 mm"')
+    text = text.replace('"48 mm"', f'"{engaged}"')
+    text = text.replace("[mirror]", '[mirror]\nnear = "0.3 mm"\nconfirmed = true')
     file = folder / "sparc.toml"
     file.write_text(text)
     with serving("emulate", "tmcl", "--instrument", file, *faults) as emulator:

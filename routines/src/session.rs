@@ -200,12 +200,24 @@ impl Session {
     /// that of a camera's chip. It is refused if the beam is off or blanked before or after the
     /// exposure. Dropping it abandons the frame.
     pub async fn snap(&mut self) -> Result<Frame> {
+        self.take_frame(false).await
+    }
+
+    /// [`snap`](Self::snap), for a frame that is kept and not measured. It stays as its camera has
+    /// described it, if that knows the size of its chip's pixels: the camera may not see the scanned field.
+    pub(crate) async fn snap_to_keep(&mut self) -> Result<Frame> {
+        self.take_frame(self.microscope.imager()?.sensor().pixel_size.is_some()).await
+    }
+
+    async fn take_frame(&mut self, keeps_chip_size: bool) -> Result<Frame> {
         let (imager, position) = (self.microscope.imager()?, self.position().await?);
         self.require_beam().await?;
         let mut frame = self.unless_cancelled(imager.acquire()).await?;
         self.require_beam().await?;
-        let on_sample = self.microscope.sample_pixel_size(&frame);
-        frame.pixel_size = self.cancel.run_until_cancelled(on_sample).await.flatten();
+        if !keeps_chip_size {
+            let on_sample = self.microscope.sample_pixel_size(&frame);
+            frame.pixel_size = self.cancel.run_until_cancelled(on_sample).await.flatten();
+        }
         self.frames.fetch_add(1, Ordering::Relaxed);
         self.emit(&Event::Frame(&frame, &position));
         self.report_progress();

@@ -95,7 +95,7 @@ impl Acquire {
                 adjustments.applied_to(preset).restore(session, &Part::usual()).await?;
             }
             let state = Preset::read(session, &[Part::usual(), vec![Part::Stage]].concat()).await?;
-            shelf.keep(slot, target, &session.snap().await?, &state)?;
+            shelf.keep(slot, target, &session.snap_to_keep().await?, &state)?;
             tally.images += 1;
             (left_as, may_have_changed) = (Some(state), false);
         }
