@@ -16,7 +16,9 @@ pub(crate) fn column() -> (Arc<Column>, Arc<Ion>) {
     let (mut config, mut ion) = (ColumnConfig::default(), IonConfig::default());
     ion.needle = true;
     [config.width, config.height] = SIZE;
+    // A driver only passes shapes on. Correcting these two is the work of the routine above it.
     config.drift.0 = 0.0;
+    ion.current_shift.0 = 0.0;
     config.ion = Some(ion);
     let column = Column::new(config, 1).unwrap();
     let ion = column.ion().unwrap();

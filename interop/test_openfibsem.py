@@ -86,7 +86,7 @@ def test_a_protocol_is_milled_and_can_be_interrupted(run, ask, binary, tmp_path)
     protocol = tmp_path / "protocol.yaml"
     protocol.write_text(PROTOCOL)
     command = [binary, "mill", protocol, "--instrument", tmp_path / "fib.toml"]
-    command += ["--realign", "never", "--json"]
+    command += ["--realign", "never", "--json", "--yes"]
     imaging = beam(ask, "ION")
 
     for is_interrupted in [False, True]:

@@ -75,6 +75,9 @@ pub(crate) fn of_routine() -> impl Fn(Event<'_>) + Send + Sync {
 pub(crate) fn of_milling() -> impl Fn(Event<'_>) + Send + Sync {
     let latest = std::sync::Mutex::new(String::new());
     move |event| {
+        if let Event::Routine(parfocal_routines::Event::Warning(warning)) = event {
+            note(format_args!("warning: {warning}"));
+        }
         if let Event::Routine(parfocal_routines::Event::Progress { phase, .. }) = event
             && std::mem::replace(&mut *parfocal_hal::lock(&latest), (*phase).into()) != *phase
         {

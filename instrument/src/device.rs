@@ -28,6 +28,7 @@ pub struct Device {
     /// For a device that others can use too: tells its computer that a mirror hangs over its axes.
     pub(crate) tell_of_mirror: Option<MirrorNotice>,
     pub(crate) tilt_gauge: Option<Arc<TiltGauge>>,
+    pub(crate) has_upright_z: bool,
     /// Until it is opened as a device of its own.
     pub(crate) ion_column: Option<Box<Device>>,
 }
@@ -88,6 +89,11 @@ impl Device {
     /// It mills with its beam.
     pub fn with_miller(self, miller: Arc<dyn Miller>) -> Self {
         Self { miller: Some(miller), ..self }
+    }
+
+    /// For an ion column: whether the `z` of the stage under it stays upright while `y` tilts.
+    pub fn with_upright_z(self, has_upright_z: bool) -> Self {
+        Self { has_upright_z, ..self }
     }
 
     /// Its miller can deposit from gases.

@@ -105,11 +105,16 @@ impl Instrument {
         let guarded: Arc<dyn Actuator> = Arc::new(guarded);
         let stage = Stage::with_search_log(guarded.clone(), Arc::new(Searches(journal.clone())))?;
         parts.guard_deflectors(file, &stage, &journal);
+        let ion_column = parts.ion_column(file, &journal)?;
         let cameras =
             parts.devices.iter().filter_map(|(name, d)| Some((name.clone(), d.camera.clone()?)));
-        let imagers = cameras.map(|(name, camera)| (name, Imager::new(camera))).collect();
+        let mut imagers: BTreeMap<_, _> =
+            cameras.map(|(name, camera)| (name, Imager::new(camera))).collect();
+        if let Some((name, column)) = &ion_column {
+            imagers.insert(name.clone(), column.imager.clone());
+        }
         let shared = Arc::new(Shared {
-            ion_column: parts.ion_column(file, &imagers)?,
+            ion_column: ion_column.map(|(_, column)| column),
             imagers,
             stage,
             exposure_guard,
@@ -227,6 +232,11 @@ impl Instrument {
         self.shared.journal.noting(operation).await
     }
 
+    /// Its ion column, if it has one.
+    pub fn ion_column(&self) -> Option<&IonColumn> {
+        self.shared.ion_column.as_ref()
+    }
+
     /// The simulator behind its simulated and emulated devices, if it has any.
     pub fn sparc(&self) -> Option<&Sparc> {
         self.shared.parts.sparc.as_ref()
@@ -265,7 +275,7 @@ impl Instrument {
         join_all(cameras.map(|camera| camera.close())).await.into_iter().collect()
     }
 
-    /// Ends all work, stops every axis and any milling, closes the gases, and waits for all of that.
+    /// Ends all work, stops every axis and any milling, puts the gases away, and waits for all of that.
     /// It then puts back what an earlier operation has [left changed](Self::noting_changes). If dropped,
     /// moves that were started through [`stage`](Self::stage) still stop.
     pub async fn stop(&self) -> Result<()> {
@@ -280,8 +290,18 @@ impl Shared {
         self.stage.stop().now_or_never();
         self.ion_column.iter().for_each(|column| _ = column.mill.stop().now_or_never());
         let stopped = self.parts.stop().await;
+        // A job of this process clears up after itself, and a stop does not wait for that.
+        if self.ion_column.iter().all(|column| column.mill.idle().now_or_never().is_some()) {
+            self.recover_ion_beam().await;
+        }
         self.journal.put_back(&self.parts).await;
         stopped
+    }
+
+    pub(crate) async fn recover_ion_beam(&self) {
+        if let Some(column) = &self.ion_column {
+            self.journal.recover(&column.mill).await;
+        }
     }
 }
 

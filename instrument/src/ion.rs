@@ -1,6 +1,6 @@
 //! An instrument's ion column, and the guards that come with it and with a needle.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use parfocal_hal::guards::{Guarded, Hold, Rule};
 use parfocal_hal::milling::{IonColumn, Mill};
@@ -8,6 +8,8 @@ use parfocal_hal::{Imager, Result, StageRole, invalid};
 
 use crate::column::ColumnParts;
 use crate::instrument::Parts;
+use crate::ion_camera::IonCamera;
+use crate::journal::{Currents, Journal};
 use crate::{Device, InstrumentFile};
 
 impl Device {
@@ -18,28 +20,36 @@ impl Device {
 }
 
 impl Parts {
-    /// The first device that mills, with the file's limit and the column's vacuum.
+    /// The first device that mills, with the file's limit and the column's vacuum. From here on its
+    /// camera takes no image at a milling current.
     pub(crate) fn ion_column(
-        &self,
+        &mut self,
         file: &InstrumentFile,
-        imagers: &BTreeMap<String, Imager>,
-    ) -> Result<Option<IonColumn>> {
-        let whole = self.devices.iter().find_map(|(name, device)| {
-            Some((device.bare_mill()?, device.beam.clone()?, imagers.get(name)?.clone()))
+        journal: &Arc<Journal>,
+    ) -> Result<Option<(String, IonColumn)>> {
+        let whole = self.devices.iter().enumerate().find_map(|(index, (_, device))| {
+            Some((index, device.bare_mill()?, device.beam.clone()?, device.camera.clone()?))
         });
-        let Some((mut mill, beam, imager)) = whole else { return Ok(None) };
-        let sensor = imager.sensor();
+        let Some((index, mut mill, beam, camera)) = whole else { return Ok(None) };
+        let sensor = camera.sensor();
         mill = mill.with_beam(beam.clone()).with_aspect(sensor.height as f64 / sensor.width as f64);
+        mill = mill.with_log(Arc::new(Currents(journal.clone())));
         if let Some(vacuum) = ColumnParts::of(file, self).vacuum()? {
             mill = mill.with_vacuum(vacuum);
         }
         if let Some(amperes) = file.ion.largest_current {
             mill = mill.with_largest_current(amperes);
         }
-        let mut column = IonColumn::new(beam, imager, mill);
+        let (name, device) = &mut self.devices[index];
+        let camera = Arc::new(IonCamera { camera, mill: mill.clone() });
+        device.camera = Some(camera.clone());
+        let mut column = IonColumn::new(beam, Imager::new(camera), mill);
         column.pre_tilt = file.ion.pre_tilt;
         column.pre_tilt_rotation = file.ion.pre_tilt_rotation;
-        Ok(Some(column))
+        column.angle = file.ion.column_angle;
+        column.has_upright_z = device.has_upright_z;
+        column.is_real = file.is_real(name);
+        Ok(Some((name.clone(), column)))
     }
 
     /// Keeps the sample stage still while the ion beam mills, or a nozzle or the needle is in; and the

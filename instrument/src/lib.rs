@@ -32,6 +32,7 @@ mod file;
 mod guarding;
 mod instrument;
 mod ion;
+mod ion_camera;
 mod journal;
 mod lock;
 mod lookup;

@@ -43,6 +43,7 @@ impl InstrumentFile {
         }
         let instrument = Instrument::assemble(self, parts, holding)?;
         instrument.announce_mirror().await;
+        instrument.shared.recover_ion_beam().await;
         journal.put_back(&instrument.shared.parts).await;
         Ok(instrument)
     }

@@ -35,8 +35,8 @@ pub use drift::{Drift, Drifted};
 pub use eucentric::{Eucentric, Levelled};
 pub use focus::{Aberrations, Estimator, Focus, FocusMethod, Focused, Stigmate};
 pub use milling::{
-    Fiducial, Ledger, Logbook, MillProtocol, MilledProtocol, MillingStage, Protocol, Realign,
-    Resume, StageEntry, StressRelief, Trench,
+    Fiducial, Interrupted, Ledger, Logbook, MillProtocol, MilledProtocol, MillingStage,
+    Orientation, Protocol, Realign, Resume, StageEntry, StressRelief, Trench,
 };
 pub use montage::{Montage, Stitched};
 pub use preset::{Capture, Part, Preset, Restore};

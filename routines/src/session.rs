@@ -283,6 +283,10 @@ impl Session {
         Ok(Self { listeners, frames, is_ion_side: true, ..ion })
     }
 
+    pub(crate) fn warn(&self, warning: &str) {
+        self.emit(&Event::Warning(warning));
+    }
+
     fn frames(&self) -> usize {
         self.frames.load(Ordering::Relaxed)
     }

@@ -12,7 +12,7 @@ use parfocal_routines::{MillProtocol, Routine, Status};
 use parfocal_session::Run;
 use serde_json::{Value, json};
 
-use super::milling::Consent;
+use super::milling;
 use super::steering::Steering;
 use crate::devices::Devices;
 use crate::output::{Answer, Exit, Force, note};
@@ -36,27 +36,32 @@ pub(crate) struct Routines {
     entry: &'static RoutineEntry,
     settings: Value,
     steering: Option<Steering>,
-    consent: Option<Consent>,
     common: Common,
 }
 
 impl Routines {
     /// Runs it on the instrument, which is the simulated column or two-beam instrument unless one is named.
     pub(crate) fn run(self) -> Result<Answer> {
-        let Self { entry, settings, steering, consent, common: Common { out, force, devices } } =
-            self;
+        let Self { entry, settings, steering, common: Common { out, force, devices } } = self;
         let is_waited_for = settings["wait_for_operator"] == true;
-        let run = Run::new(entry.request(settings.clone())?)
-            .with_folder(out.as_deref())
-            .with_force(force.force);
+        let run_with = |settings: Value| -> Result<Run> {
+            Ok(Run::new(entry.request(settings)?)
+                .with_folder(out.as_deref())
+                .with_force(force.force))
+        };
+        let mut run = run_with(settings.clone())?;
         let hooks = steering.as_ref().map(Steering::hooks).transpose()?.flatten();
         let file = match entry.needs_ion_beam && devices.which.instrument.is_none() {
             true => InstrumentFile::simulated_fib()?,
             false => devices.column()?,
         };
         devices.open(&file, devices.builder(), async |session, cancel| {
-            if let Some(consent) = &consent {
-                consent.obtain(session, &settings, cancel).await?;
+            if entry.name == MillProtocol::NAME {
+                if milling::ask(session, &settings, cancel).await? {
+                    let mut agreed = settings.clone();
+                    agreed["yes"] = true.into();
+                    run = run_with(agreed)?;
+                }
                 return Ok(answer(session.on_event(progress::of_milling()).run(run).await?));
             }
             let run = match steering {
@@ -164,9 +169,6 @@ impl Subcommand for Routines {
                 command = Steering::augment_args(command);
                 examples = format!("{}\n\n{examples}", Steering::HELP);
             }
-            if entry.name == MillProtocol::NAME {
-                command = Consent::augment_args(command);
-            }
             Common::augment_args(command).about(entry.summary).long_about(None).after_help(examples)
         }))
     }
@@ -190,9 +192,6 @@ impl FromArgMatches for Routines {
             entry,
             settings: entry.settings.iter().map(|one| (one.key, value(one, given))).collect(),
             steering: entry.is_steered.then(|| Steering::from_arg_matches(given)).transpose()?,
-            consent: (entry.name == MillProtocol::NAME)
-                .then(|| Consent::from_arg_matches(given))
-                .transpose()?,
             common: Common::from_arg_matches(given)?,
         })
     }

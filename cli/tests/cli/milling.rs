@@ -22,23 +22,41 @@ fn with_protocol() -> Shell {
 fn a_run_that_is_cut_short_is_resumed_only_once() {
     for (signal, folder) in [("INT", "cancelled"), ("KILL", "killed")] {
         let shell = with_protocol();
-        let mut running = shell.start(&format!("mill p.yaml --out {folder}"), "stage 2 of 2");
+        let mut running =
+            shell.start(&format!("mill p.yaml --state s.db --out {folder}"), "stage 2 of 2");
         running.signal(signal);
         if signal == "INT" {
             let cut = running.finish(130);
-            assert_eq!([&cut["stages"][0]["milled"], &cut["stages"][1]["milled"]], [1.0, 0.0]);
+            assert_eq!(cut["stages"][0]["milled"], 1.0);
+            assert!(cut["stages"][1]["milled"].as_f64().unwrap() < 0.5);
             assert_eq!(cut["resume"], folder);
         } else {
             running.0.wait().unwrap();
         }
-        let resume = format!("mill p.yaml --resume {folder} --instant");
+        let again = "mill p.yaml --state s.db --instant";
+        assert!(shell.json(again, 1)["reason"].as_str().unwrap().contains("unfinished"));
+        let resume = format!("{again} --resume {folder} --interrupted mill");
         let resumed = shell.json(&format!("{resume} --out second"), 0);
         assert_eq!([&resumed["stages"][0]["jobs"], &resumed["stages"][1]["jobs"]], [1, 1]);
         assert!(resumed["warnings"][0].as_str().unwrap().contains("`colour`"));
         let report = std::fs::read_to_string(shell.path("second/report.html")).unwrap();
         assert!(report.contains("&lt;b&gt;Quick") && report.matches("<img").count() == 5);
         assert!(shell.text(&resume, 0).contains("none again"));
+        assert_eq!(shell.json(again, 0)["status"], "done");
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn hardware_is_not_milled_without_a_yes() {
+    let shell = with_protocol();
+    let file = "format = 1\n[devices.fib]\ndriver = \"openfibsem\"\nhost = \"emulated\"\n";
+    std::fs::write(shell.path("emulated.toml"), file).unwrap();
+    let (_emulator, port) = shell.emulate("openfibsem", "emulated.toml", "--tcp 0");
+    std::fs::write(shell.path("real.toml"), file.replace("\"emulated\"", &port)).unwrap();
+    std::fs::write(shell.path("p.yaml"), "stages: [{pattern: {name: Line}}]").unwrap();
+    let refused = shell.answering("mill p.yaml --instrument real.toml --json", "n\n", 1);
+    assert!(refused.contains("needs a yes"), "{refused}");
 }
 
 #[test]

@@ -88,10 +88,15 @@ fn a_milling_run_is_taken_up_from_its_ledger() {
         assert_eq!(shell.json(&format!("report {record}"), 0)["status"], status);
     }
     let mill = "mill protocol.yaml --instrument fib.toml --instant";
-    let stages = shell.json(&format!("{mill} --resume cancelled"), 0)["stages"].take();
+    // That release did not note how far an interrupted job had come.
+    let resume = format!("{mill} --resume cancelled");
+    assert!(shell.json(&resume, 1)["reason"].as_str().unwrap().contains("--interrupted"));
+    let stages = shell.json(&format!("{resume} --interrupted mill"), 0)["stages"].take();
     assert_eq!([&stages[0]["jobs"], &stages[1]["milled"]], [&json!(1), &json!(1.0)]);
-    // Its own list shows that the old stream files are ours to replace.
-    let streams = shell.json(&format!("{mill} --stream streams/pits.str"), 0);
+    // Its list has no checksums, and so cannot prove that the old stream files are ours to replace.
+    let stream = format!("{mill} --stream streams/pits.str");
+    assert!(shell.text(&stream, 2).contains("--force"));
+    let streams = shell.json(&format!("{stream} --force"), 0);
     assert_eq!(streams["files"].as_array().unwrap().len(), 3);
 }
 

@@ -61,6 +61,11 @@ impl OpenFibsem {
         self.columns[usize::from(particle == Particle::Ion)].clone()
     }
 
+    /// Whether the microscope behind the server is a Tescan.
+    pub fn is_tescan(&self) -> bool {
+        self.miller.is_tescan
+    }
+
     /// What mills with the ion column.
     pub fn miller(&self) -> OpenFibsemMiller {
         self.miller.clone()

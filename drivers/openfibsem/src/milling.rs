@@ -32,7 +32,7 @@ const LINGERING: Duration = Duration::from_secs(10);
 #[derive(Debug, Clone)]
 pub struct OpenFibsemMiller {
     client: Client,
-    is_tescan: bool,
+    pub(crate) is_tescan: bool,
     known: Arc<Mutex<Known>>,
 }
 

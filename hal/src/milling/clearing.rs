@@ -35,14 +35,21 @@ impl Mill {
         interrupt: &Interrupt,
     ) -> Result<Milled> {
         let mut sent = Sent::default();
-        let milled = unless_panicking(interrupt.race(self.mill(job, wanted, &mut sent))).await;
+        let milled =
+            unless_panicking(interrupt.race(self.mill(job, wanted, found, &mut sent))).await;
         let progress = *self.progress.borrow();
         let gas = job.gas.as_deref().filter(|_| sent.gas);
 
         // Every step is tried, whatever became of the others.
         let halting = async {
             let is_cut_short = progress.has_started && !progress.has_finished;
-            if is_cut_short { self.halt(sent.unseen_start).await } else { Ok(()) }
+            let halted = if is_cut_short { self.halt(sent.unseen_start).await } else { Ok(()) };
+            if let Some(tally) = sent.tally.as_mut().filter(|_| is_cut_short) {
+                tally.halted();
+                let unseen = if halted.is_ok() { tally.unseen } else { Duration::MAX };
+                self.progress.send_modify(|now| now.unseen = unseen);
+            }
+            halted
         };
         let closing = join_all(gas.map(|gas| self.close(gas)));
         let (halted, closed) = join(halting, closing).await;
@@ -52,6 +59,9 @@ impl Mill {
             steps.push(insist(STILL_STRONG, || self.apply(found)).await);
         }
         steps.extend(join_all(gas.map(|gas| self.retract(gas))).await);
+        if steps.iter().all(Result::is_ok) {
+            self.note_change(None).await;
+        }
 
         let (mut causes, mut warnings) = (Vec::new(), Vec::new());
         for Unsafe { cause, warning } in steps.into_iter().filter_map(Result::err) {
@@ -71,13 +81,34 @@ impl Mill {
         Err(self.blame(warnings.into_iter().fold(error, Error::with_note)))
     }
 
-    /// Stops any job, and closes every gas.
+    /// Stops any job, closes every gas, and retracts every nozzle.
     pub(super) async fn halt_and_close(&self) -> Result<()> {
+        let (halted, put_away) = join(self.halt(None), self.put_gases_away()).await;
+        halted.map_err(|failed| self.warn(failed)).and(put_away)
+    }
+
+    pub(super) async fn put_gases_away(&self) -> Result<()> {
         let gases = self.gas.iter().flat_map(|injector| injector.gases());
-        let (halted, closed) =
-            join(self.halt(None), join_all(gases.map(|gas| self.close(gas)))).await;
-        let all: Result<(), Unsafe> = [halted].into_iter().chain(closed).collect();
-        all.map_err(|Unsafe { cause, warning }| self.blame(cause.with_note(warning)))
+        join_all(gases.map(|gas| self.put_away(gas))).await.into_iter().collect()
+    }
+
+    /// Closes `gas`, and retracts its nozzle unless that is seen to be out.
+    pub(super) async fn put_away(&self, gas: &str) -> Result<()> {
+        let Some(injector) = &self.gas else { return Ok(()) };
+        let closed = self.close(gas).await;
+        let is_out = reply(injector.status(gas)).await.is_ok_and(|now| now.nozzle == Nozzle::Out);
+        let retracted = if is_out { Ok(()) } else { self.retract(gas).await };
+        closed.and(retracted).map_err(|failed| self.warn(failed))
+    }
+
+    pub(super) async fn back_to_imaging(&self, imaging: &IonSetting) -> Result<()> {
+        insist(STILL_STRONG, || self.apply(imaging)).await.map_err(|failed| self.warn(failed))?;
+        self.note_change(None).await;
+        Ok(())
+    }
+
+    fn warn(&self, Unsafe { cause, warning }: Unsafe) -> Error {
+        self.blame(cause.with_note(warning))
     }
 
     /// Sends stop until the machine is idle. A job that was started at `unseen_start` may only now

@@ -20,12 +20,28 @@ pub struct IonColumn {
     pub pre_tilt: f64,
     /// The stage's rotation at which that is so.
     pub pre_tilt_rotation: f64,
+    /// Radians from the electron column to this one, if that is known. At a tilt of as much, a flat
+    /// sample faces the ions.
+    pub angle: Option<f64>,
+    /// Whether the stage's `z` stays upright while its `y` tilts, as on a Tescan. Otherwise both tilt.
+    pub has_upright_z: bool,
+    /// Whether it cuts a real sample, so that a protocol is milled only with the user's yes.
+    pub is_real: bool,
 }
 
 impl IonColumn {
-    /// A column over a sample that lies flat on the stage. Set the other fields after.
+    /// A real column over a sample that lies flat on the stage. Set the other fields after.
     pub fn new(beam: Arc<dyn Beam>, imager: Imager, mill: Mill) -> Self {
-        Self { beam, imager, mill, pre_tilt: 0.0, pre_tilt_rotation: 0.0 }
+        Self {
+            beam,
+            imager,
+            mill,
+            pre_tilt: 0.0,
+            pre_tilt_rotation: 0.0,
+            angle: None,
+            has_upright_z: false,
+            is_real: true,
+        }
     }
 }
 

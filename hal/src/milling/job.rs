@@ -12,6 +12,8 @@ const MOST_SHAPES: usize = 1000;
 const SILICON_RATE: f64 = 3e-10;
 /// Seconds on each point of a pass, where the recipe gives none.
 const DWELL: f64 = 1e-6;
+/// Volts. No ion column works below this, so a lower voltage was meant in kilovolts.
+const LOWEST_VOLTAGE: f64 = 100.0;
 
 /// Settings that only some machines have. A driver passes on those that its machine knows.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
@@ -112,6 +114,12 @@ impl Job {
             if value.is_some_and(|value| !(value.is_finite() && value > 0.0)) {
                 return Err(invalid(format!("the {name} must be above 0")));
             }
+        }
+        if self.voltage < LOWEST_VOLTAGE {
+            return Err(invalid(format!(
+                "no ion beam mills at {} V; give the voltage in volts, like 30.0e+3",
+                self.voltage
+            )));
         }
         if self.shapes.len() > MOST_SHAPES || self.shapes.iter().all(|shape| shape.is_exclusion) {
             return Err(invalid(format!("a job needs from 1 to {MOST_SHAPES} shapes to mill")));

@@ -1,11 +1,12 @@
 //! The milling policy, written once for every pattern generator.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::watch;
 
-use super::{GasInjector, IonSetting, Job, MillState, Miller};
+use super::{CurrentLog, GasInjector, IonSetting, Job, MillState, Miller};
 use crate::units::Dimension;
 use crate::{
     Beam, CancellationToken, Error, ErrorKind, Interrupt, Result, Vacuum, VacuumState, invalid,
@@ -24,8 +25,11 @@ pub struct Progress {
     pub has_started: bool,
     /// Whether it has run to its end, even if clearing up then failed.
     pub has_finished: bool,
-    /// Time spent milling, without pauses.
+    /// Time for which it was seen to mill, without pauses.
     pub elapsed: Duration,
+    /// Further time for which it may have milled while nobody looked. It is complete once the job
+    /// has been cleared up.
+    pub unseen: Duration,
     /// What the machine expects in all.
     pub estimate: Duration,
 }
@@ -46,6 +50,7 @@ pub struct Milled {
 ///   off and a machine that is busy are refused before anything changes.
 /// - The current is read back before the job starts.
 /// - A job is sent once. If the answer to its start is lost, it is stopped and not sent again.
+/// - A job has finished only if it was seen to run for 95% of the machine's estimate.
 /// - A job that is cancelled, dropped or late is stopped, and so is one that loses its vacuum.
 /// - On every way out the gas is closed, its nozzle retracted, and the imaging current put back.
 /// - One job runs at a time, and another is refused meanwhile. Clones are the same mill, so set it
@@ -62,7 +67,10 @@ pub struct Mill {
     largest_current: f64,
     aspect: f64,
     /// Held from a job's first check until it has been cleared up.
-    turn: Arc<tokio::sync::Mutex<()>>,
+    pub(super) turn: Arc<tokio::sync::Mutex<()>>,
+    /// Whether the milling current is held for an image.
+    pub(super) is_held: Arc<AtomicBool>,
+    pub(super) log: Option<Arc<dyn CurrentLog>>,
     /// Cancelled and replaced by [`stop`](Self::stop).
     stops: Arc<Mutex<CancellationToken>>,
     pub(super) progress: watch::Sender<Progress>,
@@ -71,9 +79,19 @@ pub struct Mill {
 impl Mill {
     /// Takes charge of `miller`, with a square field and a limit of 20 nA.
     pub fn new(miller: Arc<dyn Miller>) -> Self {
-        let (gas, vacuum, beam, turn, stops, progress) = Default::default();
-        let (largest_current, aspect) = (LARGEST_CURRENT, 1.0);
-        Self { miller, gas, vacuum, beam, largest_current, aspect, turn, stops, progress }
+        Self {
+            miller,
+            gas: None,
+            vacuum: None,
+            beam: None,
+            largest_current: LARGEST_CURRENT,
+            aspect: 1.0,
+            turn: Arc::default(),
+            is_held: Arc::default(),
+            log: None,
+            stops: Arc::default(),
+            progress: watch::Sender::default(),
+        }
     }
 
     /// Adds the gases that a job can name.
@@ -89,6 +107,16 @@ impl Mill {
     /// Refuses a job while `beam` says that it is off.
     pub fn with_beam(self, beam: Arc<dyn Beam>) -> Self {
         Self { beam: Some(beam), ..self }
+    }
+
+    /// Notes each change of current in `log`, from which it can [`recover`](Self::recover).
+    pub fn with_log(self, log: Arc<dyn CurrentLog>) -> Self {
+        Self { log: Some(log), ..self }
+    }
+
+    /// The gases that a job can name.
+    pub fn gas(&self) -> Option<&Arc<dyn GasInjector>> {
+        self.gas.as_ref()
     }
 
     /// Refuses a current above `amperes`.
@@ -163,11 +191,21 @@ impl Mill {
         reply(self.miller.resume()).await.map_err(|error| self.blame(error))
     }
 
-    /// Stops the job and closes every gas, whoever started them, and waits until that is confirmed.
-    /// A job of this mill ends with [`ErrorKind::Stopped`], even if this is dropped.
+    /// Stops the job, closes every gas and retracts every nozzle, whoever started them, and waits
+    /// until that is confirmed. A job of this mill ends with [`ErrorKind::Stopped`], even if this is
+    /// dropped.
     pub async fn stop(&self) -> Result<()> {
         std::mem::take(&mut *lock(&self.stops)).cancel();
         self.halt_and_close().await
+    }
+
+    /// Closes `gas` and retracts its nozzle. It is refused during a job. If dropped, it may not have.
+    pub async fn retract_nozzle(&self, gas: &str) -> Result<()> {
+        let _turn = self.turn.try_lock().map_err(|_| self.busy())?;
+        if reply(self.miller.state()).await.map_err(|error| self.blame(error))?.is_busy() {
+            return Err(self.busy());
+        }
+        self.put_away(gas).await
     }
 
     /// Waits until the job under way has been cleared up, also a dropped one. Dropping it has no
@@ -177,7 +215,7 @@ impl Mill {
     }
 
     /// Makes every refusal, and returns the setting for `job` and the one to come back to.
-    async fn admit(&self, job: &Job) -> Result<(IonSetting, IonSetting)> {
+    pub(super) async fn admit(&self, job: &Job) -> Result<(IonSetting, IonSetting)> {
         let wanted = self.check(job).await?;
         self.check_vacuum().await?;
         if let Some(beam) = &self.beam {
@@ -192,6 +230,8 @@ impl Mill {
             MillState::Fault => return Err(self.fault()),
             _ => return Err(self.busy()),
         }
+        // Otherwise a milling current that was left behind would be taken for the imaging one.
+        self.recover_in_turn().await?;
         Ok((wanted, reply(self.miller.ion()).await.map_err(|error| self.blame(error))?))
     }
 
@@ -218,7 +258,7 @@ impl Mill {
         self.blame(Error::new(ErrorKind::Refused, format!("milling is refused: {why}")))
     }
 
-    fn busy(&self) -> Error {
+    pub(super) fn busy(&self) -> Error {
         self.blame(Error::new(ErrorKind::Busy, "it is already milling; wait for it, or stop it"))
     }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use async_trait::async_trait;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::Job;
 use crate::Result;
@@ -35,7 +35,7 @@ impl MillState {
 }
 
 /// What differs between imaging and milling on an ion column.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct IonSetting {
     /// Amperes.

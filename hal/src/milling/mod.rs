@@ -22,14 +22,17 @@
 
 mod clearing;
 mod column;
+mod current;
 mod gas;
 mod job;
 mod mill;
 mod miller;
 mod running;
 mod shape;
+mod tally;
 
 pub use column::{IonColumn, Needle};
+pub use current::{CurrentChange, CurrentLog, HeldCurrent};
 #[cfg(feature = "mock")]
 pub use gas::MockGasInjector;
 pub use gas::{GasInjector, GasStatus, Nozzle};

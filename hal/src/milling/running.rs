@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::{GasStatus, IonSetting, Job, Mill, MillState, Milled, Nozzle};
+use super::tally::Tally;
+use super::{CurrentChange, GasStatus, IonSetting, Job, Mill, MillState, Milled, Nozzle};
 use crate::deadline::{bounded, within};
 use crate::units::{Dimension, Time};
 use crate::{Error, ErrorKind, Result, reply};
@@ -21,17 +22,13 @@ pub(super) const CHANGING_CURRENT: Duration = Duration::from_secs(30);
 const CURRENT_TOLERANCE: f64 = 1.4;
 /// The share by which the field may read back wrong. Every shape would be off by as much.
 const FIELD_TOLERANCE: f64 = 0.01;
-/// A job is late after this many times its estimate and `SLACK`. One that ends before `EARLY` times
-/// its estimate, less `EARLY_SLACK`, was stopped by somebody else.
+/// A job is late after this many times its estimate and `SLACK`.
 const LATE: f64 = 1.5;
 const SLACK: Duration = Duration::from_secs(30);
-const EARLY: f64 = 0.75;
-const EARLY_SLACK: Duration = Duration::from_secs(3);
 /// How long the machine may be silent in the middle of a job: enough to ride out a reconnect.
 const SILENCE: Duration = Duration::from_secs(10);
-/// Pauses between polls. They shorten towards the expected end.
+/// The least pause between two polls.
 pub(super) const SHORTEST_POLL: Duration = Duration::from_millis(100);
-const LONGEST_POLL: Duration = Duration::from_secs(1);
 
 /// What has been sent of a job, and so has to be taken back.
 #[derive(Default)]
@@ -40,6 +37,13 @@ pub(super) struct Sent {
     pub(super) setting: bool,
     /// When the start was sent, unless the job has since been seen to run.
     pub(super) unseen_start: Option<Instant>,
+    /// From the start on.
+    pub(super) tally: Option<Tally>,
+}
+
+/// Whether a current that reads `now` is the one that was set to `wanted`.
+pub(super) fn is_same_current(now: f64, wanted: f64) -> bool {
+    (1.0 / CURRENT_TOLERANCE..=CURRENT_TOLERANCE).contains(&(now / wanted))
 }
 
 impl Mill {
@@ -47,6 +51,7 @@ impl Mill {
         &self,
         job: &Job,
         wanted: &IonSetting,
+        found: &IonSetting,
         sent: &mut Sent,
     ) -> Result<Milled> {
         let gas = self.gas.as_ref().zip(job.gas.as_deref());
@@ -54,12 +59,15 @@ impl Mill {
             reply(injector.start_warming(gas)).await?;
             self.await_gas(gas, WARMING, "the gas did not warm up", |now| now.is_warm).await?;
             sent.gas = true;
+            // A kill from here on leaves something to clear up.
+            let change = CurrentChange { imaging: found.clone(), milling: wanted.clone() };
+            self.note_change(Some(change)).await;
             reply(injector.set_nozzle(gas, true)).await?;
             let is_in = |now: GasStatus| now.nozzle == Nozzle::In;
             self.await_gas(gas, MOVING_PART, "the nozzle did not come in", is_in).await?;
         }
         sent.setting = true;
-        self.apply(wanted).await?;
+        self.change_current(wanted, found).await?;
         reply(self.miller.load(job)).await?;
         // Some machines set the current again as they load.
         let current = self.read_back(wanted).await?.current;
@@ -71,9 +79,10 @@ impl Mill {
         self.check_vacuum().await?;
         self.progress.send_modify(|now| (now.has_started, now.estimate) = (true, estimate));
         sent.unseen_start = Some(Instant::now());
+        let tally = sent.tally.insert(Tally::new(estimate));
         let unsure = "it may have begun, and so was not sent again";
         reply(self.miller.start()).await.map_err(|error| error.with_note(unsure))?;
-        let time = self.follow(estimate, sent).await?;
+        let time = self.follow(estimate, tally, &mut sent.unseen_start).await?;
         self.progress.send_modify(|now| now.has_finished = true);
         Ok(Milled { time, current })
     }
@@ -88,18 +97,16 @@ impl Mill {
         let give_up = Instant::now() + CHANGING_CURRENT;
         loop {
             let now = reply(self.miller.ion()).await?;
-            let ratio = now.current / wanted.current;
             let is_off = |now: f64, wanted: f64| (now / wanted - 1.0).abs() > FIELD_TOLERANCE;
-            let (dimension, now_and_wanted) =
-                if !(1.0 / CURRENT_TOLERANCE..=CURRENT_TOLERANCE).contains(&ratio) {
-                    (Dimension::Current, [now.current, wanted.current])
-                } else if is_off(now.field_of_view, wanted.field_of_view) {
-                    (Dimension::Length, [now.field_of_view, wanted.field_of_view])
-                } else if is_off(now.voltage, wanted.voltage) {
-                    (Dimension::Voltage, [now.voltage, wanted.voltage])
-                } else {
-                    return Ok(now);
-                };
+            let (dimension, now_and_wanted) = if !is_same_current(now.current, wanted.current) {
+                (Dimension::Current, [now.current, wanted.current])
+            } else if is_off(now.field_of_view, wanted.field_of_view) {
+                (Dimension::Length, [now.field_of_view, wanted.field_of_view])
+            } else if is_off(now.voltage, wanted.voltage) {
+                (Dimension::Voltage, [now.voltage, wanted.voltage])
+            } else {
+                return Ok(now);
+            };
             if Instant::now() >= give_up {
                 let [now, wanted] = now_and_wanted.map(|value| dimension.show(value));
                 let message = format!("the ion beam was set to {wanted}, and reads {now}");
@@ -127,11 +134,15 @@ impl Mill {
     }
 
     /// Polls a job that has been started until it ends, and returns how long it has milled.
-    async fn follow(&self, estimate: Duration, sent: &mut Sent) -> Result<Duration> {
+    async fn follow(
+        &self,
+        estimate: Duration,
+        tally: &mut Tally,
+        unseen_start: &mut Option<Instant>,
+    ) -> Result<Duration> {
         let limit = bounded(LATE * estimate.as_secs_f64()) + SLACK;
-        let (started, mut elapsed) = (Instant::now(), Duration::ZERO);
-        let mut last_answer = started;
-        let seconds = |time: Duration| Time(time.as_secs_f64().round());
+        let mut last_answer = Instant::now();
+        let started = last_answer;
         loop {
             let state = match reply(self.miller.state()).await {
                 Ok(state) => state,
@@ -141,33 +152,46 @@ impl Mill {
                     continue;
                 }
             };
-            let passed = std::mem::replace(&mut last_answer, Instant::now()).elapsed();
-            if state != MillState::Paused {
-                elapsed += passed;
-                self.progress.send_modify(|now| now.elapsed = elapsed);
+            last_answer = Instant::now();
+            let may_yet_begin =
+                state == MillState::Idle && unseen_start.is_some() && started.elapsed() < START_LAG;
+            if !may_yet_begin {
+                tally.look(state);
+                self.progress.send_modify(|now| now.elapsed = tally.seen);
             }
             // A job that has lost its vacuum is not done, even if it has just ended.
             self.check_vacuum().await?;
             match state {
                 MillState::Fault => return Err(self.fault()),
-                MillState::Idle if sent.unseen_start.is_some() && started.elapsed() < START_LAG => {
-                }
-                MillState::Idle if elapsed + EARLY_SLACK < estimate.mul_f64(EARLY) => {
-                    let (elapsed, estimate) = (seconds(elapsed), seconds(estimate));
-                    let message = format!(
-                        "the job ended after {elapsed} of {estimate}; was it stopped at the microscope?"
-                    );
-                    return Err(Error::new(ErrorKind::Stopped, message));
-                }
-                MillState::Idle => return Ok(elapsed),
-                _ => sent.unseen_start = None,
+                MillState::Idle if may_yet_begin => {}
+                MillState::Idle if tally.shows_it_finished() => return Ok(tally.seen),
+                MillState::Idle => return Err(ended_early(tally, estimate)),
+                _ => *unseen_start = None,
             }
-            if elapsed > limit {
-                let (elapsed, estimate) = (seconds(elapsed), seconds(estimate));
+            if tally.unpaused > limit {
+                let (elapsed, estimate) = (seconds(tally.unpaused), seconds(estimate));
                 let message = format!("a job of {estimate} had not ended after {elapsed}");
                 return Err(Error::new(ErrorKind::Timeout, message));
             }
-            sleep((estimate.saturating_sub(elapsed) / 2).clamp(SHORTEST_POLL, LONGEST_POLL)).await;
+            sleep(tally.poll()).await;
         }
     }
+}
+
+fn ended_early(tally: &Tally, estimate: Duration) -> Error {
+    let (seen, whole) = (seconds(tally.seen), seconds(estimate));
+    let message = if tally.seen + tally.unseen >= estimate {
+        format!(
+            "the job was seen to run for {seen} of {whole}, and ended while this program could not \
+             watch it, so it may or may not have finished"
+        )
+    } else {
+        format!("the job ended after {seen} of {whole}; was it stopped at the microscope?")
+    };
+    Error::new(ErrorKind::Stopped, message)
+}
+
+/// `time` to a tenth of a second.
+fn seconds(time: Duration) -> Time {
+    Time((time.as_secs_f64() * 10.0).round() / 10.0)
 }

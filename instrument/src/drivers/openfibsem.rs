@@ -58,7 +58,8 @@ axes.tilt = { range = ["-10 deg", "55 deg"] }
             let column = Arc::new(fib.column(particle));
             Device::new().with_beam(column.clone()).with_camera(column)
         });
-        Ok(electron.with_ion_column(ion.with_miller(Arc::new(fib.miller()))).with_actuator(fib))
+        let ion = ion.with_miller(Arc::new(fib.miller())).with_upright_z(fib.is_tescan());
+        Ok(electron.with_ion_column(ion).with_actuator(fib))
     }
 
     fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {

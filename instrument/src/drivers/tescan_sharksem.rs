@@ -104,7 +104,7 @@ axes = { x = {}, y = {}, z = {}, rotation = {}, tilt = {} }   # check which way 
         if self.has_gas {
             column = column.with_gas(Arc::new(SharkSemGas::connect(&sem).await?));
         }
-        Ok(device.with_ion_column(column))
+        Ok(device.with_ion_column(column.with_upright_z(true)))
     }
 
     fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
@@ -122,6 +122,9 @@ axes = { x = {}, y = {}, z = {}, rotation = {}, tilt = {} }   # check which way 
         let mut column = scanning_column(keys, seed, self.config.size);
         if !self.config.needle.is_empty() {
             column.ion.get_or_insert_default().needle = true;
+        }
+        if let Some(ion) = &mut column.ion {
+            ion.upright_z = true;
         }
         column
     }

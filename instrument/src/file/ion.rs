@@ -1,5 +1,7 @@
 //! The tables `[ion]` and `[needle]`.
 
+use std::f64::consts::FRAC_PI_2;
+
 use parfocal_hal::Result;
 use parfocal_hal::milling::Needle;
 use parfocal_hal::units::{Angle, Dimension, Length};
@@ -16,6 +18,7 @@ pub(crate) struct IonKeys {
     pub(crate) largest_current: Option<f64>,
     pub(crate) pre_tilt: f64,
     pub(crate) pre_tilt_rotation: f64,
+    pub(crate) column_angle: Option<f64>,
 }
 
 impl IonKeys {
@@ -26,7 +29,11 @@ impl IonKeys {
             return Err(table.error("pre_tilt", format!("it must be within {STEEPEST} deg of 0")));
         }
         let Angle(pre_tilt_rotation) = table.get("pre_tilt_rotation")?.unwrap_or_default();
-        Ok(Self { largest_current, pre_tilt, pre_tilt_rotation })
+        let column_angle = table.get("column_angle")?.map(|Angle(radians)| radians);
+        if column_angle.is_some_and(|radians| !(0.0..=FRAC_PI_2).contains(&radians.abs())) {
+            return Err(table.error("column_angle", "it must be within 90 deg of 0"));
+        }
+        Ok(Self { largest_current, pre_tilt, pre_tilt_rotation, column_angle })
     }
 }
 

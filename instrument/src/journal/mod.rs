@@ -5,6 +5,7 @@
 //! if it fails, the work goes on and the user is warned.
 
 mod change;
+mod current;
 mod devices;
 
 use std::collections::BTreeSet;
@@ -15,11 +16,13 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use parfocal_hal::guards::SampleStage;
+use parfocal_hal::milling::CurrentChange;
 use parfocal_hal::output::write_whole;
 use parfocal_hal::{Result, SearchLog, async_trait, lock};
 use serde::{Deserialize, Serialize};
 
 use change::{Change, Value, cannot_be_read};
+pub(crate) use current::Currents;
 
 const FORMAT: u32 = 1;
 /// The longest that a device waits for the disk.
@@ -36,6 +39,8 @@ struct Entries {
     /// The axes whose latest reference search has not succeeded.
     lost: BTreeSet<String>,
     changed: Vec<Change>,
+    /// The change to a milling current that has not been taken back.
+    ion_current: Option<CurrentChange>,
     /// The stages over which clients of `parfocal share` have a mirror.
     under_mirror: Vec<SampleStage>,
 }
@@ -53,7 +58,7 @@ impl Entries {
     }
 
     fn is_unfinished(&self) -> bool {
-        self.is_open || !self.changed.is_empty()
+        self.is_open || !self.changed.is_empty() || self.ion_current.is_some()
     }
 
     /// Whole or not at all. With nothing to tell, there is no file.

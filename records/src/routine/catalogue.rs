@@ -346,8 +346,29 @@ Example:
             Setting::optional(
                 "resume",
                 Folder,
-                "The record of a run that was cut short. What it finished is not milled again",
+                "The record of a run that was cut short. What it milled is not milled again",
             ),
+            Setting::optional(
+                "interrupted",
+                Choice(&["mill", "skip"]),
+                "What a resumed run does with depth that may or may not have been milled",
+            ),
+            Setting::optional(
+                "start_over",
+                Switch,
+                "Disregard earlier runs at this place, even an unfinished one",
+            ),
+            Setting::optional(
+                "fiducial",
+                Folder,
+                "The record of the run that milled the fiducial [default: the latest at this place]",
+            ),
+            Setting::optional(
+                "stage_is_set",
+                Switch,
+                "Say that the stage is turned and tilted as the tasks need",
+            ),
+            Setting::optional("yes", Switch, "Mill on real hardware without being asked"),
             Setting::optional(
                 "realign",
                 Choice(&["as-needed", "between-stages", "never"]),

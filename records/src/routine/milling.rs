@@ -1,14 +1,17 @@
 //! `mill` with a record: its protocol file, its ledger, and resuming from an earlier one.
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use parfocal_hal::{Result, invalid};
+use parfocal_hal::{Position, Result, invalid};
 use parfocal_imaging::read_image;
 use parfocal_routines::{Ledger, Logbook, MillProtocol, Protocol, Resume};
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::request::{Given, Ready, RoutineRequest};
+use crate::State;
 use crate::files::{bad_file, cannot_write, read_if_present, too_new, write_whole};
 use crate::format::CONTINUED;
 
@@ -16,17 +19,29 @@ use crate::format::CONTINUED;
 const LARGEST_LEDGER: u64 = 64 << 20;
 /// The most runs that can follow from one.
 const MOST_RESUMES: usize = 1000;
+/// The most earlier runs at one place that are looked at. Each brings an image into memory.
+const MOST_VISITS: usize = 20;
+/// The kind under which the saved state lists where runs have milled.
+const SITE: &str = "milling";
 
 pub(super) fn request(mut given: Given) -> Result<RoutineRequest> {
     let (file, tasks): (PathBuf, Vec<String>) = (given.take("protocol")?, given.take("tasks")?);
     let resume: Option<PathBuf> = given.take("resume")?;
+    let fiducial: Option<PathBuf> = given.take("fiducial")?;
     let mut mill: MillProtocol = given.into_routine()?;
     Ok(RoutineRequest::new(move |run| {
         mill.force = run.force;
         mill.protocol = Protocol::read(&file, &tasks)?;
         let earlier = resume.as_deref().map(latest_of).transpose()?;
         mill.resume = earlier.as_deref().map(left_by).transpose()?;
-        let logbook = Arc::new(RecordFolder { own: OnceLock::new(), earlier });
+        mill.fiducial =
+            fiducial.as_deref().map(|folder| left_by(&latest_of(folder)?)).transpose()?;
+        let logbook = Arc::new(RecordFolder {
+            own: OnceLock::new(),
+            earlier,
+            state: run.state.clone(),
+            is_listed: AtomicBool::new(false),
+        });
         mill.logbook = Some(logbook.clone());
         let (warnings, opened) = (mill.protocol.warnings.clone(), logbook.clone());
         let mut ready =
@@ -35,6 +50,8 @@ pub(super) fn request(mut given: Given) -> Result<RoutineRequest> {
         ready.settings["tasks"] = tasks.into();
         ready.settings["resume"] =
             json!(resume.map(|folder| folder.to_string_lossy().into_owned()));
+        ready.settings["fiducial"] =
+            json!(fiducial.map(|folder| folder.to_string_lossy().into_owned()));
         ready.settings["warnings"] = warnings.clone().into();
         Ok(ready.then(move |finished, output| {
             finished.json["warnings"] = warnings.into();
@@ -90,7 +107,15 @@ fn left_by(folder: &Path) -> Result<Resume> {
         .ok_or_else(|| bad_file(folder, "it is not the record of a run that began to mill"))?;
     let reference =
         Some(folder.join(Ledger::REFERENCE)).filter(|path| path.exists()).map(read_image);
-    Ok(Resume::new(ledger, reference.transpose().map_err(|error| invalid(error.to_string()))?))
+    let reference = reference.transpose().map_err(|error| invalid(error.to_string()))?;
+    Ok(Resume::new(ledger, reference).with_record(folder.to_string_lossy().into_owned()))
+}
+
+/// Where a run has milled. Its name in the saved state is a number, which is higher for a later run.
+#[derive(Serialize, Deserialize)]
+struct Site {
+    record: String,
+    position: Position,
 }
 
 /// A [`Logbook`] in the run's record.
@@ -100,9 +125,34 @@ struct RecordFolder {
     own: OnceLock<PathBuf>,
     /// The record that this run resumes.
     earlier: Option<PathBuf>,
+    state: Option<State>,
+    /// Whether the saved state has this run's [`Site`].
+    is_listed: AtomicBool,
+}
+
+impl RecordFolder {
+    /// Lists the run in `folder` in the saved state, so that the next one at this place finds it.
+    fn list(&self, folder: &Path) -> Result<()> {
+        let Some(state) = &self.state else { return Ok(()) };
+        let Some(ledger) = read_ledger(folder)? else { return Ok(()) };
+        let whole = std::path::absolute(folder).unwrap_or_else(|_| folder.into());
+        let site = Site { record: whole.to_string_lossy().into_owned(), position: ledger.position };
+        let number = state.list::<Value>(SITE)?.len() + 1;
+        state.put(SITE, &format!("{number:09}"), &site)
+    }
 }
 
 impl Logbook for RecordFolder {
+    fn earlier_runs(&self, is_here: &dyn Fn(&Position) -> bool) -> Result<Vec<Resume>> {
+        let Some(state) = &self.state else { return Ok(Vec::new()) };
+        let sites = state.list::<Site>(SITE)?.into_values().rev();
+        let folders =
+            sites.filter(|site| is_here(&site.position)).map(|site| PathBuf::from(site.record));
+        // A record that the user has deleted or moved has nothing more to tell.
+        let folders = folders.filter(|folder| folder.join(Ledger::FILE).is_file());
+        folders.take(MOST_VISITS).map(|folder| left_by(&folder)).collect()
+    }
+
     fn keep(&self, file: &str, bytes: &[u8]) -> Result<()> {
         let write = |path: PathBuf, bytes: &[u8]| {
             write_whole(&path, bytes).map_err(|error| cannot_write(&path, &error))
@@ -110,6 +160,9 @@ impl Logbook for RecordFolder {
         let own =
             self.own.get().ok_or_else(|| invalid("the run has no record to keep its ledger in"))?;
         write(own.join(file), bytes)?;
+        if file == Ledger::FILE && !self.is_listed.swap(true, Ordering::SeqCst) {
+            self.list(own)?;
+        }
         // Resuming the earlier record once more must not mill again what this run finishes.
         match self.earlier.as_ref().map(|earlier| earlier.join(CONTINUED)) {
             Some(note) if file == Ledger::FILE && !note.exists() => {

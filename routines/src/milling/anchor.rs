@@ -2,7 +2,7 @@
 
 use nalgebra::Vector2;
 use parfocal_hal::milling::Job;
-use parfocal_hal::{Frame, Result, Roi};
+use parfocal_hal::{Frame, Result, Roi, reply};
 use tokio::time::Instant;
 
 use crate::register::converge_within;
@@ -27,6 +27,8 @@ const SMALLEST_AREA: f64 = 96.0;
 pub(super) struct Anchor {
     pub(super) reference: Frame,
     pub(super) area: Roi,
+    /// Whether that part shows a fiducial.
+    pub(super) is_fiducial: bool,
     /// When the sample was last seen in its place.
     seen: Instant,
     /// Metres a second by which it drifts, at most.
@@ -36,7 +38,7 @@ pub(super) struct Anchor {
 impl Anchor {
     /// On `area` of an earlier run's image.
     pub(super) fn new(reference: Frame, area: Roi) -> Self {
-        Self { reference, area, seen: Instant::now(), speed: None }
+        Self { reference, area, is_fiducial: false, seen: Instant::now(), speed: None }
     }
 
     /// On a part of `reference`, given in shares of it.
@@ -58,7 +60,9 @@ impl Anchor {
         let low = corners.iter().fold(Vector2::repeat(f64::MAX), |low, corner| low.inf(corner));
         let high = corners.iter().fold(Vector2::repeat(f64::MIN), |high, corner| high.sup(corner));
         self.area = area_around((size + low + high) / 2.0, (high - low) * SURROUNDINGS, size);
-        (self.reference, self.seen) = (reference, Instant::now());
+        self.reference = reference;
+        self.is_fiducial = true;
+        self.seen = Instant::now();
         Ok(())
     }
 
@@ -78,11 +82,37 @@ impl Anchor {
         Ok(drift)
     }
 
+    /// The further beam shift with which the current of `job` lands where the imaging current does.
+    /// Call it once the sample is [in its place](Self::realign).
+    pub(super) async fn shift_for(&self, ion: &mut Session, job: &Job) -> Step<Vector2<f64>> {
+        // As few images as may be are taken at the milling current.
+        if Mover::Beam.kept(ion).await?.is_none() {
+            Mover::Beam.measured(ion).await?;
+        }
+        let before = Mover::Beam.read(ion).await?;
+        let mill = ion.microscope().ion_column()?.mill.clone();
+        let held = mill.hold_current(job, &ion.cancel).await?;
+        let measured: Step<_> = async {
+            let (area, goal) = (Some(self.area), Vector2::zeros());
+            converge_within(ion, &self.reference, area, goal, Mover::Beam, ACCURACY).await?;
+            Ok(Mover::Beam.read(ion).await? - before)
+        }
+        .await;
+        let shifted_back = shift_back(ion, before).await;
+        held.release().await.and(shifted_back)?;
+        measured
+    }
+
     /// Seconds that the next job may last.
     pub(super) fn longest_job(&self) -> f64 {
         let allowed = self.reference.pixel_size.map(|pixel| DRIFT_PER_JOB * pixel);
         allowed.zip(self.speed).map_or(FIRST_JOB, |(allowed, speed)| allowed / speed)
     }
+}
+
+/// Sets the beam's shift past the session, which sends nothing after a cancel.
+pub(super) async fn shift_back(ion: &Session, shift: Vector2<f64>) -> Result<()> {
+    reply(ion.microscope().beam()?.set_shift(shift.into())).await
 }
 
 fn size_of(frame: &Frame) -> Vector2<f64> {

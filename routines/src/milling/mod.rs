@@ -1,13 +1,16 @@
 //! Milling a protocol's stages one after another.
 
 mod anchor;
+mod depth;
 mod ledger;
+mod orientation;
 mod patterns;
 mod preview;
 mod protocol;
 mod run;
 mod stream;
 mod stream_files;
+mod visit;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -19,6 +22,7 @@ use parfocal_imaging::{is_sealed, seal};
 use serde::{Deserialize, Serialize};
 
 pub use ledger::{Ledger, Logbook, Resume, StageEntry};
+pub use orientation::Orientation;
 pub use patterns::{Fiducial, StressRelief, Trench};
 pub use protocol::{MillingStage, Protocol};
 
@@ -43,6 +47,17 @@ pub enum Realign {
     Never,
 }
 
+/// What a resumed run does with depth that an interrupted job may or may not have milled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Interrupted {
+    /// Mills it, which may cut too deep.
+    Mill,
+    /// Leaves it out, which may leave the cut too shallow.
+    Skip,
+}
+
 /// Mills the stages of a [`Protocol`] in order, at the place where the stage stands.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -51,6 +66,17 @@ pub struct MillProtocol {
     /// What to mill.
     #[serde(skip)]
     pub protocol: Protocol,
+    /// The user's yes, without which nothing is milled on real hardware.
+    pub yes: bool,
+    /// The user's word that the stage stands as the tasks need.
+    pub stage_is_set: bool,
+    /// Whether to disregard earlier runs at this place, an unfinished one included.
+    pub start_over: bool,
+    /// The user's choice for a job of the resumed run whose depth is in doubt.
+    pub interrupted: Option<Interrupted>,
+    /// The run whose fiducial the shapes count from. Default: the latest at this place.
+    #[serde(skip)]
+    pub fiducial: Option<Resume>,
     /// When to correct drift. Default: as needed.
     pub realign: Realign,
     /// A PNG file in which to draw the shapes on the ion image. Nothing is milled then.
@@ -111,6 +137,11 @@ impl MillProtocol {
         is_image || [Ledger::FILE, Ledger::REFERENCE, run::SHAPES].contains(&name)
     }
 
+    /// Whether drift is corrected for `stage`.
+    fn aligns(&self, stage: &MillingStage) -> bool {
+        stage.is_aligned && self.realign != Realign::Never
+    }
+
     async fn plan_only(&self, session: &mut Session, done: &mut MilledProtocol) -> Step<()> {
         let stages = &self.protocol.stages;
         if let Some(path) = &self.preview {
@@ -162,6 +193,10 @@ impl Routine for MillProtocol {
             self.mills() || self.resume.is_none(),
             "`resume` goes with neither `preview` nor `stream`",
         )?;
+        require(
+            self.resume.is_none() || !self.start_over,
+            "`resume` and `start_over` do not go together",
+        )?;
         let is_png =
             |path: &PathBuf| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("png"));
         require(self.preview.iter().all(is_png), "the preview's name must end in .png")?;
@@ -193,6 +228,7 @@ impl Routine for MillProtocol {
             );
             return Ok((done, words));
         }
+        self.protocol.warnings.iter().for_each(|warning| session.warn(warning));
         let words = Box::pin(run::mill(self, session, &mut done.stages)).await?;
         Ok((done, words))
     }

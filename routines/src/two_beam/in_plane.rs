@@ -8,10 +8,13 @@ use serde::{Deserialize, Serialize};
 use crate::report::{Step, require};
 use crate::{Preset, Routine, Session};
 
+/// Radians of tilt, 75°, past which an upright `z` would travel four times as far as the sample rises.
+const STEEPEST: f64 = 1.31;
+
 /// Moves the sample within its plane, so that the beams go on meeting on its surface. On a holder
 /// with a [pre-tilt](parfocal_hal::milling::IonColumn::pre_tilt) that takes `z` as well.
 ///
-/// It is for a stage whose `x`, `y` and `z` all tilt with the sample.
+/// The stage's `z` may tilt with the sample or [stay upright](parfocal_hal::milling::IonColumn::has_upright_z).
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -51,7 +54,20 @@ impl Routine for MoveInPlane {
         let (turn, (sin, cos)) = (Rotation2::new(turned), holder.pre_tilt.sin_cos());
         let along = turn.inverse() * Vector2::from(self.distance);
         let sideways = turn * Vector2::new(along.x, along.y * cos);
-        let moved = [sideways.x, sideways.y, -along.y * sin];
+        let mut moved = [sideways.x, sideways.y, -along.y * sin];
+        if holder.has_upright_z && moved[2] != 0.0 {
+            let why =
+                "this stage's `z` stays upright, so the move depends on its tilt; list that axis";
+            require(session.microscope().axis(StageRole::Tilt).is_ok(), why)?;
+            let tilt = session.read(StageRole::Tilt).await?;
+            require(
+                tilt.abs() <= STEEPEST,
+                "at this tilt `y` and `z` point almost the same way; tilt less",
+            )?;
+            // An upright `z` also moves the sample along the tilted `y`, which has to make up for that.
+            moved[1] += moved[2] * tilt.tan();
+            moved[2] /= tilt.cos();
+        }
 
         let mut target = Position::new();
         for (role, way) in [StageRole::X, StageRole::Y, StageRole::Z].into_iter().zip(moved) {

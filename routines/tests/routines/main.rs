@@ -3,6 +3,8 @@
 
 mod acquiring;
 mod lists;
+mod milling_mishaps;
+mod milling_safely;
 mod misses;
 mod montages;
 mod protocols;

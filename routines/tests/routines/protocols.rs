@@ -2,7 +2,7 @@
 
 use parfocal_hal::Result;
 use parfocal_hal::milling::Outline;
-use parfocal_routines::Protocol;
+use parfocal_routines::{Orientation, Protocol};
 
 fn read(text: &str) -> Result<Protocol> {
     let folder = tempfile::tempdir().unwrap();
@@ -46,6 +46,7 @@ fn what_cannot_be_milled_as_written_is_refused_by_name() {
         ("{pattern: {name: Trench}, milling: {gas: }}", "`gas` has no value"),
         ("{pattern: {name: Trench}, milling: }", "`milling` has no value"),
         ("{pattern: {name: Rectangle, rotation: 045}}", "octal"),
+        ("{pattern: {name: Trench}, milling: {milling_voltage: 30}}", "in volts"),
         ("", "no stage"),
     ] {
         let error = with_stages(stage).unwrap_err().to_string();
@@ -106,6 +107,36 @@ fn a_zone_protects_the_stages_beside_it_and_a_bitmap_gives_its_blue() {
     assert!(stage.job.excludes([0.0; 2]) && !stage.job.excludes([2e-6, 0.0]));
     let Outline::Bitmap { doses, .. } = &stage.job.shapes[0].outline else { panic!("{stage:?}") };
     assert_eq!(**doses, ndarray::array![[0.2, 0.0, 1.0, 0.0]]);
+}
+
+#[test]
+fn a_bitmap_that_many_stages_name_is_held_once() {
+    let stages = ["doses.bmp", "./doses.bmp"]
+        .map(|path| format!("{{pattern: {{name: Bitmap, path: {path}}}}}"));
+    for stage in &with_stages(&stages.join(", ")).unwrap().stages {
+        let Outline::Bitmap { doses, .. } = &stage.job.shapes[0].outline else {
+            panic!("{stage:?}")
+        };
+        assert_eq!(std::sync::Arc::strong_count(doses), 2);
+    }
+}
+
+#[test]
+fn a_task_has_its_orientation_and_only_one_that_mills_nothing_may_be_repeated() {
+    let tasks = "\
+tasks:
+  Look: {milling: {}, parameters: {milling_angle: 15}}
+  Cross: {milling: {g: {stages: [{pattern: {name: Fiducial}}]}}, parameters: {orientation: FIB}}
+  Cut: {milling: {g: {stages: [{pattern: {name: Trench}}]}}, parameters: {orientation: MILLING}}
+";
+    let of = |order: &str| read(&format!("{tasks}workflow: {{tasks: [{order}]}}"));
+    let polish = of("{name: Look}, {name: Cut}, {name: Look}").unwrap();
+    let angle = Orientation::MillingAngles(vec![15f64.to_radians()]);
+    assert!(polish.has_earlier_fiducial && polish.stages[0].orientation == Some(angle));
+    let cross = of("{name: Cross}").unwrap();
+    assert!(!cross.has_earlier_fiducial);
+    assert_eq!(cross.stages[0].orientation, Some(Orientation::FacingIons));
+    assert!(of("{name: Cut}, {name: Cut}").unwrap_err().to_string().contains("twice"));
 }
 
 proptest::proptest! {

@@ -96,7 +96,7 @@ async fn nothing_is_milled_blind_and_the_field_is_put_back() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_cancel_marks_its_job_as_interrupted() {
+async fn a_cancel_keeps_the_share_that_was_seen() {
     let (rig, mut routine, memory) =
         (Rig::new(4).await, MillProtocol::new(lamella()), Arc::new(Memory::default()));
     routine.logbook = Some(memory.clone());
@@ -109,7 +109,8 @@ async fn a_cancel_marks_its_job_as_interrupted() {
     assert_eq!(session.run(&routine).await.status, Status::Cancelled);
     let ledger: Ledger =
         serde_json::from_slice(&memory.files.lock().unwrap()[Ledger::FILE]).unwrap();
-    assert_eq!((ledger.stages[0].milled, ledger.stages[0].interrupted), (0.0, 1.0));
+    let stage = &ledger.stages[0];
+    assert!((0.5..0.53).contains(&stage.milled) && stage.interrupted < 0.05, "{stage:?}");
 }
 
 #[tokio::test(start_paused = true)]

@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use parfocal_hal::milling::Mill;
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Beam, Control, Controls, Imager, Result, Stage, Vacuum, VacuumState, reply};
 
@@ -23,6 +24,7 @@ pub(super) enum Source {
     Pressure(Arc<dyn Vacuum>),
     Camera(Imager, CameraPart),
     Temperature(Imager),
+    IonCurrent(Mill),
     Control(Arc<dyn Controls>, Control),
 }
 
@@ -79,6 +81,7 @@ impl Knob {
                 BeamPart::FieldOfView | BeamPart::WorkingDistance | BeamPart::Shift(_),
             ) => "m",
             Source::Pressure(_) => "Pa",
+            Source::IonCurrent(_) => "A",
             Source::Camera(_, CameraPart::Exposure | CameraPart::Dwell) => "s",
             Source::Temperature(_) => "°C",
             Source::Control(_, control) => &control.unit,
@@ -104,7 +107,9 @@ impl Knob {
     pub(super) fn read_only(&self) -> Option<&'static str> {
         match &self.source {
             Source::Axis(_) => Some("it is an axis; use `move`"),
-            Source::Pressure(_) | Source::Temperature(_) => Some("it can only be read"),
+            Source::Pressure(_) | Source::Temperature(_) | Source::IonCurrent(_) => {
+                Some("it can only be read")
+            }
             _ => None,
         }
     }
@@ -153,6 +158,7 @@ impl Knob {
             Source::Pressure(vacuum) => reply(vacuum.pressure()).await?.into(),
             Source::Camera(imager, part) => read_camera(imager, *part).await?,
             Source::Temperature(imager) => imager.cooling().await?.celsius.into(),
+            Source::IonCurrent(mill) => mill.current().await?.into(),
             Source::Control(controls, control) => {
                 of_control(control, reply(controls.get(&control.name)).await?)
             }

@@ -2,6 +2,7 @@
 
 mod knob;
 mod names;
+mod nozzles;
 mod presets;
 mod reading;
 mod value;

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Beam, Error, Imager, Result, invalid, nearest};
+use parfocal_hal::{Beam, Controls, Error, Imager, Result, invalid, nearest};
 use parfocal_instrument::Instrument;
 
 use super::knob::{BeamPart, CameraPart, Knob, Source};
+use super::nozzles::Nozzles;
 use crate::devices::Devices;
 
 const BEAM_PARTS: [(&str, BeamPart); 9] = [
@@ -70,9 +71,20 @@ impl<'a> Knobs<'a> {
             self.add_camera(name, &imager);
         }
         if let Ok(controls) = instrument.controls(name) {
-            for control in controls.controls() {
-                self.add(name, &control.name, Source::Control(controls.clone(), control.clone()));
+            self.add_controls(name, &controls);
+        }
+        let is_its_beam = |beam| instrument.beam(name).is_ok_and(|own| Arc::ptr_eq(&own, beam));
+        if let Some(column) = instrument.ion_column().filter(|column| is_its_beam(&column.beam)) {
+            self.add(name, "current", Source::IonCurrent(column.mill.clone()));
+            if let Some(nozzles) = Nozzles::of(&column.mill) {
+                self.add_controls(name, &(Arc::new(nozzles) as Arc<dyn Controls>));
             }
+        }
+    }
+
+    fn add_controls(&mut self, device: &str, controls: &Arc<dyn Controls>) {
+        for control in controls.controls() {
+            self.add(device, &control.name, Source::Control(controls.clone(), control.clone()));
         }
     }
 

@@ -127,10 +127,12 @@ impl Session {
     }
 
     /// [`get`](Self::get) for the whole instrument but its axes, which a display that follows those
-    /// by itself need not wait for.
+    /// by itself need not wait for. It leaves out the ion current too, since measuring that stops
+    /// the scan on some columns.
     pub async fn get_without_axes(&self) -> Result<Readings> {
         let knobs = Knobs::of(&self.shared.devices);
-        let is_wanted = |knob: &&Knob| !matches!(knob.source, Source::Axis(_));
+        let is_wanted =
+            |knob: &&Knob| !matches!(knob.source, Source::Axis(_) | Source::IonCurrent(_));
         self.unless_cancelled(Box::pin(async { Ok(snapshot(&knobs, is_wanted).await) })).await
     }
 }

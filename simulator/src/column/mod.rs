@@ -98,7 +98,10 @@ impl Column {
         let mill = Mill::new(ion.clone()).with_gas(ion.clone()).with_beam(ion.clone());
         let aspect = self.0.sensor.height as f64 / self.0.sensor.width as f64;
         let mill = mill.with_vacuum(this).with_aspect(aspect);
-        Ok(microscope.with_ion_column(IonColumn::new(ion.clone(), Imager::new(ion), mill)))
+        let mut column = IonColumn::new(ion.clone(), Imager::new(ion), mill);
+        column.is_real = false;
+        column.has_upright_z = self.now().config.ion.as_ref().is_some_and(|ion| ion.upright_z);
+        Ok(microscope.with_ion_column(column))
     }
 
     /// Its ion column, if [its settings](ColumnConfig::ion) give it one.

@@ -169,16 +169,21 @@ impl State {
             .map(|value| value * self.config.shift_gain)
     }
 
-    /// Where the specimen is. The stage tilts about `x`, and carries the other axes with it.
+    /// Where the specimen is. The stage tilts about `x`, and carries the other axes with it, but
+    /// for a `z` that stays upright.
     pub(super) fn pose(&self) -> Pose {
         let (config, [right, down]) = (&self.config, self.config.mount_offset);
+        let is_upright = config.ion.as_ref().is_some_and(|ion| ion.upright_z);
+        let (tilting, upright) =
+            if is_upright { (0.0, self.height()) } else { (self.height(), 0.0) };
         Pose::LEVEL
             .turned(config.mount_angle.0)
             .shifted([right.0, down.0, 0.0])
             .tilted(config.ion.as_ref().map_or(0.0, |ion| ion.pre_tilt.0))
             .turned(self.travel(StageRole::Rotation))
-            .shifted([self.travel(StageRole::X), self.travel(StageRole::Y), self.height()])
+            .shifted([self.travel(StageRole::X), self.travel(StageRole::Y), tilting])
             .tilted(self.travel(StageRole::Tilt))
+            .shifted([0.0, 0.0, upright])
     }
 
     /// From a place on the specimen to its pixel in a whole, unbinned image.

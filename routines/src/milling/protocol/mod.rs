@@ -1,8 +1,10 @@
 //! OpenFIBSEM's protocol files.
 
+mod bitmaps;
 mod keys;
 mod pattern;
 mod stage;
+mod task;
 
 use std::path::Path;
 
@@ -10,6 +12,8 @@ use parfocal_hal::config::yaml::{self, Value};
 use parfocal_hal::milling::Job;
 use parfocal_hal::{Error, Result, invalid, suggest};
 
+use super::Orientation;
+use bitmaps::Bitmaps;
 use keys::{Keys, Remarks, shown};
 
 /// The most stages in a protocol, and the most warnings that are spelt out.
@@ -34,21 +38,22 @@ pub struct MillingStage {
     pub alignment_area: Option<[f64; 4]>,
     /// The most seconds of milling between two corrections.
     pub alignment_interval: Option<f64>,
+    /// How the sample must stand for it, if its task says.
+    pub orientation: Option<Orientation>,
 }
 
 impl MillingStage {
     /// A stage without drift correction. Set the other fields after.
     pub fn new(name: &str, job: Job) -> Self {
-        let (task, is_aligned, is_fiducial, alignment_area, alignment_interval) =
-            Default::default();
         Self {
             name: name.into(),
-            task,
+            task: String::new(),
             job,
-            is_aligned,
-            is_fiducial,
-            alignment_area,
-            alignment_interval,
+            is_aligned: false,
+            is_fiducial: false,
+            alignment_area: None,
+            alignment_interval: None,
+            orientation: None,
         }
     }
 
@@ -66,6 +71,8 @@ pub struct Protocol {
     pub stages: Vec<MillingStage>,
     /// What its file holds and a run does not act on, and what it leaves to a default.
     pub warnings: Vec<String>,
+    /// Whether a task of its file that is left out mills a fiducial, from which its shapes then count.
+    pub has_earlier_fiducial: bool,
 }
 
 impl Protocol {
@@ -87,13 +94,22 @@ impl Protocol {
         }
         let (mut top, mut remarks) = (Keys::of(file, String::new())?, Remarks::default());
         let mut stages = Vec::new();
+        let mut bitmaps = Bitmaps::in_folder(folder);
+        let mut has_earlier_fiducial = false;
         if wanted.is_empty() && file.has("stages") {
             // One group of stages alone, as OpenFIBSEM saves a milling task.
-            stages = stage::read_group(top, "", folder, &mut remarks)?;
+            stages = stage::read_group(top, "", &mut bitmaps, &mut remarks)?;
         } else {
             top.labels(&["name", "description", "version", "tasks"]);
             top.unused(&["options"], &mut remarks);
-            for name in order(&mut top, file.get("tasks"), wanted, &mut remarks)? {
+            let chosen = order(&mut top, file.get("tasks"), wanted, &mut remarks)?;
+            has_earlier_fiducial = file
+                .get("tasks")
+                .entries()
+                .any(|(name, task)| !chosen.contains(&name) && task::has_fiducial(task));
+            // The milling angle that a task without stages has set up for those after it.
+            let mut set_up = None;
+            for name in chosen {
                 let mut task = Keys::of(file.get("tasks").get(name), shown(name))?;
                 if file.get("tasks").get(name).is_null() || *task.get("milling") == Value::Blank {
                     remarks
@@ -102,19 +118,24 @@ impl Protocol {
                 }
                 task.labels(&["task_type", "task_name", "description"]);
                 task.unused(&["reference_imaging"], &mut remarks);
-                let parameters =
-                    Vec::from_iter(task.get("parameters").entries().map(|(key, _)| shown(key)));
-                if !parameters.is_empty() {
-                    let why = format!(
-                        "its parameters ({}) are not acted on; the stage stays where it is",
-                        parameters.join(", ")
-                    );
-                    remarks.sentences.push(task.error(why).to_string());
+                let orientation = match task::orientation(&mut task, &mut remarks)? {
+                    None => set_up.clone(),
+                    Some(Orientation::Named(name)) if name == "MILLING" => {
+                        set_up.clone().or(Some(Orientation::Named(name)))
+                    }
+                    own => own,
+                };
+                let is_angle = matches!(orientation, Some(Orientation::MillingAngles(_)));
+                if is_angle && !task::has_stages(file.get("tasks").get(name)) {
+                    set_up.clone_from(&orientation);
                 }
                 task.inner("milling")?;
                 for (key, group) in task.get("milling").entries_as_written() {
                     let group = Keys::of(group, task.path_of(key))?;
-                    stages.extend(stage::read_group(group, &shown(name), folder, &mut remarks)?);
+                    for stage in stage::read_group(group, &shown(name), &mut bitmaps, &mut remarks)?
+                    {
+                        stages.push(MillingStage { orientation: orientation.clone(), ..stage });
+                    }
                     check_count(stages.len())?;
                 }
                 task.name_the_rest(&mut remarks);
@@ -143,7 +164,7 @@ impl Protocol {
                 Vec::from_iter(unused).join(", ")
             ));
         }
-        Ok(Self { stages, warnings })
+        Ok(Self { stages, warnings, has_earlier_fiducial })
     }
 }
 
@@ -195,7 +216,7 @@ fn order<'a>(
             let hint = suggest(name, all.iter().map(|name| shown(name)));
             return Err(invalid(format!("there is no task `{}`; {hint}", shown(name))));
         }
-        if chosen[..index].contains(name) && !tasks.get(name).get("milling").is_null() {
+        if chosen[..index].contains(name) && task::has_stages(tasks.get(name)) {
             return Err(invalid(format!(
                 "the task `{}` would be milled twice; name it once",
                 shown(name)

@@ -1,13 +1,10 @@
 //! From a stage's `pattern` to its shapes. What is left out takes OpenFIBSEM's default.
 
-use std::path::Path;
-use std::sync::Arc;
-
 use parfocal_hal::Result;
 use parfocal_hal::config::yaml::Value;
 use parfocal_hal::milling::{Cut, Outline, Rectangle, ScanDirection, Shape};
-use parfocal_imaging::read_doses;
 
+use super::bitmaps::Bitmaps;
 use super::keys::{Keys, Remarks};
 use crate::milling::{Fiducial, StressRelief, Trench};
 
@@ -48,10 +45,10 @@ const DIRECTIONS: [(&str, ScanDirection); 4] = [
     ("RightToLeft", ScanDirection::RightToLeft),
 ];
 
-/// The pattern's kind and shapes. A bitmap's path counts from `folder`.
+/// The pattern's kind and shapes.
 pub(super) fn read(
     mut keys: Keys<'_>,
-    folder: &Path,
+    bitmaps: &mut Bitmaps<'_>,
     remarks: &mut Remarks,
 ) -> Result<(Kind, Vec<Shape>)> {
     let kind = keys
@@ -84,7 +81,7 @@ pub(super) fn read(
             one(Outline::Circle { centre, radius, inner_radius })
         }
         Kind::Polygon => one(polygon(&mut keys, centre)?),
-        Kind::Bitmap => one(bitmap(&mut keys, centre, folder, remarks)?),
+        Kind::Bitmap => one(bitmap(&mut keys, centre, bitmaps, remarks)?),
         Kind::Trench => trench(&mut keys, centre, depth)?.shapes(),
         Kind::StressRelief => {
             let usual = StressRelief::default();
@@ -136,7 +133,7 @@ fn polygon(keys: &mut Keys<'_>, [right, down]: [f64; 2]) -> Result<Outline> {
 fn bitmap(
     keys: &mut Keys<'_>,
     centre: [f64; 2],
-    folder: &Path,
+    bitmaps: &mut Bitmaps<'_>,
     remarks: &mut Remarks,
 ) -> Result<Outline> {
     let rectangle = rectangle(keys, centre, [10e-6; 2])?;
@@ -145,8 +142,8 @@ fn bitmap(
     let path = path.filter(|path| !path.is_empty() && array.is_null());
     let path =
         path.ok_or_else(|| keys.error("a bitmap needs the `path` of an image, and no `array`"))?;
-    let doses = read_doses(&folder.join(path)).map_err(|error| keys.error(error))?;
-    Ok(Outline::Bitmap { rectangle, doses: Arc::new(doses) })
+    let doses = bitmaps.doses(path).map_err(|error| keys.error(error))?;
+    Ok(Outline::Bitmap { rectangle, doses })
 }
 
 fn trench(keys: &mut Keys<'_>, centre: [f64; 2], depth: f64) -> Result<Trench> {

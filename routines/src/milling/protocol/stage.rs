@@ -1,12 +1,11 @@
 //! A group of stages that share a field and a fiducial: one entry under a task's `milling`.
 
-use std::path::Path;
-
 use parfocal_hal::Result;
 use parfocal_hal::milling::{Job, Shape};
 use parfocal_hal::units::Dimension;
 
 use super::MillingStage;
+use super::bitmaps::Bitmaps;
 use super::keys::{Keys, Remarks, shown};
 use super::pattern::{self, Kind};
 
@@ -61,7 +60,7 @@ impl Alignment {
 pub(super) fn read_group(
     mut keys: Keys<'_>,
     task: &str,
-    folder: &Path,
+    bitmaps: &mut Bitmaps<'_>,
     remarks: &mut Remarks,
 ) -> Result<Vec<MillingStage>> {
     keys.labels(&["name"]);
@@ -81,7 +80,7 @@ pub(super) fn read_group(
             remarks.sentences.push(stage.error("it is not enabled, and is left out").to_string());
             continue;
         }
-        let (kind, shapes) = pattern::read(stage.inner("pattern")?, folder, remarks)?;
+        let (kind, shapes) = pattern::read(stage.inner("pattern")?, bitmaps, remarks)?;
         let job = read_job(stage.deciding("milling")?, shapes, field, remarks)?;
         let mut strategy = stage.inner("strategy")?;
         strategy.choice("name", &[("Standard", ())])?;
@@ -102,6 +101,7 @@ pub(super) fn read_group(
             is_fiducial: kind == Kind::Fiducial,
             alignment_area: alignment.area.or(own.area),
             alignment_interval: alignment.interval.or(own.interval),
+            orientation: None,
         });
     }
     // A stage that is an exclusion zone mills nothing, and protects its place from the others.

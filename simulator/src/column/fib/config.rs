@@ -27,6 +27,11 @@ pub struct IonConfig {
     pub shift_gain: f64,
     /// How far the ion beam misses the electron beam along the tilt axis.
     pub offset: Length,
+    /// How far the ion beam moves along the tilt axis for each tenfold current, since no two
+    /// apertures are centred alike.
+    pub current_shift: Length,
+    /// Whether the stage's `z` stays upright while its `y` tilts, as on a Tescan.
+    pub upright_z: bool,
     /// How fast the sample is milled, over the rate of silicon that the machine assumes.
     pub sputter_yield: f64,
     /// Whether there is a manipulator, with the axes `needle_x`, `needle_y` and `needle_z`.
@@ -54,6 +59,8 @@ impl Default for IonConfig {
             shift_angle: Angle(170f64.to_radians()),
             shift_gain: 1.1,
             offset: Length(1.5e-6),
+            current_shift: Length(0.1e-6),
+            upright_z: false,
             sputter_yield: 1.0,
             needle: false,
             needle_angle: Angle(8f64.to_radians()),
@@ -82,6 +89,7 @@ impl IonConfig {
         within("shift_gain", self.shift_gain, 0.1, 10.0)?;
         within("sputter_yield", self.sputter_yield, 0.01, 100.0)?;
         within("offset", self.offset, Length(-1e-4), Length(1e-4))?;
+        within("current_shift", self.current_shift, Length(-1e-5), Length(1e-5))?;
         for offset in self.needle_offset {
             within("needle_offset", offset, Length(-1e-4), Length(1e-4))?;
         }

@@ -102,9 +102,10 @@ impl Fib {
     fn deflection(&self) -> Affine {
         let config = &self.config;
         let shift = Affine::turn(config.shift_angle.0).apply(self.shift);
+        let decades = (self.setting.current / IMAGING_CURRENT).log10();
         Affine::stretch([1.0; 2])
             .shifted(shift.map(|part| -part * config.shift_gain))
-            .shifted([-config.offset.0, 0.0])
+            .shifted([-config.offset.0 - decades * config.current_shift.0, 0.0])
             .then(Affine::turn(config.scan_angle.0))
             .then(Affine::stretch([1.0 / config.scale, -1.0 / config.scale]))
     }
