@@ -93,11 +93,13 @@ fn a_milling_run_is_taken_up_from_its_ledger() {
     assert!(shell.json(&resume, 1)["reason"].as_str().unwrap().contains("--interrupted"));
     let stages = shell.json(&format!("{resume} --interrupted mill"), 0)["stages"].take();
     assert_eq!([&stages[0]["jobs"], &stages[1]["milled"]], [&json!(1), &json!(1.0)]);
-    // Its list has no checksums, and so cannot prove that the old stream files are ours to replace.
-    let stream = format!("{mill} --stream streams/pits.str");
-    assert!(shell.text(&stream, 2).contains("--force"));
-    let streams = shell.json(&format!("{stream} --force"), 0);
-    assert_eq!(streams["files"].as_array().unwrap().len(), 3);
+    // That release's list has no checksums, so nothing proves that its files are unchanged.
+    let (stream, list) =
+        (format!("{mill} --stream streams/pits.str"), shell.path("streams/pits-streams.json"));
+    let before = std::fs::read(&list).unwrap();
+    assert!(shell.json(&stream, 2)["error"].as_str().unwrap().contains("--force"));
+    assert_eq!(std::fs::read(&list).unwrap(), before);
+    assert_eq!(shell.json(&format!("{stream} --force"), 0)["files"].as_array().unwrap().len(), 3);
 }
 
 #[test]
