@@ -97,7 +97,7 @@ fn a_milling_run_is_taken_up_from_its_ledger() {
     let (stream, list) =
         (format!("{mill} --stream streams/pits.str"), shell.path("streams/pits-streams.json"));
     let before = std::fs::read(&list).unwrap();
-    assert!(shell.json(&stream, 2)["error"].as_str().unwrap().contains("--force"));
+    assert!(shell.json(&stream, 2)["reason"].as_str().unwrap().contains("--force"));
     assert_eq!(std::fs::read(&list).unwrap(), before);
     assert_eq!(shell.json(&format!("{stream} --force"), 0)["files"].as_array().unwrap().len(), 3);
 }
