@@ -88,13 +88,16 @@ fn a_milling_run_is_taken_up_from_its_ledger() {
         assert_eq!(shell.json(&format!("report {record}"), 0)["status"], status);
     }
     let mill = "mill protocol.yaml --instrument fib.toml --instant";
-    let stages = shell.json(&format!("{mill} --resume cancelled"), 0)["stages"].take();
+    // That release did not note how far an interrupted job had come.
+    let resume = format!("{mill} --resume cancelled");
+    assert!(shell.json(&resume, 1)["reason"].as_str().unwrap().contains("--interrupted"));
+    let stages = shell.json(&format!("{resume} --interrupted mill"), 0)["stages"].take();
     assert_eq!([&stages[0]["jobs"], &stages[1]["milled"]], [&json!(1), &json!(1.0)]);
     // That release's list has no checksums, so nothing proves that its files are unchanged.
     let (stream, list) =
         (format!("{mill} --stream streams/pits.str"), shell.path("streams/pits-streams.json"));
     let before = std::fs::read(&list).unwrap();
-    assert!(shell.json(&stream, 2)["error"].as_str().unwrap().contains("--force"));
+    assert!(shell.json(&stream, 2)["reason"].as_str().unwrap().contains("--force"));
     assert_eq!(std::fs::read(&list).unwrap(), before);
     assert_eq!(shell.json(&format!("{stream} --force"), 0)["files"].as_array().unwrap().len(), 3);
 }
