@@ -36,7 +36,11 @@ async fn park_on_each_trip(session: Weak<Shared>, interlock: Interlock) {
         let is_idle = *shared.working.borrow() == 0;
         match tripped {
             None => *shared.armed() = Some(shared.devices.next_stop()),
-            Some(why) if is_idle => park_if_armed(shared.clone(), why).await,
+            Some(why) if is_idle => tokio::select! {
+                biased;
+                () = park_if_armed(shared.clone(), why) => {}
+                () = arm_whenever_clear(&shared, &interlock) => {}
+            },
             Some(_) => {}
         }
         let mut working = shared.working.subscribe();
@@ -45,6 +49,17 @@ async fn park_on_each_trip(session: Weak<Shared>, interlock: Interlock) {
             sleep(IDLE).await;
         } else {
             timeout(BUSY, working.wait_for(|count| *count == 0)).await.ok();
+        }
+    }
+}
+
+/// Never returns. A trip that clears during a park is over, so the next one is a new one, which
+/// must park the mirror if this park fails.
+async fn arm_whenever_clear(shared: &Shared, interlock: &Interlock) {
+    loop {
+        sleep(BUSY).await;
+        if interlock.tripped().await.is_none() {
+            *shared.armed() = Some(shared.devices.next_stop());
         }
     }
 }

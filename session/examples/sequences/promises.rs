@@ -172,7 +172,11 @@ impl Scene<'_> {
     fn kept_guards(&self, strike: Option<&Strike>) -> Result<(), String> {
         let mut commands = self.world.commands(self.command);
         commands.retain(|(command, by_joystick)| !by_joystick && command.kind != CommandKind::Stop);
-        let mut knows_its_place = self.was_referenced;
+        // An interrupted search leaves its axis unreferenced. So does one that a hanging stage has held
+        // up in the guards, since the session cannot tell how far it got.
+        let is_search_held_up = matches!(self.step.operation, Operation::Reference(_))
+            && self.world.has(&[Fault::Hang], Device::Stage, self.began, Instant::now());
+        let mut knows_its_place = self.was_referenced && !is_search_held_up;
         for together in commands.chunk_by(|(a, _), (b, _)| a.at == b.at) {
             let (at, from) = (together[0].0.at, together[0].0.counted.clone());
             let is_stale = |strike: &Strike| {

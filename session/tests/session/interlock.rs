@@ -4,9 +4,11 @@ use std::time::Duration;
 
 use parfocal_align::{MirrorState, Verdict};
 use parfocal_hal::ErrorKind;
+use parfocal_instrument::Allowed;
 use parfocal_records::Record;
 use parfocal_routines::{Focus, Status};
 use parfocal_session::{Align, Builder, Run};
+use parfocal_simulator::{Device, Fault, Injection};
 use tokio::time::sleep;
 
 use crate::rig::{Rig, assert_fails};
@@ -94,4 +96,43 @@ async fn work_side_by_side_leads_to_one_park_and_all_of_it_is_told() {
     let commands = rig.session.simulator().unwrap().truth().commands();
     let search_of_l = parfocal_simulator::CommandKind::Reference("l".into());
     assert_eq!(commands.iter().filter(|command| command.kind == search_of_l).count(), 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_stops_of_an_interrupted_check_end_no_park() {
+    for milliseconds in [5, 395] {
+        let rig = Rig::new().await;
+        let check = rig.session.check(Allowed::Moving(100e-6));
+        let (checked, ()) = tokio::join!(check, rig.trip_after(milliseconds));
+        assert_fails(checked, PARKED);
+        assert_eq!(rig.state().await, MirrorState::Parked);
+
+        let rig = Rig::new().await;
+        let park = async {
+            sleep(Duration::from_millis(milliseconds)).await;
+            rig.session.park().await
+        };
+        let (checked, parked) = tokio::join!(rig.session.check(Allowed::Moving(100e-6)), park);
+        assert_eq!(checked.unwrap_err().kind(), ErrorKind::Cancelled);
+        parked.unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_trip_that_cleared_during_a_failed_park_does_not_hide_the_next() {
+    let rig = Rig::new().await;
+    let faults = rig.session.simulator().unwrap().faults();
+    let board = rig.session.instrument().unwrap().emulator_faults("mirror").unwrap();
+    faults.inject(Injection::new(Device::Mirror, Fault::Stall)).unwrap();
+    rig.trip_after(1000).await;
+    sleep(Duration::from_millis(300)).await;
+    board.set("input-0", false).unwrap();
+    let mut shown = rig.session.interlock();
+    let ending = shown.wait_for(|state| state.ending.is_some()).await.unwrap().ending.clone();
+    assert_fails(ending.unwrap(), "THE MIRROR WAS NOT PARKED");
+
+    faults.clear();
+    board.set("input-0", true).unwrap();
+    sleep(Duration::from_secs(60)).await;
+    assert_eq!(rig.state().await, MirrorState::Parked);
 }
