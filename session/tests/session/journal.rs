@@ -3,39 +3,20 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::{Beam, Camera, Result, async_trait};
-use parfocal_instrument::{
-    Context, Device, Driver, InstrumentFile, Options, Plan, Registry, Table,
-};
+use parfocal_hal::{Beam, Camera};
+use parfocal_instrument::{Device, InstrumentFile, Options, Registry};
 use parfocal_routines::Focus;
 use parfocal_session::{CameraChange, Run, Session};
 use parfocal_simulator::{Column, ColumnConfig};
 use tempfile::TempDir;
 use tokio::time::timeout;
 
-/// A driver whose microscope outlives each session, as a real one does.
-#[derive(Clone)]
-struct Lasting(Arc<Column>);
+use crate::lasting::Lasting;
 
-impl Driver for Lasting {
-    fn name(&self) -> &str {
-        "lasting"
-    }
-
-    fn example(&self) -> &str {
-        "[devices.sem]\ndriver = \"lasting\"\n"
-    }
-
-    fn plan(&self, _: &mut Table<'_>) -> Result<Box<dyn Plan>> {
-        Ok(Box::new(self.clone()))
-    }
-}
-
-#[async_trait]
-impl Plan for Lasting {
-    async fn open(&self, _: &Context<'_>) -> Result<Device> {
-        Ok(Device::new().with_beam(self.0.clone()).with_camera(self.0.clone()))
-    }
+fn lasting(column: Arc<Column>) -> Lasting {
+    let device =
+        |column: &Arc<Column>| Device::new().with_beam(column.clone()).with_camera(column.clone());
+    Lasting { column, example: "[devices.sem]\ndriver = \"lasting\"\n", device }
 }
 
 struct Lab {
@@ -50,7 +31,7 @@ impl Lab {
     }
 
     async fn open(&self) -> Session {
-        let registry = Registry::built_in().with(Lasting(self.column.clone()));
+        let registry = Registry::built_in().with(lasting(self.column.clone()));
         let file =
             InstrumentFile::parse(&registry.starter(&["lasting".into()]).unwrap(), &registry);
         let options = Options::new().with_journal(&self.data.path().join("journal.json"));

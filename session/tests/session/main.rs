@@ -5,6 +5,7 @@
 mod ceiling;
 mod interlock;
 mod journal;
+mod lasting;
 mod milling;
 mod parking;
 mod rig;

@@ -4,48 +4,30 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parfocal_hal::milling::{GasInjector, Job, Miller, Nozzle, Rectangle, Shape};
-use parfocal_hal::{CancellationToken, ErrorKind, Result, async_trait};
-use parfocal_instrument::{
-    Context, Device, Driver, InstrumentFile, Options, Plan, Registry, Table,
-};
+use parfocal_hal::{CancellationToken, ErrorKind};
+use parfocal_instrument::{Device, InstrumentFile, Options, Registry};
 use parfocal_session::Session;
 use parfocal_simulator::{Column, ColumnConfig, Ion, IonConfig};
 use tempfile::TempDir;
 use tokio::time::sleep;
 
+use crate::lasting::Lasting;
+
 const IMAGING: f64 = 20e-12;
 const MILLING: f64 = 7.6e-9;
 
-/// A driver whose two-beam microscope outlives each session, as a real one does.
-#[derive(Clone)]
-struct Lasting(Arc<Column>);
-
-impl Driver for Lasting {
-    fn name(&self) -> &str {
-        "lasting"
-    }
-
-    fn example(&self) -> &str {
-        "[devices.fib]\ndriver = \"lasting\"\n"
-    }
-
-    fn plan(&self, _: &mut Table<'_>) -> Result<Box<dyn Plan>> {
-        Ok(Box::new(self.clone()))
-    }
-}
-
-#[async_trait]
-impl Plan for Lasting {
-    async fn open(&self, _: &Context<'_>) -> Result<Device> {
-        let ion = Arc::new(self.0.ion().unwrap());
-        let column = Device::new().with_beam(ion.clone()).with_camera(ion.clone());
-        let column = column.with_miller(ion.clone()).with_gas(ion);
-        Ok(Device::new().with_beam(self.0.clone()).with_ion_column(column))
-    }
+fn lasting(column: Arc<Column>) -> Lasting {
+    let device = |column: &Arc<Column>| {
+        let ion = Arc::new(column.ion().unwrap());
+        let ion_column = Device::new().with_beam(ion.clone()).with_camera(ion.clone());
+        let ion_column = ion_column.with_miller(ion.clone()).with_gas(ion);
+        Device::new().with_beam(column.clone()).with_ion_column(ion_column)
+    };
+    Lasting { column, example: "[devices.fib]\ndriver = \"lasting\"\n", device }
 }
 
 async fn open(column: &Arc<Column>, data: &TempDir) -> Session {
-    let registry = Registry::built_in().with(Lasting(column.clone()));
+    let registry = Registry::built_in().with(lasting(column.clone()));
     let file = InstrumentFile::parse(&registry.starter(&["lasting".into()]).unwrap(), &registry);
     let options = Options::new().with_journal(&data.path().join("journal.json"));
     let builder = Session::builder().with_options(options).with_data_folder(data.path());
