@@ -8,8 +8,7 @@ const MICROSOFT_KEY: u64 = 0x6595_b641_44cc_f1df;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=build.rs");
-    let is_set = |name| std::env::var_os(name).is_some();
-    if is_set("CARGO_CFG_WINDOWS") && is_set("CARGO_FEATURE_CLI") {
+    if std::env::var_os("CARGO_CFG_WINDOWS").is_some() {
         // `winsafe` imports functions that only version 6 of the common controls has. Unless it is
         // asked for that, Windows loads version 5 and refuses to start the program.
         let name = "Microsoft.Windows.Common-Controls";

@@ -52,4 +52,4 @@ pub use preflight::{Objection, preflight};
 pub use probe::Probe;
 pub use settings::Settings;
 pub use simplex::Simplex;
-pub use strategy::{Conclusion, Strategy, built_in, built_in_names};
+pub use strategy::{Conclusion, Strategy};

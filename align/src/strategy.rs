@@ -1,10 +1,8 @@
 //! The trait that an alignment algorithm implements.
 
-use std::sync::Arc;
+use parfocal_hal::{Result, async_trait};
 
-use parfocal_hal::{Error, ErrorKind, Result, async_trait, suggest};
-
-use crate::{Calibration, Fit, Probe, Simplex};
+use crate::{Calibration, Probe};
 
 /// An alignment algorithm.
 ///
@@ -42,24 +40,6 @@ pub trait Strategy: Send + Sync {
 
     /// Searches for the focus. Dropping it stops the hardware.
     async fn run(&self, probe: &mut Probe) -> Result<Conclusion>;
-}
-
-fn all_built_in() -> [Arc<dyn Strategy>; 2] {
-    [Arc::new(Fit::new()), Arc::new(Simplex::new())]
-}
-
-/// The names of the strategies in this crate, the default first.
-pub fn built_in_names() -> Vec<String> {
-    all_built_in().iter().map(|strategy| strategy.name().to_owned()).collect()
-}
-
-/// The strategy of this crate called `name`, or an error that suggests the nearest.
-pub fn built_in(name: &str) -> Result<Arc<dyn Strategy>> {
-    let found = all_built_in().into_iter().find(|s| s.name().eq_ignore_ascii_case(name.trim()));
-    found.ok_or_else(|| {
-        let message = format!("there is no strategy `{name}`; {}", suggest(name, built_in_names()));
-        Error::new(ErrorKind::InvalidInput, message)
-    })
 }
 
 /// What a [`Strategy`] has found. Values are in metres, one for each axis searched.

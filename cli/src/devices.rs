@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
+use parfocal::records::{State, state_file};
+use parfocal::{Builder, Event, Registry, Session};
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
 use parfocal_instrument::{InstrumentFile, Options};
-use parfocal_records::{State, state_file};
-use parfocal_session::{Builder, Event, Session};
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
@@ -42,17 +42,17 @@ pub(crate) struct Devices {
 }
 
 impl Which {
-    pub(crate) fn file(&self) -> Result<InstrumentFile> {
-        InstrumentFile::read_or_simulated(self.instrument.as_deref())
+    pub(crate) fn file(&self, registry: &Registry) -> Result<InstrumentFile> {
+        registry.instrument(self.instrument.as_deref())
     }
 
     /// For commands that only look at it, so that a mistyped name does not pass for an empty state.
-    pub(crate) fn require_state(&self) -> Result<State> {
+    pub(crate) fn require_state(&self, registry: &Registry) -> Result<State> {
         if let Some(path) = self.state.as_ref().filter(|path| !path.exists()) {
             let path = path.display();
             return Err(bad_input(format!("there is no {path}; name the --state of earlier runs")));
         }
-        let file = self.file()?;
+        let file = self.file(registry)?;
         let usual = || file.path().filter(|_| file.has_hardware()).map(state_file);
         let none =
             || bad_input("a simulated instrument keeps no state; name a file for it with --state");
@@ -74,26 +74,27 @@ fn tell_if_simulated(file: &InstrumentFile, mut answer: Answer) -> Answer {
 }
 
 impl Devices {
-    pub(crate) fn file(&self) -> Result<InstrumentFile> {
-        self.which.file()
+    pub(crate) fn file(&self, registry: &Registry) -> Result<InstrumentFile> {
+        self.which.file(registry)
     }
 
     /// The file of a routine, which is the simulated column unless one is named.
-    pub(crate) fn column(&self) -> Result<InstrumentFile> {
+    pub(crate) fn column(&self, registry: &Registry) -> Result<InstrumentFile> {
         if self.which.instrument.is_some() {
-            self.file()
+            self.file(registry)
         } else {
             InstrumentFile::simulated_column()
         }
     }
 
     /// A session as the options ask for it, with every device.
-    pub(crate) fn builder(&self) -> Builder {
-        self.builder_with(Options::new())
+    pub(crate) fn builder(&self, registry: &Registry) -> Builder {
+        self.builder_with(registry, Options::new())
     }
 
-    pub(crate) fn builder_with(&self, options: Options) -> Builder {
+    pub(crate) fn builder_with(&self, registry: &Registry, options: Options) -> Builder {
         Session::builder()
+            .with_registry(registry.clone())
             .with_options(options.with_seed(self.seed))
             .with_state_file(self.which.state.as_deref())
             .instant(self.instant)
@@ -102,10 +103,11 @@ impl Devices {
     /// Runs `work` on the instrument, whose cameras stay closed.
     pub(crate) fn motors(
         &self,
+        registry: &Registry,
         work: impl AsyncFnOnce(&Session) -> Result<Answer>,
     ) -> Result<Answer> {
-        let builder = self.builder_with(Options::new().with_cameras(false));
-        self.open(&self.file()?, builder, async |session, _| work(session).await)
+        let builder = self.builder_with(registry, Options::new().with_cameras(false));
+        self.open(&self.file(registry)?, builder, async |session, _| work(session).await)
     }
 
     /// Opens `file` and runs `work`, which also gets the token that ends it: on a signal, a closed
@@ -116,14 +118,14 @@ impl Devices {
         builder: Builder,
         work: impl AsyncFnOnce(&Session, &CancellationToken) -> Result<Answer>,
     ) -> Result<Answer> {
-        self.open_whatever_the_disk(file, builder, async |session, cancel| {
+        self.open_without_storage_check(file, builder, async |session, cancel| {
             session.check_storage()?;
             work(session, cancel).await
         })
     }
 
     /// [`open`](Self::open) without a look at the saved state.
-    pub(crate) fn open_whatever_the_disk(
+    pub(crate) fn open_without_storage_check(
         &self,
         file: &InstrumentFile,
         builder: Builder,

@@ -1,48 +1,47 @@
-//! Aligns a cathodoluminescence mirror and drives electron microscopes, safely by default.
+//! The program `parfocal` as a function: arguments and printing, around the crate [`parfocal`].
 //!
-//! A [`Session`] is an open instrument. Every operation goes through its guards and its interlock,
-//! and alignments and routines leave a record that can be undone.
+//! Give [`run`] a registry with your own drivers, routines and strategies, and you have the whole
+//! program with them, the console included.
 //!
+//! ```no_run
+//! fn main() -> std::process::ExitCode {
+//!     parfocal_cli::run(parfocal::Registry::built_in())
+//! }
 //! ```
-//! # #[tokio::main(flavor = "current_thread", start_paused = true)]
-//! # async fn main() -> parfocal::Result<()> {
-//! # let scratch = tempfile::tempdir().expect("a temporary folder");
-//! # let folder = scratch.path();
-//! use parfocal::{Align, Session};
-//!
-//! let session = Session::simulated().await?; // or Session::open("sparc.toml")
-//! let run = session.align(Align::new().with_folder(Some(folder))).await?;
-//! println!("{}; see {}", run.outcome.status, run.folder.display());
-//! session.close().await;
-//! # Ok(())
-//! # }
-//! ```
-//!
-//! The modules are the crates under it, so that one dependency is enough.
-//!
-//! # Features
-//!
-//! All are on by default. Without any, the simulator and your own drivers still work.
-//!
-//! | feature | what it adds |
-//! |---|---|
-//! | `cli` | the program `parfocal`, with the console and the test bench |
-//! | `odemis` | importing an Odemis microscope file |
-//! | `remote` | sharing devices with other computers, and using theirs |
-//! | `vendors` | every vendor's driver |
-//! | a driver's name, such as `tmcl` | that driver alone |
 
-pub use parfocal_align as align;
-pub use parfocal_hal as hal;
-pub use parfocal_hal::{CancellationToken, Error, ErrorKind, Position, Result};
-pub use parfocal_imaging as imaging;
-pub use parfocal_instrument as instrument;
-pub use parfocal_records as records;
-pub use parfocal_routines as routines;
-pub use parfocal_session::{
-    Align, Assembly, Builder, CameraChange, Collect, Event, Finding, InterlockState, Reading,
-    Readings, Run, Seen, Session, SettingValue, Undone,
-};
-#[cfg(feature = "remote")]
-pub use parfocal_session::{Share, Sharing};
-pub use parfocal_simulator as simulator;
+mod commands;
+mod devices;
+mod help;
+mod interrupt;
+mod output;
+mod positions;
+mod progress;
+mod questions;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::FromArgMatches;
+use parfocal::Registry;
+
+use crate::commands::{Command, RoutineCommand};
+
+/// Runs the command that this process was started with. Return its result from `main`.
+pub fn run(registry: Registry) -> ExitCode {
+    run_with(&registry, std::env::args_os().collect()).into()
+}
+
+/// [`run`] with these `words`, of which the first is the program's name. It returns the exit code.
+pub fn run_with(registry: &Registry, words: Vec<OsString>) -> u8 {
+    let program = commands::program(registry);
+    let answered = program.try_get_matches_from(&words).and_then(|given| {
+        let json = given.get_flag(commands::JSON);
+        let answer = match Command::from_arg_matches(&given) {
+            Ok(command) => command.run(registry, json),
+            Err(_) => RoutineCommand::read(registry, &given)?.run(registry),
+        };
+        Ok(output::print(answer, json))
+    });
+    let is_json = || words.iter().any(|word| word == "--json");
+    answered.unwrap_or_else(|error| output::usage(&error, is_json())) as u8
+}

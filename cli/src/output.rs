@@ -3,7 +3,6 @@
 
 use std::fmt::Display;
 use std::io::Write;
-use std::process::ExitCode;
 
 use parfocal_hal::output::Replace;
 use parfocal_hal::{Error, ErrorKind, Result, printable, without_controls};
@@ -82,9 +81,9 @@ pub(crate) fn note(line: impl Display) {
     let _ = writeln!(std::io::stderr(), "{}", printable(&line.to_string()));
 }
 
-pub(crate) fn print(answer: Result<Answer>, json: bool) -> ExitCode {
+pub(crate) fn print(answer: Result<Answer>, json: bool) -> Exit {
     match answer {
-        Ok(answer) if answer.json.is_null() => ExitCode::from(answer.exit as u8),
+        Ok(answer) if answer.json.is_null() => answer.exit,
         Ok(answer) if json => finish(format_args!("{:#}", answer.json), answer.exit),
         Ok(answer) => finish(printable(answer.text.trim_end()), answer.exit),
         Err(error) => {
@@ -95,10 +94,10 @@ pub(crate) fn print(answer: Result<Answer>, json: bool) -> ExitCode {
 }
 
 /// Prints help, the version, or what is wrong with the arguments.
-pub(crate) fn usage(error: &clap::Error, json: bool) -> ExitCode {
+pub(crate) fn usage(error: &clap::Error, json: bool) -> Exit {
     if !error.use_stderr() {
         let _ = error.print();
-        return ExitCode::SUCCESS;
+        return Exit::Done;
     }
     let text = error.to_string().replace("invalid digit found in string", WHOLE_NUMBER);
     let text = text.replace("invalid float literal", "write a number, like 0.5");
@@ -107,21 +106,21 @@ pub(crate) fn usage(error: &clap::Error, json: bool) -> ExitCode {
     fail(&bad_input(cause.split("\n\nFor more").next().unwrap_or_default()), json)
 }
 
-fn fail(error: &Error, json: bool) -> ExitCode {
+fn fail(error: &Error, json: bool) -> Exit {
     let exit = Exit::of(error);
     if !json {
-        return ExitCode::from(exit as u8);
+        return exit;
     }
     finish(format_args!("{:#}", json!({ "error": error.to_string(), "kind": error.kind() })), exit)
 }
 
-fn finish(text: impl Display, exit: Exit) -> ExitCode {
+fn finish(text: impl Display, exit: Exit) -> Exit {
     match writeln!(std::io::stdout(), "{}", without_controls(&text.to_string())) {
         // A reader that has left, such as `head`, has all it wants.
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
             note(format_args!("error: cannot write the output: {error}"));
-            ExitCode::from(Exit::NotAchieved as u8)
+            Exit::NotAchieved
         }
-        _ => ExitCode::from(exit as u8),
+        _ => exit,
     }
 }

@@ -1,7 +1,7 @@
 //! The table of axes with which most commands on devices answer.
 
+use parfocal::Session;
 use parfocal_hal::{Error, Result};
-use parfocal_session::Session;
 use serde_json::json;
 
 use crate::output::{Answer, Exit, note};

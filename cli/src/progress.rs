@@ -3,9 +3,9 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use parfocal::Event;
 use parfocal_align::Event as AlignmentEvent;
 use parfocal_hal::printable;
-use parfocal_session::Event;
 use parfocal_testbench::Trial;
 
 use crate::output::note;

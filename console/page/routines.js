@@ -27,7 +27,10 @@ const UNITS = {
   time: ["s", 1],
   pixels: ["px", 1],
   share: ["", 1],
+  point: ["", 1],
+  number: ["", 1],
   count: ["", 1],
+  integer: ["", 1],
 };
 
 /**
@@ -53,7 +56,8 @@ function entry(label, properties) {
  * @returns {Field}
  */
 function numbers({ key, kind }, [unit, size], saved) {
-  const labels = kind === "distance" ? [`${key} x`, `${key} y`] : [key];
+  const isPair = ["distance", "point"].includes(kind);
+  const labels = isPair ? [`${key} x`, `${key} y`] : [key];
   const fields = labels.map((label, index) => {
     const value = [saved].flat()[index];
     return entry(label, { size: 6, value: typeof value === "number" ? short(value / size) : "" });
@@ -63,7 +67,7 @@ function numbers({ key, kind }, [unit, size], saved) {
     const typed = fields.map((field) => parseSigned(field.value, key));
     if (typed.includes(null)) return undefined;
     const values = typed.map((value) => Number((Number(value) * size).toPrecision(12)));
-    return kind === "distance" ? values : values[0];
+    return isPair ? values : values[0];
   }
   return { elements: [...fields, unit], read };
 }
@@ -87,18 +91,37 @@ function oneOf(key, options, saved) {
 }
 
 /**
+ * A box for nested values, which are typed as JSON.
+ * @param {string} key
+ * @param {unknown} saved
+ * @returns {Field}
+ */
+function nested(key, saved) {
+  const text = entry(key, { value: saved === undefined || saved === null ? "" : JSON.stringify(saved) });
+  function read() {
+    try {
+      return /** @type {unknown} */ (text.value.trim() ? JSON.parse(text.value) : null);
+    } catch {
+      refuse(`write ${key} as JSON`);
+      return undefined;
+    }
+  }
+  return { elements: [text], read };
+}
+
+/**
  * @param {RoutineSetting} setting
  * @param {unknown} saved
- * @returns {Field | null} null for what only a program can give
+ * @returns {Field}
  */
 function field(setting, saved) {
   const { key, kind, choices = [] } = setting;
   const unit = UNITS[kind];
-  if (unit) return numbers(setting, unit, saved);
+  if (unit) return numbers(setting, [unit[0] || setting.unit, unit[1]], saved);
   switch (kind) {
     case "switch": {
-      const box = entry(key, { type: "checkbox", checked: saved === true });
-      return { elements: [box], read: () => box.checked || null };
+      const box = entry(key, { type: "checkbox", checked: (saved ?? setting.is_on) === true });
+      return { elements: [box], read: () => box.checked };
     }
     case "choice":
       return oneOf(
@@ -118,6 +141,11 @@ function field(setting, saved) {
       const text = entry(key, { value: typeof saved === "string" ? saved : "" });
       return { elements: [text], read: () => text.value.trim() || null };
     }
+    case "names": {
+      const text = entry(key, { value: Array.isArray(saved) ? saved.join(", ") : "" });
+      const names = () => text.value.split(",").map((name) => name.trim());
+      return { elements: [text], read: () => (text.value.trim() ? names().filter(Boolean) : null) };
+    }
     case "file": {
       const chooser = entry(key, { type: "file" });
       return { elements: [chooser], read: () => chooser.files?.[0] ?? null };
@@ -125,7 +153,7 @@ function field(setting, saved) {
     case "folder":
       return oneOf(key, () => pastRuns().map(([id, label]) => new Option(label, id)), null);
     default:
-      return null;
+      return nested(key, saved);
   }
 }
 
@@ -168,7 +196,6 @@ function buildForm({ summary, settings }, saved) {
   byId("routine-form").replaceChildren();
   for (const setting of settings) {
     const made = field(setting, saved[setting.key]);
-    if (!made) continue;
     fields.set(setting, made);
     byId("routine-form").append(
       make("span", "", sentence(setting.key.replaceAll("_", " "))),

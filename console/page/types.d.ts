@@ -35,7 +35,9 @@ interface RoutineSetting {
   key: string;
   kind: string;
   choices?: string[];
+  unit: string;
   help: string;
+  is_on: boolean;
 }
 
 interface Reading {

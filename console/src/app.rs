@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use parfocal::Session;
+use parfocal::records::data_folder;
 use parfocal_hal::{CancellationToken, Imager, Result, invalid};
 use parfocal_instrument::Instrument;
-use parfocal_records::data_folder;
-use parfocal_session::Session;
 use serde_json::{Value, json};
 use tokio::sync::watch;
 

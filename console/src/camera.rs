@@ -5,9 +5,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use parfocal::CameraChange;
 use parfocal_hal::{ErrorKind, Frame};
 use parfocal_imaging::Annotations;
-use parfocal_session::CameraChange;
 use tokio::time::{Instant, sleep_until};
 
 use crate::app::App;

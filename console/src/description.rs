@@ -1,6 +1,5 @@
 //! The facts about the instrument that never change, from which the page builds itself.
 
-use parfocal_align::built_in_names;
 use parfocal_hal::{Error, Imager};
 use serde_json::{Value, json};
 
@@ -35,8 +34,8 @@ pub(crate) fn describe(app: &App) -> Value {
         "column": column::describe(instrument),
         "has_pictures": instrument.cameras().iter().any(|name| column::takes_pictures(instrument, name)),
         "targets": targets::check_column(&app.session).is_ok(),
-        "routines": routines::offered(),
-        "strategies": built_in_names(),
+        "routines": routines::offered(app.session.registry()),
+        "strategies": app.session.registry().strategy_names(),
     })
 }
 

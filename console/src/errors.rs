@@ -3,16 +3,8 @@
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use parfocal_hal::{Error, ErrorKind, Result, invalid};
+use parfocal_hal::{Error, ErrorKind, invalid};
 use serde_json::json;
-
-/// Runs `work` on another thread, so that a stop never waits for it.
-pub(crate) async fn on_another_thread<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T> + Send + 'static,
-) -> Result<T> {
-    let ended = tokio::task::spawn_blocking(work).await;
-    ended.map_err(|panic| Error::wrap(ErrorKind::Device, panic))?
-}
 
 /// An error in the form that `--json` gives it.
 pub(crate) struct Rejected(pub(crate) StatusCode, pub(crate) Error);

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use parfocal::Readings;
 use parfocal_align::MirrorState;
 use parfocal_hal::{AxisStatus, CancellationToken};
-use parfocal_session::Readings;
 use serde::Serialize;
 use tokio::time::Instant;
 

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
+use parfocal::{Event, Session};
 use parfocal_align::Event as AlignmentEvent;
 use parfocal_hal::{Error, ErrorKind, Result};
-use parfocal_records::RoutineEvent;
+use parfocal_routines::Event as RoutineEvent;
 use parfocal_routines::{Acquire, Routine};
-use parfocal_session::{Event, Session};
 use serde::Deserialize;
 
 use crate::app::App;
@@ -66,8 +66,10 @@ fn follow(app: &App, event: Event<'_>) {
         Event::Routine(RoutineEvent::Progress { phase, frames, expected_frames, .. }) => {
             app.update(|page_state| {
                 page_state.progress(phase, share(*frames, *expected_frames), None);
-                let list =
-                    page_state.targets.as_ref().is_some_and(|list| list.remote.agenda().is_waiting);
+                let list = page_state
+                    .targets
+                    .as_ref()
+                    .is_some_and(|list| list.pause_button.agenda().is_waiting);
                 for now in page_state.operation.iter_mut() {
                     now.is_waiting = list && now.name == Kind::Targets;
                 }

@@ -17,11 +17,12 @@ use serde_json::{Value, json};
 use crate::access::{self, Access};
 use crate::app::App;
 use crate::description::describe;
-use crate::errors::{Rejected, not_found, on_another_thread};
+use crate::errors::{Rejected, not_found};
 use crate::operations::camera::configure;
 use crate::operations::settings::{edit_preset, forget_preset, presets, set};
 use crate::operations::{alignment, jog, parking, routines, targets, training};
 use crate::{camera, page, progress, runner, runs, settings};
+use parfocal::records::on_another_thread;
 
 /// Bytes in the body of a request, which is a few keys.
 const LARGEST_BODY: usize = 16 << 10;

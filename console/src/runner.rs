@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use parfocal::Session;
 use parfocal_hal::{Error, ErrorKind, Result};
-use parfocal_session::Session;
 
 use crate::app::App;
 use crate::page_state::{Ending, Kind, Operation, PageState};

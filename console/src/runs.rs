@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use parfocal::records::{Record, dated_folders};
 use parfocal_hal::Result;
-use parfocal_records::{Record, dated_folders};
 use serde_json::{Value, json};
 
 use crate::app::App;
@@ -62,5 +62,5 @@ pub(crate) fn find(app: &App, wanted: &str) -> Result<Option<PathBuf>> {
 
 /// The report of the run with that id. It is drawn anew, so no page from the disk is ever served.
 pub(crate) fn report(app: &App, wanted: &str) -> Result<Option<String>> {
-    find(app, wanted)?.map(|folder| Ok(Record::open(folder)?.html())).transpose()
+    find(app, wanted)?.map(|folder| Ok(app.session.registry().record(&folder)?.html())).transpose()
 }

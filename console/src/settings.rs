@@ -4,13 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use parfocal_align::built_in;
+use parfocal::records::{State, state_file};
+use parfocal::{Align, Session};
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{MirrorAxis, Result, in_plain_words, invalid};
 use parfocal_instrument::{Instrument, InstrumentFile};
-use parfocal_records::{RoutineEntry, State, state_file};
 use parfocal_routines::{Focus, Routine};
-use parfocal_session::{Align, Session};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
@@ -70,7 +69,7 @@ impl Settings {
     /// The alignment that they ask for, if the session's mirror can make it.
     pub(crate) fn for_alignment(&self, session: &Session) -> Result<Align> {
         let request = Align::new()
-            .with_strategy(built_in(&self.strategy)?)
+            .with_strategy(session.registry().strategy(&self.strategy)?)
             .with_axes(Some(self.axes.clone()))
             .with_range(self.range)
             .with_max_frames(self.max_frames);
@@ -91,11 +90,11 @@ impl Settings {
         new.routines
             .keys()
             .chain([&new.routine])
-            .try_for_each(|name| RoutineEntry::find(name).map(drop))?;
+            .try_for_each(|name| session.registry().routine(name).map(drop))?;
         if let Some((instrument, name)) = session.instrument().zip(new.camera.as_ref()) {
             instrument.imager(name)?;
         }
-        built_in(&new.strategy)?;
+        session.registry().strategy(&new.strategy)?;
         if session.instrument().is_some_and(|instrument| instrument.mirror().is_ok()) {
             new.for_alignment(session).map(drop)?;
         }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use parfocal_align::{Observation, Outcome};
 use parfocal_hal::{MirrorAxis, Position};
-use parfocal_records::Remote;
+use parfocal_routines::PauseButton;
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
@@ -79,17 +79,17 @@ pub(crate) struct ListView {
     pub(crate) folder: String,
     pub(crate) rounds: usize,
     #[serde(flatten, serialize_with = "standing")]
-    pub(crate) remote: Remote,
+    pub(crate) pause_button: PauseButton,
 }
 
-fn standing<S: Serializer>(remote: &Remote, serializer: S) -> Result<S::Ok, S::Error> {
-    let agenda = remote.agenda();
+fn standing<S: Serializer>(pause_button: &PauseButton, serializer: S) -> Result<S::Ok, S::Error> {
+    let agenda = pause_button.agenda();
     let first = agenda.target.saturating_sub(SHOWN);
     let names: Vec<_> = agenda.targets.iter().skip(first).take(2 * SHOWN + 1).collect();
     let standing = json!({
         "count": agenda.targets.len(), "round": agenda.round, "target": agenda.target,
         "first": first, "names": names,
-        "is_paused": remote.is_paused(), "is_waiting": agenda.is_waiting,
+        "is_paused": pause_button.is_paused(), "is_waiting": agenda.is_waiting,
     });
     standing.serialize(serializer)
 }

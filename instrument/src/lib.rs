@@ -1,8 +1,8 @@
 //! From an instrument file to guarded devices.
 //!
 //! An [`InstrumentFile`] is checked as a whole before any port is opened. Opening it gives an
-//! [`Instrument`]: one stage over every axis, the cameras, the beams and the mirror. A [`Registry`]
-//! holds the drivers, to which a program can add its own [`Driver`]. Each vendor's driver is a
+//! [`Instrument`]: one stage over every axis, the cameras, the beams and the mirror. [`Drivers`]
+//! is the list of drivers, to which a program can add its own [`Driver`]. Each vendor's driver is a
 //! default feature of its name, and `vendors` stands for all of them.
 //!
 //! ```
@@ -11,7 +11,7 @@
 //!
 //! # #[tokio::main(flavor = "current_thread", start_paused = true)]
 //! # async fn main() -> parfocal_hal::Result<()> {
-//! // Or InstrumentFile::read("sparc.toml".as_ref(), &Registry::built_in())
+//! // Or InstrumentFile::read("sparc.toml".as_ref(), &Drivers::built_in())
 //! let instrument = InstrumentFile::simulated()?.open(&Options::new()).await?;
 //! instrument.stage().move_by(Position::from([("sem.z", -5e-6)])).await?;
 //! let frame = instrument.imager("ccd")?.acquire().await?;
@@ -27,6 +27,7 @@ mod check;
 mod column;
 mod device;
 mod driver;
+mod driver_list;
 mod drivers;
 mod file;
 mod guarding;
@@ -42,7 +43,6 @@ mod offline;
 mod open;
 mod options;
 mod ports;
-mod registry;
 mod sample;
 mod simulation;
 mod tilt_gauge;
@@ -50,6 +50,7 @@ mod tilt_gauge;
 pub use check::Allowed;
 pub use device::Device;
 pub use driver::{Context, Driver, Plan};
+pub use driver_list::Drivers;
 pub use file::{Connection, InstrumentFile, Table};
 pub use instrument::Instrument;
 pub use journal::unfinished_instrument;
@@ -57,5 +58,4 @@ pub use lock::{Claim, Holder};
 #[cfg(feature = "odemis")]
 pub use odemis::{OdemisImport, Remark};
 pub use options::Options;
-pub use registry::Registry;
 pub use simulation::Motors;

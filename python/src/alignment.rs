@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use parfocal::Recorded;
+use parfocal::{Align, Event};
 use parfocal_align::{Calibration, Progress};
 use parfocal_hal::Result;
-use parfocal_records::Recorded;
-use parfocal_session::{Align, Event};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 

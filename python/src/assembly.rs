@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use parfocal::Assembly;
 use parfocal_hal::adapters::Combined;
 use parfocal_hal::guards::Rule;
 use parfocal_hal::{MirrorAxis, MirrorLayout};
-use parfocal_session::Assembly;
 use serde::Deserialize;
 
 use crate::devices::PyActuator;

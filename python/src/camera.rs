@@ -1,6 +1,6 @@
 //! Taking a frame.
 
-use parfocal_session::CameraChange;
+use parfocal::CameraChange;
 use pyo3::prelude::*;
 
 use crate::frames::{PyFrame, roi_of};

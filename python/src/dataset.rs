@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
+use parfocal::records::{Collected, Dataset, DatasetPlan, Source};
+use parfocal::{Collect, Event};
 use parfocal_hal::CancellationToken;
-use parfocal_records::{Collected, Dataset, DatasetPlan, Source};
-use parfocal_session::{Collect, Event};
 use parfocal_testbench::Scenario;
 use pyo3::prelude::*;
 

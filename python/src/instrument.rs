@@ -5,8 +5,8 @@ use std::pin::Pin;
 use std::sync::{Mutex, PoisonError};
 use std::thread::JoinHandle;
 
+use parfocal::Session;
 use parfocal_hal::{CancellationToken, Imager, Result, invalid};
-use parfocal_session::Session;
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};

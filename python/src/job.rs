@@ -7,8 +7,8 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use parfocal::{Event, Session};
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Result};
-use parfocal_session::{Event, Session};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use serde::Serialize;

@@ -1,7 +1,7 @@
 //! Reading, moving, referencing, stopping, parking and engaging.
 
+use parfocal::{Event, Session};
 use parfocal_hal::Position;
-use parfocal_session::{Event, Session};
 use pyo3::prelude::*;
 
 use crate::instrument::Rig;

@@ -4,11 +4,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use parfocal::{Event, RoutineEntry, Run};
 use parfocal_hal::{Result, async_trait, invalid};
-use parfocal_records::{RoutineEntry, RoutineRequest};
 use parfocal_routines::Event::Progress;
-use parfocal_routines::{BringNeedle, Coincide, Hooks, Routine, Stigmate, Target};
-use parfocal_session::{Event, Run};
+use parfocal_routines::{Hooks, Routine, Stigmate, Target};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 use tokio::sync::watch;
@@ -28,7 +27,7 @@ pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 /// Pauses, resumes and skips a running `acquire`, from any thread.
 #[pyclass(frozen, module = "parfocal")]
 #[derive(Default)]
-struct Remote(parfocal_routines::Remote);
+struct Remote(parfocal_routines::PauseButton);
 
 #[pymethods]
 impl Remote {
@@ -98,23 +97,18 @@ impl Hooks for Relay {
     }
 }
 
-/// A routine that calls a Python function, from `settings` that its entry has accepted.
-fn with_function(name: &str, mut settings: Value, asker: Asker) -> Result<RoutineRequest> {
-    settings.as_object_mut().into_iter().for_each(|all| all.retain(|_, value| !value.is_null()));
-    let request = match name {
-        Stigmate::NAME => serde_json::from_value(settings)
-            .map(|routine: Stigmate| routine.with_estimator(asker).into()),
-        Coincide::NAME => serde_json::from_value(settings).map(|mut routine: Coincide| {
-            routine.segmenter = Some(Arc::new(asker));
-            routine.into()
-        }),
-        BringNeedle::NAME => serde_json::from_value(settings).map(|mut routine: BringNeedle| {
-            routine.segmenter = Some(Arc::new(asker));
-            routine.into()
-        }),
-        _ => return Err(invalid(format!("{name} takes no function"))),
-    };
-    request.map_err(|error| invalid(format!("bad settings: {error}")))
+/// The run of `entry`, which calls a Python function if there is an `asker`.
+fn run_of(entry: &RoutineEntry, settings: Value, asker: Option<Asker>) -> Result<Run> {
+    match asker {
+        None => entry.run(settings),
+        Some(asker) if entry.name == Stigmate::NAME => {
+            let settings = entry.description.checked(entry.name, settings)?;
+            let routine: Stigmate = serde_json::from_value(settings)
+                .map_err(|error| invalid(format!("bad settings: {error}")))?;
+            Ok(Run::new(routine.with_estimator(asker)))
+        }
+        Some(asker) => Ok(entry.run(settings)?.with_segmenter(asker)),
+    }
 }
 
 #[pyfunction]
@@ -132,28 +126,24 @@ fn run_routine(
     let remote = remote.map(|remote| remote.0.clone());
     let signed = receipt.map(|receipt| receipt.0.subscribe());
     rig.spawn(async move |session, task| {
-        let entry = RoutineEntry::find(&name)?;
+        let entry = session.registry().routine(&name)?;
         if !entry.is_steered && (remote.is_some() || signed.is_some()) {
             return Err(invalid(format!("{name} takes no `before`, `after` or `remote`")));
         }
         let relay = |signed| Relay { task: task.clone(), sent: 0.into(), signed };
         let (hooks, listener) =
             (signed.map(|s| Arc::new(relay(s)) as Arc<dyn Hooks>), task.clone());
-        let mut request = entry.request(settings.0.clone())?;
-        if let Some(questions) = questions {
-            let asker = Asker { task: task.clone(), questions };
-            request = with_function(&name, settings.0, asker)?;
-        }
-        let run = Run::new(request)
+        let asker = questions.map(|questions| Asker { task: task.clone(), questions });
+        let run = run_of(entry, settings.0, asker)?
             .with_folder(out.as_deref())
             .with_force(force)
-            .with_operator(hooks, remote.unwrap_or_default());
+            .with_steering(hooks, remote.unwrap_or_default());
         let told = session.on_event(move |event| {
             if let Event::Routine(Progress { phase, frames, expected_frames: all, .. }) = event {
                 listener
                     .report(json!({ "phase": phase, "frames": frames, "expected_frames": all }));
             }
         });
-        Ok(Plain(told.run(run).await?.json))
+        Ok(Plain(json!(told.run(run).await?)))
     })
 }

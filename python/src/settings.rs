@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use parfocal_session::{Readings, SettingValue};
+use parfocal::{Readings, SettingValue};
 use pyo3::prelude::*;
 
 use crate::instrument::Rig;

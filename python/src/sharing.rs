@@ -3,8 +3,8 @@
 use std::net::IpAddr;
 use std::path::PathBuf;
 
+use parfocal::Share;
 use parfocal_hal::invalid;
-use parfocal_session::Share;
 use pyo3::prelude::*;
 
 use crate::instrument::Rig;

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
+use parfocal::Registry;
 use parfocal_hal::{MirrorAxis, Result, invalid};
-use parfocal_instrument::{InstrumentFile, Options, Registry};
+use parfocal_instrument::{InstrumentFile, Options};
 use parfocal_simulator::{ColumnConfig, Config, Renderer};
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
@@ -57,7 +58,7 @@ impl Simulation {
                     "column=True takes the place of a file; leave out one of them",
                 ));
             }
-            (false, path) => InstrumentFile::read_or_simulated(path)?,
+            (false, path) => Registry::built_in().instrument(path)?,
         };
         if seed != 0 && !file.has_simulation() {
             return Err(invalid(
@@ -105,7 +106,7 @@ fn simulated_column(settings: &Settings) -> Result<InstrumentFile> {
     let (registry, unfit) = (Registry::built_in(), |why| invalid(format!("bad simulator: {why}")));
     let (_, written) = with_settings::<ColumnConfig>(json!({}), settings)?;
     let written = toml::Table::try_from(written).map_err(|error| unfit(error.to_string()))?;
-    let starter = registry.starter(&[COLUMN_DRIVER.into()])?;
+    let starter = registry.drivers().starter(&[COLUMN_DRIVER.into()])?;
     let mut file: toml::Table =
         toml::from_str(&starter).map_err(|error| unfit(error.to_string()))?;
     let devices = file.get_mut("devices").and_then(toml::Value::as_table_mut);

@@ -6,7 +6,8 @@
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parfocal_align::{Calibration, Conclusion, Observation, Probe, Strategy, built_in, verify};
+use parfocal::Registry;
+use parfocal_align::{Calibration, Conclusion, Observation, Probe, Strategy, verify};
 use parfocal_hal::{Error, ErrorKind, Result, async_trait, invalid};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
@@ -24,7 +25,7 @@ pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 
 #[pyfunction]
 fn check_strategy(py: Python<'_>, name: &str) -> PyResult<()> {
-    built_in(name).map(drop).raise(py)
+    Registry::built_in().strategy(name).map(drop).raise(py)
 }
 
 /// The name of one of ours, or a `parfocal.Strategy`.
@@ -35,7 +36,7 @@ impl<'py> FromPyObject<'_, 'py> for AnyStrategy {
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         if let Ok(name) = object.extract::<String>() {
-            return built_in(&name).map(Self).raise(object.py());
+            return Registry::built_in().strategy(&name).map(Self).raise(object.py());
         }
         Ok(Self(Arc::new(Scripted {
             name: object.getattr("name")?.extract()?,

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use parfocal_records::Record;
+use parfocal::records::Record;
 use pyo3::prelude::*;
 
 use crate::errors::Raise;

@@ -3,27 +3,33 @@
 use nalgebra::Vector2;
 use parfocal_hal::units::Length;
 use parfocal_hal::{Result, async_trait};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::register::{HOP, converge, follow};
 use crate::report::{Step, require};
-use crate::session::{field, pixel_size};
-use crate::{Mover, Preset, Registered, Routine, Session};
+use crate::scope::{field, pixel_size};
+use crate::{Mover, Preset, Registered, Routine, Scope};
 
 /// Shares of the field within which a halt on the way, and the end, are near enough.
 const ON_THE_WAY: f64 = 0.05;
 const AT_THE_END: f64 = 0.01;
 
-/// Brings a point of the image to its middle, to within a hundredth of the field.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+/// Bring a point of the image to its middle.
+///
+/// It ends within a hundredth of the field.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Centre {
-    /// The point's share of the image's width, from the left edge. Default: 0.5.
+    /// The point's share of the image's width, from the left.
+    #[schemars(extend("unit" = "share"))]
     pub x: f64,
-    /// Its share of the height, from the top edge. Default: 0.5.
+    /// Its share of the height, from the top.
+    #[schemars(extend("unit" = "share"))]
     pub y: f64,
-    /// What to move. Default: the stage.
+    /// What to move.
+    #[serde(default)]
     pub by: Mover,
 }
 
@@ -37,16 +43,17 @@ impl Default for Centre {
 impl Routine for Centre {
     type Output = Registered;
     const NAME: &'static str = "centre";
+    const EXAMPLES: &'static str = "Example:\n  parfocal centre 0.8 0.25 --instant";
 
-    async fn settings_before(&self, session: &Session) -> Result<Preset> {
-        Preset::read(session, self.by.parts()).await
+    async fn settings_before(&self, scope: &Scope) -> Result<Preset> {
+        Preset::read(scope, self.by.parts()).await
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Registered, String)> {
+    async fn run(&self, scope: &mut Scope) -> Step<(Registered, String)> {
         let is_inside = [self.x, self.y].iter().all(|share| (0.0..=1.0).contains(share));
         require(is_inside, "the point must be in the image; give x and y as shares from 0 to 1")?;
-        session.set_phase("centring", 4);
-        let (start, mut reference) = (self.by.read(session).await?, session.snap().await?);
+        scope.set_phase("centring", 4);
+        let (start, mut reference) = (self.by.read(scope).await?, scope.snap().await?);
         let (pixel, field) = (pixel_size(&reference)?, field(&reference)?);
         let size = Vector2::new(reference.width() as f64, reference.height() as f64) * pixel;
         // Metres in the image that the content has yet to go from where `reference` has it.
@@ -54,12 +61,12 @@ impl Routine for Centre {
         let hops = (remaining.norm() / (HOP * field)).ceil() as usize;
         for left in (2..=hops).rev() {
             let (part, accuracy) = (remaining / left as f64, ON_THE_WAY * field / pixel);
-            converge(session, &reference, part, self.by, accuracy).await?;
-            remaining -= follow(session, &mut reference).await?;
+            converge(scope, &reference, part, self.by, accuracy).await?;
+            remaining -= follow(scope, &mut reference).await?;
         }
         let accuracy = (AT_THE_END * field / pixel).max(0.5);
-        let error = converge(session, &reference, remaining, self.by, accuracy).await?;
-        let moved = (self.by.read(session).await? - start).into();
+        let error = converge(scope, &reference, remaining, self.by, accuracy).await?;
+        let moved = (self.by.read(scope).await? - start).into();
         let words = format!("the point is {} from the middle", Length(error * pixel));
         Ok((Registered { error, moved }, words))
     }

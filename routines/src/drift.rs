@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use nalgebra::Vector2;
 use parfocal_hal::async_trait;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::register::converge;
 use crate::report::{Step, invalid, missed, require};
-use crate::session::displacement;
-use crate::{Mover, Preset, Routine, Session};
+use crate::scope::displacement;
+use crate::{Mover, Preset, Routine, Scope};
 
 const MOST_FRAMES: usize = 10_000;
 /// Seconds between frames, at most.
@@ -17,16 +18,17 @@ const LONGEST_INTERVAL: f64 = 3600.0;
 /// Pixels within which a correction counts as done.
 const ACCURACY: f64 = 0.5;
 
-/// Measures the drift over a series of frames.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// Measure the drift, and bring the image back.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Drift {
-    /// Frames to take, from 2 to 10,000. Default: 5.
+    /// Frames to take, from 2 to 10,000.
     pub frames: usize,
-    /// Seconds between them, up to an hour. Default: 2.
+    /// The time between them, up to an hour.
+    #[schemars(extend("unit" = "s"))]
     pub interval: f64,
-    /// What to bring the image back to the first frame with. Default: nothing.
+    /// Bring the image back to the first frame with this.
     pub correct: Option<Mover>,
 }
 
@@ -37,16 +39,20 @@ impl Default for Drift {
 }
 
 /// What a [`Drift`] found.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Drifted {
     /// Metres per second along the image's x and y.
+    #[schemars(title = "drift along the image's x and y", extend("unit" = "m/s"))]
     pub velocity: [f64; 2],
     /// Pixels from the first frame after the correction, if there was one.
+    #[schemars(title = "distance from the goal", extend("unit" = "px"))]
     pub error: Option<f64>,
     /// For each frame, the seconds since the first.
+    #[schemars(skip)]
     pub times: Vec<f64>,
     /// For each frame, the metres along the image's x and y that the content has moved since the first.
+    #[schemars(skip)]
     pub shifts: Vec<[f64; 2]>,
 }
 
@@ -54,24 +60,26 @@ pub struct Drifted {
 impl Routine for Drift {
     type Output = Drifted;
     const NAME: &'static str = "drift";
+    const EXAMPLES: &'static str =
+        "Example:\n  parfocal drift --frames 5 --interval 30s --correct beam --instant";
 
-    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
-        Preset::read(session, self.correct.map_or(&[], Mover::parts)).await
+    async fn settings_before(&self, scope: &Scope) -> parfocal_hal::Result<Preset> {
+        Preset::read(scope, self.correct.map_or(&[], Mover::parts)).await
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Drifted, String)> {
+    async fn run(&self, scope: &mut Scope) -> Step<(Drifted, String)> {
         require((2..=MOST_FRAMES).contains(&self.frames), "take from 2 to 10000 frames")?;
         let interval = Duration::try_from_secs_f64(self.interval)
             .ok()
             .filter(|_| self.interval <= LONGEST_INTERVAL);
         let interval =
             interval.ok_or_else(|| invalid("the interval must be from 0 s to an hour"))?;
-        session.set_phase("watching", self.frames);
-        let first = session.snap().await?;
+        scope.set_phase("watching", self.frames);
+        let first = scope.snap().await?;
         let mut track = vec![(0.0, Vector2::zeros())];
         for _ in 1..self.frames {
-            session.wait(interval).await?;
-            let frame = session.snap().await?;
+            scope.wait(interval).await?;
+            let frame = scope.snap().await?;
             // Two exposures never have the same noise.
             if frame.pixels == first.pixels {
                 return missed("the camera sends the same picture again and again; restart it");
@@ -89,8 +97,7 @@ impl Routine for Drift {
         let mut reason = format!("the image drifts by {:.2} nm/s", velocity.norm() * 1e9);
         let mut error = None;
         if let Some(by) = self.correct {
-            let left =
-                error.insert(converge(session, &first, Vector2::zeros(), by, ACCURACY).await?);
+            let left = error.insert(converge(scope, &first, Vector2::zeros(), by, ACCURACY).await?);
             reason += &format!(", and is now {left:.2} px from the first frame");
         }
         let (times, shifts) = track.iter().map(|(time, at)| (*time, [at.x, at.y])).unzip();

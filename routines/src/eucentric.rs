@@ -7,11 +7,12 @@
 use nalgebra::Vector2;
 use parfocal_hal::units::Length;
 use parfocal_hal::{StageRole, async_trait};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::report::{Step, missed, require};
-use crate::session::{displacement, field};
-use crate::{Halt, Preset, Routine, Session};
+use crate::scope::{displacement, field};
+use crate::{Halt, Preset, Routine, Scope};
 
 /// Share of the field by which the images of a pair may differ, at the largest height expected.
 const SWING: f64 = 0.3;
@@ -19,17 +20,22 @@ const SWING: f64 = 0.3;
 const TRIAL: f64 = 0.2;
 const MOST_ROUNDS: usize = 6;
 
-/// Moves `z` until the image stays put when the stage tilts, and tilts back. The focus changes by
-/// as much as `z` does.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// Bring the sample to the height of the tilt axis.
+///
+/// It moves `z` until the image stays put when the stage tilts, and tilts back. The focus changes
+/// by as much as `z` does.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Eucentric {
-    /// Metres that `z` may move either way. Default: 100 µm.
+    /// How far z may move either way.
+    #[schemars(extend("unit" = "m"))]
     pub range: f64,
-    /// Radians that the stage may tilt either way from level. Default: 10°.
+    /// How far to tilt either way from level.
+    #[schemars(extend("unit" = "rad"))]
     pub tilt: f64,
-    /// Metres of error at which to stop. Default: 0.4 µm.
+    /// The error at which to stop.
+    #[schemars(extend("unit" = "m"))]
     pub accuracy: f64,
 }
 
@@ -40,12 +46,14 @@ impl Default for Eucentric {
 }
 
 /// What a [`Eucentric`] found, in metres.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Levelled {
     /// Where `z` now is.
+    #[schemars(extend("unit" = "m"))]
     pub z: f64,
     /// How far from the tilt axis the last pair of images puts the sample.
+    #[schemars(title = "distance from the tilt axis", extend("unit" = "m"))]
     pub error: f64,
 }
 
@@ -53,12 +61,14 @@ pub struct Levelled {
 impl Routine for Eucentric {
     type Output = Levelled;
     const NAME: &'static str = "eucentric";
+    const EXAMPLES: &'static str =
+        "Example:\n  parfocal eucentric --range 80um --tilt 5deg --instant";
 
-    async fn settings_before(&self, _session: &Session) -> parfocal_hal::Result<Preset> {
+    async fn settings_before(&self, _scope: &Scope) -> parfocal_hal::Result<Preset> {
         Ok(Preset::default())
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Levelled, String)> {
+    async fn run(&self, scope: &mut Scope) -> Step<(Levelled, String)> {
         require(
             self.range > 0.0 && self.range.is_finite() && self.accuracy > 0.0,
             "the range and accuracy must be above 0",
@@ -68,13 +78,13 @@ impl Routine for Eucentric {
             "the tilt must be above 0° and at most 60°",
         )?;
         let (start, tilt) =
-            (session.setpoint(StageRole::Z).await?, session.setpoint(StageRole::Tilt).await?);
-        let result = self.search(session, start).await;
+            (scope.setpoint(StageRole::Z).await?, scope.setpoint(StageRole::Tilt).await?);
+        let result = self.search(scope, start).await;
         if let Err(Halt::Missed(_)) = result {
-            session.move_axis(StageRole::Z, start).await?;
+            scope.move_axis(StageRole::Z, start).await?;
         }
         if !matches!(result, Err(Halt::Error(_))) {
-            session.move_axis(StageRole::Tilt, tilt).await?;
+            scope.move_axis(StageRole::Tilt, tilt).await?;
         }
         let levelled = result?;
         let reason = format!("the sample is within {} of the tilt axis", Length(levelled.error));
@@ -83,13 +93,13 @@ impl Routine for Eucentric {
 }
 
 impl Eucentric {
-    async fn search(&self, session: &mut Session, start: f64) -> Step<Levelled> {
-        session.set_phase("tilting", 9);
-        let field = field(&session.snap().await?)?;
+    async fn search(&self, scope: &mut Scope, start: f64) -> Step<Levelled> {
+        scope.set_phase("tilting", 9);
+        let field = field(&scope.snap().await?)?;
         let tilt_for = |height: f64| (SWING * field / (2.0 * height)).min(self.tilt.sin()).asin();
-        let first = lever(session, tilt_for(self.range)).await?;
-        let mut z = session.move_axis(StageRole::Z, start - TRIAL * self.range).await?;
-        let mut seen = lever(session, tilt_for(self.range)).await?;
+        let first = lever(scope, tilt_for(self.range)).await?;
+        let mut z = scope.move_axis(StageRole::Z, start - TRIAL * self.range).await?;
+        let mut seen = lever(scope, tilt_for(self.range)).await?;
         // A unit vector, if the images' scale is right: how the lever changes as z rises.
         let direction = (seen - first) / (z - start);
         if !(0.5..2.0).contains(&direction.norm()) {
@@ -109,17 +119,17 @@ impl Eucentric {
                     Length(z - height - start)
                 ));
             }
-            z = session.move_axis(StageRole::Z, z - height).await?;
-            seen = lever(session, tilt_for(0.2 * height.abs())).await?;
+            z = scope.move_axis(StageRole::Z, z - height).await?;
+            seen = lever(scope, tilt_for(0.2 * height.abs())).await?;
         }
         missed("the height does not settle; check for play in z and for drift, or ask for less")
     }
 }
 
 /// The sample's height above the axis, as a vector in the image along which tilting swings it.
-async fn lever(session: &mut Session, tilt: f64) -> Step<Vector2<f64>> {
-    let low = session.move_axis(StageRole::Tilt, -tilt).await?;
-    let before = session.snap().await?;
-    let high = session.move_axis(StageRole::Tilt, tilt).await?;
-    Ok(displacement(&before, &session.snap().await?)? / (high.sin() - low.sin()))
+async fn lever(scope: &mut Scope, tilt: f64) -> Step<Vector2<f64>> {
+    let low = scope.move_axis(StageRole::Tilt, -tilt).await?;
+    let before = scope.snap().await?;
+    let high = scope.move_axis(StageRole::Tilt, tilt).await?;
+    Ok(displacement(&before, &scope.snap().await?)? / (high.sin() - low.sin()))
 }

@@ -6,10 +6,11 @@ use std::time::Duration;
 use parfocal_hal::{
     CameraSettings, Control, Error, ErrorKind, Microscope, Position, Result, Sensor, async_trait,
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::report::{Step, missed, require};
-use crate::{Routine, Session};
+use crate::{Routine, Scope};
 
 const FORMAT: u32 = 1;
 /// Share by which a value may read back differently, since devices round.
@@ -21,7 +22,7 @@ const PATIENCE: Duration = Duration::from_secs(20);
 const POLL: Duration = Duration::from_millis(200);
 
 /// A part of the microscope's state.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Part {
@@ -49,23 +50,31 @@ impl Part {
 }
 
 /// Some of the microscope's settings, in SI units. Whether the beam is on is never one of them.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "each is the hal setting of that name")]
 pub struct Preset {
     /// The version of this layout.
+    #[schemars(skip)]
     pub format: u32,
+    #[schemars(extend("unit" = "V"))]
     pub voltage: Option<f64>,
+    #[schemars(skip)]
     pub controls: BTreeMap<String, f64>,
+    #[schemars(extend("unit" = "m"))]
     pub field_of_view: Option<f64>,
+    #[schemars(extend("unit" = "m"))]
     pub working_distance: Option<f64>,
     pub stigmators: Option<[f64; 2]>,
+    #[schemars(extend("unit" = "m"))]
     pub shift: Option<[f64; 2]>,
+    #[schemars(extend("unit" = "s"))]
     pub exposure: Option<f64>,
     pub binning: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub size: Option<[usize; 2]>,
+    #[schemars(skip)]
     pub stage: Position,
 }
 
@@ -88,28 +97,28 @@ pub(crate) fn differs(reading: f64, wanted: f64) -> bool {
 
 impl Preset {
     /// Reads as much of `parts` as the microscope tells. Dropping it has no effect.
-    pub async fn read(session: &Session, parts: &[Part]) -> Result<Self> {
-        let (microscope, has) = (session.microscope(), |part| parts.contains(&part));
+    pub async fn read(scope: &Scope, parts: &[Part]) -> Result<Self> {
+        let (microscope, has) = (scope.microscope(), |part| parts.contains(&part));
         let camera =
             offered(has(Part::Camera), async { microscope.imager()?.settings().await }).await?;
         let mut preset = Self {
             format: FORMAT,
             voltage: offered(has(Part::Voltage), async {
-                session.call(microscope.beam()?.voltage()).await
+                scope.call(microscope.beam()?.voltage()).await
             })
             .await?,
             controls: BTreeMap::new(),
-            field_of_view: offered(has(Part::Zoom), session.field_of_view()).await?,
+            field_of_view: offered(has(Part::Zoom), scope.field_of_view()).await?,
             working_distance: offered(has(Part::Focus), async {
-                session.call(microscope.beam()?.working_distance()).await
+                scope.call(microscope.beam()?.working_distance()).await
             })
             .await?,
             stigmators: offered(has(Part::Focus), async {
-                session.call(microscope.beam()?.stigmators()).await
+                scope.call(microscope.beam()?.stigmators()).await
             })
             .await?,
             shift: offered(has(Part::Shift), async {
-                session.call(microscope.deflector()?.shift()).await
+                scope.call(microscope.deflector()?.shift()).await
             })
             .await?,
             exposure: camera.map(|camera| camera.exposure.as_secs_f64()),
@@ -117,11 +126,11 @@ impl Preset {
             size: camera.zip(microscope.imager().ok()).and_then(|(camera, imager)| {
                 imager.sensor().scanning.as_ref().map(|_| imager.sensor().size(&camera))
             }),
-            stage: offered(has(Part::Stage), session.position()).await?.unwrap_or_default(),
+            stage: offered(has(Part::Stage), scope.position()).await?.unwrap_or_default(),
         };
         for controls in microscope.controls().into_iter().filter(|_| has(Part::Controls)) {
             for Control { name, .. } in controls.controls() {
-                let value = offered(true, session.call(controls.get(name))).await?;
+                let value = offered(true, scope.call(controls.get(name))).await?;
                 preset.controls.extend(value.map(|value| (name.clone(), value)));
             }
         }
@@ -170,11 +179,11 @@ impl Preset {
 
     /// Whether its beam shift may stand for one that was never read. Version 0.1 stored zero where the
     /// microscope could not tell, and setting that would wipe the real shift.
-    pub(crate) async fn has_guessed_shift(&self, session: &Session) -> bool {
-        let deflector = session.microscope().deflector().ok();
+    pub(crate) async fn has_guessed_shift(&self, scope: &Scope) -> bool {
+        let deflector = scope.microscope().deflector().ok();
         match deflector.filter(|_| self.shift == Some([0.0; 2])) {
             Some(deflector) => {
-                session.call(deflector.shift()).await.is_err_and(|e| e.kind() == ErrorKind::Unknown)
+                scope.call(deflector.shift()).await.is_err_and(|e| e.kind() == ErrorKind::Unknown)
             }
             None => false,
         }
@@ -258,53 +267,53 @@ impl Preset {
     }
 
     /// Voltage and mode first, since microscopes reset the lenses with them.
-    async fn write(&self, session: &Session) -> Step<()> {
-        let microscope = session.microscope();
+    async fn write(&self, scope: &Scope) -> Step<()> {
+        let microscope = scope.microscope();
         self.check(microscope)?;
         require(
-            !self.has_guessed_shift(session).await,
+            !self.has_guessed_shift(scope).await,
             "the preset's beam shift of zero would wipe one that the microscope cannot tell; take it \
              out with `set --preset NAME shift_x= shift_y=`",
         )?;
         if let Some(volts) = self.voltage {
-            session.call(microscope.beam()?.set_voltage(volts)).await?;
+            scope.call(microscope.beam()?.set_voltage(volts)).await?;
         }
         for controls in microscope.controls().into_iter() {
             for Control { name, .. } in controls.controls() {
                 let Some(value) = self.controls.get(name) else { continue };
-                session.call(controls.set(name, *value)).await?;
+                scope.call(controls.set(name, *value)).await?;
             }
         }
         if let Some(metres) = self.field_of_view {
-            session.zoom(metres).await?;
+            scope.zoom(metres).await?;
         }
         if let Some(metres) = self.working_distance {
-            session.call(microscope.beam()?.set_working_distance(metres)).await?;
+            scope.call(microscope.beam()?.set_working_distance(metres)).await?;
         }
         if let Some(strengths) = self.stigmators {
-            session.call(microscope.beam()?.set_stigmators(strengths)).await?;
+            scope.call(microscope.beam()?.set_stigmators(strengths)).await?;
         }
         if let Some(metres) = self.shift {
-            session.call(microscope.deflector()?.set_shift(metres)).await?;
+            scope.call(microscope.deflector()?.set_shift(metres)).await?;
         }
         if self.parts().contains(&Part::Camera) {
             let imager = microscope.imager()?;
-            let found = session.call(imager.settings()).await?;
-            session.call(imager.configure(&self.camera_settings(imager.sensor(), found)?)).await?;
+            let found = scope.call(imager.settings()).await?;
+            scope.call(imager.configure(&self.camera_settings(imager.sensor(), found)?)).await?;
         }
         if !self.stage.is_empty() {
-            session.move_to(self.stage.clone()).await?;
+            scope.move_to(self.stage.clone()).await?;
         }
         Ok(())
     }
 
     /// Sets those of `parts` that it holds, waits until they read back, and returns that reading.
-    pub(crate) async fn restore(&self, session: &Session, parts: &[Part]) -> Step<Self> {
+    pub(crate) async fn restore(&self, scope: &Scope, parts: &[Part]) -> Step<Self> {
         require(self.format <= FORMAT, "the preset is of a newer format; update Parfocal")?;
         let (wanted, began) = (self.only(parts), tokio::time::Instant::now());
-        wanted.write(session).await?;
+        wanted.write(scope).await?;
         loop {
-            let reading = Self::read(session, parts).await?;
+            let reading = Self::read(scope, parts).await?;
             let now = reading.values();
             let is_off = |(name, value): &(String, f64)| {
                 now.get(name).is_some_and(|now| differs(*now, *value))
@@ -317,18 +326,18 @@ impl Preset {
                         now[&name]
                     ));
                 }
-                Some(_) => session.wait(POLL).await?,
+                Some(_) => scope.wait(POLL).await?,
             }
         }
     }
 }
 
-/// Reads the microscope's state into a [`Preset`].
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// Read the microscope's state into a [`Preset`].
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Capture {
-    /// What to read. Default: all but the stage.
+    /// The parts of the state. Default: all but the stage.
     pub parts: Vec<Part>,
 }
 
@@ -342,13 +351,15 @@ impl Default for Capture {
 impl Routine for Capture {
     type Output = Preset;
     const NAME: &'static str = "save-preset";
+    const EXAMPLES: &'static str =
+        "Example:\n  parfocal save-preset survey --parts zoom,camera --state column.sqlite";
 
-    async fn settings_before(&self, _session: &Session) -> Result<Preset> {
+    async fn settings_before(&self, _scope: &Scope) -> Result<Preset> {
         Ok(Preset::default())
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Preset, String)> {
-        let preset = Preset::read(session, &self.parts).await?;
+    async fn run(&self, scope: &mut Scope) -> Step<(Preset, String)> {
+        let preset = Preset::read(scope, &self.parts).await?;
         match preset.count() {
             0 => missed("the microscope tells none of those parts"),
             count => Ok((preset, format!("{count} values were read"))),
@@ -356,14 +367,15 @@ impl Routine for Capture {
     }
 }
 
-/// Sets the microscope as a [`Preset`] has it, and checks that it took.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// Set the microscope as a [`Preset`] has it, and check that it took.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Restore {
     /// The state.
+    #[schemars(skip)]
     pub preset: Preset,
-    /// What to set, of what it holds. Default: all but the stage.
+    /// The parts of the state to set, of those that it holds. Default: all but the stage.
     pub parts: Vec<Part>,
 }
 
@@ -377,14 +389,19 @@ impl Default for Restore {
 impl Routine for Restore {
     type Output = Preset;
     const NAME: &'static str = "restore-preset";
+    const EXAMPLES: &'static str = "\
+Example:
+  parfocal save-preset survey --state column.sqlite
+  parfocal restore-preset survey --parts zoom --state column.sqlite";
+    const SETS_FOR_GOOD: bool = true;
 
-    async fn settings_before(&self, session: &Session) -> Result<Preset> {
-        Preset::read(session, &self.preset.only(&self.parts).parts_at_stake()).await
+    async fn settings_before(&self, scope: &Scope) -> Result<Preset> {
+        Preset::read(scope, &self.preset.only(&self.parts).parts_at_stake()).await
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Preset, String)> {
-        session.set_phase("restoring", 0);
-        self.preset.restore(session, &self.parts).await?;
+    async fn run(&self, scope: &mut Scope) -> Step<(Preset, String)> {
+        scope.set_phase("restoring", 0);
+        self.preset.restore(scope, &self.parts).await?;
         let set = self.preset.only(&self.parts);
         match set.count() {
             0 => missed("the preset holds none of those parts"),

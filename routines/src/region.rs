@@ -3,12 +3,13 @@
 use nalgebra::Vector2;
 use parfocal_hal::{Frame, async_trait};
 use parfocal_imaging::{Shift, despeckle, rotate};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::register::converge;
 use crate::report::{Step, invalid, missed, require};
-use crate::session::correlate;
-use crate::{Mover, Part, Preset, Routine, Session};
+use crate::scope::correlate;
+use crate::{Mover, Part, Preset, Routine, Scope};
 
 /// From one level to the next, at most. An error of a pixel becomes four, which is easily found.
 const ZOOM: f64 = 4.0;
@@ -18,13 +19,15 @@ const RIM_STEP: f64 = 4.0;
 /// Pixels within which each level is centred.
 const ACCURACY: f64 = 0.7;
 
-/// Takes images of the present place from a wide field down to the present one.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// Save the present place as a pyramid of zoom levels, in the run's record.
+///
+/// The widest field must be at least three times what remounting may shift the sample by.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SaveRegion {
-    /// The widest field of view in metres: at least three times what remounting may shift the
-    /// sample by. Default: 1.5 mm.
+    /// The widest field of view.
+    #[schemars(extend("unit" = "m"))]
     pub widest: f64,
 }
 
@@ -35,12 +38,14 @@ impl Default for SaveRegion {
 }
 
 /// A saved place. Its run record holds all of it.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Saved {
     /// The stage's `x` and `y`.
+    #[schemars(title = "stage x and y", extend("unit" = "m"))]
     pub place: [f64; 2],
     /// The field of view of each level, the widest first.
+    #[schemars(title = "fields of view", extend("unit" = "m"))]
     pub fields: Vec<f64>,
     /// Their images.
     #[serde(skip)]
@@ -58,29 +63,30 @@ impl Saved {
 impl Routine for SaveRegion {
     type Output = Saved;
     const NAME: &'static str = "save-region";
+    const EXAMPLES: &'static str = "Example:\n  parfocal save-region --out grain";
 
-    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
-        Preset::read(session, &[Part::Zoom]).await
+    async fn settings_before(&self, scope: &Scope) -> parfocal_hal::Result<Preset> {
+        Preset::read(scope, &[Part::Zoom]).await
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Saved, String)> {
-        let top = session.field_of_view().await?;
+    async fn run(&self, scope: &mut Scope) -> Step<(Saved, String)> {
+        let top = scope.field_of_view().await?;
         let steps = (self.widest / top).log(ZOOM).ceil();
         require(
             (0.0..MOST_LEVELS).contains(&steps),
             "the widest field must be from the present one to a million times that",
         )?;
-        let place = session.place().await?.into();
+        let place = scope.place().await?.into();
         let field = |level: usize| top * (self.widest / top).powf(1.0 - level as f64 / steps);
         let fields: Vec<f64> = (0..steps as usize).map(field).chain([top]).collect();
-        session.set_phase("saving", fields.len());
+        scope.set_phase("saving", fields.len());
         let mut levels = Vec::new();
         for field in &fields {
-            session.zoom(*field).await?;
-            levels.push(session.snap().await?);
+            scope.zoom(*field).await?;
+            levels.push(scope.snap().await?);
         }
         // Detail that cannot even be found again at once will not be found after remounting.
-        if !correlate(&levels[levels.len() - 1], &session.snap().await?)?.is_confident() {
+        if !correlate(&levels[levels.len() - 1], &scope.snap().await?)?.is_confident() {
             return missed(
                 "the place shows too little to be found again; check the beam and the focus",
             );
@@ -90,15 +96,16 @@ impl Routine for SaveRegion {
     }
 }
 
-/// Goes back to a [`Saved`] place, level by level, and ends at its top zoom.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// Go back to a [`Saved`] place, level by level, and end at its top zoom.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct FindRegion {
     /// The place.
     #[serde(skip)]
     pub saved: Option<Saved>,
-    /// Radians by which the sample may have been turned, up to 180°. Default: 12°.
+    /// How far the sample may have been turned, up to 180 degrees.
+    #[schemars(extend("unit" = "rad"))]
     pub turn: f64,
 }
 
@@ -109,14 +116,17 @@ impl Default for FindRegion {
 }
 
 /// Where a [`FindRegion`] found its place.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Found {
     /// The stage's `x` and `y`.
+    #[schemars(title = "stage x and y", extend("unit" = "m"))]
     pub place: [f64; 2],
     /// Radians by which the sample is now turned in the image, from x towards y.
+    #[schemars(extend("unit" = "rad"))]
     pub angle: f64,
     /// Pixels from the saved centre, at the top zoom.
+    #[schemars(title = "distance from the goal", extend("unit" = "px"))]
     pub error: f64,
 }
 
@@ -124,12 +134,16 @@ pub struct Found {
 impl Routine for FindRegion {
     type Output = Found;
     const NAME: &'static str = "find-region";
+    const EXAMPLES: &'static str = "\
+Example:
+  parfocal save-region --out grain
+  parfocal find-region grain";
 
-    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
-        Preset::read(session, &[Part::Zoom]).await
+    async fn settings_before(&self, scope: &Scope) -> parfocal_hal::Result<Preset> {
+        Preset::read(scope, &[Part::Zoom]).await
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Found, String)> {
+    async fn run(&self, scope: &mut Scope) -> Step<(Found, String)> {
         let is_whole =
             |saved: &&Saved| saved.levels.len() >= saved.fields.len() && !saved.fields.is_empty();
         let saved = self
@@ -141,13 +155,13 @@ impl Routine for FindRegion {
             (0.0..=std::f64::consts::PI).contains(&self.turn),
             "the turn must be from 0° to 180°",
         )?;
-        session.set_phase("looking", 3 * saved.fields.len() + 2);
-        session.zoom(saved.fields[0]).await?;
-        session.go(saved.place.into()).await?;
+        scope.set_phase("looking", 3 * saved.fields.len() + 2);
+        scope.zoom(saved.fields[0]).await?;
+        scope.go(saved.place.into()).await?;
 
         let step = 2.0 * RIM_STEP / saved.levels[0].width().max(saved.levels[0].height()) as f64;
         let (angle, first) =
-            best_turn(&saved.levels[0], &session.snap().await?, 0.0, self.turn, step)?;
+            best_turn(&saved.levels[0], &scope.snap().await?, 0.0, self.turn, step)?;
         if !first.is_confident() {
             return missed(
                 "the widest image does not match; move nearer to the place, or allow a larger turn",
@@ -155,16 +169,16 @@ impl Routine for FindRegion {
         }
         let (mut angle, mut error) = (angle, 0.0);
         for (level, (field, image)) in saved.fields.iter().zip(&saved.levels).enumerate() {
-            session.zoom(*field).await?;
+            scope.zoom(*field).await?;
             error =
-                converge(session, &turned(image, angle), Vector2::zeros(), Mover::Stage, ACCURACY)
+                converge(scope, &turned(image, angle), Vector2::zeros(), Mover::Stage, ACCURACY)
                     .await?;
             if level == 0 {
                 // Now that the images overlap fully, they tell the angle better.
-                angle = best_turn(image, &session.snap().await?, angle, step, step / 2.0)?.0;
+                angle = best_turn(image, &scope.snap().await?, angle, step, step / 2.0)?.0;
             }
         }
-        let found = Found { place: session.place().await?.into(), angle, error };
+        let found = Found { place: scope.place().await?.into(), angle, error };
         Ok((found, format!("found within {error:.1} px, turned by {:.1}°", angle.to_degrees())))
     }
 }

@@ -1,18 +1,36 @@
 //! What a routine is, and how it ends.
 
 use parfocal_hal::{Error, ErrorKind, Frame, async_trait};
+use schemars::JsonSchema;
 use serde::Serialize;
 
-use crate::{Part, Preset, Session};
+use crate::{Part, Preset, Scope};
 
 /// A procedure. Its own fields are its settings, which go into its record.
+///
+/// Its command, help, console form, Python keywords and report are made from the two structs, as
+/// [`Description`](crate::Description) says.
 #[async_trait]
-pub trait Routine: Serialize + Send + Sync {
+pub trait Routine: Serialize + JsonSchema + Send + Sync {
     /// What it finds out.
-    type Output: Serialize + Send;
+    type Output: Serialize + JsonSchema + Send;
 
     /// The name of its command and its records, such as `focus`.
     const NAME: &'static str;
+
+    /// The end of its command's help.
+    const EXAMPLES: &'static str = "";
+
+    /// Whether it is for a microscope that has an ion column too.
+    const NEEDS_ION_BEAM: bool = false;
+
+    /// Whether its settings must stay as they are if its process is killed. Otherwise the next
+    /// process puts them back. That would be wrong after a change of voltage, which the old focus
+    /// does not fit, or while a milling job runs on.
+    const SETS_FOR_GOOD: bool = false;
+
+    /// Whether every frame goes into its record. One that keeps its own images says no.
+    const RECORDS_EVERY_FRAME: bool = true;
 
     /// An image that it has made, to be kept with its record.
     fn image(_output: &Self::Output) -> Option<&Frame> {
@@ -28,13 +46,13 @@ pub trait Routine: Serialize + Send + Sync {
     /// Reads every setting that it may change, the stage's position apart, so that a run can be
     /// recorded first and undone later. Unless a routine narrows it down, that is all of them.
     /// Dropping it has no effect.
-    async fn settings_before(&self, session: &Session) -> Result<Preset, Error> {
-        Preset::read(session, &Part::usual()).await
+    async fn settings_before(&self, scope: &Scope) -> Result<Preset, Error> {
+        Preset::read(scope, &Part::usual()).await
     }
 
-    /// Does the work through `session`, and says in a few words what came of it.
+    /// Does the work through `scope`, and says in a few words what came of it.
     /// Dropping it stops the stage, and leaves everything else as it then is.
-    async fn run(&self, session: &mut Session) -> Result<(Self::Output, String), Halt>;
+    async fn run(&self, scope: &mut Scope) -> Result<(Self::Output, String), Halt>;
 }
 
 /// Why a routine ended without its result.
@@ -80,6 +98,12 @@ pub enum Status {
     Cancelled,
     /// A device failed, or the settings are bad.
     Failed,
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
 }
 
 /// The end of a routine, in SI units.

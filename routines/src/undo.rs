@@ -2,7 +2,7 @@
 
 use parfocal_hal::{Control, Error, ErrorKind, Result};
 
-use crate::{Halt, Part, Preset, Session};
+use crate::{Halt, Part, Preset, Scope};
 
 /// The most controls that are listed in words.
 const FEW_CONTROLS: usize = 4;
@@ -10,13 +10,13 @@ const FEW_CONTROLS: usize = 4;
 impl Preset {
     /// Sets every value that now reads differently, and waits until it reads back. It returns the
     /// values that it has set. The stage is left alone. If dropped, only some may have been set.
-    pub async fn put_back(&self, session: &Session) -> Result<Self> {
-        let changed = self.changed_since(session).await?;
+    pub async fn put_back(&self, scope: &Scope) -> Result<Self> {
+        let changed = self.changed_since(scope).await?;
         let mut wanted = if changed.resets_lenses() { self.only(&Part::usual()) } else { changed };
-        if wanted.has_guessed_shift(session).await {
+        if wanted.has_guessed_shift(scope).await {
             wanted.shift = None;
         }
-        match wanted.restore(session, &wanted.parts()).await {
+        match wanted.restore(scope, &wanted.parts()).await {
             Ok(_) => Ok(wanted),
             Err(Halt::Missed(why)) => Err(Error::new(ErrorKind::Device, why)),
             Err(Halt::Error(error)) => Err(error),
@@ -27,12 +27,12 @@ impl Preset {
     /// zoom are put back, unless voltage or mode have changed too. Nothing else is, since the
     /// operator has asked for a halt. It returns the old values of what is still changed.
     /// If dropped, only some may have been set.
-    pub async fn put_back_lenses(&self, session: &Session) -> Result<Self> {
-        let changed = self.changed_since(session).await?;
+    pub async fn put_back_lenses(&self, scope: &Scope) -> Result<Self> {
+        let changed = self.changed_since(scope).await?;
         if changed.resets_lenses() {
             return Ok(changed);
         }
-        changed.only(&[Part::Zoom, Part::Focus]).put_back(session).await?;
+        changed.only(&[Part::Zoom, Part::Focus]).put_back(scope).await?;
         Ok(changed.only(&[Part::Shift, Part::Camera]))
     }
 
@@ -61,11 +61,11 @@ impl Preset {
     }
 
     /// Those of its values that the microscope no longer has.
-    async fn changed_since(&self, session: &Session) -> Result<Self> {
+    async fn changed_since(&self, scope: &Scope) -> Result<Self> {
         fn unless_same<T: PartialEq>(old: Option<T>, now: Option<T>) -> Option<T> {
             if old == now { None } else { old }
         }
-        let now = Self::read(session, &self.parts()).await?;
+        let now = Self::read(scope, &self.parts()).await?;
         let mut controls = self.controls.clone();
         controls.retain(|name, old| now.controls.get(name) != Some(old));
         Ok(Self {

@@ -12,7 +12,7 @@ use crate::{Results, Shard, Trial};
 /// ```
 /// use parfocal_testbench::{Bench, Merge, Scenario, Shard};
 ///
-/// let bench = Bench::new([Scenario::built_in("z-only")?], [parfocal_align::built_in("fit")?]);
+/// let bench = Bench::new([Scenario::built_in("z-only")?], [std::sync::Arc::new(parfocal_align::Fit::new()) as _]);
 /// let bench = bench.with_trials(0..3);
 /// let mut shards = Vec::new();
 /// for range in [2..3, 0..2] {

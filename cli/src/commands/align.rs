@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use parfocal::Registry;
 use parfocal_align::{MirrorAxis, Outcome, Verdict};
 use parfocal_hal::units::Length;
 use parfocal_hal::{Frame, Result};
@@ -20,7 +21,7 @@ Examples:
   parfocal align --seed 7 --out run7
   parfocal align --strategy simplex --axes z --range 40um --instant")]
 pub(crate) struct Align {
-    /// The algorithm: fit or simplex
+    /// The algorithm, such as fit or simplex
     #[arg(long, default_value = "fit")]
     strategy: String,
     /// The axes to search, of l,s,z; the others never move [default: all that the mirror has]
@@ -46,9 +47,10 @@ pub(crate) struct Align {
 }
 
 impl Align {
-    pub(crate) fn run(self) -> Result<Answer> {
-        let (strategy, file) = (parfocal_align::built_in(&self.strategy)?, self.devices.file()?);
-        let request = parfocal_session::Align::new()
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        let (strategy, file) =
+            (registry.strategy_or_import(&self.strategy)?, self.devices.file(registry)?);
+        let request = parfocal::Align::new()
             .with_strategy(strategy)
             .with_axes(self.axes.clone())
             .with_range(self.range.0)
@@ -58,22 +60,30 @@ impl Align {
             .with_folder(self.out.as_deref());
         let options =
             Options::new().with_misaligned(self.axes.as_deref().unwrap_or(&MirrorAxis::ALL));
-        self.devices.open(&file, self.devices.builder_with(options), async |session, _| {
-            let recorded =
-                asking(session, self.yes).on_event(progress::of_alignment()).align(request).await?;
-            let mut answer =
-                answer(&recorded.outcome, session.simulator().map(|sparc| sparc.truth().error()));
-            answer.json["seed"] = self.devices.seed.into();
-            answer.json["record"] = recorded.folder.to_string_lossy().into();
-            answer.text += &format!("\nrecord: {}", recorded.folder.display());
-            // The operator must learn where the mirror is, even when the disk is full.
-            recorded.problems.iter().for_each(|problem| note(format_args!("error: {problem}")));
-            if !recorded.problems.is_empty() && matches!(answer.exit, Exit::Done) {
-                answer.exit = Exit::NotAchieved;
-            }
-            answer.json["problems"] = recorded.problems.into();
-            Ok(answer)
-        })
+        self.devices.open(
+            &file,
+            self.devices.builder_with(registry, options),
+            async |session, _| {
+                let recorded = asking(session, self.yes)
+                    .on_event(progress::of_alignment())
+                    .align(request)
+                    .await?;
+                let mut answer = answer(
+                    &recorded.outcome,
+                    session.simulator().map(|sparc| sparc.truth().error()),
+                );
+                answer.json["seed"] = self.devices.seed.into();
+                answer.json["record"] = recorded.folder.to_string_lossy().into();
+                answer.text += &format!("\nrecord: {}", recorded.folder.display());
+                // The operator must learn where the mirror is, even when the disk is full.
+                recorded.problems.iter().for_each(|problem| note(format_args!("error: {problem}")));
+                if !recorded.problems.is_empty() && matches!(answer.exit, Exit::Done) {
+                    answer.exit = Exit::NotAchieved;
+                }
+                answer.json["problems"] = recorded.problems.into();
+                Ok(answer)
+            },
+        )
     }
 }
 

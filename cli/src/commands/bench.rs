@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use parfocal::Registry;
 use parfocal_hal::Result;
-use parfocal_instrument::{InstrumentFile, Options, Registry};
+use parfocal_instrument::{InstrumentFile, Options};
 use parfocal_simulator::Config;
 use parfocal_testbench::{Clock, Devices, Scenario, Shard};
 
@@ -25,7 +26,7 @@ pub(crate) struct Bench {
     /// A name from `parfocal scenarios`, a file, or `all` (which leaves out `faults`); may be repeated
     #[arg(long, value_name = "NAME or FILE", default_value = "sparc")]
     scenario: Vec<PathBuf>,
-    /// fit or simplex; may be repeated
+    /// The algorithm, such as fit or simplex; may be repeated
     #[arg(long, default_value = "fit")]
     strategy: Vec<String>,
     /// Trials of each strategy in each scenario, up to 10000000 [default: 100; 10000 for `faults` alone]
@@ -55,8 +56,8 @@ pub(crate) struct Bench {
 }
 
 impl Bench {
-    pub(crate) fn run(self) -> Result<Answer> {
-        let strategies = self.strategy.iter().map(|name| parfocal_align::built_in(name));
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        let strategies = self.strategy.iter().map(|name| registry.strategy_or_import(name));
         let strategies = strategies.collect::<Result<Vec<_>>>()?;
         let scenarios = self.scenarios()?;
         let usual =
@@ -116,7 +117,7 @@ impl Bench {
 /// The starter file's SPARC. The campaign brings its own guards.
 async fn emulated(config: Config, seed: u64, misalignment: [f64; 3]) -> Result<Devices> {
     let registry = Registry::built_in();
-    let starter = registry.starter(&[])?;
+    let starter = registry.drivers().starter(&[])?;
     let unguarded = starter.split("[guards]").next().unwrap_or_default().to_owned()
         + "[guards]\ns_rule = false";
     let options =

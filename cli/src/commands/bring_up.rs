@@ -1,12 +1,13 @@
 //! `parfocal bring-up`.
 
+use parfocal::Registry;
+use parfocal::{Finding, Seen, Session};
 use parfocal_hal::MirrorAxis::{L, S, Z};
 use parfocal_hal::units::Length;
 use parfocal_hal::{
     Axis, CancellationToken, Error, ErrorKind, MirrorAxis, Position, Result, unless_cancelled,
 };
 use parfocal_instrument::Options;
-use parfocal_session::{Finding, Seen, Session};
 use serde_json::json;
 
 use crate::devices::Devices;
@@ -49,9 +50,9 @@ pub(crate) struct BringUp {
 }
 
 impl BringUp {
-    pub(crate) fn run(self) -> Result<Answer> {
-        let builder = self.devices.builder_with(Options::new().with_cameras(false));
-        self.devices.open(&self.devices.file()?, builder, async |session, cancel| {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        let builder = self.devices.builder_with(registry, Options::new().with_cameras(false));
+        self.devices.open(&self.devices.file(registry)?, builder, async |session, cancel| {
             let findings = match session.simulator().map(|simulator| simulator.truth()) {
                 Some(truth) => {
                     let start = truth.position();

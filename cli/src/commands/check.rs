@@ -1,5 +1,6 @@
 //! `parfocal check`.
 
+use parfocal::Registry;
 use parfocal_hal::units::Length;
 use parfocal_hal::{Error, Result};
 use parfocal_instrument::{Allowed, Instrument};
@@ -30,7 +31,7 @@ pub(crate) struct Check {
 }
 
 impl Check {
-    pub(crate) fn run(self) -> Result<Answer> {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
         let allowed = match self.moves {
             None => Allowed::Reading,
             Some(Length(travel)) if travel > 0.0 && travel <= LONGEST => Allowed::Moving(travel),
@@ -41,7 +42,7 @@ impl Check {
                 )));
             }
         };
-        self.devices.open(&self.devices.file()?, self.devices.builder(), async |session, _| {
+        self.devices.open(&self.devices.file(registry)?, self.devices.builder(registry), async |session, _| {
             let (report, unreachable) = session.check(allowed).await?;
             let unreachable: Vec<String> = unreachable.iter().map(Error::to_string).collect();
             let instrument = session.instrument();

@@ -1,11 +1,10 @@
 //! `parfocal completions`.
 
-use clap::CommandFactory;
 use clap_complete::Shell;
+use parfocal::Registry;
 use parfocal_hal::Result;
 use serde_json::json;
 
-use crate::Arguments;
 use crate::output::Answer;
 
 /// Print a script that lets your shell complete commands and options
@@ -23,9 +22,9 @@ pub(crate) struct Completions {
 }
 
 impl Completions {
-    pub(crate) fn run(self) -> Result<Answer> {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Arguments::command(), "parfocal", &mut script);
+        clap_complete::generate(self.shell, &mut super::program(registry), "parfocal", &mut script);
         let script = String::from_utf8_lossy(&script);
         let json = json!({ "shell": self.shell.to_string(), "script": script });
         Ok(Answer::done(script, json))

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use parfocal::Collect;
+use parfocal::Registry;
+use parfocal::records::{Collected, DatasetPlan, DatasetStatus, Sampling, Source};
 use parfocal_align::MirrorAxis;
 use parfocal_hal::Result;
 use parfocal_hal::units::{Length, Time};
 use parfocal_instrument::Options;
-use parfocal_records::{Collected, DatasetPlan, DatasetStatus, Sampling, Source};
-use parfocal_session::Collect;
 use parfocal_testbench::Scenario;
 use serde_json::json;
 
@@ -71,10 +72,10 @@ pub(crate) struct Dataset {
 }
 
 impl Dataset {
-    pub(crate) fn run(self) -> Result<Answer> {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
         let Some(sampling) = self.grid.map(Sampling::Grid).or(self.random.map(Sampling::Random))
         else {
-            parfocal_records::Dataset::pause(&self.out)?;
+            parfocal::records::Dataset::pause(&self.out)?;
             return Ok(Answer::done("asked to pause", json!({ "status": "pausing" })));
         };
         let mut plan = DatasetPlan::new(sampling);
@@ -82,20 +83,24 @@ impl Dataset {
         (plan.exposure, plan.binning) = (self.exposure.map(|time| time.0), self.binning);
 
         if self.devices.which.instrument.is_some() {
-            let builder = self.devices.builder_with(Options::new().with_misaligned(&[]));
+            let builder = self.devices.builder_with(registry, Options::new().with_misaligned(&[]));
             let request = Collect::new(&self.out, plan).pausing_after(self.pause_after);
-            return self.devices.open(&self.devices.file()?, builder, async |session, _| {
-                answer(
-                    &asking(session, self.yes)
-                        .on_event(progress::of_dataset)
-                        .collect(request)
-                        .await?,
-                )
-            });
+            return self.devices.open(
+                &self.devices.file(registry)?,
+                builder,
+                async |session, _| {
+                    answer(
+                        &asking(session, self.yes)
+                            .on_event(progress::of_dataset)
+                            .collect(request)
+                            .await?,
+                    )
+                },
+            );
         }
         let scenario = Scenario::find(&self.scenario)?;
         let source = Source::Scenario(scenario.text().into());
-        let dataset = parfocal_records::Dataset::open(&self.out, plan.clone(), source)?
+        let dataset = parfocal::records::Dataset::open(&self.out, plan.clone(), source)?
             .pausing_after(self.pause_after)
             .on_progress(progress::of_points);
         answer(&dataset.fill(&interrupt::listen()?, |index, offset| {

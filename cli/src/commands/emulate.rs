@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use parfocal::Registry;
 use parfocal_hal::Result;
-use parfocal_instrument::{InstrumentFile, Options, Registry};
+use parfocal_instrument::{InstrumentFile, Options};
 use parfocal_link::emulator::Medium;
 use serde_json::json;
 
@@ -32,12 +33,13 @@ pub(crate) struct Emulate {
 }
 
 impl Emulate {
-    pub(crate) fn run(self, json: bool) -> Result<Answer> {
-        let registry = Registry::built_in();
-        let driver = registry.get(&self.driver)?.name();
+    pub(crate) fn run(self, registry: &Registry, json: bool) -> Result<Answer> {
+        let driver = registry.drivers().get(&self.driver)?.name();
         let file = match &self.instrument {
-            Some(path) => InstrumentFile::read(path, &registry)?,
-            None => InstrumentFile::parse(&registry.starter(&[driver.into()])?, &registry)?,
+            Some(path) => InstrumentFile::read(path, registry)?,
+            None => {
+                InstrumentFile::parse(&registry.drivers().starter(&[driver.into()])?, registry)?
+            }
         };
         let (signal, medium) = (interrupt::listen()?, self.tcp.map_or(Medium::Pty, Medium::Tcp));
         block_on(false, async {

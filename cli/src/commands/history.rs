@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use parfocal::Registry;
+use parfocal::records::{PastRun, drift_plot};
 use parfocal_align::MirrorAxis;
 use parfocal_hal::{Result, output};
-use parfocal_records::{PastRun, drift_plot};
 use serde_json::json;
 
 use crate::devices::Which;
@@ -30,8 +31,8 @@ pub(crate) struct History {
 }
 
 impl History {
-    pub(crate) fn run(self) -> Result<Answer> {
-        let runs = self.which.require_state()?.history(self.last)?;
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        let runs = self.which.require_state(registry)?.history(self.last)?;
         let head = format!(
             "{:20} {:11} {:>6} {:>9} {:>9} {:>9}  record\n",
             "time", "verdict", "frames", "l, mm", "s, mm", "z, mm"

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use parfocal::Registry;
 use parfocal_hal::{Result, output};
-use parfocal_instrument::{InstrumentFile, OdemisImport, Registry};
+use parfocal_instrument::{InstrumentFile, OdemisImport};
 use serde_json::json;
 
 use crate::output::{Answer, Force, to_json};
@@ -18,9 +19,6 @@ pub(crate) struct Init {
     /// The new file
     #[arg(value_name = "FILE", default_value = "instrument.toml")]
     file: PathBuf,
-    /// The same, as other commands take it
-    #[arg(long, value_name = "FILE", conflicts_with = "file", hide = true)]
-    instrument: Option<PathBuf>,
     /// One device with this driver; may be repeated [default: a whole SPARC]
     #[arg(long)]
     driver: Vec<String>,
@@ -28,24 +26,24 @@ pub(crate) struct Init {
     #[arg(long, value_name = "YAML", conflicts_with = "driver")]
     from_odemis: Option<PathBuf>,
     /// The settings that Odemis has saved since, usually /etc/odemis-settings.yaml
-    #[arg(long, value_name = "YAML", requires = "from_odemis", alias = "settings")]
+    #[arg(long, value_name = "YAML", requires = "from_odemis")]
     odemis_settings: Option<PathBuf>,
     #[command(flatten)]
     force: Force,
 }
 
 impl Init {
-    pub(crate) fn run(self) -> Result<Answer> {
-        let (registry, path) = (Registry::built_in(), self.instrument.unwrap_or(self.file));
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        let path = self.file;
         if let Some(microscope) = &self.from_odemis {
             let import = OdemisImport::read(microscope, self.odemis_settings.as_deref())?;
             output::write(&path, import.text.as_bytes(), self.force.replace())?;
             return describe(&path, &import);
         }
-        let text = registry.starter(&self.driver)?;
-        InstrumentFile::parse(&text, &registry)?;
+        let text = registry.drivers().starter(&self.driver)?;
+        InstrumentFile::parse(&text, registry)?;
         output::write(&path, text.as_bytes(), self.force.replace())?;
-        let (file, drivers) = (path.to_string_lossy(), registry.names());
+        let (file, drivers) = (path.to_string_lossy(), registry.drivers().names());
         let text = format!("wrote {file}; {}\ndrivers: {}", try_it(&file), drivers.join(", "));
         Ok(Answer::done(text, json!({ "file": file, "drivers": drivers })))
     }

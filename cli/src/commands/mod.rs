@@ -10,7 +10,6 @@ mod emulate;
 mod history;
 mod init;
 mod merge;
-mod milling;
 mod motion;
 mod parking;
 mod places;
@@ -25,14 +24,57 @@ mod share;
 mod shift;
 mod snap;
 mod spot;
-mod steering;
 mod stop;
 
+use clap::{Arg, ArgAction, Subcommand};
+use parfocal::Registry;
 use parfocal_hal::Result;
 
-use crate::output::Answer;
+pub(crate) use self::routines::RoutineCommand;
+use crate::help;
+use crate::output::{Answer, note};
 
-#[derive(clap::Subcommand)]
+/// The flag that every command takes.
+pub(crate) const JSON: &str = "json";
+const ABOUT: &str = "Aligns a cathodoluminescence mirror, drives microscopes, and benches algorithms on a simulator";
+const EXAMPLES: &str = "\
+Examples:
+  parfocal align
+  parfocal bench --scenario rough --trials 200
+
+Exit codes: 0 done, 1 not achieved or a device fault, 2 bad input, 130 cancelled.";
+
+/// The whole program: the fixed commands, and one for each routine of `registry`.
+pub(crate) fn program(registry: &Registry) -> clap::Command {
+    let json = Arg::new(JSON).long(JSON).action(ArgAction::SetTrue).global(true).display_order(100);
+    let mut program = Command::augment_subcommands(clap::Command::new("parfocal"))
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(ABOUT)
+        .long_about(None)
+        .after_help(EXAMPLES)
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+        .arg(json.help("Print one JSON document, in SI units, on stdout"));
+    let mut offered = Vec::new();
+    for entry in registry.routines() {
+        let is_taken = Command::has_subcommand(entry.name) || entry.name == "help";
+        match if is_taken { Err(entry.name.into()) } else { routines::command(entry) } {
+            Ok(command) => {
+                program = program.subcommand(command);
+                offered.push(entry);
+            }
+            // The other commands must still work, `stop` above all.
+            Err(name) => note(format_args!(
+                "warning: the routine `{}` has no command, since the name `{name}` is taken; rename that",
+                entry.name
+            )),
+        }
+    }
+    help::grouped(program, &offered)
+}
+
+/// The commands that are no routines.
+#[derive(Subcommand)]
 pub(crate) enum Command {
     Align(align::Align),
     Serve(serve::Serve),
@@ -46,8 +88,6 @@ pub(crate) enum Command {
     Get(settings::Get),
     Set(settings::Set),
     Snap(snap::Snap),
-    #[command(flatten)]
-    Routine(routines::Routines),
     Places(places::Places),
     History(history::History),
     Report(records::Report),
@@ -68,38 +108,37 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) fn run(self, json: bool) -> Result<Answer> {
+    pub(crate) fn run(self, registry: &Registry, json: bool) -> Result<Answer> {
         match self {
-            Self::Align(command) => command.run(),
-            Self::Serve(command) => command.run(json),
-            Self::Share(command) => command.run(json),
-            Self::Park(command) => command.run(),
-            Self::Engage(command) => command.run(),
-            Self::Position(command) => command.run(),
-            Self::Move(command) => command.run(),
-            Self::Reference(command) => command.run(),
-            Self::Stop(command) => command.run(),
-            Self::Get(command) => command.run(),
-            Self::Set(command) => command.run(),
-            Self::Snap(command) => command.run(),
-            Self::Routine(command) => command.run(),
-            Self::Places(command) => command.run(),
-            Self::History(command) => command.run(),
-            Self::Report(command) => command.run(),
-            Self::Undo(command) => command.run(),
-            Self::Replay(command) => command.run(),
-            Self::Init(command) => command.run(),
-            Self::Check(command) => command.run(),
-            Self::BringUp(command) => command.run(),
-            Self::Emulate(command) => command.run(json),
-            Self::Bench(command) => command.run(),
+            Self::Align(command) => command.run(registry),
+            Self::Serve(command) => command.run(registry, json),
+            Self::Share(command) => command.run(registry, json),
+            Self::Park(command) => command.run(registry),
+            Self::Engage(command) => command.run(registry),
+            Self::Position(command) => command.run(registry),
+            Self::Move(command) => command.run(registry),
+            Self::Reference(command) => command.run(registry),
+            Self::Stop(command) => command.run(registry),
+            Self::Get(command) => command.run(registry),
+            Self::Set(command) => command.run(registry),
+            Self::Snap(command) => command.run(registry),
+            Self::Places(command) => command.run(registry),
+            Self::History(command) => command.run(registry),
+            Self::Report(command) => command.run(registry),
+            Self::Undo(command) => command.run(registry),
+            Self::Replay(command) => command.run(registry),
+            Self::Init(command) => command.run(registry),
+            Self::Check(command) => command.run(registry),
+            Self::BringUp(command) => command.run(registry),
+            Self::Emulate(command) => command.run(registry, json),
+            Self::Bench(command) => command.run(registry),
             Self::Merge(command) => command.run(),
-            Self::Dataset(command) => command.run(),
+            Self::Dataset(command) => command.run(registry),
             Self::Scenarios(command) => command.run(),
             Self::Render(command) => command.run(),
             Self::Spot(command) => command.run(),
             Self::Shift(command) => command.run(),
-            Self::Completions(command) => command.run(),
+            Self::Completions(command) => command.run(registry),
         }
     }
 }

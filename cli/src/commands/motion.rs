@@ -1,7 +1,8 @@
 //! `parfocal position`, `move` and `reference`.
 
+use parfocal::Registry;
+use parfocal::Session;
 use parfocal_hal::Result;
-use parfocal_session::Session;
 
 use crate::devices::Devices;
 use crate::output::{Answer, Exit, bad_input};
@@ -22,8 +23,8 @@ pub(crate) struct Position {
 }
 
 impl Position {
-    pub(crate) fn run(self) -> Result<Answer> {
-        self.devices.motors(async |session| {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        self.devices.motors(registry, async |session| {
             if let Some(error) = unreachable(session).first()
                 && (self.save.is_some() || session.status().await?.iter().next().is_none())
             {
@@ -62,8 +63,8 @@ pub(crate) struct Move {
 }
 
 impl Move {
-    pub(crate) fn run(self) -> Result<Answer> {
-        self.devices.motors(async |session| {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        self.devices.motors(registry, async |session| {
             match &self.to {
                 Some(name) => session.go_to_place(name).await?,
                 None if self.relative => return move_by(session, self.parse(session)?).await,
@@ -126,8 +127,8 @@ pub(crate) struct Reference {
 }
 
 impl Reference {
-    pub(crate) fn run(self) -> Result<Answer> {
-        self.devices.motors(async |session| {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        self.devices.motors(registry, async |session| {
             let referenced = session.reference(&self.axes).await?;
             let mut answer = positions(session).await?;
             if referenced.is_empty() {

@@ -1,8 +1,9 @@
 //! `parfocal park` and `engage`.
 
+use parfocal::Registry;
+use parfocal::Session;
 use parfocal_hal::Result;
 use parfocal_instrument::Options;
-use parfocal_session::Session;
 use serde_json::json;
 
 use crate::devices::Devices;
@@ -19,12 +20,16 @@ pub(crate) struct Park {
 }
 
 impl Park {
-    pub(crate) fn run(self) -> Result<Answer> {
-        let builder = self.devices.builder_with(Options::new().with_cameras(false));
-        self.devices.open_whatever_the_disk(&self.devices.file()?, builder, async |session, _| {
-            session.on_event(progress::of_parking()).park().await?;
-            answer(session).await
-        })
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        let builder = self.devices.builder_with(registry, Options::new().with_cameras(false));
+        self.devices.open_without_storage_check(
+            &self.devices.file(registry)?,
+            builder,
+            async |session, _| {
+                session.on_event(progress::of_parking()).park().await?;
+                answer(session).await
+            },
+        )
     }
 }
 
@@ -37,8 +42,8 @@ pub(crate) struct Engage {
 }
 
 impl Engage {
-    pub(crate) fn run(self) -> Result<Answer> {
-        self.devices.motors(async |session| {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        self.devices.motors(registry, async |session| {
             session.on_event(progress::of_parking()).engage().await?;
             answer(session).await
         })

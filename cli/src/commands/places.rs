@@ -1,7 +1,7 @@
 //! `parfocal places`.
 
+use parfocal::Registry;
 use parfocal_hal::Result;
-use parfocal_records::RecordedRoutine;
 use serde_json::json;
 
 use crate::devices::Which;
@@ -25,13 +25,11 @@ pub(crate) struct Places {
 }
 
 impl Places {
-    pub(crate) fn run(self) -> Result<Answer> {
-        let state = self.which.require_state()?;
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        let state = self.which.require_state(registry)?;
         self.forget.iter().try_for_each(|name| state.forget_position(name))?;
-        self.forget_preset
-            .iter()
-            .try_for_each(|name| RecordedRoutine::forget_preset(&state, name))?;
-        let (places, presets) = (state.positions()?, RecordedRoutine::presets(&state)?);
+        self.forget_preset.iter().try_for_each(|name| state.forget_preset(name))?;
+        let (places, presets) = (state.positions()?, state.presets()?);
         let mut text = String::new();
         for (name, position) in &places {
             text += &format!("{name}: {}\n", state.in_words(position)?);

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use parfocal::Registry;
+use parfocal::records::Record;
 use parfocal_hal::Result;
 use parfocal_instrument::Options;
-use parfocal_records::{Record, RoutineEntry};
 use serde_json::json;
 
 use crate::devices::{Devices, block_on};
@@ -24,8 +25,8 @@ pub(crate) struct Report {
 }
 
 impl Report {
-    pub(crate) fn run(self) -> Result<Answer> {
-        let record = Record::open(&self.folder)?;
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        let record = registry.record(&self.folder)?;
         let (header, status, frames) = (record.header(), record.status(), record.frames().len());
         let mut lines =
             vec![format!("{} at {}: {status}, {frames} frames", header.kind, header.time)];
@@ -72,14 +73,18 @@ pub(crate) struct Undo {
 }
 
 impl Undo {
-    pub(crate) fn run(mut self) -> Result<Answer> {
+    pub(crate) fn run(mut self, registry: &Registry) -> Result<Answer> {
         let (record, given) = (Record::open(&self.folder)?, &mut self.devices.which.instrument);
         *given = given.take().or(record.header().instrument.as_ref().map(PathBuf::from));
-        let is_routine = RoutineEntry::find(&record.header().kind).is_ok();
-        let file = if is_routine { self.devices.column()? } else { self.devices.file()? };
+        let is_routine = record.strategy().is_none();
+        let file = if is_routine {
+            self.devices.column(registry)?
+        } else {
+            self.devices.file(registry)?
+        };
         let settings = record.header().column.iter();
         let sets_camera = settings.flat_map(|before| before.exposure).next().is_some();
-        let builder = self.devices.builder_with(Options::new().with_cameras(sets_camera));
+        let builder = self.devices.builder_with(registry, Options::new().with_cameras(sets_camera));
         self.devices.open(&file, builder, async |session, _| {
             let restored = session.undo(&record).await?.settings;
             let mut answer = positions(session).await?;
@@ -108,12 +113,13 @@ pub(crate) struct Replay {
 }
 
 impl Replay {
-    pub(crate) fn run(self) -> Result<Answer> {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
         let record = Record::open(&self.folder)?;
-        let name = self.strategy.or(record.strategy());
-        let strategy = parfocal_align::built_in(
-            &name.ok_or_else(|| bad_input("the record is not of an alignment"))?,
-        )?;
+        let strategy = match (self.strategy, record.strategy()) {
+            (Some(name), _) => registry.strategy_or_import(&name)?,
+            (None, Some(recorded)) => registry.strategy(&recorded)?,
+            (None, None) => return Err(bad_input("the record is not of an alignment")),
+        };
         Ok(super::align::answer(&block_on(true, record.replay(strategy.as_ref()))?, None))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use parfocal::Registry;
 use parfocal_console::Console;
 use parfocal_hal::Result;
 use serde_json::json;
@@ -32,16 +33,19 @@ pub(crate) struct Serve {
 }
 
 impl Serve {
-    pub(crate) fn run(self, json: bool) -> Result<Answer> {
+    pub(crate) fn run(self, registry: &Registry, json: bool) -> Result<Answer> {
         if self.devices.instant {
             return Err(bad_input("the console runs in real time; leave out --instant"));
         }
-        let builder = self.devices.builder().remembering();
-        let file = if self.column { self.devices.column()? } else { self.devices.file()? };
+        let builder = self.devices.builder(registry).remembering();
+        let file = if self.column {
+            self.devices.column(registry)?
+        } else {
+            self.devices.file(registry)?
+        };
         self.devices.open_until_signal(&file, builder, async |session, signal| {
             session.check_storage()?;
-            let console =
-                Console::listen_for(session.clone(), (self.listen, self.port).into()).await?;
+            let console = Console::listen(session.clone(), (self.listen, self.port).into()).await?;
             announce(if json {
                 json!({ "url": console.url() }).to_string()
             } else {

@@ -1,7 +1,8 @@
 //! `parfocal get` and `parfocal set`.
 
+use parfocal::Registry;
+use parfocal::{Readings, SettingValue};
 use parfocal_hal::Result;
-use parfocal_session::{Readings, SettingValue};
 use serde_json::json;
 
 use crate::devices::Devices;
@@ -45,22 +46,26 @@ pub(crate) struct Set {
 }
 
 impl Get {
-    pub(crate) fn run(self) -> Result<Answer> {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
         let names: Vec<&str> = self.names.iter().map(String::as_str).collect();
-        self.devices.open(&self.devices.column()?, self.devices.builder(), async |session, _| {
-            Ok(answer(&match &self.preset {
-                Some(name) => session.preset(name)?,
-                None => session.get(&names).await?,
-            }))
-        })
+        self.devices.open(
+            &self.devices.column(registry)?,
+            self.devices.builder(registry),
+            async |session, _| {
+                Ok(answer(&match &self.preset {
+                    Some(name) => session.preset(name)?,
+                    None => session.get(&names).await?,
+                }))
+            },
+        )
     }
 }
 
 impl Set {
-    pub(crate) fn run(self) -> Result<Answer> {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
         let changes =
             self.changes.iter().map(|change| split(change)).collect::<Result<Vec<_>>>()?;
-        self.devices.open(&self.devices.column()?, self.devices.builder(), async |session, _| {
+        self.devices.open(&self.devices.column(registry)?, self.devices.builder(registry), async |session, _| {
             if let Some(preset) = &self.preset {
                 let given = |text: &str| (!text.is_empty()).then(|| SettingValue::from(text));
                 let edits = changes.iter().map(|(name, text)| (name, given(text)));

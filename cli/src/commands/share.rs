@@ -3,8 +3,9 @@
 use std::net::IpAddr;
 use std::path::PathBuf;
 
+use parfocal::Registry;
+use parfocal::{Event, Share};
 use parfocal_hal::Result;
-use parfocal_session::{Event, Share};
 use serde_json::json;
 
 use crate::devices::Devices;
@@ -37,11 +38,15 @@ pub(crate) struct Sharing {
 }
 
 impl Sharing {
-    pub(crate) fn run(self, json: bool) -> Result<Answer> {
+    pub(crate) fn run(self, registry: &Registry, json: bool) -> Result<Answer> {
         let share = Share::new().listening_on(self.listen, self.port);
         let share = share.with_secret_file(self.secret_file.as_deref());
-        let file = if self.column { self.devices.column()? } else { self.devices.file()? };
-        self.devices.open_until_signal(&file, self.devices.builder(), async |session, signal| {
+        let file = if self.column {
+            self.devices.column(registry)?
+        } else {
+            self.devices.file(registry)?
+        };
+        self.devices.open_until_signal(&file, self.devices.builder(registry), async |session, signal| {
             let session = session.with_cancel(signal).on_event(|event| {
                 if let Event::Sharing(line) = event {
                     note(line);

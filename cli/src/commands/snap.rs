@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use parfocal::Registry;
+use parfocal::{CameraChange, SettingValue};
 use parfocal_hal::units::Time;
 use parfocal_hal::{Result, Roi, output};
 use parfocal_imaging::{Annotations, encode_image};
-use parfocal_session::{CameraChange, SettingValue};
 
 use crate::devices::Devices;
 use crate::output::{Answer, Force, bad_input};
@@ -60,7 +61,7 @@ fn duration(time: Option<Time>, what: &str) -> Result<Option<Duration>> {
 }
 
 impl Snap {
-    pub(crate) fn run(self) -> Result<Answer> {
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
         let is_free = |path: &PathBuf| path.symlink_metadata().is_err();
         let numbered = || (1..).map(|n| PathBuf::from(format!("snap-{n}.ome.tif"))).find(is_free);
         let path = self.out.clone().or_else(numbered).unwrap_or_default();
@@ -73,8 +74,9 @@ impl Snap {
             .with_binning(self.binning)
             .with_roi(self.roi);
         let is_scan = self.size.is_some() || self.dwell.is_some();
-        let file = if is_scan { self.devices.column()? } else { self.devices.file()? };
-        self.devices.open(&file, self.devices.builder(), async |session, _| {
+        let file =
+            if is_scan { self.devices.column(registry)? } else { self.devices.file(registry)? };
+        self.devices.open(&file, self.devices.builder(registry), async |session, _| {
             let frame = session.snap(&change).await?;
             let position = session.status().await?.position();
             let notes =

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use parfocal::Registry;
+use parfocal::Stopped;
 use parfocal_hal::{Position, Result};
-use parfocal_session::Stopped;
 use serde_json::json;
 
 use crate::devices::Devices;
@@ -25,12 +26,12 @@ pub(crate) struct Stop {
 }
 
 impl Stop {
-    pub(crate) fn run(self) -> Result<Answer> {
-        let builder = self.devices.builder().instant(false);
+    pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
+        let builder = self.devices.builder(registry).instant(false);
         if self.devices.which.instrument.is_none() {
             return self.devices.block_on(async { Ok(of_all(builder.stop_all().await)) });
         }
-        let file = self.devices.file()?;
+        let file = self.devices.file(registry)?;
         let stopped = self.devices.block_on(builder.stop(&file))?;
         let json = json!({
             "position": stopped.position,

@@ -18,7 +18,7 @@ fn stray_light_is_noted_also_where_the_beam_is_blanked_between_exposures() {
         assert!(shell.text("replay run", 0).contains(&note));
         assert!(shell.text("report run", 0).contains(&note));
 
-        let record = parfocal_records::Record::open(shell.path("run")).unwrap();
+        let record = parfocal::records::Record::open(shell.path("run")).unwrap();
         let dark = record.frames().iter().find(|entry| entry.blanked).unwrap();
         let mean = |entry| record.load(entry).unwrap().pixels.mapv(f64::from).mean().unwrap();
         // The sample's light adds nearly two counts to the mean.

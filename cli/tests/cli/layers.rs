@@ -24,8 +24,8 @@ fn allowed(from: &str, to: &str) -> bool {
         _ if from.starts_with("drivers/") => among(&["hal", "drivers/link"]),
         "testbench" => among(&["hal", "imaging", "align", "simulator"]),
         "instrument" => among(&["hal", "simulator"]) || to.starts_with("drivers/"),
-        "records" => among(&["hal", "imaging", "align", "routines"]),
-        "session" => !among(&["testbench", "console", "cli", "python"]),
+        "examples/own-program" => among(&["parfocal", "cli"]),
+        "parfocal" => !among(&["testbench", "console", "cli", "python"]),
         "console" | "cli" | "python" => true,
         _ => false,
     }
@@ -80,7 +80,8 @@ fn the_diagram_shows_what_each_crate_reaches() {
         None | Some("link") => name,
         Some(_) => "drivers".into(),
     };
-    let product = edges().into_iter().filter(|(from, _)| from != STAND_IN);
+    let product =
+        edges().into_iter().filter(|(from, _)| from != STAND_IN && !from.starts_with("examples/"));
     let real = closed(product.map(|(from, to)| (boxed(from), boxed(to))).collect());
     let wrong: Vec<_> = drawn.symmetric_difference(&real).collect();
     assert!(wrong.is_empty(), "the diagram and the crates differ in {wrong:?}");
@@ -109,7 +110,7 @@ fn imports(folder: &str) -> Edges {
 
 #[test]
 fn the_modules_of_the_session_and_the_front_ends_form_no_ring() {
-    for folder in ["session", "console", "python", "cli"] {
+    for folder in ["parfocal", "console", "python", "cli"] {
         let reached = closed(imports(folder));
         let ring: Vec<_> = reached.iter().filter(|(from, to)| from == to).collect();
         assert!(reached.len() > 5 && ring.is_empty(), "{folder}: {ring:?}");

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
+use parfocal::records::Record;
 use parfocal_align::{Outcome, Verdict};
 use parfocal_hal::{MirrorAxis, Result, invalid};
-use parfocal_records::Record;
 
 use crate::app::App;
-use crate::errors::on_another_thread;
 use crate::ids;
 use crate::page_state::Kind;
 use crate::runner::{self, Summary, done};
 use crate::status::Status;
+use parfocal::records::on_another_thread;
 
 /// Aligns with the remembered settings.
 pub(crate) fn align(app: &Arc<App>) -> Result<u64> {

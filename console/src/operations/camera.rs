@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use parfocal::CameraChange;
 use parfocal_hal::units::Time;
 use parfocal_hal::{Result, invalid};
-use parfocal_session::CameraChange;
 use serde::Deserialize;
 
 use crate::app::App;

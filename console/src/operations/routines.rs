@@ -1,27 +1,28 @@
-//! Any routine of the catalogue, by its name.
+//! Any routine of the registry, by its name.
 
 use std::sync::Arc;
 
+use parfocal::records::Record;
+use parfocal::{Finished, Registry, RoutineEntry, Run};
 use parfocal_hal::{Result, invalid};
-use parfocal_records::{Record, RoutineEntry, SettingKind};
-use parfocal_session::Run;
+use parfocal_routines::FieldKind;
 use serde_json::{Map, Value};
 use tempfile::NamedTempFile;
 
 use super::settings::note_change;
 use crate::app::App;
-use crate::errors::on_another_thread;
 use crate::page_state::Kind;
 use crate::runner::{self, done};
 use crate::status::Status;
 use crate::uploads::rename;
 use crate::views::RoutineView;
 use crate::{ids, runs};
+use parfocal::records::on_another_thread;
 
 /// A routine that the operator steers is a target list, which has a panel and a route of its own.
 /// The page shows no ion image, and so offers no routine that needs one.
-pub(crate) fn offered() -> Vec<&'static RoutineEntry> {
-    RoutineEntry::ALL.iter().filter(|entry| !entry.is_steered && !entry.needs_ion_beam).collect()
+pub(crate) fn offered(registry: &Registry) -> Vec<&RoutineEntry> {
+    registry.routines().iter().filter(|entry| !entry.is_steered && !entry.needs_ion_beam).collect()
 }
 
 /// A routine that is ready to start.
@@ -35,7 +36,7 @@ pub(crate) struct Prepared {
 /// Checks the `settings`. In place of a file they have an upload's id, and in place of a folder a
 /// past run's. It reads the disk.
 pub(crate) fn prepare(app: &App, name: &str, mut settings: Map<String, Value>) -> Result<Prepared> {
-    let (entry, mut upload) = (RoutineEntry::find(name)?, None);
+    let (entry, mut upload) = (app.session.registry().routine(name)?, None);
     if entry.is_steered {
         return Err(invalid(format!("{name} is started as a target list")));
     }
@@ -44,19 +45,19 @@ pub(crate) fn prepare(app: &App, name: &str, mut settings: Map<String, Value>) -
             "the console does not offer {name}; use the command line or Python"
         )));
     }
-    for setting in entry.settings {
-        let Some(given) = settings.get_mut(setting.key) else { continue };
+    for setting in &entry.description.settings {
+        let Some(given) = settings.get_mut(&setting.key) else { continue };
         let id = given.as_str().unwrap_or_default();
         let path = match setting.kind {
-            SettingKind::File => upload.insert(app.uploads.find(id)?).path().to_owned(),
-            SettingKind::Folder => {
+            FieldKind::File => upload.insert(app.uploads.find(id)?).path().to_owned(),
+            FieldKind::Folder => {
                 runs::find(app, id)?.ok_or_else(|| invalid("there is no such past run"))?
             }
             _ => continue,
         };
         *given = path.to_string_lossy().into();
     }
-    Ok(Prepared { name: entry.name, run: Run::new(entry.request(settings.into())?), upload })
+    Ok(Prepared { name: entry.name, run: entry.run(settings.into())?, upload })
 }
 
 pub(crate) fn start(app: &Arc<App>, Prepared { name, run, upload }: Prepared) -> Result<u64> {
@@ -65,17 +66,12 @@ pub(crate) fn start(app: &Arc<App>, Prepared { name, run, upload }: Prepared) ->
             Some(file) => rename(&error, file, "the file"),
             None => error,
         });
-        let result = result?.json;
-        let ((status, message), folder) = (summary(&result), result["record"].as_str());
-        let view = folder.map(|folder| RoutineView {
-            name,
-            status,
-            message: message.clone(),
-            run: ids::id(folder.as_ref()),
-            is_undone: false,
-            folder: folder.into(),
-        });
-        app.update(|page_state| page_state.routine = view);
+        let finished = result?;
+        let (status, message) = summary(&finished);
+        let (run, folder) = (ids::id(&finished.record), finished.record);
+        let view =
+            RoutineView { name, status, message: message.clone(), run, is_undone: false, folder };
+        app.update(|page_state| page_state.routine = Some(view));
         note_change(&app);
         Ok((status, message))
     })
@@ -94,17 +90,14 @@ pub(crate) fn undo(app: &Arc<App>) -> Result<u64> {
     })
 }
 
-/// Words a routine's `result`.
-pub(super) fn summary(result: &Value) -> (Status, String) {
-    let texts = |key: &str| result[key].as_array().into_iter().flatten().filter_map(Value::as_str);
-    let status = match result["status"].as_str() {
-        Some("done") if texts("problems").next().is_none() => Status::Done,
-        Some("cancelled") => Status::Cancelled,
-        Some("failed") => Status::Failed,
-        _ => Status::NotAchieved,
+/// How a routine ended, in words for the operator.
+pub(super) fn summary(finished: &Finished) -> (Status, String) {
+    let status = match finished.status {
+        parfocal_routines::Status::Done => Status::Done,
+        parfocal_routines::Status::NotAchieved => Status::NotAchieved,
+        parfocal_routines::Status::Cancelled => Status::Cancelled,
+        parfocal_routines::Status::Failed => Status::Failed,
     };
-    let ignored = texts("ignored_columns").map(|name| format!("the column `{name}` was ignored"));
-    let said = result["reason"].as_str().into_iter().chain(texts("problems")).map(String::from);
-    let warnings = texts("warnings").map(String::from);
-    (status, said.chain(warnings).chain(ignored).collect::<Vec<_>>().join("; "))
+    let said = [vec![finished.reason.clone()], finished.problems.clone(), finished.remarks()];
+    (status, said.concat().join("; "))
 }

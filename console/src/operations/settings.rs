@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use parfocal::{Reading, SettingValue};
 use parfocal_hal::Result;
-use parfocal_session::{Reading, SettingValue};
 use serde::Deserialize;
 
 use crate::app::App;

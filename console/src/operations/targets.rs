@@ -1,21 +1,22 @@
 //! A target list: starting it, and the operator's say over it.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use axum::body::Bytes;
+use parfocal::Session;
 use parfocal_hal::{Error, ErrorKind, Result, StageRole, invalid};
-use parfocal_records::{Remote, RoutineRequest};
-use parfocal_routines::{Acquire, Routine};
-use parfocal_session::{Run, Session};
+use parfocal_routines::{Acquire, PauseButton, Routine};
 use serde::Deserialize;
+use serde_json::{Value, json};
 
 use super::routines::summary;
 use crate::app::App;
-use crate::errors::on_another_thread;
 use crate::page_state::Kind;
 use crate::runner;
 use crate::uploads::{rename, temporary_file};
 use crate::views::ListView;
+use parfocal::records::on_another_thread;
 
 /// The part of the data folder that holds the images.
 const IMAGES: &str = "acquired";
@@ -58,16 +59,15 @@ pub(crate) fn check_column(session: &Session) -> Result<()> {
 }
 
 impl Plan {
-    fn routine(&self) -> Acquire {
-        let mut acquire = Acquire::default();
+    /// Those of `acquire`, from the file `list` and into `folder`.
+    fn settings(&self, list: &Path, folder: &str) -> Value {
         let presets = self.presets.split(',').map(str::trim).filter(|name| !name.is_empty());
-        acquire.presets = presets.map(String::from).collect();
-        acquire.rounds = self.rounds.unwrap_or(acquire.rounds);
-        acquire.interval = self.interval.unwrap_or(acquire.interval);
-        acquire.settle = self.settle.unwrap_or(acquire.settle);
-        acquire.correct_drift = self.correct_drift == Some(true);
-        acquire.wait_for_operator = self.wait == Some(true);
-        acquire
+        json!({
+            "list": list.to_string_lossy(), "folder": folder, "presets": Vec::from_iter(presets),
+            "rounds": self.rounds, "interval": self.interval, "settle": self.settle,
+            "correct_drift": self.correct_drift, "wait_for_operator": self.wait,
+            "ignore_z": self.ignore_z,
+        })
     }
 }
 
@@ -75,17 +75,18 @@ impl Plan {
 pub(crate) fn start(app: &Arc<App>, plan: Plan, list: Bytes) -> Result<u64> {
     check_name(&plan.folder)?;
     check_column(&app.session)?;
-    let (acquire, images) = (plan.routine(), app.data.join(IMAGES).join(&plan.folder));
+    let folder = app.data.join(IMAGES).join(&plan.folder).to_string_lossy().into_owned();
     runner::start(app, Kind::Targets, |app, session| async move {
         let file = on_another_thread(move || temporary_file(&list)).await?;
-        let (remote, folder) = (Remote::default(), images.to_string_lossy().into());
-        let view = ListView { folder, rounds: acquire.rounds, remote: remote.clone() };
+        let run =
+            session.registry().routine(Acquire::NAME)?.run(plan.settings(file.path(), &folder))?;
+        let (pause_button, rounds) =
+            (PauseButton::default(), plan.rounds.unwrap_or(Acquire::default().rounds));
+        let view = ListView { folder, rounds, pause_button: pause_button.clone() };
         app.update(|page_state| page_state.targets = Some(view));
 
-        let ignore_z = plan.ignore_z == Some(true);
-        let request = RoutineRequest::for_list(acquire, file.path().into(), images, ignore_z);
-        let finished = session.run(Run::new(request).with_operator(None, remote)).await;
-        Ok(summary(&finished.map_err(|error| rename(&error, &file, "the list"))?.json))
+        let finished = session.run(run.with_steering(None, pause_button)).await;
+        Ok(summary(&finished.map_err(|error| rename(&error, &file, "the list"))?))
     })
 }
 
@@ -104,9 +105,9 @@ pub(crate) fn steer(app: &App, order: Order) -> Result<()> {
     let list = page_state.targets.as_ref().filter(|_| is_running);
     let list = list.ok_or_else(|| Error::new(ErrorKind::Refused, "no target list is running"))?;
     match order {
-        Order::Pause => list.remote.pause(),
-        Order::Continue => list.remote.resume(),
-        Order::Skip => list.remote.skip(),
+        Order::Pause => list.pause_button.pause(),
+        Order::Continue => list.pause_button.resume(),
+        Order::Skip => list.pause_button.skip(),
     }
     Ok(())
 }

@@ -33,7 +33,7 @@ async fn engage_returns_to_the_alignment_and_undo_never_engages() {
     assert_says(rig.run("align", "", "refused").await, "parked");
     rig.run("engage", "", "done").await;
     assert!(rig.true_error().await < UM);
-    assert_eq!(parfocal_records::dated_folders(rig.data.path()).len(), 1);
+    assert_eq!(parfocal::records::dated_folders(rig.data.path()).len(), 1);
 }
 
 #[tokio::test(start_paused = true)]
@@ -68,7 +68,7 @@ async fn settings_are_used_and_remembered_for_each_instrument() {
     assert_eq!(again.get("runs").await["runs"][0]["status"], "not_aligned");
 
     let (path, registry) = (rig.data.path().join("other.toml"), Registry::built_in());
-    std::fs::write(&path, registry.starter(&[]).unwrap()).unwrap();
+    std::fs::write(&path, registry.drivers().starter(&[]).unwrap()).unwrap();
     let other = Rig::open(&InstrumentFile::read(&path, &registry).unwrap(), rig.data.clone()).await;
     assert_eq!(other.get("state").await["settings"]["axes"], json!(["l", "s", "z"]));
     assert_eq!(other.get("runs").await["runs"], json!([]));
@@ -78,7 +78,7 @@ async fn settings_are_used_and_remembered_for_each_instrument() {
 async fn a_saved_setting_that_no_longer_suits_gives_way_alone() {
     let data = Arc::new(TempDir::new().unwrap());
     let saved = json!({ "strategy": "gone", "range": 20e-6, "from_a_later_release": 1 });
-    let state = parfocal_records::State::open(data.path().join("state/simulator.sqlite")).unwrap();
+    let state = parfocal::records::State::open(data.path().join("state/simulator.sqlite")).unwrap();
     state.put("console", "settings", &saved).unwrap();
     let rig = Rig::open(&InstrumentFile::simulated().unwrap(), data).await;
     let settings = rig.get("state").await["settings"].take();

@@ -15,7 +15,8 @@ use std::time::Duration;
 use axum::Router;
 use axum::body::{Body, Bytes, to_bytes};
 use axum::http::{Request, StatusCode, request};
-use parfocal_instrument::{InstrumentFile, Options, Registry};
+use parfocal::Registry;
+use parfocal_instrument::{InstrumentFile, Options};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::time::sleep;
@@ -46,13 +47,14 @@ impl Rig {
     /// The starter file, whose drivers talk to emulators. It ends inside `[guards]`.
     async fn emulated(change: impl FnOnce(String) -> String) -> Self {
         let registry = Registry::built_in();
-        let file = InstrumentFile::parse(&change(registry.starter(&[]).unwrap()), &registry);
+        let file =
+            InstrumentFile::parse(&change(registry.drivers().starter(&[]).unwrap()), &registry);
         Self::open(&file.unwrap(), TempDir::new().unwrap().into()).await
     }
 
     async fn open(file: &InstrumentFile, data: Arc<TempDir>) -> Self {
         let instrument = file.open(&Options::new().with_seed(3).in_memory(true)).await.unwrap();
-        let session = parfocal_session::Session::builder().with_state(None).remembering();
+        let session = parfocal::Session::builder().with_state(None).remembering();
         let app = App::new(session.with_data_folder(data.path()).adopt(instrument), 1).unwrap();
         monitor::refresh(&app).await;
         let access = Access::new(HOST.parse().unwrap()).unwrap();

@@ -14,6 +14,8 @@ use super::running::{SHORTEST_POLL, START_LAG};
 const ENOUGH: f64 = 0.95;
 /// Looks at the machine in one job, so that a stop between two leaves 2% of the depth in doubt.
 const LOOKS: u32 = 50;
+/// Looks come this many times as often near the end. Of shapes in series, the last may be a small one.
+const CLOSER: u32 = 10;
 const LONGEST_POLL: Duration = Duration::from_secs(1);
 /// How much later than planned an answer may come over a slow line. After a longer gap, nobody knows
 /// what has happened in it.
@@ -48,7 +50,11 @@ impl Tally {
     pub(super) fn poll(&self) -> Duration {
         match self.state {
             None => SHORTEST_POLL,
-            Some(_) => (self.estimate / LOOKS).clamp(SHORTEST_POLL, LONGEST_POLL),
+            Some(_) => {
+                let is_near_end = self.is_enough(self.seen + self.estimate / LOOKS);
+                let looks = if is_near_end { CLOSER * LOOKS } else { LOOKS };
+                (self.estimate / looks).clamp(SHORTEST_POLL, LONGEST_POLL)
+            }
         }
     }
 

@@ -28,7 +28,7 @@ pub(crate) use mirror::MirrorKeys;
 pub use table::Table;
 
 use crate::drivers::{simulated_column, simulated_fib};
-use crate::{Plan, Registry, registry};
+use crate::{Drivers, Plan, driver_list};
 
 const FORMAT: u32 = 1;
 /// The most devices, and the most axes of each.
@@ -65,35 +65,33 @@ pub(crate) struct DeviceKeys {
 
 impl InstrumentFile {
     /// Reads a file of at most 1 MiB. Errors point at their line.
-    pub fn read(path: &Path, registry: &Registry) -> Result<Self> {
-        Ok(Self { path: Some(path.into()), ..Self::check(&Document::read(path)?, registry)? })
+    pub fn read(path: &Path, drivers: &impl AsRef<Drivers>) -> Result<Self> {
+        Ok(Self {
+            path: Some(path.into()),
+            ..Self::check(&Document::read(path)?, drivers.as_ref())?
+        })
     }
 
     /// Reads the text of a file.
-    pub fn parse(text: &str, registry: &Registry) -> Result<Self> {
-        Self::check(&Document::new("the instrument file", text), registry)
+    pub fn parse(text: &str, drivers: &impl AsRef<Drivers>) -> Result<Self> {
+        Self::check(&Document::new("the instrument file", text), drivers.as_ref())
     }
 
     /// The simulated SPARC: devices `mirror`, `sem` and `ccd`.
     pub fn simulated() -> Result<Self> {
-        Self::parse(&format!("{SIMULATED}{}", registry::MIRROR), &Registry::built_in())
+        Self::parse(&format!("{SIMULATED}{}", driver_list::MIRROR), &Drivers::built_in())
     }
 
     /// The simulated scanning microscope: one device, `column`.
     pub fn simulated_column() -> Result<Self> {
-        let registry = Registry::built_in();
+        let registry = Drivers::built_in();
         Self::parse(&registry.starter(&[simulated_column::NAME.into()])?, &registry)
     }
 
     /// The simulated two-beam instrument: the device `fib`, with its ion column and a needle.
     pub fn simulated_fib() -> Result<Self> {
-        let registry = Registry::built_in();
+        let registry = Drivers::built_in();
         Self::parse(&registry.starter(&[simulated_fib::NAME.into()])?, &registry)
-    }
-
-    /// The file at `path` with the built-in drivers, or without one the simulated SPARC.
-    pub fn read_or_simulated(path: Option<&Path>) -> Result<Self> {
-        path.map_or_else(Self::simulated, |path| Self::read(path, &Registry::built_in()))
     }
 
     /// Where it was read from.
@@ -144,7 +142,7 @@ impl InstrumentFile {
         unstoppable.map(|(device, axis)| format!("{}.{}", device.name, axis.name)).collect()
     }
 
-    fn check(document: &Document, registry: &Registry) -> Result<Self> {
+    fn check(document: &Document, registry: &Drivers) -> Result<Self> {
         document.parse::<IgnoredAny>(FORMAT)?;
         let root = DeTable::parse(document.text()).map_err(|error| document.explain(&error))?;
         blanks::refuse(document, root.get_ref())?;
@@ -182,7 +180,7 @@ impl std::fmt::Debug for InstrumentFile {
 }
 
 impl DeviceKeys {
-    fn read(name: &str, table: &mut Table<'_>, registry: &Registry) -> Result<Self> {
+    fn read(name: &str, table: &mut Table<'_>, registry: &Drivers) -> Result<Self> {
         let driver = registry.get(&table.require::<String>("driver")?);
         let driver = driver.map_err(|error| table.error("driver", error))?;
         let plan = driver.plan(table)?.into();

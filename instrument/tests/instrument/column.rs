@@ -1,11 +1,11 @@
 //! The microscope of a file.
 
 use parfocal_hal::{ErrorKind, Position, StageRole};
-use parfocal_instrument::{Allowed, Instrument, InstrumentFile, Options, Registry};
+use parfocal_instrument::{Allowed, Drivers, Instrument, InstrumentFile, Options};
 
 fn parse(rest: &str) -> parfocal_hal::Result<InstrumentFile> {
     let text = format!("format = 1\n[devices.sem]\ndriver = \"simulated-column\"\n{rest}");
-    InstrumentFile::parse(&text, &Registry::built_in())
+    InstrumentFile::parse(&text, &Drivers::built_in())
 }
 
 async fn open(rest: &str, seed: u64) -> Instrument {
@@ -141,7 +141,7 @@ async fn remcons_rotation_wraps_unless_told_not_to() {
 
 #[tokio::test(start_paused = true)]
 async fn an_emulated_deflector_shifts_the_column_within_its_guards() {
-    let coils = Registry::built_in().get("tfs-beamshift").unwrap().example().to_owned();
+    let coils = Drivers::built_in().get("tfs-beamshift").unwrap().example().to_owned();
     let rest = "axes.x = {}\n[column]\ndeflector = \"shift\"\n[guards]\nsoft_limits.shift.x = { below = \"60 um\" }";
     let instrument = open(&(coils + rest), 0).await;
     let (truth, microscope) =

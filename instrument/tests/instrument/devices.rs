@@ -1,5 +1,5 @@
 use parfocal_hal::{CancellationToken, ErrorKind, Position};
-use parfocal_instrument::{Allowed, InstrumentFile, Options, Registry};
+use parfocal_instrument::{Allowed, Drivers, InstrumentFile, Options};
 
 use crate::{open, parse, starter};
 
@@ -9,7 +9,7 @@ fn at(axis: &str, value: f64) -> Position {
 
 #[tokio::test(start_paused = true)]
 async fn the_simulator_and_every_emulated_driver_pass_the_checks() {
-    let registry = Registry::built_in();
+    let registry = Drivers::built_in();
     let examples =
         registry.names().into_iter().map(|name| parse(&registry.starter(&[name.into()]).unwrap()));
     for file in examples
@@ -86,7 +86,7 @@ fn half_plugged_in() -> (tempfile::TempDir, InstrumentFile) {
     let text = starter().replace("port = \"emulated\"   # such as \"/dev/ttyUSB0\"", &port);
     let path = folder.path().join("sparc.toml");
     std::fs::write(&path, text).unwrap();
-    (folder, InstrumentFile::read(&path, &Registry::built_in()).unwrap())
+    (folder, InstrumentFile::read(&path, &Drivers::built_in()).unwrap())
 }
 
 #[tokio::test]
@@ -107,7 +107,7 @@ async fn an_instrument_has_one_owner_whom_anyone_can_stop() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("sparc.toml"), starter()).unwrap();
     let file =
-        InstrumentFile::read(&folder.path().join("sparc.toml"), &Registry::built_in()).unwrap();
+        InstrumentFile::read(&folder.path().join("sparc.toml"), &Drivers::built_in()).unwrap();
     let owner = file.open(&Options::new()).await.unwrap();
     assert_eq!(file.open(&Options::new()).await.unwrap_err().kind(), ErrorKind::Busy);
 

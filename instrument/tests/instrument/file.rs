@@ -1,4 +1,4 @@
-use parfocal_instrument::Registry;
+use parfocal_instrument::Drivers;
 use proptest::prelude::*;
 
 use crate::{parse, starter};
@@ -12,7 +12,7 @@ fn a_file_for_real_hardware_is_checked_without_it() {
 
 #[test]
 fn every_drivers_example_is_valid() {
-    let registry = Registry::built_in();
+    let registry = Drivers::built_in();
     for name in registry.names() {
         parse(&registry.starter(&[name.to_uppercase()]).unwrap()).unwrap();
     }

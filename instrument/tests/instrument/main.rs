@@ -11,16 +11,15 @@ mod ion;
 mod odemis;
 mod stopping;
 mod tmcl;
-mod vendor;
 
-use parfocal_instrument::{Instrument, InstrumentFile, Options, Registry};
+use parfocal_instrument::{Drivers, Instrument, InstrumentFile, Options};
 
 fn starter() -> String {
-    Registry::built_in().starter(&[]).unwrap()
+    Drivers::built_in().starter(&[]).unwrap()
 }
 
 fn parse(text: &str) -> parfocal_hal::Result<InstrumentFile> {
-    InstrumentFile::parse(text, &Registry::built_in())
+    InstrumentFile::parse(text, &Drivers::built_in())
 }
 
 async fn open(text: &str) -> Instrument {

@@ -1,7 +1,7 @@
 //! Stopping from another process, with part of the hardware dead.
 
 use parfocal_hal::Position;
-use parfocal_instrument::{Options, Registry};
+use parfocal_instrument::{Drivers, Options};
 use parfocal_link::emulator::Medium;
 
 use crate::parse;
@@ -14,7 +14,7 @@ fn bus(driver: &str, host: &str, addresses: &[u8]) -> String {
             "axes.a{address} = {{ {key} = {address}, step = \"1 um\", speed = \"0.2 mm/s\", range = [\"0 mm\", \"25 mm\"] }}\n"
         )
     };
-    let example = Registry::built_in().starter(&[driver.into()]).unwrap();
+    let example = Drivers::built_in().starter(&[driver.into()]).unwrap();
     let registers = example.find("[devices.drive.registers]").map_or("", |at| &example[at..]);
     let axes: String = addresses.iter().map(axis).collect();
     format!("format = 1\n[devices.drive]\ndriver = {driver:?}\nhost = {host:?}\n{axes}{registers}")

@@ -1,7 +1,7 @@
 //! The keys with which a file finds and sets up a TMCM board.
 
 use parfocal_hal::Position;
-use parfocal_instrument::{InstrumentFile, Options, Registry};
+use parfocal_instrument::{Drivers, InstrumentFile, Options};
 
 fn board(port: &str, keys: &str) -> String {
     format!(
@@ -22,7 +22,7 @@ async fn a_parameter_file_is_found_beside_the_instrument_file() {
     let keys = r#"parameter_file = "board.tmcm.tsv"
 shutters = [{ output = 1, closed_when = "low", time = "0.5 s" }]"#;
     std::fs::write(&path, board("emulated", keys)).unwrap();
-    let read = || InstrumentFile::read(&path, &Registry::built_in());
+    let read = || InstrumentFile::read(&path, &Drivers::built_in());
     assert!(read().unwrap_err().to_string().contains("board.tmcm.tsv"));
     std::fs::write(&settings, "A0\t4\tfast\r\n").unwrap();
     assert!(read().unwrap_err().to_string().contains("board.tmcm.tsv, line 1"));
@@ -41,7 +41,7 @@ async fn a_pattern_finds_the_one_board_with_the_address() {
 
     let parse = |port: &str, address: u8| {
         let text = board(port, &format!("address = {address}"));
-        InstrumentFile::parse(&text, &Registry::built_in()).unwrap()
+        InstrumentFile::parse(&text, &Drivers::built_in()).unwrap()
     };
     let (folder, options) = (tempfile::tempdir().unwrap(), Options::new());
     let mut servers = Vec::new();

@@ -10,12 +10,12 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use parfocal::{Assembly, Session};
 use parfocal_hal::guards::Rule;
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, Camera, CameraSettings, CancellationToken, Error, ErrorKind, Frame,
     Imager, MirrorAxis, MirrorLayout, Position, Result, Sensor, Status, async_trait, invalid,
 };
-use parfocal_session::{Assembly, Session};
 use pyo3::prelude::*;
 use serde_json::Value;
 

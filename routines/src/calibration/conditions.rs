@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use parfocal_hal::{ErrorKind, Result, StageRole};
 use serde::{Deserialize, Serialize};
 
-use crate::{Part, Preset, Session};
+use crate::{Part, Preset, Scope};
 
 /// Named controls that turn or stretch the image.
 const CONTROLS: [&str; 3] = ["scan_rotation", "aspect", "mode"];
@@ -22,13 +22,13 @@ pub(crate) struct Conditions(BTreeMap<String, f64>);
 
 impl Conditions {
     /// Those that concern the beam alone.
-    pub(crate) async fn of_beam(session: &Session) -> Result<Self> {
-        let lenses = Preset::read(session, &[Part::Voltage, Part::Focus]).await?;
+    pub(crate) async fn of_beam(scope: &Scope) -> Result<Self> {
+        let lenses = Preset::read(scope, &[Part::Voltage, Part::Focus]).await?;
         let mut values = Preset { stigmators: None, ..lenses }.values();
-        if let Ok(controls) = session.microscope().controls() {
+        if let Ok(controls) = scope.microscope().controls() {
             let offered = controls.controls().iter().map(|control| &control.name);
             for name in offered.filter(|name| CONTROLS.contains(&name.as_str())) {
-                match session.call(controls.get(name)).await {
+                match scope.call(controls.get(name)).await {
                     Err(error) if error.kind() == ErrorKind::Unsupported => {}
                     value => _ = values.insert(name.clone(), value?),
                 }
@@ -39,10 +39,10 @@ impl Conditions {
     }
 
     /// With the stage's tilt and rotation.
-    pub(crate) async fn of_image(session: &Session) -> Result<Self> {
-        let (mut all, position) = (Self::of_beam(session).await?, session.position().await?);
+    pub(crate) async fn of_image(scope: &Scope) -> Result<Self> {
+        let (mut all, position) = (Self::of_beam(scope).await?, scope.position().await?);
         for role in [StageRole::Tilt, StageRole::Rotation] {
-            let angle = session.microscope().axis(role).ok().and_then(|axis| position.get(axis));
+            let angle = scope.microscope().axis(role).ok().and_then(|axis| position.get(axis));
             all.0.extend(angle.map(|angle| (role.name().to_owned(), angle)));
         }
         Ok(all)

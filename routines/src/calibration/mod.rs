@@ -5,6 +5,7 @@ mod optics;
 
 use nalgebra::{DMatrix, Matrix2, Vector2};
 use parfocal_hal::{Frame, Result, async_trait};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
@@ -12,8 +13,8 @@ pub(crate) use conditions::Conditions;
 pub use optics::Optics;
 
 use crate::report::{Step, missed};
-use crate::session::{displacement, field, pixel_size};
-use crate::{Halt, Part, Preset, Routine, Session};
+use crate::scope::{displacement, field, pixel_size};
+use crate::{Halt, Part, Preset, Routine, Scope};
 
 const FORMAT: u32 = 1;
 /// How far the probes go, as a share of the field.
@@ -34,7 +35,7 @@ const HOLDS_PIXELS: f64 = 1.0;
 const HOLDS_SCATTERS: f64 = 4.0;
 
 /// What moves the image.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Mover {
@@ -51,98 +52,103 @@ impl Mover {
         if self == Self::Beam { &[Part::Shift] } else { &[] }
     }
 
-    pub(crate) async fn read(self, session: &Session) -> Result<Vector2<f64>> {
+    pub(crate) async fn read(self, scope: &Scope) -> Result<Vector2<f64>> {
         match self {
-            Self::Stage => session.place().await,
-            Self::Beam => Ok(session.call(session.microscope().deflector()?.shift()).await?.into()),
+            Self::Stage => scope.place().await,
+            Self::Beam => Ok(scope.call(scope.microscope().deflector()?.shift()).await?.into()),
         }
     }
 
     /// Returns the value read back.
-    pub(crate) async fn set(self, session: &Session, value: Vector2<f64>) -> Result<Vector2<f64>> {
+    pub(crate) async fn set(self, scope: &Scope, value: Vector2<f64>) -> Result<Vector2<f64>> {
         if self == Self::Stage {
-            return session.go(value).await;
+            return scope.go(value).await;
         }
-        session.call(session.microscope().deflector()?.set_shift(value.into())).await?;
-        self.read(session).await
+        scope.call(scope.microscope().deflector()?.set_shift(value.into())).await?;
+        self.read(scope).await
     }
 
     /// [`read`](Self::read), with any play taken up first.
-    pub(crate) async fn begin(self, session: &Session) -> Result<Vector2<f64>> {
-        if self == Self::Stage { session.take_up_play().await } else { self.read(session).await }
+    pub(crate) async fn begin(self, scope: &Scope) -> Result<Vector2<f64>> {
+        if self == Self::Stage { scope.take_up_play().await } else { self.read(scope).await }
     }
 
     /// The matrix from metres in the image to the change that moves the content by as much, if the
-    /// session has one that the settings do not rule out. The images have yet to bear it out.
-    pub(crate) async fn kept(self, session: &Session) -> Result<Option<Matrix2<f64>>> {
-        let Some(response) = session.calibration.of(self) else { return Ok(None) };
-        let holds = response.conditions.hold(&Conditions::of_image(session).await?);
+    /// scope has one that the settings do not rule out. The images have yet to bear it out.
+    pub(crate) async fn kept(self, scope: &Scope) -> Result<Option<Matrix2<f64>>> {
+        let Some(response) = scope.calibration.of(self) else { return Ok(None) };
+        let holds = response.conditions.hold(&Conditions::of_image(scope).await?);
         Ok(response.steering().filter(|_| holds))
     }
 
     /// That matrix, measured now.
-    pub(crate) async fn measured(self, session: &mut Session) -> Step<Matrix2<f64>> {
-        Ok(measure(session, self).await?.1)
+    pub(crate) async fn measured(self, scope: &mut Scope) -> Step<Matrix2<f64>> {
+        Ok(measure(scope, self).await?.1)
     }
 
     /// That matrix, for a routine that will not check it by its own moves. A kept one is tried out
     /// first, once in a run, and measured again unless it holds.
-    pub(crate) async fn steering(self, session: &mut Session) -> Step<Matrix2<f64>> {
-        let Some(kept) = self.kept(session).await? else { return self.measured(session).await };
-        if self.is_confirmed(session) || self.try_out(session, kept).await? {
+    pub(crate) async fn steering(self, scope: &mut Scope) -> Step<Matrix2<f64>> {
+        let Some(kept) = self.kept(scope).await? else { return self.measured(scope).await };
+        if self.is_confirmed(scope) || self.try_out(scope, kept).await? {
             return Ok(kept);
         }
-        self.measured(session).await
+        self.measured(scope).await
     }
 
-    pub(crate) fn is_confirmed(self, session: &Session) -> bool {
-        session.is_confirmed[self as usize]
+    pub(crate) fn is_confirmed(self, scope: &Scope) -> bool {
+        scope.is_confirmed[self as usize]
     }
 
     /// Metres by which the image may miss after a move of `length`, with a calibration that holds.
-    pub(crate) fn allowance(self, session: &Session, length: f64, pixel: f64) -> f64 {
-        let scatter = session.calibration.of(self).map_or(0.0, |r| r.residual * r.pixel_size);
+    pub(crate) fn allowance(self, scope: &Scope, length: f64, pixel: f64) -> f64 {
+        let scatter = scope.calibration.of(self).map_or(0.0, |r| r.residual * r.pixel_size);
         HOLDS_SHARE * length + HOLDS_PIXELS * pixel + HOLDS_SCATTERS * scatter
     }
 
     /// Moves along each axis and back, in three frames. False if the images speak against `steering`.
-    async fn try_out(self, session: &mut Session, steering: Matrix2<f64>) -> Step<bool> {
-        session.set_phase("checking the calibration", 3);
-        let (home, reference) = (self.begin(session).await?, session.snap().await?);
-        let (reach, pixel) = (reach(session, &reference)?, pixel_size(&reference)?);
+    async fn try_out(self, scope: &mut Scope, steering: Matrix2<f64>) -> Step<bool> {
+        scope.set_phase("checking the calibration", 3);
+        let (home, reference) = (self.begin(scope).await?, scope.snap().await?);
+        let (reach, pixel) = (reach(scope, &reference)?, pixel_size(&reference)?);
         let mut holds = true;
         let mut is_seen = true;
         for probe in [Vector2::x(), Vector2::y()] {
-            let change = self.set(session, home + probe * reach).await? - home;
-            match displacement(&reference, &session.snap().await?) {
+            let change = self.set(scope, home + probe * reach).await? - home;
+            match displacement(&reference, &scope.snap().await?) {
                 Ok(moved) => {
                     holds &=
-                        (steering * moved - change).norm() <= self.allowance(session, reach, pixel)
+                        (steering * moved - change).norm() <= self.allowance(scope, reach, pixel)
                 }
                 // Without detail it could not be measured again either. But it stays unconfirmed.
                 Err(Halt::Missed(_)) => is_seen = false,
                 Err(error) => return Err(error),
             }
         }
-        self.set(session, home).await?;
-        session.is_confirmed[self as usize] = holds && is_seen;
+        self.set(scope, home).await?;
+        scope.is_confirmed[self as usize] = holds && is_seen;
         Ok(holds)
     }
 }
 
 /// How the image follows one [`Mover`].
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Response {
     /// Row by row: times `[x, y]` in pixels, the change in metres that moves the content that far.
+    #[schemars(skip)]
     pub from_pixels: [[f64; 2]; 2],
     /// The metres in a pixel for which that holds. It scales with the zoom.
+    #[schemars(extend("unit" = "m"))]
     pub pixel_size: f64,
     /// Radians from the image's x to the way in which the first axis moves the content.
+    #[schemars(extend("unit" = "rad"))]
     pub angle: f64,
     /// How far the measurements lie from the fit, in pixels rms.
+    #[schemars(extend("unit" = "px"))]
     pub residual: f64,
     #[serde(default)]
+    #[schemars(skip)]
     conditions: Conditions,
 }
 
@@ -194,12 +200,14 @@ impl Calibration {
     }
 }
 
-/// Measures the matrix from pixels to stage or beam shift, in six frames, and goes back.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+/// Measure the matrix from pixels to the stage or the beam shift.
+///
+/// It takes six frames, and goes back.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Calibrate {
-    /// What to calibrate. Default: the stage.
+    /// What to calibrate.
     pub by: Mover,
 }
 
@@ -207,13 +215,14 @@ pub struct Calibrate {
 impl Routine for Calibrate {
     type Output = Response;
     const NAME: &'static str = "calibrate";
+    const EXAMPLES: &'static str = "Example:\n  parfocal calibrate --by beam";
 
-    async fn settings_before(&self, session: &Session) -> Result<Preset> {
-        Preset::read(session, self.by.parts()).await
+    async fn settings_before(&self, scope: &Scope) -> Result<Preset> {
+        Preset::read(scope, self.by.parts()).await
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Response, String)> {
-        let (response, _) = measure(session, self.by).await?;
+    async fn run(&self, scope: &mut Scope) -> Step<(Response, String)> {
+        let (response, _) = measure(scope, self.by).await?;
         let (angle, residual) = (response.angle.to_degrees(), response.residual);
         Ok((
             response,
@@ -223,23 +232,23 @@ impl Routine for Calibrate {
 }
 
 /// Metres that the probes go, in images like `frame`.
-fn reach(session: &Session, frame: &Frame) -> Result<f64> {
-    Ok((REACH * field(frame)?).min(if session.is_ion_side { ION_REACH } else { f64::MAX }))
+fn reach(scope: &Scope, frame: &Frame) -> Result<f64> {
+    Ok((REACH * field(frame)?).min(if scope.is_ion_side { ION_REACH } else { f64::MAX }))
 }
 
-async fn measure(session: &mut Session, mover: Mover) -> Step<(Response, Matrix2<f64>)> {
-    session.set_phase("calibrating", 1 + PROBES.len());
-    let home = mover.begin(session).await?;
-    let (reference, began) = (session.snap().await?, Instant::now());
-    let (reach, pixel) = (reach(session, &reference)?, pixel_size(&reference)?);
+async fn measure(scope: &mut Scope, mover: Mover) -> Step<(Response, Matrix2<f64>)> {
+    scope.set_phase("calibrating", 1 + PROBES.len());
+    let home = mover.begin(scope).await?;
+    let (reference, began) = (scope.snap().await?, Instant::now());
+    let (reach, pixel) = (reach(scope, &reference)?, pixel_size(&reference)?);
     // Each frame gives the mover's x and y, the time and 1; and the content's x and y.
     let (mut causes, mut effects) = (vec![0.0, 0.0, 0.0, 1.0], vec![0.0, 0.0]);
     for probe in PROBES {
-        let at = (mover.set(session, home + Vector2::from(probe) * reach).await? - home) / reach;
-        let moved = match displacement(&reference, &session.snap().await?) {
+        let at = (mover.set(scope, home + Vector2::from(probe) * reach).await? - home) / reach;
+        let moved = match displacement(&reference, &scope.snap().await?) {
             Ok(moved) => moved / reach,
             Err(halt) => {
-                mover.set(session, home).await?;
+                mover.set(scope, home).await?;
                 return Err(halt);
             }
         };
@@ -273,10 +282,10 @@ async fn measure(session: &mut Session, mover: Mover) -> Step<(Response, Matrix2
         pixel_size: pixel,
         angle: matrix[(1, 0)].atan2(matrix[(0, 0)]),
         residual: residual * reach / pixel,
-        conditions: Conditions::of_image(session).await?,
+        conditions: Conditions::of_image(scope).await?,
     };
-    session.is_confirmed[mover as usize] = true;
-    let Calibration { stage, beam, .. } = session.calibration.in_this_format();
+    scope.is_confirmed[mover as usize] = true;
+    let Calibration { stage, beam, .. } = scope.calibration.in_this_format();
     *[stage, beam][mover as usize] = Some(response.clone());
     Ok((response, steering))
 }

@@ -5,7 +5,7 @@ use parfocal_hal::{Frame, Result};
 use parfocal_imaging::{despeckle, sharpness};
 
 use super::Knob;
-use crate::Session;
+use crate::Scope;
 use crate::report::{Step, missed};
 
 /// The least [`detail_along_lines`] that is the sample's. Noise scatters by 1.2, and the soft glow of
@@ -21,17 +21,14 @@ pub(super) struct Curve {
 
 impl Curve {
     /// Takes a frame, and notes it.
-    pub(super) async fn snap(&mut self, session: &mut Session) -> Result<Frame> {
-        Ok(self.measure(session).await?.0)
+    pub(super) async fn snap(&mut self, scope: &mut Scope) -> Result<Frame> {
+        Ok(self.measure(scope).await?.0)
     }
 
     /// [`snap`](Self::snap), which also gives the frame without its hot pixels, and its sharpness.
-    pub(super) async fn measure(
-        &mut self,
-        session: &mut Session,
-    ) -> Result<(Frame, Array2<f32>, f64)> {
-        let distance = Knob::WorkingDistance.read(session).await?;
-        let frame = session.snap().await?;
+    pub(super) async fn measure(&mut self, scope: &mut Scope) -> Result<(Frame, Array2<f32>, f64)> {
+        let distance = Knob::WorkingDistance.read(scope).await?;
+        let frame = scope.snap().await?;
         let pixels = despeckle(&frame.pixels.view());
         let sharpness = sharpness(&pixels.view());
         self.points.push([distance, sharpness]);

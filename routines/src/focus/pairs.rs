@@ -11,7 +11,7 @@ use super::ratio::Ratio;
 use super::series::{Pair, Series};
 use super::turns::{RETRY, Turns};
 use super::{Curve, Estimator, Knob};
-use crate::Session;
+use crate::Scope;
 use crate::calibration::Optics;
 use crate::report::{Step, missed, require};
 
@@ -47,13 +47,13 @@ impl Search<'_> {
     /// are wherever it gave up.
     pub(super) async fn run(
         &self,
-        session: &mut Session,
+        scope: &mut Scope,
         kept: Option<&Optics>,
         curve: &mut Curve,
     ) -> Step<(Knobs, Optics)> {
-        session.set_phase("stigmating", USUAL_FRAMES[usize::from(kept.is_none())]);
-        let mut series = Series::new(session.scanned_pixel().await?, kept);
-        self.begin(session, &mut series, curve).await?;
+        scope.set_phase("stigmating", USUAL_FRAMES[usize::from(kept.is_none())]);
+        let mut series = Series::new(scope.scanned_pixel().await?, kept);
+        self.begin(scope, &mut series, curve).await?;
         let mut turns = Turns::new(self.start, self.range);
         // The aberrations of the last pair that could be read, if they have since been corrected.
         let mut corrected = None::<f64>;
@@ -66,7 +66,7 @@ impl Search<'_> {
                     && model.error < PRECISE * series.depth;
                 if is_settled && corrected.is_some() && model.knows_all() {
                     let best = turns.within_reach(model.best(knobs));
-                    if !series.is_confirmed_by(&look(session, best, curve).await?) {
+                    if !series.is_confirmed_by(&look(scope, best, curve).await?) {
                         return missed("the last frame is not as sharp as it should be");
                     }
                     return Ok((best, series.optics(&model)));
@@ -99,26 +99,21 @@ impl Search<'_> {
                 };
                 (knobs, step) = (turns.back_off(readable.knobs, knobs), readable.step);
             }
-            series.pairs.push(self.take(session, knobs, step, curve).await?);
+            series.pairs.push(self.take(scope, knobs, step, curve).await?);
         }
         missed("the readings do not settle")
     }
 
     /// Takes the first pair. Without a calibration, a frame between the two gives a first depth of
     /// field, and the pair is taken again if its step was far too short for that.
-    async fn begin(
-        &self,
-        session: &mut Session,
-        series: &mut Series,
-        curve: &mut Curve,
-    ) -> Step<()> {
-        series.pairs.push(self.take(session, self.start, FIRST_STEP * series.depth, curve).await?);
+    async fn begin(&self, scope: &mut Scope, series: &mut Series, curve: &mut Curve) -> Step<()> {
+        series.pairs.push(self.take(scope, self.start, FIRST_STEP * series.depth, curve).await?);
         if !series.knows_depth {
-            let middle = look(session, self.start, curve).await?;
+            let middle = look(scope, self.start, curve).await?;
             series.guess_depth(&middle);
             if series.is_step_too_short() {
                 let step = RETRY * series.last_step();
-                series.pairs.push(self.take(session, self.start, step, curve).await?);
+                series.pairs.push(self.take(scope, self.start, step, curve).await?);
                 series.guess_depth(&middle);
             }
         }
@@ -127,16 +122,16 @@ impl Search<'_> {
 
     async fn take(
         &self,
-        session: &mut Session,
+        scope: &mut Scope,
         knobs: Knobs,
         step: f64,
         curve: &mut Curve,
     ) -> Step<Pair> {
         let step = step.min(LONGEST_STEP * self.start.x);
-        set(session, knobs - Vector3::x() * step).await?;
-        let shorter = curve.snap(session).await?;
-        Knob::WorkingDistance.set(session, knobs.x + step).await?;
-        let longer = curve.snap(session).await?;
+        set(scope, knobs - Vector3::x() * step).await?;
+        let shorter = curve.snap(scope).await?;
+        Knob::WorkingDistance.set(scope, knobs.x + step).await?;
+        let longer = curve.snap(scope).await?;
         // A lens that is set in steps is taken at its word.
         let [.., [near, _], [far, _]] = curve.points[..] else {
             return missed("no frames were taken");
@@ -147,8 +142,7 @@ impl Search<'_> {
         }
         let mut given = None;
         if let Some(estimator) = self.estimator {
-            let found =
-                session.unless_cancelled(estimator.estimate(&shorter, &longer, step)).await?;
+            let found = scope.unless_cancelled(estimator.estimate(&shorter, &longer, step)).await?;
             let value = Vector3::new(found.defocus, found.astigmatism[0], found.astigmatism[1]);
             require(value.sum().is_finite(), "the estimator must return three finite numbers")?;
             given = Some(value);
@@ -158,13 +152,13 @@ impl Search<'_> {
     }
 }
 
-async fn look(session: &mut Session, knobs: Knobs, curve: &mut Curve) -> Step<PowerSpectrum> {
-    set(session, knobs).await?;
-    Ok(PowerSpectrum::of(&curve.snap(session).await?.pixels.view()))
+async fn look(scope: &mut Scope, knobs: Knobs, curve: &mut Curve) -> Step<PowerSpectrum> {
+    set(scope, knobs).await?;
+    Ok(PowerSpectrum::of(&curve.snap(scope).await?.pixels.view()))
 }
 
-pub(super) async fn set(session: &Session, knobs: Knobs) -> parfocal_hal::Result<()> {
-    let beam = session.microscope().beam()?;
-    session.call(beam.set_stigmators([knobs.y, knobs.z])).await?;
-    session.call(beam.set_working_distance(knobs.x)).await
+pub(super) async fn set(scope: &Scope, knobs: Knobs) -> parfocal_hal::Result<()> {
+    let beam = scope.microscope().beam()?;
+    scope.call(beam.set_stigmators([knobs.y, knobs.z])).await?;
+    scope.call(beam.set_working_distance(knobs.x)).await
 }

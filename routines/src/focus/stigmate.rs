@@ -1,10 +1,10 @@
 //! Focusing and setting the stigmators together.
 
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use parfocal_hal::async_trait;
 use parfocal_hal::units::Length;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::model::Knobs;
@@ -13,14 +13,14 @@ use super::sweep::{FRAMES, Knob};
 use super::{Curve, Estimator, Focus, Focused};
 use crate::calibration::Conditions;
 use crate::report::{Step, missed, require};
-use crate::{Halt, Part, Preset, Routine, Session};
+use crate::{Halt, Part, Preset, Routine, Scope};
 
 /// Rounds of sweeps, and the share of the range by which the last may still change the stigmators.
 const MOST_ROUNDS: usize = 5;
 const SETTLED: f64 = 0.04;
 
 /// How the sharpest setting is found.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum FocusMethod {
@@ -31,25 +31,25 @@ pub enum FocusMethod {
     Sweep,
 }
 
-/// Focuses and sets both stigmators, in about 12 frames, or 5 once the session's
-/// [`Calibration`](crate::Calibration) knows the stigmators.
+/// Focus, and set the stigmators.
 ///
+/// It takes about 12 frames, or 5 once the [`Calibration`](crate::Calibration) knows the stigmators.
 /// If pairs of frames do not lead there, it goes back and sweeps each knob, in rounds of 45 frames.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Stigmate {
-    /// Share of a stigmator's full strength to search either way. Default: 0.5.
+    /// The share of a stigmator's strength to search either way.
+    #[schemars(extend("unit" = "share"))]
     pub range: f64,
-    /// What to try first. Default: pairs.
+    /// Read pairs of frames and sweep only if that fails, or sweep at once.
     pub method: FocusMethod,
     #[serde(skip)]
     estimator: Option<OwnEstimator>,
 }
 
-/// The wrapper keeps [`Stigmate`] unwind-safe, which is part of its public face.
 #[derive(Clone)]
-struct OwnEstimator(Arc<AssertUnwindSafe<Box<dyn Estimator>>>);
+struct OwnEstimator(Arc<dyn Estimator>);
 
 impl std::fmt::Debug for OwnEstimator {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -67,38 +67,30 @@ impl Stigmate {
     /// Has `estimator` read each pair of frames.
     #[must_use]
     pub fn with_estimator(self, estimator: impl Estimator + 'static) -> Self {
-        Self {
-            estimator: Some(OwnEstimator(Arc::new(AssertUnwindSafe(Box::new(estimator))))),
-            ..self
-        }
+        Self { estimator: Some(OwnEstimator(Arc::new(estimator))), ..self }
     }
 
-    async fn by_pairs(
-        &self,
-        session: &mut Session,
-        start: Knobs,
-        curve: &mut Curve,
-    ) -> Step<Knobs> {
-        let now = Conditions::of_beam(session).await?;
-        let kept = session.calibration.optics_under(&now).cloned();
-        let estimator = self.estimator.as_ref().map(|plugged| &*plugged.0.0);
+    async fn by_pairs(&self, scope: &mut Scope, start: Knobs, curve: &mut Curve) -> Step<Knobs> {
+        let now = Conditions::of_beam(scope).await?;
+        let kept = scope.calibration.optics_under(&now).cloned();
+        let estimator = self.estimator.as_ref().map(|plugged| &*plugged.0);
         let search = Search { start, range: self.range, estimator };
-        let (best, optics) = search.run(session, kept.as_ref(), curve).await?;
-        session.calibration.keep_optics(optics, now);
+        let (best, optics) = search.run(scope, kept.as_ref(), curve).await?;
+        scope.calibration.keep_optics(optics, now);
         Ok(best)
     }
 
     /// A strongly astigmatic beam first focuses on one of its two lines, so it takes several rounds.
-    async fn by_sweeps(&self, session: &mut Session, curve: &mut Curve) -> Step<Knobs> {
+    async fn by_sweeps(&self, scope: &mut Scope, curve: &mut Curve) -> Step<Knobs> {
         for _ in 0..MOST_ROUNDS {
-            let (focus, mut is_sharp) = Focus::default().search(session, true, curve).await?;
+            let (focus, mut is_sharp) = Focus::default().search(scope, true, curve).await?;
             let (mut best, mut change) = (Knobs::x() * focus, 0.0_f64);
             for index in 0..2 {
-                session.set_phase("stigmating", (3 - index) * FRAMES);
+                scope.set_phase("stigmating", (3 - index) * FRAMES);
                 let knob = Knob::Stigmator(index);
-                let start = knob.read(session).await?;
+                let start = knob.read(scope).await?;
                 let range = (start - self.range).max(-1.0)..=(start + self.range).min(1.0);
-                let (found, is_peak) = knob.sharpen(session, range, true, curve).await?;
+                let (found, is_peak) = knob.sharpen(scope, range, true, curve).await?;
                 best[index + 1] = found;
                 change = change.hypot(found - start);
                 is_sharp &= is_peak;
@@ -113,17 +105,17 @@ impl Stigmate {
     /// The best knobs, and why it swept although it was to use pairs, if it did.
     async fn search(
         &self,
-        session: &mut Session,
+        scope: &mut Scope,
         start: Knobs,
         curve: &mut Curve,
     ) -> Step<(Knobs, Option<String>)> {
         if self.method == FocusMethod::Sweep {
-            return Ok((self.by_sweeps(session, curve).await?, None));
+            return Ok((self.by_sweeps(scope, curve).await?, None));
         }
-        match self.by_pairs(session, start, curve).await {
+        match self.by_pairs(scope, start, curve).await {
             Err(Halt::Missed(why)) => {
-                pairs::set(session, start).await?;
-                Ok((self.by_sweeps(session, curve).await?, Some(why)))
+                pairs::set(scope, start).await?;
+                Ok((self.by_sweeps(scope, curve).await?, Some(why)))
             }
             result => Ok((result?, None)),
         }
@@ -134,25 +126,26 @@ impl Stigmate {
 impl Routine for Stigmate {
     type Output = Focused;
     const NAME: &'static str = "stigmate";
+    const EXAMPLES: &'static str = "Example:\n  parfocal stigmate --instant";
 
-    async fn settings_before(&self, session: &Session) -> parfocal_hal::Result<Preset> {
-        Preset::read(session, &[Part::Focus]).await
+    async fn settings_before(&self, scope: &Scope) -> parfocal_hal::Result<Preset> {
+        Preset::read(scope, &[Part::Focus]).await
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Focused, String)> {
+    async fn run(&self, scope: &mut Scope) -> Step<(Focused, String)> {
         require(self.range > 0.0 && self.range <= 2.0, "the range must be above 0 and at most 2")?;
         require(
             self.estimator.is_none() || self.method == FocusMethod::Pairs,
             "a sweep uses no estimator; leave out one of the two",
         )?;
-        let [x, y] = session.call(session.microscope().beam()?.stigmators()).await?;
-        let start = Knobs::new(Knob::WorkingDistance.read(session).await?, x, y);
+        let [x, y] = scope.call(scope.microscope().beam()?.stigmators()).await?;
+        let start = Knobs::new(Knob::WorkingDistance.read(scope).await?, x, y);
         require(start.x > 0.0, "the working distance must be above 0; focus roughly first")?;
         let mut curve = Curve::default();
-        let result = self.search(session, start, &mut curve).await;
+        let result = self.search(scope, start, &mut curve).await;
         // After a cancel nothing more is sent, and the first error is the one to tell.
         if result.is_err() {
-            pairs::set(session, start).await.ok();
+            pairs::set(scope, start).await.ok();
         }
         let (best, why_swept) = result?;
         let (focus, x, y) = (Length(best.x), best.y, best.z);

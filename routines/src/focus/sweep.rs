@@ -11,7 +11,7 @@ use parfocal_hal::Result;
 use parfocal_imaging::sharpness;
 
 use super::Curve;
-use crate::Session;
+use crate::Scope;
 use crate::report::{Step, missed};
 
 /// Frames of the first, even sweep.
@@ -33,34 +33,34 @@ pub(super) enum Knob {
 }
 
 impl Knob {
-    pub(super) async fn read(self, session: &Session) -> Result<f64> {
-        let beam = session.microscope().beam()?;
+    pub(super) async fn read(self, scope: &Scope) -> Result<f64> {
+        let beam = scope.microscope().beam()?;
         match self {
-            Self::WorkingDistance => session.call(beam.working_distance()).await,
-            Self::Stigmator(index) => Ok(session.call(beam.stigmators()).await?[index]),
+            Self::WorkingDistance => scope.call(beam.working_distance()).await,
+            Self::Stigmator(index) => Ok(scope.call(beam.stigmators()).await?[index]),
         }
     }
 
-    pub(super) async fn set(self, session: &Session, value: f64) -> Result<()> {
-        let beam = session.microscope().beam()?;
+    pub(super) async fn set(self, scope: &Scope, value: f64) -> Result<()> {
+        let beam = scope.microscope().beam()?;
         let Self::Stigmator(index) = self else {
-            return session.call(beam.set_working_distance(value)).await;
+            return scope.call(beam.set_working_distance(value)).await;
         };
-        let mut both = session.call(beam.stigmators()).await?;
+        let mut both = scope.call(beam.stigmators()).await?;
         both[index] = value;
-        session.call(beam.set_stigmators(both)).await
+        scope.call(beam.set_stigmators(both)).await
     }
 
     /// An astigmatic beam leaves little fine detail above the noise, so coarser detail counts too.
     async fn look(
         self,
-        session: &mut Session,
+        scope: &mut Scope,
         value: f64,
         is_astigmatic: bool,
         curve: &mut Curve,
     ) -> Result<f64> {
-        self.set(session, value).await?;
-        let (_, pixels, whole) = curve.measure(session).await?;
+        self.set(scope, value).await?;
+        let (_, pixels, whole) = curve.measure(scope).await?;
         let binned = || Zip::from(pixels.exact_chunks((BIN, BIN))).map_collect(|block| block.sum());
         Ok(whole + if is_astigmatic { sharpness(&binned().view()) } else { 0.0 })
     }
@@ -71,23 +71,23 @@ impl Knob {
     /// accepted if it `is_astigmatic`; the flag returned says whether it ended on a peak.
     pub(super) async fn sharpen(
         self,
-        session: &mut Session,
+        scope: &mut Scope,
         range: RangeInclusive<f64>,
         is_astigmatic: bool,
         curve: &mut Curve,
     ) -> Step<(f64, bool)> {
-        let found = self.read(session).await?;
-        let result = self.search(session, range, is_astigmatic, curve).await;
+        let found = self.read(scope).await?;
+        let result = self.search(scope, range, is_astigmatic, curve).await;
         // After a cancel nothing more is sent, and the first error is the one to tell.
         if result.is_err() {
-            self.set(session, found).await.ok();
+            self.set(scope, found).await.ok();
         }
         result
     }
 
     async fn search(
         self,
-        session: &mut Session,
+        scope: &mut Scope,
         range: RangeInclusive<f64>,
         is_astigmatic: bool,
         curve: &mut Curve,
@@ -97,7 +97,7 @@ impl Knob {
         let mut coarse = Vec::new();
         for index in 0..COARSE {
             let value = low + arm * index as f64;
-            coarse.push((value, self.look(session, value, is_astigmatic, curve).await?));
+            coarse.push((value, self.look(scope, value, is_astigmatic, curve).await?));
         }
         let best = (0..COARSE).max_by(|a, b| coarse[*a].1.total_cmp(&coarse[*b].1)).unwrap_or(0);
         let middle = best.clamp(1, COARSE - 2);
@@ -111,7 +111,7 @@ impl Knob {
             let mut probes = [(centre - arm).max(low), centre, (centre + arm).min(high)]
                 .map(|value| (value, 0.0));
             for (value, sharpness) in &mut probes {
-                *sharpness = self.look(session, *value, is_astigmatic, curve).await?;
+                *sharpness = self.look(scope, *value, is_astigmatic, curve).await?;
             }
             seen.extend(probes.map(|(_, sharpness)| sharpness));
             let sharpest =
@@ -122,7 +122,7 @@ impl Knob {
             }
         }
         centre = centre.clamp(low, high);
-        let last = self.look(session, centre, is_astigmatic, curve).await?;
+        let last = self.look(scope, centre, is_astigmatic, curve).await?;
 
         let (worst, best) =
             seen.iter().fold((f64::MAX, f64::MIN), |(a, b), s| (a.min(*s), b.max(*s)));

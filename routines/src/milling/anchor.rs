@@ -7,8 +7,8 @@ use tokio::time::Instant;
 
 use crate::register::converge_within;
 use crate::report::Step;
-use crate::session::pixel_size;
-use crate::{Mover, Session};
+use crate::scope::pixel_size;
+use crate::{Mover, Scope};
 
 /// Pixels within which a correction counts as done, and by which the sample may drift in one job.
 const ACCURACY: f64 = 0.3;
@@ -67,7 +67,7 @@ impl Anchor {
     }
 
     /// Shifts the beam until the sample is where the reference has it, and returns by how many metres.
-    pub(super) async fn realign(&mut self, ion: &mut Session, area: Option<Roi>) -> Step<f64> {
+    pub(super) async fn realign(&mut self, ion: &mut Scope, area: Option<Roi>) -> Step<f64> {
         let pixel = pixel_size(&self.reference)?;
         ion.zoom(pixel * self.reference.width() as f64).await?;
         let before = Mover::Beam.read(ion).await?;
@@ -84,7 +84,7 @@ impl Anchor {
 
     /// The further beam shift with which the current of `job` lands where the imaging current does.
     /// Call it once the sample is [in its place](Self::realign).
-    pub(super) async fn shift_for(&self, ion: &mut Session, job: &Job) -> Step<Vector2<f64>> {
+    pub(super) async fn shift_for(&self, ion: &mut Scope, job: &Job) -> Step<Vector2<f64>> {
         // As few images as may be are taken at the milling current.
         if Mover::Beam.kept(ion).await?.is_none() {
             Mover::Beam.measured(ion).await?;
@@ -110,8 +110,8 @@ impl Anchor {
     }
 }
 
-/// Sets the beam's shift past the session, which sends nothing after a cancel.
-pub(super) async fn shift_back(ion: &Session, shift: Vector2<f64>) -> Result<()> {
+/// Sets the beam's shift past the scope, which sends nothing after a cancel.
+pub(super) async fn shift_back(ion: &Scope, shift: Vector2<f64>) -> Result<()> {
     reply(ion.microscope().beam()?.set_shift(shift.into())).await
 }
 

@@ -5,6 +5,9 @@ use serde::{Deserialize, Serialize};
 
 /// A share of the depth below which nothing is left to mill.
 const NOTHING: f64 = 1e-9;
+/// The share of its depth that the last shape of a job may lack unnoticed. Machines' estimates are not
+/// exact, so a job that ends a little early must still count as finished.
+const TOLERATED_LACK: f64 = 0.08;
 
 /// How much of one shape is milled, in shares of its depth.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -66,6 +69,18 @@ impl Layer {
         }
         let at_most = progress.elapsed.saturating_add(progress.unseen);
         self.between(share_seen(progress), at_most.as_secs_f64() / estimate(progress))
+    }
+
+    /// Whether a job that has passed for finished has ended too early for the last of its shapes. Where
+    /// they are milled in series, that one bears all of the time that is missing.
+    pub(super) fn may_lack_its_end(&self, progress: &Progress) -> bool {
+        let times = self.before.iter().zip(&self.seconds);
+        let times = times.map(|(depth, whole)| ((self.level - depth.milled) * whole, *whole));
+        let times = Vec::from_iter(times.filter(|(time, _)| *time > 0.0));
+        let total: f64 = times.iter().map(|(time, _)| time).sum();
+        let missing = (1.0 - progress.elapsed.as_secs_f64() / estimate(progress)) * total;
+        !self.job.is_parallel
+            && times.last().is_some_and(|(_, whole)| missing > TOLERATED_LACK * whole)
     }
 
     /// The share of the stage that `depths` make up, each counting by the time that it takes.

@@ -20,6 +20,9 @@ pub trait Logbook: Send + Sync + std::fmt::Debug {
     fn earlier_runs(&self, _is_here: &dyn Fn(&Position) -> bool) -> Result<Vec<Resume>> {
         Ok(Vec::new())
     }
+
+    /// Told before anything is kept: this run takes up the `earlier` one.
+    fn continues(&self, _earlier: &Resume) {}
 }
 
 /// What a run has milled. It is kept before, during and after every job.
@@ -175,19 +178,24 @@ impl StageEntry {
 pub struct Resume {
     pub(super) ledger: Ledger,
     pub(super) reference: Option<Frame>,
-    pub(super) record: String,
+    record: Option<String>,
 }
 
 impl Resume {
     /// From that run's ledger, and the image that it corrected drift to if it kept one.
     pub fn new(ledger: Ledger, reference: Option<Frame>) -> Self {
-        Self { ledger, reference, record: "RECORD".into() }
+        Self { ledger, reference, record: None }
     }
 
-    /// Says where that run's record is, for messages.
+    /// Says where that run's record is.
     #[must_use]
     pub fn with_record(self, record: String) -> Self {
-        Self { record, ..self }
+        Self { record: Some(record), ..self }
+    }
+
+    /// Where that run's record is, if that was said.
+    pub fn record(&self) -> Option<&str> {
+        self.record.as_deref()
     }
 
     /// Enters what was milled into `stages`. Each is known by its task and name, so the stages that

@@ -13,12 +13,12 @@ mod stream_files;
 mod visit;
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use parfocal_hal::output::{self, Replace};
-use parfocal_hal::units::Time;
-use parfocal_hal::{Result, async_trait};
+use parfocal_hal::units::{Dimension, Time};
+use parfocal_hal::{Error, ErrorKind, Result, async_trait};
 use parfocal_imaging::{is_sealed, seal};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use ledger::{Ledger, Logbook, Resume, StageEntry};
@@ -27,13 +27,13 @@ pub use patterns::{Fiducial, StressRelief, Trench};
 pub use protocol::{MillingStage, Protocol};
 
 use crate::report::{Step, require};
-use crate::{Part, Preset, Routine, Session};
+use crate::{Part, Preset, Routine, Scope};
 
 /// What a preview is sealed as, so that the next one may replace it.
 const PREVIEW: &str = "mill --preview";
 
 /// When drift is corrected, in the stages for which the protocol asks for it.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Realign {
@@ -48,7 +48,7 @@ pub enum Realign {
 }
 
 /// What a resumed run does with depth that an interrupted job may or may not have milled.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Interrupted {
@@ -58,35 +58,33 @@ pub enum Interrupted {
     Skip,
 }
 
-/// Mills the stages of a [`Protocol`] in order, at the place where the stage stands.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+/// Mill the stages of a [`Protocol`] in order, at the place where the stage stands.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct MillProtocol {
     /// What to mill.
     #[serde(skip)]
     pub protocol: Protocol,
-    /// The user's yes, without which nothing is milled on real hardware.
-    pub yes: bool,
-    /// The user's word that the stage stands as the tasks need.
-    pub stage_is_set: bool,
-    /// Whether to disregard earlier runs at this place, an unfinished one included.
-    pub start_over: bool,
-    /// The user's choice for a job of the resumed run whose depth is in doubt.
-    pub interrupted: Option<Interrupted>,
-    /// The run whose fiducial the shapes count from. Default: the latest at this place.
-    #[serde(skip)]
-    pub fiducial: Option<Resume>,
-    /// When to correct drift. Default: as needed.
-    pub realign: Realign,
-    /// A PNG file in which to draw the shapes on the ion image. Nothing is milled then.
+    /// Draw the shapes on the ion image in this PNG, and mill nothing.
+    #[schemars(extend("format" = "file"))]
     pub preview: Option<PathBuf>,
-    /// A Thermo Fisher stream file to write. Each stage after the first gets a file beside it.
-    /// Nothing is milled then.
+    /// What a resumed run does with depth that may or may not have been milled.
+    pub interrupted: Option<Interrupted>,
+    /// Disregard earlier runs at this place, even an unfinished one.
+    pub start_over: bool,
+    /// Say that the stage is turned and tilted as the tasks need.
+    pub stage_is_set: bool,
+    /// Mill on real hardware without being asked.
+    pub yes: bool,
+    /// When to correct drift, where the protocol asks for it.
+    pub realign: Realign,
+    /// Write Thermo Fisher stream files, the first under this name, and mill nothing.
+    #[schemars(extend("format" = "file"))]
     pub stream: Option<PathBuf>,
-    /// The `y` of the field's centre in a stream file. Default: 28288.
+    /// The y of the field's centre in a stream file. Default: 28288.
     pub stream_centre: Option<u16>,
-    /// Whether a stream file's `y` grows downwards.
+    /// Count a stream file's y downwards.
     pub stream_y_down: bool,
     /// Whether the preview and the stream files may replace any file, and not only their own earlier
     /// versions.
@@ -95,22 +93,25 @@ pub struct MillProtocol {
     /// What an earlier run has milled, and this one leaves out.
     #[serde(skip)]
     pub resume: Option<Resume>,
-    /// Where the images and the [`Ledger`] go.
+    /// The run whose fiducial the shapes count from. Default: the latest at this place.
     #[serde(skip)]
-    pub logbook: Option<Arc<dyn Logbook>>,
+    pub fiducial: Option<Resume>,
 }
 
 /// What a [`MillProtocol`] did.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct MilledProtocol {
     /// Every stage of the protocol, with its shapes and how much of it is milled.
+    #[schemars(skip)]
     pub stages: Vec<StageEntry>,
     /// About how long the whole protocol mills for.
+    #[schemars(title = "expected milling time", extend("unit" = "s"))]
     pub expected_seconds: f64,
     /// The preview and the stream files that were written.
     pub files: Vec<PathBuf>,
     /// What the user should know about those files.
+    #[schemars(skip)]
     pub notes: Vec<String>,
 }
 
@@ -142,13 +143,34 @@ impl MillProtocol {
         stage.is_aligned && self.realign != Realign::Never
     }
 
-    async fn plan_only(&self, session: &mut Session, done: &mut MilledProtocol) -> Step<()> {
+    /// Whether the user has agreed to mill `entries`, or need not. It asks if somebody is there.
+    async fn has_yes(&self, scope: &Scope, entries: &[StageEntry]) -> Result<bool> {
+        if self.yes || !scope.microscope().ion_column()?.is_real {
+            return Ok(true);
+        }
+        let mut question = String::new();
+        for (number, entry) in (1..).zip(entries) {
+            let (current, time) =
+                (Dimension::Current.show(entry.current), roughly(entry.expected_seconds));
+            question += &format!("{number}. {}: {current}, about {time}\n", entry.name);
+        }
+        let which = if self.resume.is_some() { "what is left of these" } else { "these" };
+        question += &format!("Milling cannot be undone. Mill {which} stages here?");
+        match scope.ask(question).await? {
+            Some(false) => {
+                Err(Error::new(ErrorKind::Cancelled, "cancelled").with_note("nothing was milled"))
+            }
+            answer => Ok(answer.is_some()),
+        }
+    }
+
+    async fn plan_only(&self, scope: &mut Scope, done: &mut MilledProtocol) -> Step<()> {
         let stages = &self.protocol.stages;
         if let Some(path) = &self.preview {
             // The ion image would cost the sample a dose for nothing.
             output::check(path, Replace::Own(&is_preview).unless_forced(self.force))?;
             let picture =
-                preview::draw(&preview::ion_image(session, stages).await?, stages, &done.stages)?;
+                preview::draw(&preview::ion_image(scope, stages).await?, stages, &done.stages)?;
             output::write(
                 path,
                 &seal(picture, PREVIEW),
@@ -164,7 +186,7 @@ impl MillProtocol {
             });
             let written =
                 async { writing.await.map_err(|panic| parfocal_hal::invalid(panic.to_string()))? };
-            let (files, notes) = session.unless_cancelled(written).await?;
+            let (files, notes) = scope.unless_cancelled(written).await?;
             done.files.extend(files);
             done.notes.extend(notes);
         }
@@ -176,12 +198,23 @@ impl MillProtocol {
 impl Routine for MillProtocol {
     type Output = MilledProtocol;
     const NAME: &'static str = "mill";
+    const EXAMPLES: &'static str = "\
+pit.yaml:
+  stages: [{name: Pit, milling: {milling_current: 2.0e-9},
+    pattern: {name: Rectangle, width: 10.0e-6, height: 5.0e-6, depth: 1.0e-6}}]
 
-    async fn settings_before(&self, session: &Session) -> Result<Preset> {
-        Preset::read(session, if self.mills() { &[Part::Zoom] } else { &[] }).await
+Examples:
+  parfocal mill pit.yaml --preview pit.png
+  parfocal mill pit.yaml --instant";
+    const NEEDS_ION_BEAM: bool = true;
+    const SETS_FOR_GOOD: bool = true;
+    const RECORDS_EVERY_FRAME: bool = false;
+
+    async fn settings_before(&self, scope: &Scope) -> Result<Preset> {
+        Preset::read(scope, if self.mills() { &[Part::Zoom] } else { &[] }).await
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(MilledProtocol, String)> {
+    async fn run(&self, scope: &mut Scope) -> Step<(MilledProtocol, String)> {
         let stages = &self.protocol.stages;
         require(!stages.is_empty(), "the protocol has no stage to mill")?;
         let has_stream_settings = self.stream_centre.is_some() || self.stream_y_down;
@@ -205,8 +238,8 @@ impl Routine for MillProtocol {
         let mut entries = Vec::new();
         for stage in stages {
             let seconds = if self.mills() || self.preview.is_some() {
-                let mill = &session.microscope().ion_column()?.mill;
-                session
+                let mill = &scope.microscope().ion_column()?.mill;
+                scope
                     .unless_cancelled(mill.check(&stage.job))
                     .await
                     .map_err(|e| stage.blame(&e))?;
@@ -217,10 +250,14 @@ impl Routine for MillProtocol {
             entries.push(StageEntry::of(stage, seconds));
         }
         let expected_seconds = entries.iter().map(|entry| entry.expected_seconds).sum();
-        let (files, notes) = Default::default();
-        let mut done = MilledProtocol { stages: entries, expected_seconds, files, notes };
+        let mut done = MilledProtocol {
+            stages: entries,
+            expected_seconds,
+            files: Vec::new(),
+            notes: Vec::new(),
+        };
         if !self.mills() {
-            self.plan_only(session, &mut done).await?;
+            self.plan_only(scope, &mut done).await?;
             let words = format!(
                 "{} would take about {}; nothing was milled",
                 count(stages.len()),
@@ -228,8 +265,9 @@ impl Routine for MillProtocol {
             );
             return Ok((done, words));
         }
-        self.protocol.warnings.iter().for_each(|warning| session.warn(warning));
-        let words = Box::pin(run::mill(self, session, &mut done.stages)).await?;
+        self.protocol.warnings.iter().for_each(|warning| scope.warn(warning));
+        let has_yes = self.has_yes(scope, &done.stages).await?;
+        let words = Box::pin(run::mill(self, scope, has_yes, &mut done.stages)).await?;
         Ok((done, words))
     }
 }

@@ -6,7 +6,7 @@ use parfocal_hal::units::Angle;
 use parfocal_hal::{Error, ErrorKind, Result, StageRole};
 
 use super::MillingStage;
-use crate::Session;
+use crate::Scope;
 
 /// Radians by which the sample may stand off: 0.5°, which tapers a lamella 10 µm high by 90 nm.
 const TOLERANCE: f64 = 0.5 * PI / 180.0;
@@ -64,7 +64,7 @@ impl Orientation {
 
 /// Refuses `stages` unless the sample stands as all of them need, or the user says that the stage
 /// `is_set`.
-pub(super) async fn check(session: &Session, stages: &[&MillingStage], is_set: bool) -> Result<()> {
+pub(super) async fn check(scope: &Scope, stages: &[&MillingStage], is_set: bool) -> Result<()> {
     let needs = stages.iter().filter_map(|stage| Some((&stage.task, stage.orientation.as_ref()?)));
     let needs = Vec::from_iter(needs);
     for (task, needed) in &needs {
@@ -80,7 +80,7 @@ pub(super) async fn check(session: &Session, stages: &[&MillingStage], is_set: b
         return Ok(());
     }
     for (task, needed) in needs {
-        if let Some(why) = shortfall(session, needed).await? {
+        if let Some(why) = shortfall(scope, needed).await? {
             let message = format!(
                 "the task `{task}` needs {needed}, {why}. If the stage does stand so, say that with \
                  --stage-is-set (stage_is_set=True in Python)"
@@ -92,8 +92,8 @@ pub(super) async fn check(session: &Session, stages: &[&MillingStage], is_set: b
 }
 
 /// Why the sample is not known to stand as `needed`, if it is not.
-async fn shortfall(session: &Session, needed: &Orientation) -> Result<Option<String>> {
-    let (microscope, column) = (session.microscope(), session.microscope().ion_column()?);
+async fn shortfall(scope: &Scope, needed: &Orientation) -> Result<Option<String>> {
+    let (microscope, column) = (scope.microscope(), scope.microscope().ion_column()?);
     let Some(slopes) = needed.slopes(column.angle.unwrap_or_default()) else {
         return Ok(Some("which only OpenFIBSEM's own configuration defines".into()));
     };
@@ -102,7 +102,7 @@ async fn shortfall(session: &Session, needed: &Orientation) -> Result<Option<Str
         return Ok(Some(why.into()));
     }
     let turned = match microscope.axis(StageRole::Rotation) {
-        Ok(_) => session.read(StageRole::Rotation).await? - column.pre_tilt_rotation,
+        Ok(_) => scope.read(StageRole::Rotation).await? - column.pre_tilt_rotation,
         Err(_) => 0.0,
     };
     let (sin, cos) = column.pre_tilt.sin_cos();
@@ -111,7 +111,7 @@ async fn shortfall(session: &Session, needed: &Orientation) -> Result<Option<Str
     }
     let holder = (sin * turned.cos()).atan2(cos);
     let tilts = Vec::from_iter(slopes.iter().map(|slope| slope - holder));
-    let tilt = session.read(StageRole::Tilt).await?;
+    let tilt = scope.read(StageRole::Tilt).await?;
     if tilts.iter().any(|wanted| (wanted - tilt).abs() <= TOLERANCE) {
         return Ok(None);
     }

@@ -1,12 +1,12 @@
 //! A protocol's shapes, drawn on the ion image.
 
 use parfocal_hal::units::{Dimension, Length};
-use parfocal_hal::{Frame, Result, invalid, reply};
+use parfocal_hal::{Frame, Result, invalid};
 use parfocal_imaging::Sketch;
 
 use super::{MillingStage, StageEntry, count, roughly};
-use crate::Session;
-use crate::session::pixel_size;
+use crate::Scope;
+use crate::scope::pixel_size;
 
 /// One for each stage in turn: Okabe and Ito's, which colour-blind people can tell apart.
 const COLOURS: [[u8; 3]; 6] =
@@ -18,16 +18,16 @@ pub(super) fn widest_field(stages: &[MillingStage]) -> f64 {
 }
 
 /// An ion image that holds all of `stages`. The field of view is put back.
-pub(super) async fn ion_image(session: &mut Session, stages: &[MillingStage]) -> Result<Frame> {
-    session.set_phase("taking the ion image", 1);
-    let mut ion = session.through_ion_beam()?;
+pub(super) async fn ion_image(scope: &mut Scope, stages: &[MillingStage]) -> Result<Frame> {
+    scope.set_phase("taking the ion image", 1);
+    let mut ion = scope.through_ion_beam()?;
     let found = ion.field_of_view().await?;
     let image = async {
         ion.zoom(widest_field(stages)).await?;
         ion.snap().await
     };
     let image = image.await;
-    let restored = reply(ion.microscope().beam()?.set_field_of_view(found)).await;
+    let restored = ion.zoom_back(found).await;
     image.and_then(|image| restored.map(|()| image))
 }
 

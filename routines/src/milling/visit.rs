@@ -5,7 +5,7 @@ use parfocal_hal::{Error, ErrorKind, Position, Result};
 
 use super::anchor::Anchor;
 use super::{MillProtocol, Resume, StageEntry};
-use crate::Session;
+use crate::Scope;
 
 /// Metres and radians by which the stage may differ from that of an earlier run at the same place.
 const SAME_PLACE: f64 = 5e-6;
@@ -23,22 +23,22 @@ impl<'a> Visit<'a> {
     pub(super) fn at(
         position: &Position,
         settings: &'a MillProtocol,
-        session: &Session,
+        scope: &Scope,
     ) -> Result<Self> {
-        let is_here = |then: &Position| check_place(session, then, position).is_ok();
-        let mut earlier = match &settings.logbook {
+        let is_here = |then: &Position| check_place(scope, then, position).is_ok();
+        let mut earlier = match &scope.logbook {
             Some(logbook) if !settings.start_over => logbook.earlier_runs(&is_here)?,
             _ => Vec::new(),
         };
         earlier.retain(|run| run.ledger.stages.iter().any(StageEntry::has_begun));
         let is_unfinished = |run: &&Resume| !run.ledger.stages.iter().all(StageEntry::is_finished);
         if let Some(resume) = &settings.resume {
-            check_place(session, &resume.ledger.position, position)?;
+            check_place(scope, &resume.ledger.position, position)?;
         } else if let Some(run) = earlier.first().filter(is_unfinished) {
             let message = format!(
                 "a run at this place is unfinished; go on with `--resume {}`, or give --start-over to \
                  mill every stage whatever is there",
-                run.record
+                run.record().unwrap_or("RECORD")
             );
             return Err(Error::new(ErrorKind::Refused, message));
         }
@@ -53,7 +53,10 @@ impl<'a> Visit<'a> {
             return Ok(Some(anchor));
         }
         if let Some(run) = &self.settings.fiducial {
-            let message = format!("the run in {} has kept no image of a fiducial", run.record);
+            let message = format!(
+                "the run in {} has kept no image of a fiducial",
+                run.record().unwrap_or("RECORD")
+            );
             return fiducial_of(run)
                 .map(Some)
                 .ok_or_else(|| Error::new(ErrorKind::Refused, message));
@@ -78,9 +81,9 @@ fn anchor_of(run: &Resume) -> Option<Anchor> {
     Some(anchor)
 }
 
-fn check_place(session: &Session, then: &Position, now: &Position) -> Result<()> {
+fn check_place(scope: &Scope, then: &Position, now: &Position) -> Result<()> {
     for (name, was) in then.iter() {
-        let axis = session.microscope().stage().axis(name)?;
+        let axis = scope.microscope().stage().axis(name)?;
         let is_angle = axis.dimension == Dimension::Angle;
         let apart = now.get(name).map_or(f64::INFINITY, |is| axis.shortest_way(is - was).abs());
         if apart > if is_angle { SAME_ANGLE } else { SAME_PLACE } {

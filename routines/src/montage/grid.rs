@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use nalgebra::{Matrix2, Rotation2, Vector2};
 use parfocal_hal::{Error, Position, Result, StageRole};
 
-use crate::Session;
+use crate::Scope;
 
 /// The turns of the image that are tried while its true one is unknown, over half a circle.
 const TURNS: u32 = 36;
@@ -53,16 +53,16 @@ impl Grid {
     /// `steering`.
     pub(super) async fn refusal(
         &self,
-        session: &Session,
+        scope: &Scope,
         home: Vector2<f64>,
         steering: Matrix2<f64>,
     ) -> Result<Option<Error>> {
-        let microscope = session.microscope();
+        let microscope = scope.microscope();
         let (x, y) = (microscope.axis(StageRole::X)?, microscope.axis(StageRole::Y)?);
         let places = (0..self.count()).map(|tile| home + steering * self.displacement(tile));
         let route: Vec<Position> =
             places.chain([home]).map(|place| [(x, place.x), (y, place.y)].into()).collect();
-        let refused = session.first_refused(route).await?;
+        let refused = scope.first_refused(route).await?;
         Ok(refused.map(|(tile, error)| {
             let (column, row) = (tile % self.columns + 1, tile / self.columns + 1);
             let stop = match tile < self.count() {
@@ -79,13 +79,13 @@ impl Grid {
     /// of a calibration.
     pub(super) async fn certain_refusal(
         &self,
-        session: &Session,
+        scope: &Scope,
         home: Vector2<f64>,
     ) -> Result<Option<Error>> {
         let mut first = None;
         for turn in 0..TURNS {
             let turned = Rotation2::new(PI * f64::from(turn) / f64::from(TURNS)).into_inner();
-            let Some(refusal) = self.refusal(session, home, turned * SURELY_REACHED).await? else {
+            let Some(refusal) = self.refusal(scope, home, turned * SURELY_REACHED).await? else {
                 return Ok(None);
             };
             first.get_or_insert(refusal);

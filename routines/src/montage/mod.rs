@@ -7,34 +7,35 @@ mod layout;
 use nalgebra::{Matrix2, Vector2};
 use parfocal_hal::{Error, ErrorKind, Frame, StageRole, async_trait};
 use parfocal_imaging::MAX_PIXELS;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::blend::blend;
 use self::grid::Grid;
 use self::layout::Layout;
 use crate::report::{Step, require};
-use crate::session::pixel_size;
-use crate::{Halt, Mover, Preset, Routine, Session};
+use crate::scope::pixel_size;
+use crate::{Halt, Mover, Preset, Routine, Scope};
 
 const MOST_TILES: usize = 1024;
 /// Pixels of overlap needed to match two tiles.
 const LEAST_OVERLAP: f64 = 16.0;
 
-/// Images a grid around the present place, goes back there, and stitches the tiles.
+/// Image a grid around the present place, and stitch it.
 ///
-/// It has at most 1,024 tiles, with at most 2²⁶ (67 million) pixels in all of them together. A grid
-/// past those limits, or one that a guard would refuse, is refused before the stage goes to a tile.
-/// Tiles that no seam places are laid out by the stage's position; the mosaic is then kept, but the
-/// run is not achieved. So it is if a device fails on the way: the tiles so far are stitched.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// A grid past the limits, or one that a guard would refuse, is refused before the stage goes to a
+/// tile. Tiles that no seam places are laid out by the stage's position; the mosaic is then kept, but
+/// the run is not achieved. So it is if a device fails on the way: the tiles so far are stitched.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Montage {
-    /// Tiles across. Default: 3.
+    /// Tiles across. A montage has at most 1,024 tiles and 67 million pixels.
     pub columns: usize,
-    /// Tiles down. Default: 3.
+    /// Tiles down.
     pub rows: usize,
-    /// The share of a tile that its neighbour covers too, up to 0.9. Default: 0.2.
+    /// The share of a tile that its neighbour covers too, up to 0.9.
+    #[schemars(extend("unit" = "share"))]
     pub overlap: f64,
 }
 
@@ -45,20 +46,25 @@ impl Default for Montage {
 }
 
 /// The result of a [`Montage`].
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Stitched {
     /// Where each tile's top left pixel lies in the image, `[x, y]`, row after row.
+    #[schemars(skip)]
     pub tiles: Vec<[f64; 2]>,
     /// Pixels by which the worst seam disagrees with its own match.
+    #[schemars(extend("unit" = "px"))]
     pub worst_seam: f64,
     /// The tiles, counted as in `tiles`, that only the stage's position has placed.
     pub placed_by_stage: Vec<usize>,
     /// The tiles that were never taken, because a device failed before. The image is 0 there.
+    #[schemars(title = "missing tiles")]
     pub missing: Vec<usize>,
     /// Whether the stage is back where it began.
+    #[schemars(title = "stage is back at its start")]
     pub is_back: bool,
     /// What was wrong with the seams. Tell the user.
+    #[schemars(skip)]
     pub warnings: Vec<String>,
     /// The stitched image. Its middle shows the place at which the stage began.
     #[serde(skip)]
@@ -69,8 +75,9 @@ pub struct Stitched {
 impl Routine for Montage {
     type Output = Stitched;
     const NAME: &'static str = "montage";
+    const EXAMPLES: &'static str = "Example:\n  parfocal montage --columns 4 --rows 2";
 
-    async fn settings_before(&self, _session: &Session) -> parfocal_hal::Result<Preset> {
+    async fn settings_before(&self, _scope: &Scope) -> parfocal_hal::Result<Preset> {
         Ok(Preset::default())
     }
 
@@ -82,28 +89,26 @@ impl Routine for Montage {
         !output.placed_by_stage.is_empty() || !output.is_back
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Stitched, String)> {
-        let (grid, mut image) = self.plan(session).await?;
-        let here = Vector2::new(
-            session.setpoint(StageRole::X).await?,
-            session.setpoint(StageRole::Y).await?,
-        );
-        let (steering, uncalibrated) = steering(session, &grid, here).await?;
-        if let Some(refusal) = grid.refusal(session, here, steering).await? {
+    async fn run(&self, scope: &mut Scope) -> Step<(Stitched, String)> {
+        let (grid, mut image) = self.plan(scope).await?;
+        let here =
+            Vector2::new(scope.setpoint(StageRole::X).await?, scope.setpoint(StageRole::Y).await?);
+        let (steering, uncalibrated) = steering(scope, &grid, here).await?;
+        if let Some(refusal) = grid.refusal(scope, here, steering).await? {
             return Err(refusal.into());
         }
 
-        let home = session.take_up_play().await?;
-        session.set_phase("tiling", grid.count());
+        let home = scope.take_up_play().await?;
+        scope.set_phase("tiling", grid.count());
         let to_pixels = steering.try_inverse().unwrap_or_default() / grid.pixel;
         let (mut tiles, mut by_stage) = (Vec::new(), Vec::new());
         let tiling = async {
             for tile in 0..grid.count() {
-                let reached = session.go(home + steering * grid.displacement(tile)).await?;
-                tiles.push(session.snap().await?);
+                let reached = scope.go(home + steering * grid.displacement(tile)).await?;
+                tiles.push(scope.snap().await?);
                 by_stage.push(to_pixels * (home - reached));
             }
-            session.go(home).await
+            scope.go(home).await
         };
         let failure: Option<Error> = match tiling.await {
             Ok(_) => None,
@@ -151,14 +156,14 @@ impl Routine for Montage {
 
 impl Montage {
     /// The grid for the frames that the microscope takes now, and one of those. Nothing moves.
-    async fn plan(&self, session: &mut Session) -> Step<(Grid, Frame)> {
+    async fn plan(&self, scope: &mut Scope) -> Step<(Grid, Frame)> {
         let count = self.columns.saturating_mul(self.rows);
         require((1..=MOST_TILES).contains(&count), "a montage has from 1 to 1024 tiles")?;
         require(
             self.overlap > 0.0 && self.overlap <= 0.9,
             "the overlap must be above 0 and at most 0.9",
         )?;
-        let frame = session.snap().await?;
+        let frame = scope.snap().await?;
         let (width, height) = (frame.width(), frame.height());
         let size = Vector2::new(width as f64, height as f64);
         require(
@@ -179,19 +184,19 @@ impl Montage {
 /// How the image follows the stage. If the sample shows too little to measure that, it is a guess,
 /// and comes with a warning.
 async fn steering(
-    session: &mut Session,
+    scope: &mut Scope,
     grid: &Grid,
     here: Vector2<f64>,
 ) -> Step<(Matrix2<f64>, Option<String>)> {
     // Measuring a calibration moves the stage, and so does trying one out.
-    let refusal = match Mover::Stage.kept(session).await? {
-        Some(kept) => grid.refusal(session, here, kept).await?,
-        None => grid.certain_refusal(session, here).await?,
+    let refusal = match Mover::Stage.kept(scope).await? {
+        Some(kept) => grid.refusal(scope, here, kept).await?,
+        None => grid.certain_refusal(scope, here).await?,
     };
     if let Some(refusal) = refusal {
         return Err(refusal.into());
     }
-    match Mover::Stage.steering(session).await {
+    match Mover::Stage.steering(scope).await {
         Err(Halt::Missed(why)) => {
             let guess = "there is no calibration, so the image's x and y were taken to be the \
                 stage's, and the tiles may be in the wrong order";

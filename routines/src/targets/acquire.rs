@@ -5,49 +5,59 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parfocal_hal::{Error, ErrorKind, Microscope, Result, async_trait, suggest};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use super::corrections::Corrections;
-use super::{Hooks, ImageStore, Remote, Slot, Target};
+use super::{Hooks, ImageStore, PauseButton, Slot, Target};
 use crate::report::{Step, invalid};
-use crate::{Halt, Part, Preset, Routine, Session};
+use crate::{Halt, Part, Preset, Routine, Scope};
 
 const MOST_ROUNDS: usize = 100_000;
 /// The longest wait, in seconds: a day.
 const LONGEST_WAIT: f64 = 86_400.0;
 
-/// Takes images at a list of targets.
-#[derive(Clone, Serialize, Deserialize)]
+/// Take images at a list of targets.
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Acquire {
     /// The places, in order.
+    #[schemars(skip)]
     pub targets: Vec<Target>,
-    /// The presets for targets that name none. If empty, one image is taken as the microscope is.
+    /// Saved presets, in order, for targets that name none of their own.
+    ///
+    /// Without any, one image is taken as the microscope is.
     pub presets: Vec<String>,
-    /// Every preset that is named. Their stage positions are never used.
+    /// Presets by name, in place of the saved ones.
+    ///
+    /// Their stage positions are never used.
     pub library: BTreeMap<String, Preset>,
-    /// Seconds to wait after each move. Default: 0.
+    /// How long to wait after each move.
+    #[schemars(extend("unit" = "s"))]
     pub settle: f64,
-    /// How often to go through the list. Default: once.
+    /// How often to go through the list.
     pub rounds: usize,
-    /// Seconds from the start of one round to that of the next, at least. Default: 0.
+    /// The least time from the start of one round to that of the next.
+    #[schemars(extend("unit" = "s"))]
     pub interval: f64,
-    /// Whether to align each later visit to the target's first image, by the stage. A visit then
-    /// starts where the one before was corrected to. Default: no.
+    /// Align each later visit to the target's first image.
+    ///
+    /// The stage does that, and a visit starts where the one before was corrected to.
     pub correct_drift: bool,
-    /// Whether to wait at each target until the operator resumes. Default: no.
+    /// Wait at each target until you say to go on.
+    #[schemars(extend("flag" = "wait"))]
     pub wait_for_operator: bool,
     /// Where the images go. It must be set.
     #[serde(skip)]
-    pub shelf: Option<Arc<dyn ImageStore>>,
+    pub store: Option<Arc<dyn ImageStore>>,
     /// The caller's own steps.
     #[serde(skip)]
     pub hooks: Option<Arc<dyn Hooks>>,
     /// Keep a clone of it to pause, resume and skip.
     #[serde(skip)]
-    pub remote: Remote,
+    pub pause_button: PauseButton,
 }
 
 impl Default for Acquire {
@@ -61,24 +71,26 @@ impl Default for Acquire {
             interval: 0.0,
             correct_drift: false,
             wait_for_operator: false,
-            shelf: None,
+            store: None,
             hooks: None,
-            remote: Remote::default(),
+            pause_button: PauseButton::default(),
         }
     }
 }
 
 /// What an [`Acquire`] did.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Acquired {
     /// Images kept by this run.
     pub images: usize,
     /// Visits that an earlier run had finished.
+    #[schemars(title = "visits done before")]
     pub already_done: usize,
     /// Targets that the operator skipped, once for each visit.
     pub skipped: Vec<String>,
     /// Targets whose drift could not be measured, and which were imaged where the stage put them.
+    #[schemars(title = "drift not corrected at")]
     pub uncorrected: Vec<String>,
 }
 
@@ -86,27 +98,37 @@ pub struct Acquired {
 impl Routine for Acquire {
     type Output = Acquired;
     const NAME: &'static str = "acquire";
+    const EXAMPLES: &'static str = "\
+targets.csv:
+  name,x (um),y (um)
+  grain,120.5,-40
+  edge,300,15
 
-    async fn settings_before(&self, session: &Session) -> Result<Preset> {
+Example:
+  parfocal acquire targets.csv images --rounds 2 --interval 1min --correct-drift --instant";
+    const SETS_FOR_GOOD: bool = true;
+    const RECORDS_EVERY_FRAME: bool = false;
+
+    async fn settings_before(&self, scope: &Scope) -> Result<Preset> {
         let mut parts: Vec<Part> = self.library.values().flat_map(Preset::parts_at_stake).collect();
         // The caller's own steps and the operator may change anything, and so may resuming.
         let first = Slot { round: 0, target: 0, image: 0 };
-        let resumes = self.shelf.as_ref().zip(self.targets.first());
+        let resumes = self.store.as_ref().zip(self.targets.first());
         let resumes = resumes
-            .is_some_and(|(shelf, target)| shelf.is_closed(first) || shelf.has(first, target));
+            .is_some_and(|(store, target)| store.is_closed(first) || store.has(first, target));
         if self.has_own_steps() || resumes {
             parts = Part::usual();
         }
-        Preset::read(session, &parts).await
+        Preset::read(scope, &parts).await
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Acquired, String)> {
-        let shelf =
-            self.shelf.as_deref().ok_or_else(|| invalid("there is nowhere to keep the images"))?;
-        self.check(session.microscope())?;
+    async fn run(&self, scope: &mut Scope) -> Step<(Acquired, String)> {
+        let store =
+            self.store.as_deref().ok_or_else(|| invalid("there is nowhere to keep the images"))?;
+        self.check(scope.microscope())?;
         let (mut is_rehearsed, mut corrections) = (false, Corrections::default());
         let mut restored = Preset::default();
-        self.remote.announce(&self.targets);
+        self.pause_button.announce(&self.targets);
         let (mut tally, mut next_round) = (Acquired::default(), Instant::now());
         for round in 0..self.rounds {
             let slot = |target| Slot { round, target, image: 0 };
@@ -114,39 +136,38 @@ impl Routine for Acquire {
             for target in 0..self.targets.len() {
                 // Each asks the disk, and a stop must not wait for 100,000 of those.
                 tokio::task::coop::consume_budget().await;
-                open.extend((!shelf.is_closed(slot(target))).then_some(target));
+                open.extend((!store.is_closed(slot(target))).then_some(target));
             }
             tally.already_done += self.targets.len() - open.len();
             if let Some(&next) = open.first() {
                 if !std::mem::replace(&mut is_rehearsed, true) {
-                    self.rehearse(session, &open, round).await?;
+                    self.rehearse(scope, &open, round).await?;
                     // A step or the operator may be about to let the beam onto the sample.
                     if !self.has_own_steps() {
-                        session.require_beam().await?;
+                        scope.require_beam().await?;
                     }
-                    restored = self.take_up_settings(session, shelf, slot(next)).await?;
+                    restored = self.take_up_settings(scope, store, slot(next)).await?;
                 }
-                session.wait(next_round.saturating_duration_since(Instant::now())).await?;
+                scope.wait(next_round.saturating_duration_since(Instant::now())).await?;
                 next_round = Instant::now() + Duration::from_secs_f64(self.interval);
             }
             for index in open {
-                // A skip ends this visit as a cancel would, and leaves the session's own token alone.
-                let visit = session.cancel.child_token();
-                self.remote.begin(slot(index), visit.clone());
-                let whole = std::mem::replace(&mut session.cancel, visit);
+                // A skip ends this visit as a cancel would, and leaves the scope's own token alone.
+                let visit = scope.cancel.child_token();
+                self.pause_button.begin(slot(index), visit.clone());
+                let whole = std::mem::replace(&mut scope.cancel, visit);
                 let visited =
-                    self.visit(session, shelf, slot(index), &mut corrections, &mut tally).await;
-                session.cancel = whole;
+                    self.visit(scope, store, slot(index), &mut corrections, &mut tally).await;
+                scope.cancel = whole;
                 match visited {
                     Err(Halt::Error(error))
-                        if error.kind() == ErrorKind::Cancelled
-                            && !session.cancel.is_cancelled() =>
+                        if error.kind() == ErrorKind::Cancelled && !scope.cancel.is_cancelled() =>
                     {
                         tally.skipped.push(self.targets[index].name.clone());
                     }
                     visited => visited?,
                 }
-                shelf.close(slot(index))?;
+                store.close(slot(index))?;
             }
         }
         let Acquired { images, already_done, skipped, uncorrected } = &tally;
@@ -204,15 +225,15 @@ impl Acquire {
 
     /// Refuses the list if a guard would refuse the way to one of its targets: those still `open` in
     /// this `round`, and then all of them, as every later round takes them.
-    async fn rehearse(&self, session: &Session, open: &[usize], round: usize) -> Result<()> {
+    async fn rehearse(&self, scope: &Scope, open: &[usize], round: usize) -> Result<()> {
         let again = if round + 1 < self.rounds { &self.targets[..] } else { &[] };
         let visits: Vec<&Target> = open.iter().map(|i| &self.targets[*i]).chain(again).collect();
         let mut route = Vec::new();
         for target in &visits {
             tokio::task::coop::consume_budget().await;
-            route.push(target.place(session.microscope())?);
+            route.push(target.place(scope.microscope())?);
         }
-        match session.first_refused(route).await? {
+        match scope.first_refused(route).await? {
             Some((index, refusal)) => Err(visits[index].blame(refusal)),
             None => Ok(()),
         }

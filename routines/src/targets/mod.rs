@@ -5,7 +5,7 @@ mod adjustments;
 mod corrections;
 mod image_store;
 mod navigator;
-mod remote;
+mod pause_button;
 mod resuming;
 mod rows;
 mod spreadsheet;
@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 
 pub use acquire::{Acquire, Acquired};
 pub use image_store::{ImageStore, Slot};
-pub use remote::{Agenda, Remote};
+pub use pause_button::{Agenda, PauseButton};
 pub use visit::Hooks;
 
 /// The largest list, in bytes and in targets.

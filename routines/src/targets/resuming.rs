@@ -3,7 +3,7 @@
 use super::{Acquire, ImageStore, Slot};
 use crate::preset::differs;
 use crate::report::Step;
-use crate::{Part, Preset, Session};
+use crate::{Part, Preset, Scope};
 
 /// What decides the kind of image. The focus and the beam shift are not among it, since they suit a
 /// place on the sample, and the operator may well have tuned them before resuming.
@@ -14,13 +14,13 @@ impl Acquire {
     /// returns the values that this has changed. It leaves what that visit's first preset sets anyway.
     pub(super) async fn take_up_settings(
         &self,
-        session: &Session,
-        shelf: &dyn ImageStore,
+        scope: &Scope,
+        store: &dyn ImageStore,
         next: Slot,
     ) -> Step<Preset> {
-        let Some(last) = self.last_image(shelf, next).await else { return Ok(Preset::default()) };
-        let then = shelf.state(last, &self.targets[last.target])?;
-        let now = Preset::read(session, &KIND).await?.values();
+        let Some(last) = self.last_image(store, next).await else { return Ok(Preset::default()) };
+        let then = store.state(last, &self.targets[last.target])?;
+        let now = Preset::read(scope, &KIND).await?.values();
         let first = self.presets_of(&self.targets[next.target]).first();
         let set_anyway = first.and_then(|name| self.library.get(name)).map(Preset::values);
 
@@ -43,12 +43,12 @@ impl Acquire {
             // A focus from another voltage is none.
             (wanted.working_distance, wanted.stigmators) = (then.working_distance, then.stigmators);
         }
-        wanted.restore(session, &wanted.parts()).await?;
+        wanted.restore(scope, &wanted.parts()).await?;
         Ok(changed)
     }
 
     /// The latest image that is kept, of the visits up to and including `until`.
-    async fn last_image(&self, shelf: &dyn ImageStore, until: Slot) -> Option<Slot> {
+    async fn last_image(&self, store: &dyn ImageStore, until: Slot) -> Option<Slot> {
         for round in (0..=until.round).rev() {
             let visited = if round == until.round { until.target + 1 } else { self.targets.len() };
             for (index, target) in self.targets[..visited].iter().enumerate().rev() {
@@ -56,7 +56,7 @@ impl Acquire {
                 tokio::task::coop::consume_budget().await;
                 let images = (0..self.presets_of(target).len().max(1)).rev();
                 let mut slots = images.map(|image| Slot { round, target: index, image });
-                if let Some(slot) = slots.find(|slot| shelf.has(*slot, target)) {
+                if let Some(slot) = slots.find(|slot| store.has(*slot, target)) {
                     return Some(slot);
                 }
             }

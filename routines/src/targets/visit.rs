@@ -8,7 +8,7 @@ use super::adjustments::Adjustments;
 use super::corrections::Corrections;
 use super::{Acquire, Acquired, ImageStore, Slot, Target};
 use crate::report::Step;
-use crate::{Part, Preset, Session};
+use crate::{Part, Preset, Scope};
 
 /// The caller's own steps at each target. An error ends the run. After a crash, those of the
 /// target that was under way run again.
@@ -29,8 +29,8 @@ pub trait Hooks: Send + Sync {
 impl Acquire {
     pub(super) async fn visit(
         &self,
-        session: &mut Session,
-        shelf: &dyn ImageStore,
+        scope: &mut Scope,
+        store: &dyn ImageStore,
         first: Slot,
         corrections: &mut Corrections,
         tally: &mut Acquired,
@@ -43,80 +43,79 @@ impl Acquire {
         let phase = format!("target {}", target.name);
         let left =
             ((self.rounds - first.round) * self.targets.len() - first.target) * presets.len();
-        self.hold(session, &phase, left).await?;
-        let mut place = target.place(session.microscope())?;
+        self.hold(scope, &phase, left).await?;
+        let mut place = target.place(scope.microscope())?;
         let is_correcting = self.correct_drift && first.round > 0;
         if is_correcting {
-            place.extend(corrections.latest(session, shelf, first)?.iter());
+            place.extend(corrections.latest(scope, store, first)?.iter());
         }
-        session.move_to(place).await.map_err(|error| target.blame(error))?;
-        session.wait(Duration::from_secs_f64(self.settle)).await?;
+        scope.move_to(place).await.map_err(|error| target.blame(error))?;
+        scope.wait(Duration::from_secs_f64(self.settle)).await?;
         // The microscope as we last left it. What differs from that later was changed on purpose.
         let mut left_as = None;
         if let Some(preset) = presets[0] {
-            left_as = Some(preset.restore(session, &Part::usual()).await?);
+            left_as = Some(preset.restore(scope, &Part::usual()).await?);
         }
-        if is_correcting && !corrections.realign(session, shelf, first, target).await? {
+        if is_correcting && !corrections.realign(scope, store, first, target).await? {
             tally.uncorrected.push(target.name.clone());
         }
         if let Some(hooks) = &self.hooks {
-            session.unless_cancelled(hooks.before(target, first.round)).await?;
+            scope.unless_cancelled(hooks.before(target, first.round)).await?;
         }
         if self.wait_for_operator {
-            self.remote.pause();
+            self.pause_button.pause();
         }
         let (mut adjustments, mut may_have_changed) =
             (Adjustments::default(), self.hooks.is_some());
         for (image, preset) in presets.iter().enumerate() {
             let slot = Slot { image, ..first };
-            if shelf.has(slot, target) {
+            if store.has(slot, target) {
                 // A later preset that holds less builds on this one, in a resumed visit too.
-                let is_left = |image| !shelf.has(Slot { image, ..first }, target);
+                let is_left = |image| !store.has(Slot { image, ..first }, target);
                 if let Some(preset) =
                     preset.filter(|_| image > 0 && (image..presets.len()).any(is_left))
                 {
                     if let Some(left_as) = &left_as {
-                        adjustments.note(left_as, &Preset::read(session, &Part::usual()).await?);
+                        adjustments.note(left_as, &Preset::read(scope, &Part::usual()).await?);
                     }
-                    left_as = Some(
-                        adjustments.applied_to(preset).restore(session, &Part::usual()).await?,
-                    );
+                    left_as =
+                        Some(adjustments.applied_to(preset).restore(scope, &Part::usual()).await?);
                 }
                 continue;
             }
-            may_have_changed |= self.hold(session, &phase, left - image).await?;
+            may_have_changed |= self.hold(scope, &phase, left - image).await?;
             let mut is_set = image == 0;
             if let Some(left_as) = left_as.as_ref().filter(|_| may_have_changed) {
-                let now = Preset::read(session, &Part::usual()).await?;
+                let now = Preset::read(scope, &Part::usual()).await?;
                 adjustments.note(left_as, &now);
                 is_set &= adjustments.applied_to(left_as).values() == now.values();
             }
             if let Some(preset) = preset.filter(|_| !is_set) {
-                adjustments.applied_to(preset).restore(session, &Part::usual()).await?;
+                adjustments.applied_to(preset).restore(scope, &Part::usual()).await?;
             }
-            let state = Preset::read(session, &[Part::usual(), vec![Part::Stage]].concat()).await?;
-            shelf.keep(slot, target, &session.snap_to_keep().await?, &state)?;
+            let state = Preset::read(scope, &[Part::usual(), vec![Part::Stage]].concat()).await?;
+            store.keep(slot, target, &scope.snap_to_keep().await?, &state)?;
             tally.images += 1;
             (left_as, may_have_changed) = (Some(state), false);
         }
         if let Some(hooks) = &self.hooks {
-            session.unless_cancelled(hooks.after(target, first.round)).await?;
+            scope.unless_cancelled(hooks.after(target, first.round)).await?;
         }
         Ok(())
     }
 
     /// Waits while the operator has paused the run, and tells whether that was so.
-    async fn hold(&self, session: &mut Session, phase: &str, left: usize) -> Result<bool> {
-        let is_held = self.remote.hold();
+    async fn hold(&self, scope: &mut Scope, phase: &str, left: usize) -> Result<bool> {
+        let is_held = self.pause_button.hold();
         if is_held {
-            session.set_phase(&format!("{phase}: waiting for the operator"), left);
+            scope.set_phase(&format!("{phase}: waiting for the operator"), left);
         }
         let resumed = async {
-            self.remote.until_resumed().await;
+            self.pause_button.until_resumed().await;
             Ok(())
         };
-        session.unless_cancelled(resumed).await?;
-        session.set_phase(phase, left);
+        scope.unless_cancelled(resumed).await?;
+        scope.set_phase(phase, left);
         Ok(is_held)
     }
 }

@@ -1,16 +1,15 @@
 //! Bringing a feature to the point where the two beams meet.
 
-use std::sync::Arc;
-
 use nalgebra::{Matrix4x3, Vector3};
 use parfocal_hal::units::Length;
 use parfocal_hal::{Frame, Result, StageRole, async_trait};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::views::{Feature, Scales, Segmenter, Sighting, Views, halves, joined, solve};
+use super::views::{ChosenPoint, Scales, Sighting, Views, halves, joined, solve};
 use crate::register::{HOP, converge, follow};
 use crate::report::{Step, missed, require};
-use crate::{Mover, Preset, Routine, Session};
+use crate::{Mover, Preset, Routine, Scope};
 
 /// How far each axis is tried, as a share of the field.
 const PROBE: f64 = 0.08;
@@ -23,40 +22,40 @@ const LARGEST_MISS: f64 = 0.1;
 const ACCURACY: f64 = 0.5;
 const MOST_MOVES: usize = 14;
 
-/// Brings a feature to the middle of both images. The stage's `x`, `y` and `z` move, and the ion
-/// beam's shift takes up what they cannot. How each moves the images is measured first.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+/// Bring a feature to the middle of both the electron and the ion image.
+///
+/// The stage's `x`, `y` and `z` move, and the ion beam's shift takes up what they cannot. How each
+/// moves the images is measured first.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Coincide {
-    /// Where the feature is in the electron image: shares of its width and height, from the top left.
-    pub electron: Option<[f64; 2]>,
-    /// Where it is in the ion image.
-    pub ion: Option<[f64; 2]>,
-    /// Without those two, which point of what stands out in both images. Default: its centre.
-    pub feature: Option<Feature>,
-    /// Metres that `z` may move either way. Default: 100 µm.
+    /// The feature.
+    #[serde(flatten)]
+    pub point: ChosenPoint,
+    /// How far z may move either way.
+    #[schemars(extend("unit" = "m"))]
     pub range: f64,
-    /// What finds the feature. Default: the built-in segmentation.
-    #[serde(skip)]
-    pub segmenter: Option<Arc<dyn Segmenter>>,
 }
 
 impl Default for Coincide {
     fn default() -> Self {
-        Self { electron: None, ion: None, feature: None, range: 100e-6, segmenter: None }
+        Self { point: ChosenPoint::default(), range: 100e-6 }
     }
 }
 
 /// How near a [`Coincide`] came.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Coincident {
     /// Pixels from the middle, in the image where that is further.
+    #[schemars(title = "distance from the goal", extend("unit" = "px"))]
     pub error: f64,
     /// Metres by which `x`, `y` and `z` were moved.
+    #[schemars(title = "moved along x, y and z", extend("unit" = "m"))]
     pub moved: [f64; 3],
     /// Metres by which the ion beam's shift was changed.
+    #[schemars(extend("unit" = "m"))]
     pub shift: [f64; 2],
 }
 
@@ -91,25 +90,24 @@ impl Tracking<'_> {
 impl Routine for Coincide {
     type Output = Coincident;
     const NAME: &'static str = "coincide";
+    const EXAMPLES: &'static str = "Example:\n  parfocal coincide --instant";
+    const NEEDS_ION_BEAM: bool = true;
 
-    async fn settings_before(&self, _session: &Session) -> Result<Preset> {
+    async fn settings_before(&self, _scope: &Scope) -> Result<Preset> {
         Ok(Preset::default())
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(Coincident, String)> {
+    async fn run(&self, scope: &mut Scope) -> Step<(Coincident, String)> {
         require(self.range > 0.0, "the range must be above 0")?;
         let (mut axes, mut start) = (<[String; 3]>::default(), Vector3::zeros());
         for (index, role) in [StageRole::X, StageRole::Y, StageRole::Z].into_iter().enumerate() {
-            axes[index] = session.microscope().axis(role)?.into();
-            start[index] = session.setpoint(role).await?;
+            axes[index] = scope.microscope().axis(role)?.into();
+            start[index] = scope.setpoint(role).await?;
         }
-        session.set_phase("finding the feature", 20);
-        let mut views = Views::new(session, self.segmenter.clone())?;
+        scope.set_phase("finding the feature", 20);
+        let mut views = Views::new(scope)?;
         let frames = views.snap().await?;
-        let (scales, seen) = (
-            Scales::of(&frames)?,
-            views.chosen(&frames, [self.electron, self.ion], self.feature).await?,
-        );
+        let (scales, seen) = (Scales::of(&frames)?, views.chosen(&frames, &self.point).await?);
         let mut tracking = Tracking { views, frames, seen, axes, place: start };
 
         tracking.views.electron.set_phase("measuring the stage", 18);

@@ -8,4 +8,4 @@ mod views;
 pub use coincide::{Coincide, Coincident};
 pub use in_plane::{MoveInPlane, MovedInPlane};
 pub use needle::{BringNeedle, NeedleBrought};
-pub use views::{Feature, Segmenter};
+pub use views::{ChosenPoint, Feature, Segmenter};

@@ -1,16 +1,15 @@
 //! Bringing the needle's tip over a point of the sample.
 
-use std::sync::Arc;
-
 use nalgebra::{Matrix4x3, Vector3};
 use parfocal_hal::milling::Needle;
 use parfocal_hal::units::Length;
 use parfocal_hal::{Move, Position, Result, async_trait};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::views::{Feature, Scales, Segmenter, Sighting, Views, solve};
+use super::views::{ChosenPoint, Scales, Sighting, Views, solve};
 use crate::report::{Step, invalid, missed, require};
-use crate::{Preset, Routine, Session};
+use crate::{Preset, Routine, Scope};
 
 /// How far the needle is raised to measure its `z`, as a share of the field. `x` and `y` then go half
 /// as far, which clears a slope of 60°.
@@ -30,41 +29,38 @@ const DISAGREEMENT: f64 = 0.1;
 const LEG: f64 = 0.05;
 const MOST_HOPS: usize = 24;
 
-/// Brings the needle's tip to a point of the sample, and stops a gap above it along the electron
-/// beam. A needle that is out first goes to its ready position.
+/// Bring the needle's tip to just above a point of the sample.
 ///
-/// The two images tell the point's height. The needle goes half of the way at a time, and backs off
-/// if its tip is not then seen where it should be.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+/// A needle that is out first goes to its ready position. The two images tell the point's height.
+/// The needle goes half of the way at a time, and backs off if its tip is not then seen where it
+/// should be.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct BringNeedle {
-    /// Where the point is in the electron image: shares of its width and height, from the top left.
-    pub electron: Option<[f64; 2]>,
-    /// Where the same point is in the ion image.
-    pub ion: Option<[f64; 2]>,
-    /// Without those two, which point of what stands out in both images. Default: its centre.
-    pub feature: Option<Feature>,
-    /// Metres above the point at which to stop: at least 8 pixels. Default: 2 µm.
+    /// The point.
+    #[serde(flatten)]
+    pub point: ChosenPoint,
+    /// How far above the point to stop, along the electron beam: at least 8 pixels.
+    #[schemars(extend("unit" = "m"))]
     pub gap: f64,
-    /// What finds the feature and the needle. Default: the built-in segmentation.
-    #[serde(skip)]
-    pub segmenter: Option<Arc<dyn Segmenter>>,
 }
 
 impl Default for BringNeedle {
     fn default() -> Self {
-        Self { electron: None, ion: None, feature: None, gap: 2e-6, segmenter: None }
+        Self { point: ChosenPoint::default(), gap: 2e-6 }
     }
 }
 
 /// Where a [`BringNeedle`] ended.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct NeedleBrought {
     /// Pixels from the goal, in the image where that is further.
+    #[schemars(title = "distance from the goal", extend("unit" = "px"))]
     pub error: f64,
     /// The needle's `x`, `y` and `z`, in metres.
+    #[schemars(title = "needle's x, y and z", extend("unit" = "m"))]
     pub needle: [f64; 3],
 }
 
@@ -78,10 +74,9 @@ struct Approach<'a> {
 impl Approach<'_> {
     /// A run-up against backlash might dip towards the sample, so there is none.
     async fn go(&mut self, place: Vector3<f64>) -> Result<()> {
-        let (session, target) =
-            (&self.views.ion, self.needle.axes.iter().zip(place.iter().copied()));
+        let (scope, target) = (&self.views.ion, self.needle.axes.iter().zip(place.iter().copied()));
         let request = Move::to(target.collect::<Position>()).without_run_up().in_steps();
-        session.microscope().stage().perform(request, &session.cancel).await?;
+        scope.microscope().stage().perform(request, &scope.cancel).await?;
         self.place = place;
         Ok(())
     }
@@ -136,18 +131,20 @@ impl Approach<'_> {
 impl Routine for BringNeedle {
     type Output = NeedleBrought;
     const NAME: &'static str = "bring-needle";
+    const EXAMPLES: &'static str =
+        "Example:\n  parfocal bring-needle --feature left-edge --gap 3um --instant";
+    const NEEDS_ION_BEAM: bool = true;
 
-    async fn settings_before(&self, _session: &Session) -> Result<Preset> {
+    async fn settings_before(&self, _scope: &Scope) -> Result<Preset> {
         Ok(Preset::default())
     }
 
-    async fn run(&self, session: &mut Session) -> Step<(NeedleBrought, String)> {
-        let needle = session.microscope().needle()?.clone();
-        let at =
-            session.unless_cancelled(session.microscope().stage().setpoints(&needle.axes)).await?;
+    async fn run(&self, scope: &mut Scope) -> Step<(NeedleBrought, String)> {
+        let needle = scope.microscope().needle()?.clone();
+        let at = scope.unless_cancelled(scope.microscope().stage().setpoints(&needle.axes)).await?;
         let place = Vector3::from(needle.axes.each_ref().map(|axis| at[axis.as_str()]));
-        session.set_phase("finding the point", 32);
-        let mut views = Views::new(session, self.segmenter.clone())?;
+        scope.set_phase("finding the point", 32);
+        let mut views = Views::new(scope)?;
         let frames = views.snap().await?;
         let scales = Scales::of(&frames)?;
         let least = SMALLEST_GAP * scales.pixels[0].max(scales.pixels[1]);
@@ -157,7 +154,7 @@ impl Routine for BringNeedle {
             Length(scales.field / 2.0)
         );
         require((least..=scales.field / 2.0).contains(&self.gap), &advice)?;
-        let point = views.chosen(&frames, [self.electron, self.ion], self.feature).await?;
+        let point = views.chosen(&frames, &self.point).await?;
 
         let mut approach = Approach { views, needle, place };
         approach.insert().await?;

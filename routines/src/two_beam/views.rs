@@ -1,16 +1,15 @@
 //! Seeing one point with both beams.
 
-use std::sync::Arc;
-
 use nalgebra::{Matrix4x3, Vector2, Vector3, Vector4};
 use ndarray::Array2;
 use parfocal_hal::{Frame, Particle, Result, async_trait};
 use parfocal_imaging::{Features, Subject, segment};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::Session;
+use crate::Scope;
 use crate::report::{Step, invalid, missed, require};
-use crate::session::{field, pixel_size};
+use crate::scope::{field, pixel_size};
 
 /// Metres from the centre along x and y of the electron image, and then of the ion image.
 pub(super) type Sighting = Vector4<f64>;
@@ -33,7 +32,7 @@ pub trait Segmenter: Send + Sync + std::fmt::Debug {
 }
 
 /// A point of a mask. See [`Features`].
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Feature {
@@ -57,19 +56,29 @@ impl Feature {
     }
 }
 
+/// One point of the sample in both images.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct ChosenPoint {
+    /// The point in the electron image, as shares of its width and height from the top left.
+    #[schemars(extend("unit" = "share"))]
+    pub electron: Option<[f64; 2]>,
+    /// The same point in the ion image.
+    #[schemars(extend("unit" = "share"))]
+    pub ion: Option<[f64; 2]>,
+    /// Without those, which point of what stands out in both images. Default: centre.
+    pub feature: Option<Feature>,
+}
+
 /// The two columns at work.
 pub(super) struct Views<'a> {
-    pub(super) electron: &'a mut Session,
-    pub(super) ion: Session,
-    segmenter: Option<Arc<dyn Segmenter>>,
+    pub(super) electron: &'a mut Scope,
+    pub(super) ion: Scope,
 }
 
 impl<'a> Views<'a> {
-    pub(super) fn new(
-        session: &'a mut Session,
-        segmenter: Option<Arc<dyn Segmenter>>,
-    ) -> Result<Self> {
-        Ok(Self { ion: session.through_ion_beam()?, electron: session, segmenter })
+    pub(super) fn new(scope: &'a mut Scope) -> Result<Self> {
+        Ok(Self { ion: scope.through_ion_beam()?, electron: scope })
     }
 
     /// An electron image and an ion image.
@@ -77,17 +86,11 @@ impl<'a> Views<'a> {
         Ok([self.electron.snap().await?, self.ion.snap().await?])
     }
 
-    /// The point that the user has `given` in both `frames` as shares of them, or else the `feature`
-    /// of what stands out in each.
-    pub(super) async fn chosen(
-        &self,
-        frames: &[Frame; 2],
-        given: [Option<[f64; 2]>; 2],
-        feature: Option<Feature>,
-    ) -> Step<Sighting> {
-        match (given, feature) {
+    /// Where `point` is in both `frames`.
+    pub(super) async fn chosen(&self, frames: &[Frame; 2], point: &ChosenPoint) -> Step<Sighting> {
+        match ([point.electron, point.ion], point.feature) {
             ([None, None], _) => {
-                let feature = feature.unwrap_or_default();
+                let feature = point.feature.unwrap_or_default();
                 self.find(frames, Subject::Feature, |found| Some(feature.of(found))).await
             }
             ([Some(electron), Some(ion)], None) => {
@@ -122,7 +125,7 @@ impl<'a> Views<'a> {
     ) -> Step<Sighting> {
         let mut pixels = [[0.0; 2]; 2];
         for ((frame, (beam, name)), pixel) in frames.iter().zip(BEAMS).zip(&mut pixels) {
-            let mask = match &self.segmenter {
+            let mask = match &self.electron.segmenter {
                 Some(own) => self.ion.unless_cancelled(own.segment(frame, subject, beam)).await?,
                 None => segment(&frame.pixels.view(), subject),
             };

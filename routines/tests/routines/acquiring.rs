@@ -10,7 +10,7 @@ use parfocal_hal::units::Speed;
 use parfocal_hal::{Beam, ErrorKind, Frame, Position, Result, async_trait};
 use parfocal_imaging::Correlation;
 use parfocal_routines::{
-    Acquire, Capture, Hooks, ImageStore, Part, Preset, Restore, Session, Slot, Status, Target,
+    Acquire, Capture, Hooks, ImageStore, Part, Preset, Restore, Scope, Slot, Status, Target,
     TargetList,
 };
 use parfocal_simulator::{Column, ColumnConfig};
@@ -84,7 +84,7 @@ fn plan(memory: &Arc<Memory>) -> Acquire {
         plan.targets = TargetList::parse("name,x um,y um\na,50,0\nb,-80,40").unwrap().targets;
         plan.library = [("wide".into(), zoom(40e-6)), ("close".into(), zoom(10e-6))].into();
         plan.presets = vec!["wide".into(), "close".into()];
-        plan.shelf = Some(memory.clone());
+        plan.store = Some(memory.clone());
         plan.hooks = Some(memory.clone());
     })
 }
@@ -93,20 +93,19 @@ fn plan(memory: &Arc<Memory>) -> Acquire {
 async fn a_preset_restores_the_parts_asked_for_and_the_stage_only_on_request() {
     let mut rig = Rig::new(&ColumnConfig::default(), 1);
     let all = [Part::usual(), vec![Part::Stage]].concat();
-    let saved =
-        rig.session.run(&with(|r: &mut Capture| r.parts = all.clone())).await.output.unwrap();
+    let saved = rig.scope.run(&with(|r: &mut Capture| r.parts = all.clone())).await.output.unwrap();
     rig.column.set_field_of_view(77e-6).await.unwrap();
     rig.column.set_stigmators([0.2, -0.1]).await.unwrap();
-    rig.session.move_to(Position::from([("x", 1e-3)])).await.unwrap();
+    rig.scope.move_to(Position::from([("x", 1e-3)])).await.unwrap();
     let mut restore = with(|r: &mut Restore| r.preset = saved.clone());
     for (parts, stigmator, x) in
         [(vec![Part::Zoom], 0.2, 1e-3), (Part::usual(), 0.0, 1e-3), (all, 0.0, 0.0)]
     {
         restore.parts = parts;
-        assert_eq!(rig.session.run(&restore).await.status, Status::Done);
+        assert_eq!(rig.scope.run(&restore).await.status, Status::Done);
         assert_eq!(rig.column.field_of_view().await.ok(), saved.field_of_view);
         assert_eq!(rig.column.stigmators().await.unwrap()[0], stigmator);
-        assert!((rig.session.position().await.unwrap().get("x").unwrap() - x).abs() < 1e-6);
+        assert!((rig.scope.position().await.unwrap().get("x").unwrap() - x).abs() < 1e-6);
     }
 }
 
@@ -116,9 +115,9 @@ async fn a_run_dropped_at_any_instant_resumes_without_repeating_or_losing_an_ima
     for milliseconds in (0..4000).step_by(250) {
         let (mut rig, memory) = (Rig::new(&ColumnConfig::default(), 1), Arc::default());
         let plan = plan(&memory);
-        _ = tokio::time::timeout(Duration::from_millis(milliseconds), rig.session.run(&plan)).await;
+        _ = tokio::time::timeout(Duration::from_millis(milliseconds), rig.scope.run(&plan)).await;
         kept_at_crash.insert(memory.images.lock().unwrap().len());
-        let report = Rig::new(&ColumnConfig::default(), 1).session.run(&plan).await;
+        let report = Rig::new(&ColumnConfig::default(), 1).scope.run(&plan).await;
         assert_eq!(report.status, Status::Done, "{}", report.reason);
         let images = memory.images.lock().unwrap();
         let seen = images.values().map(|(_, state)| {
@@ -135,15 +134,15 @@ async fn the_operator_is_waited_for_and_may_skip() {
     let (mut rig, memory) = (Rig::new(&ColumnConfig::default(), 1), Arc::default());
     let mut plan = plan(&memory);
     plan.wait_for_operator = true;
-    let (report, ()) = tokio::join!(rig.session.run(&plan), async {
+    let (report, ()) = tokio::join!(rig.scope.run(&plan), async {
         tokio::time::sleep(Duration::from_secs(600)).await;
-        plan.remote.skip();
+        plan.pause_button.skip();
         tokio::time::sleep(Duration::from_secs(600)).await;
-        assert!(plan.remote.is_paused() && rig.truth.exposures() == 0);
-        let agenda = plan.remote.agenda();
+        assert!(plan.pause_button.is_paused() && rig.truth.exposures() == 0);
+        let agenda = plan.pause_button.agenda();
         assert!(agenda.is_waiting && agenda.targets[agenda.target] == "b");
-        plan.remote.resume();
-        assert!(!plan.remote.agenda().is_waiting);
+        plan.pause_button.resume();
+        assert!(!plan.pause_button.agenda().is_waiting);
     });
     let done = report.output.unwrap();
     assert!(done.images == 2 && done.skipped == ["a"]);
@@ -159,7 +158,7 @@ async fn a_time_series_stays_on_its_target_if_drift_is_corrected() {
         plan.targets.truncate(1);
         plan.presets.truncate(1);
         (plan.rounds, plan.interval, plan.correct_drift) = (2, 100.0, is_corrected);
-        assert!(rig.session.run(&plan).await.output.unwrap().uncorrected.is_empty());
+        assert!(rig.scope.run(&plan).await.output.unwrap().uncorrected.is_empty());
         let images = memory.images.lock().unwrap();
         let pixels: Vec<_> = images.values().map(|(frame, _)| frame.pixels.view()).collect();
         let [x, y] = Correlation::new().measure(&pixels[0], &pixels[1]).unwrap().shift;
@@ -173,8 +172,8 @@ async fn a_bad_last_target_is_refused_before_the_first_move() {
     let (mut far, mut unknown) = (plan(&memory), plan(&memory));
     far.targets[1].position.insert("x".into(), 9.0);
     unknown.targets[1].presets = vec!["wdie".into()];
-    assert!(rig.session.run(&far).await.reason.contains("target `b`"));
-    assert_eq!(rig.session.run(&unknown).await.error.unwrap().kind(), ErrorKind::InvalidInput);
+    assert!(rig.scope.run(&far).await.reason.contains("target `b`"));
+    assert_eq!(rig.scope.run(&unknown).await.error.unwrap().kind(), ErrorKind::InvalidInput);
     assert!(memory.calls.lock().unwrap().is_empty());
 }
 
@@ -188,7 +187,7 @@ async fn a_target_is_followed_out_of_its_first_field_even_across_a_restart() {
     // The field is 10 µm, and the sample drifts by 1.2 µm a round.
     for rounds in [9, 11] {
         plan.rounds = rounds;
-        assert!(rig.session.run(&plan).await.output.unwrap().uncorrected.is_empty());
+        assert!(rig.scope.run(&plan).await.output.unwrap().uncorrected.is_empty());
     }
     let images = memory.images.lock().unwrap();
     let pixels: Vec<_> = images.values().map(|(frame, _)| frame.pixels.view()).collect();
@@ -210,12 +209,12 @@ async fn a_list_that_a_guard_would_stop_is_refused_before_the_first_move() {
         let mut plan = plan(&memory);
         plan.targets = TargetList::parse(&format!("name,x um,y um\n{list}")).unwrap().targets;
         plan.rounds = rounds;
-        let mut session = guarded(&rig, rule);
-        let before = session.position().await.unwrap();
-        let error = session.run(&plan).await.error.unwrap();
+        let mut scope = guarded(&rig, rule);
+        let before = scope.position().await.unwrap();
+        let error = scope.run(&plan).await.error.unwrap();
         assert_eq!(error.kind(), ErrorKind::Refused);
         assert!(error.to_string().contains(&format!("target `{blamed}`")), "{error}");
-        assert_eq!(session.position().await.unwrap(), before);
+        assert_eq!(scope.position().await.unwrap(), before);
     }
 }
 
@@ -247,11 +246,11 @@ async fn the_focus_of_a_hook_or_an_operator_outlasts_every_preset() {
         }
         plan.hooks = (!is_by_hand).then(|| focuses.clone() as _);
         plan.wait_for_operator = is_by_hand;
-        tokio::join!(rig.session.run(&plan), async {
+        tokio::join!(rig.scope.run(&plan), async {
             if is_by_hand {
                 tokio::time::sleep(Duration::from_secs(600)).await;
                 focuses.before(&plan.targets[0], 0).await.unwrap();
-                plan.remote.resume();
+                plan.pause_button.resume();
             }
         });
         let images = memory.images.lock().unwrap();
@@ -300,7 +299,7 @@ async fn correcting_drift_sets_a_preset_once_unless_a_hook_disturbs_it() {
         (plan.rounds, plan.correct_drift) = (2, true);
         plan.hooks = is_disturbed.then(|| zooms.clone() as _);
         let microscope = rig.column.microscope().unwrap().with_beam(zooms.clone());
-        let done = Session::new(microscope, rig.cancel).run(&plan).await.output.unwrap();
+        let done = Scope::new(microscope, rig.cancel).run(&plan).await.output.unwrap();
         assert_eq!((done.images, zooms.1.load(Ordering::Relaxed)), (2, expected));
         let images = memory.images.lock().unwrap();
         assert!(images.values().all(|(_, state)| state.field_of_view == Some(40e-6)));
@@ -312,7 +311,7 @@ async fn a_beam_that_goes_in_mid_exposure_leaves_the_image_to_be_taken_again() {
     let (mut rig, memory) = (Rig::new(&ColumnConfig::default(), 1), Arc::default());
     let mut plan = plan(&memory);
     plan.hooks = None;
-    let (report, ()) = tokio::join!(rig.session.run(&plan), async {
+    let (report, ()) = tokio::join!(rig.scope.run(&plan), async {
         while rig.truth.exposures() < 3 {
             tokio::time::sleep(Duration::from_millis(1)).await;
         }
@@ -321,7 +320,7 @@ async fn a_beam_that_goes_in_mid_exposure_leaves_the_image_to_be_taken_again() {
     assert_eq!(report.error.unwrap().kind(), ErrorKind::Refused);
     assert_eq!((memory.images.lock().unwrap().len(), memory.closed.lock().unwrap().len()), (2, 1));
     rig.column.set_blanked(false).await.unwrap();
-    assert_eq!(rig.session.run(&plan).await.output.unwrap().images, 2);
+    assert_eq!(rig.scope.run(&plan).await.output.unwrap().images, 2);
 }
 
 #[tokio::test(start_paused = true)]
@@ -330,11 +329,11 @@ async fn a_resumed_list_gets_its_settings_back_and_keeps_the_operators_focus() {
     let mut plan = plan(&memory);
     plan.presets.clear();
     rig.column.set_field_of_view(33e-6).await.unwrap();
-    assert_eq!(rig.session.run(&plan).await.status, Status::Done);
+    assert_eq!(rig.scope.run(&plan).await.status, Status::Done);
     rig.column.set_field_of_view(90e-6).await.unwrap();
     rig.column.set_working_distance(9e-3).await.unwrap();
     plan.rounds = 2;
-    let reason = rig.session.run(&plan).await.reason;
+    let reason = rig.scope.run(&plan).await.reason;
     assert!(reason.ends_with("earlier images: field_of_view 33 µm"), "{reason}");
     let images = memory.images.lock().unwrap();
     assert!(

@@ -11,7 +11,7 @@ use parfocal_hal::{CancellationToken, Position, Result};
 use parfocal_imaging::decode_image;
 use parfocal_routines::{
     Fiducial, Interrupted, Ledger, Logbook, MillProtocol, MilledProtocol, MillingStage, Protocol,
-    Report, Resume, Session, Status,
+    Report, Resume, Scope, Status,
 };
 use parfocal_simulator::{Column, ColumnConfig, Ion, IonConfig};
 use rand::{RngExt, SeedableRng};
@@ -108,25 +108,24 @@ impl Lab {
         pits.is_aligned = true;
         let mut protocol = Protocol::default();
         protocol.stages = vec![fiducial, pits];
-        let (mut routine, disk) = (MillProtocol::new(protocol), Arc::new(Disk::default()));
-        routine.logbook = Some(disk.clone());
+        let (routine, disk) = (MillProtocol::new(protocol), Arc::new(Disk::default()));
         let frame = [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]].map(|point| ion.truth().place_at(point));
         Self { column, ion, disk, routine, frame }
     }
 
     pub(crate) async fn run(&self) -> Report<MilledProtocol> {
-        self.session(CancellationToken::new()).run(&self.routine).await
+        self.scope(CancellationToken::new()).run(&self.routine).await
     }
 
-    fn session(&self, cancel: CancellationToken) -> Session {
-        Session::new(self.column.microscope().unwrap(), cancel)
+    fn scope(&self, cancel: CancellationToken) -> Scope {
+        Scope::new(self.column.microscope().unwrap(), cancel).with_logbook(Some(self.disk.clone()))
     }
 
     /// Runs it with `mishap` once the pits have been milled for `share` of their time. It returns the
     /// status, unless the run was killed.
     pub(crate) async fn disturb(&self, mishap: Mishap, share: f64) -> Option<Status> {
         let (cancel, tick) = (CancellationToken::new(), Duration::from_millis(100));
-        let mut session = self.session(cancel.clone());
+        let mut scope = self.scope(cancel.clone());
         let mut left = self.ion.expected_time(&self.routine.protocol.stages[1].job).mul_f64(share);
         let mut at_the_kill = None;
         let strike = async {
@@ -153,7 +152,7 @@ impl Lab {
             }
             std::future::pending().await
         };
-        let report = tokio::select! { report = session.run(&self.routine) => report, () = strike => unreachable!() };
+        let report = tokio::select! { report = scope.run(&self.routine) => report, () = strike => unreachable!() };
         let Some(files) = at_the_kill else { return Some(report.status) };
         *self.disk.0.lock().unwrap() = files;
         None

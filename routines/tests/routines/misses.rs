@@ -8,7 +8,7 @@ use parfocal_hal::async_trait;
 use parfocal_hal::units::Length;
 use parfocal_hal::{Beam, ErrorKind, Position};
 use parfocal_routines::{
-    Calibrate, Drift, Eucentric, Focus, Montage, Register, Routine, SaveRegion, Session, Status,
+    Calibrate, Drift, Eucentric, Focus, Montage, Register, Routine, SaveRegion, Scope, Status,
     Stigmate,
 };
 use parfocal_simulator::{ColumnConfig, Micrograph};
@@ -17,15 +17,15 @@ use crate::trials::{Rig, with};
 
 async fn assert_missed(rig: &mut Rig, routine: impl Routine, words: &str) {
     let before =
-        (rig.session.position().await.unwrap(), rig.column.working_distance().await.unwrap());
-    let report = rig.session.run(&routine).await;
+        (rig.scope.position().await.unwrap(), rig.column.working_distance().await.unwrap());
+    let report = rig.scope.run(&routine).await;
     assert!(
         report.status == Status::NotAchieved && report.reason.contains(words),
         "{}",
         report.reason
     );
     assert_eq!(
-        (rig.session.position().await.unwrap(), rig.column.working_distance().await.unwrap()),
+        (rig.scope.position().await.unwrap(), rig.column.working_distance().await.unwrap()),
         before
     );
 }
@@ -34,10 +34,10 @@ async fn assert_missed(rig: &mut Rig, routine: impl Routine, words: &str) {
 async fn no_image_is_taken_with_a_beam_that_is_off_or_blanked() {
     let mut rig = Rig::new(&ColumnConfig::default(), 1);
     rig.column.set_blanked(true).await.unwrap();
-    let report = rig.session.run(&Montage::default()).await;
+    let report = rig.scope.run(&Montage::default()).await;
     assert!(report.status == Status::Failed && report.reason.contains("the beam is blanked"));
     rig.column.set_on(false).await.unwrap();
-    assert!(rig.session.run(&Focus::default()).await.reason.contains("the beam is off"));
+    assert!(rig.scope.run(&Focus::default()).await.reason.contains("the beam is off"));
     assert_eq!(rig.truth.exposures(), 0);
 }
 
@@ -55,8 +55,8 @@ impl Beam for Silent {
 async fn with_the_beam_blanked_unnoticed_nothing_claims_success_or_stays_moved() {
     let mut rig = Rig::new(&ColumnConfig::default(), 1);
     rig.column.set_blanked(true).await.unwrap();
-    let microscope = rig.session.microscope().clone().with_exposing_beam(Arc::new(Silent));
-    rig.session = Session::new(microscope, rig.cancel.clone());
+    let microscope = rig.scope.microscope().clone().with_exposing_beam(Arc::new(Silent));
+    rig.scope = Scope::new(microscope, rig.cancel.clone());
     for _ in 0..4 {
         assert_missed(&mut rig, Focus::default(), "no setting is clearly").await;
     }
@@ -79,8 +79,8 @@ async fn the_streaks_of_a_bare_sample_that_charges_are_not_focused_on() {
 #[tokio::test(start_paused = true)]
 async fn an_unrelated_reference_causes_no_move() {
     let mut rig = Rig::new(&ColumnConfig::default(), 1);
-    let reference = rig.session.snap().await.unwrap();
-    rig.session.move_to(Position::from([("x", 1e-3)])).await.unwrap();
+    let reference = rig.scope.snap().await.unwrap();
+    rig.scope.move_to(Position::from([("x", 1e-3)])).await.unwrap();
     assert_missed(&mut rig, Register::to(reference), "too little in common").await;
 }
 
@@ -106,13 +106,13 @@ async fn a_cancel_at_any_instant_ends_the_routine_at_rest() {
     for milliseconds in (0..2000).step_by(330) {
         let mut rig = Rig::new(&ColumnConfig::default(), 1);
         let (cancel, montage) = (rig.cancel.clone(), Montage::default());
-        let (report, at) = tokio::join!(rig.session.run(&montage), async {
+        let (report, at) = tokio::join!(rig.scope.run(&montage), async {
             tokio::time::sleep(Duration::from_millis(milliseconds)).await;
             cancel.cancel();
             tokio::time::Instant::now()
         });
         assert!(report.status == Status::Cancelled && at.elapsed() < Duration::from_millis(100));
-        assert!(!rig.session.microscope().stage().status().await.unwrap().moving());
+        assert!(!rig.scope.microscope().stage().status().await.unwrap().moving());
     }
 }
 
@@ -120,11 +120,11 @@ async fn a_cancel_at_any_instant_ends_the_routine_at_rest() {
 async fn bad_settings_are_refused_before_anything_happens() {
     let mut rig = Rig::new(&ColumnConfig::default(), 1);
     let errors = [
-        rig.session.run(&with(|r: &mut Focus| r.range = Some(f64::NAN))).await.error,
-        rig.session.run(&with(|r: &mut Montage| r.columns = usize::MAX)).await.error,
-        rig.session.run(&with(|r: &mut Drift| r.interval = -1.0)).await.error,
-        rig.session.run(&with(|r: &mut Eucentric| r.tilt = 2.0)).await.error,
-        rig.session.run(&Register::default()).await.error,
+        rig.scope.run(&with(|r: &mut Focus| r.range = Some(f64::NAN))).await.error,
+        rig.scope.run(&with(|r: &mut Montage| r.columns = usize::MAX)).await.error,
+        rig.scope.run(&with(|r: &mut Drift| r.interval = -1.0)).await.error,
+        rig.scope.run(&with(|r: &mut Eucentric| r.tilt = 2.0)).await.error,
+        rig.scope.run(&Register::default()).await.error,
     ];
     assert_eq!(errors.map(|error| error.unwrap().kind()), [ErrorKind::InvalidInput; 5]);
     assert_eq!(rig.truth.exposures(), 0);
@@ -134,7 +134,7 @@ async fn bad_settings_are_refused_before_anything_happens() {
 async fn a_blurred_noisy_image_is_no_miss() {
     let config = with(|c: &mut ColumnConfig| c.defocus = Length(180e-6));
     for seed in 0..10 {
-        let report = Rig::new(&config, seed).session.run(&Calibrate::default()).await;
+        let report = Rig::new(&config, seed).scope.run(&Calibrate::default()).await;
         assert_eq!(report.status, Status::Done, "seed {seed}: {}", report.reason);
     }
 }

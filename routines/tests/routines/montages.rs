@@ -9,18 +9,18 @@ use parfocal_hal::{
     Actuator, Axis, Camera, CameraSettings, ErrorKind, Frame, Imager, Microscope, Position, Result,
     Sensor, Stage, async_trait,
 };
-use parfocal_routines::{Calibrate, Montage, Session, Status, Stitched};
+use parfocal_routines::{Calibrate, Montage, Scope, Status, Stitched};
 use parfocal_simulator::{Column, ColumnConfig};
 
 use crate::trials::{Rig, with};
 
-/// A session on the rig's column, with its stage under `rule`.
-pub(crate) fn guarded(rig: &Rig, rule: Rule) -> Session {
+/// A scope on the rig's column, with its stage under `rule`.
+pub(crate) fn guarded(rig: &Rig, rule: Rule) -> Scope {
     let stage = Stage::new(Guarded::new(rig.column.clone()).with(rule).unwrap()).unwrap();
     let microscope = Microscope::new(stage)
         .with_imager(Imager::new(rig.column.clone()))
         .with_beam(Arc::new(rig.column.clone()));
-    Session::new(microscope, rig.cancel.clone())
+    Scope::new(microscope, rig.cancel.clone())
 }
 
 /// The column's detector, which shows nothing while the stage is in a `blind` place.
@@ -60,13 +60,13 @@ impl Camera for Patchy {
 async fn patchy(blind: fn([f64; 2]) -> bool, is_calibrated: bool) -> (Status, Stitched) {
     let mut rig = Rig::new(&ColumnConfig::default(), 1);
     if is_calibrated {
-        rig.session.run(&Calibrate::default()).await.output.unwrap();
+        rig.scope.run(&Calibrate::default()).await.output.unwrap();
     }
-    let microscope = rig.session.microscope().clone();
+    let microscope = rig.scope.microscope().clone();
     let camera = Patchy { column: rig.column, stage: microscope.stage().clone(), blind };
-    let mut session = Session::new(microscope.with_imager(Imager::new(camera)), rig.cancel)
-        .with_calibration(rig.session.calibration().clone());
-    let report = session.run(&Montage::default()).await;
+    let mut scope = Scope::new(microscope.with_imager(Imager::new(camera)), rig.cancel)
+        .with_calibration(rig.scope.calibration().clone());
+    let report = scope.run(&Montage::default()).await;
     (report.status, report.output.unwrap())
 }
 
@@ -93,16 +93,16 @@ async fn tiles_that_match_nothing_are_laid_out_by_the_stage() {
 async fn a_grid_that_a_guard_would_stop_is_refused_before_the_first_move() {
     for is_calibrated in [false, true] {
         let rig = Rig::new(&ColumnConfig::default(), 1);
-        let mut session = guarded(&rig, Rule::soft_limit("y", -1.0..=10e-6));
+        let mut scope = guarded(&rig, Rule::soft_limit("y", -1.0..=10e-6));
         if is_calibrated {
-            session.run(&Calibrate::default()).await.output.unwrap();
+            scope.run(&Calibrate::default()).await.output.unwrap();
         }
-        session.position().await.unwrap();
-        let mut positions = session.microscope().stage().watch();
+        scope.position().await.unwrap();
+        let mut positions = scope.microscope().stage().watch();
         let start = positions.borrow_and_update().clone();
         let montage = Montage::default();
         let error = tokio::select! {
-            report = session.run(&montage) => report.error.unwrap(),
+            report = scope.run(&montage) => report.error.unwrap(),
             _ = positions.wait_for(|now| *now != start) => panic!("the stage moved"),
         };
         assert!(error.kind() == ErrorKind::Refused && error.to_string().contains("row"), "{error}");
@@ -112,7 +112,7 @@ async fn a_grid_that_a_guard_would_stop_is_refused_before_the_first_move() {
 #[tokio::test(start_paused = true)]
 async fn too_many_pixels_are_refused_with_the_most_tiles_that_fit() {
     let mut rig = Rig::new(&with(|c: &mut ColumnConfig| (c.width, c.height) = (512, 512)), 1);
-    let report = rig.session.run(&with(|r: &mut Montage| (r.columns, r.rows) = (17, 16))).await;
+    let report = rig.scope.run(&with(|r: &mut Montage| (r.columns, r.rows) = (17, 16))).await;
     assert!(report.frames == 1 && report.reason.contains("at most 256"), "{}", report.reason);
 }
 
@@ -157,7 +157,7 @@ async fn deaf(ignored: Range<usize>) -> (Status, Stitched, usize) {
         .with_imager(Imager::new(rig.column.clone()))
         .with_beam(Arc::new(rig.column));
     let montage = with(|montage: &mut Montage| montage.rows = 2);
-    let report = Session::new(microscope, rig.cancel).run(&montage).await;
+    let report = Scope::new(microscope, rig.cancel).run(&montage).await;
     (report.status, report.output.expect(&report.reason), commands.load(Ordering::Relaxed))
 }
 

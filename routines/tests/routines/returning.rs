@@ -6,7 +6,7 @@ use parfocal_hal::{
     Actuator, Axis, AxisStatus, CancellationToken, Imager, Microscope, Position, Result, Stage,
     Status, async_trait,
 };
-use parfocal_routines::{Calibrate, Session};
+use parfocal_routines::{Calibrate, Scope};
 use parfocal_simulator::{Column, ColumnConfig};
 
 /// Metres by which `x` and `y` read too high, which their tolerance allows.
@@ -49,11 +49,11 @@ async fn the_error_of_a_reading_does_not_add_up_from_run_to_run() {
     let microscope = Microscope::new(Stage::new(Biased(column.clone(), axes)).unwrap())
         .with_imager(Imager::new(column.clone()))
         .with_beam(Arc::new(column.clone()));
-    let mut session = Session::new(microscope, CancellationToken::new());
+    let mut scope = Scope::new(microscope, CancellationToken::new());
     let mut places = Vec::new();
     for _ in 0..3 {
-        assert!(session.run(&Calibrate::default()).await.output.is_some());
-        places.push(session.position().await.unwrap()["x"]);
+        assert!(scope.run(&Calibrate::default()).await.output.is_some());
+        places.push(scope.position().await.unwrap()["x"]);
     }
     assert!((places[2] - places[0]).abs() < BIAS / 2.0, "{places:?}");
 }

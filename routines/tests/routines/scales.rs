@@ -3,7 +3,7 @@
 use parfocal_hal::{
     Camera, CameraSettings, ErrorKind, Frame, Imager, Microscope, Result, Sensor, async_trait,
 };
-use parfocal_routines::{Calibrate, Calibration, Drift, Register, Session, Status};
+use parfocal_routines::{Calibrate, Calibration, Drift, Register, Scope, Status};
 use parfocal_simulator::ColumnConfig;
 use tokio::sync::{OnceCell, watch};
 
@@ -51,20 +51,20 @@ impl Camera for Chip {
 
 fn with_camera(is_frozen: bool) -> Rig {
     let mut rig = Rig::new(&ColumnConfig::default(), 1);
-    let microscope = rig.session.microscope().clone();
+    let microscope = rig.scope.microscope().clone();
     let images = microscope.imager().unwrap().clone();
     let mut sensor = Sensor::new(images.sensor().width, images.sensor().height);
     sensor.pixel_size = Some(CHIP_PIXEL);
     let camera = Chip { images, sensor, frozen: is_frozen.then(OnceCell::new) };
-    rig.session = Session::new(microscope.with_imager(Imager::new(camera)), rig.cancel.clone());
+    rig.scope = Scope::new(microscope.with_imager(Imager::new(camera)), rig.cancel.clone());
     rig
 }
 
 /// Follows the furthest that `x` has been from its present place in any frame.
 async fn furthest_x(mut rig: Rig) -> (Rig, watch::Receiver<f64>) {
-    let start = rig.session.position().await.unwrap()["x"];
+    let start = rig.scope.position().await.unwrap()["x"];
     let (furthest, seen) = watch::channel(0.0_f64);
-    rig.session = rig.session.on_event(move |event| {
+    rig.scope = rig.scope.on_event(move |event| {
         if let parfocal_routines::Event::Frame(_, at) = event {
             furthest.send_modify(|furthest| *furthest = furthest.max((at["x"] - start).abs()));
         }
@@ -80,7 +80,7 @@ async fn a_cameras_own_pixel_size_is_not_taken_for_the_samples() {
     assert!(*furthest.borrow() < FIELD / 4.0);
 
     // A picture that was saved straight from the camera serves as a reference.
-    let reference = rig.session.microscope().imager().unwrap().acquire().await.unwrap();
+    let reference = rig.scope.microscope().imager().unwrap().acquire().await.unwrap();
     let place = rig.truth.place_at(MIDDLE);
     rig.nudge([3e-6, -2e-6]).await;
     rig.run(Register::to(reference)).await.unwrap();
@@ -90,11 +90,11 @@ async fn a_cameras_own_pixel_size_is_not_taken_for_the_samples() {
 #[tokio::test(start_paused = true)]
 async fn without_a_field_of_view_a_camera_has_no_scale_and_no_probe_is_made() {
     let mut rig = with_camera(false);
-    let whole = rig.session.microscope().clone();
+    let whole = rig.scope.microscope().clone();
     let bare = Microscope::new(whole.stage().clone()).with_imager(whole.imager().unwrap().clone());
-    rig.session = Session::new(bare, rig.cancel.clone());
+    rig.scope = Scope::new(bare, rig.cancel.clone());
     let (mut rig, furthest) = furthest_x(rig).await;
-    let report = rig.session.run(&Calibrate::default()).await;
+    let report = rig.scope.run(&Calibrate::default()).await;
     assert_eq!(report.error.unwrap().kind(), ErrorKind::Unsupported);
     assert!(report.reason.contains("no scale") && *furthest.borrow() < 0.1e-6, "{}", report.reason);
 }
@@ -105,7 +105,7 @@ async fn a_kept_calibration_that_is_out_of_all_scale_is_measured_again_unused() 
         "from_pixels": [[2.6e-5, 0], [0, 2.6e-5]], "residual": 0.1}}"#;
     let calibration: Calibration = serde_json::from_str(stored).unwrap();
     let (mut rig, furthest) = furthest_x(Rig::new(&ColumnConfig::default(), 1)).await;
-    rig.session = rig.session.with_calibration(calibration);
+    rig.scope = rig.scope.with_calibration(calibration);
     let reference = rig.snap().await;
     rig.nudge([3e-6, 0.0]).await;
     rig.run(Register::to(reference)).await.unwrap();
@@ -119,7 +119,7 @@ async fn register_stays_put_when_the_reference_is_over_half_a_field_away() {
         let reference = rig.snap().await;
         rig.nudge([metres, 0.0]).await;
         let (mut rig, furthest) = furthest_x(rig).await;
-        let report = rig.session.run(&Register::to(reference)).await;
+        let report = rig.scope.run(&Register::to(reference)).await;
         assert_eq!((report.status, *furthest.borrow()), (Status::NotAchieved, 0.0), "{metres}");
     }
 }

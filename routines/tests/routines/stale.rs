@@ -20,7 +20,7 @@ async fn calibrated() -> Rig {
 /// A column with that calibration, whose scan has since turned by `degrees` without saying so.
 fn turned(calibration: &Calibration, degrees: f64) -> Rig {
     let mut rig = Rig::new(&with(|c: &mut ColumnConfig| c.scan_angle.0 += degrees.to_radians()), 1);
-    rig.session = rig.session.with_calibration(calibration.clone());
+    rig.scope = rig.scope.with_calibration(calibration.clone());
     rig
 }
 
@@ -35,21 +35,21 @@ async fn miss_of_move(rig: &mut Rig, distance: [f64; 2]) -> f64 {
 async fn a_change_of_tilt_scan_rotation_or_voltage_has_it_measured_again() {
     let mut rig = calibrated().await;
     for change in ["nothing", "tilt", "scan_rotation", "voltage"] {
-        let before = rig.session.calibration().stage.clone();
+        let before = rig.scope.calibration().stage.clone();
         match change {
-            "tilt" => _ = rig.session.move_to(Position::from([("tilt", 0.9)])).await.unwrap(),
+            "tilt" => _ = rig.scope.move_to(Position::from([("tilt", 0.9)])).await.unwrap(),
             "scan_rotation" => rig.column.set(change, 0.01).await.unwrap(),
             "voltage" => rig.column.set_voltage(5e3).await.unwrap(),
             _ => {}
         }
         assert!(miss_of_move(&mut rig, [0.0, 3e-6]).await < 1.0, "{change}");
-        assert_eq!(rig.session.calibration().stage == before, change == "nothing", "{change}");
+        assert_eq!(rig.scope.calibration().stage == before, change == "nothing", "{change}");
     }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_turn_that_no_setting_tells_is_noticed_in_the_images() {
-    let calibration = calibrated().await.session.calibration().clone();
+    let calibration = calibrated().await.scope.calibration().clone();
     for degrees in [4.0, 80.0, 180.0] {
         assert!(miss_of_move(&mut turned(&calibration, degrees), [7e-6, 0.0]).await < 1.0);
         for by in [Mover::Stage, Mover::Beam] {
@@ -75,7 +75,7 @@ async fn a_calibration_as_the_first_release_stored_it_is_used_while_it_holds() {
     for (degrees, is_kept) in [(0.0, true), (30.0, false)] {
         let mut rig = turned(&calibration, degrees);
         assert!(miss_of_move(&mut rig, [2e-6, 0.0]).await < 1.0);
-        assert_eq!(*rig.session.calibration() == calibration, is_kept);
+        assert_eq!(*rig.scope.calibration() == calibration, is_kept);
     }
 }
 
@@ -89,13 +89,13 @@ async fn a_correction_that_makes_things_worse_is_taken_back_and_ends_the_routine
     rig.nudge([1e-6, 0.0]).await;
     // Something else shifts the image as the first correction is made, after the calibration's frames.
     let (frames, told) = tokio::sync::watch::channel(0);
-    rig.session = rig.session.on_event(move |event| {
+    rig.scope = rig.scope.on_event(move |event| {
         if let Event::Progress { frames: taken, .. } = event {
             frames.send_replace(*taken);
         }
     });
     let (deflector, mut told) = (rig.column.deflector(), told);
-    let (report, ()) = tokio::join!(rig.session.run(&register), async {
+    let (report, ()) = tokio::join!(rig.scope.run(&register), async {
         told.wait_for(|frames| *frames == 7).await.unwrap();
         deflector.set_shift([0.0, 4e-6]).await.unwrap();
     });

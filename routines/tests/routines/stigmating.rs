@@ -15,7 +15,7 @@ fn blurred() -> ColumnConfig {
 }
 
 async fn stigmate(rig: &mut Rig, routine: &Stigmate) -> Focused {
-    let report = rig.session.run(routine).await;
+    let report = rig.scope.run(routine).await;
     let left = (rig.truth.defocus().abs() + rig.truth.astigmatism()) / rig.truth.depth_of_field();
     assert!(left < 1.0, "{left} depths of field are left: {}", report.reason);
     let focused = report.output.unwrap();
@@ -26,7 +26,7 @@ async fn stigmate(rig: &mut Rig, routine: &Stigmate) -> Focused {
 async fn learnt_on(config: &ColumnConfig) -> Calibration {
     let mut rig = Rig::new(config, 1);
     stigmate(&mut rig, &Stigmate::default()).await;
-    serde_json::from_str(&serde_json::to_string(rig.session.calibration()).unwrap()).unwrap()
+    serde_json::from_str(&serde_json::to_string(rig.scope.calibration()).unwrap()).unwrap()
 }
 
 #[tokio::test(start_paused = true)]
@@ -45,7 +45,7 @@ async fn it_learns_the_stigmators_and_needs_fewer_frames_with_them() {
     }
 
     let mut rig = Rig::new(&config, 2);
-    rig.session = rig.session.with_calibration(calibration);
+    rig.scope = rig.scope.with_calibration(calibration);
     let curve = stigmate(&mut rig, &Stigmate::default()).await.curve;
     let [.., [_, last]] = curve[..] else { panic!("no frames") };
     assert!(curve.len() <= 8 && curve.iter().all(|[_, sharpness]| *sharpness <= last), "{curve:?}");
@@ -58,9 +58,9 @@ async fn stigmators_that_have_turned_since_are_learnt_again() {
         let mut config = blurred();
         config.stigmator_angle = Angle(angle);
         let mut rig = Rig::new(&config, 2);
-        rig.session = rig.session.with_calibration(calibration.clone());
+        rig.scope = rig.scope.with_calibration(calibration.clone());
         assert_eq!(stigmate(&mut rig, &Stigmate::default()).await.method, FocusMethod::Pairs);
-        let [a, b] = rig.session.calibration().optics.as_ref().unwrap().stigmators[0];
+        let [a, b] = rig.scope.calibration().optics.as_ref().unwrap().stigmators[0];
         assert!((b.atan2(a) - angle).abs() < 0.3, "{a}, {b}");
     }
 }
@@ -78,7 +78,7 @@ impl Estimator for Careless {
 #[tokio::test(start_paused = true)]
 async fn an_estimator_that_misleads_is_found_out_and_the_sweep_takes_over() {
     let mut rig = Rig::new(&blurred(), 2);
-    rig.session = rig.session.with_calibration(learnt_on(&blurred()).await);
+    rig.scope = rig.scope.with_calibration(learnt_on(&blurred()).await);
     let routine = Stigmate::default().with_estimator(Careless(rig.truth.clone()));
     assert_eq!(stigmate(&mut rig, &routine).await.method, FocusMethod::Sweep);
 }
@@ -87,7 +87,7 @@ async fn an_estimator_that_misleads_is_found_out_and_the_sweep_takes_over() {
 async fn the_sweep_can_be_chosen() {
     let mut rig = Rig::new(&blurred(), 3);
     let focused = stigmate(&mut rig, &with(|r: &mut Stigmate| r.method = FocusMethod::Sweep)).await;
-    assert!(focused.curve.len().is_multiple_of(45) && rig.session.calibration().optics.is_none());
+    assert!(focused.curve.len().is_multiple_of(45) && rig.scope.calibration().optics.is_none());
 }
 
 #[tokio::test(start_paused = true)]
@@ -95,7 +95,7 @@ async fn stigmators_that_do_nothing_are_a_miss_that_leaves_all_as_it_was() {
     let mut config = blurred();
     config.stigmator_strength = [Length(0.0); 2];
     let mut rig = Rig::new(&config, 1);
-    assert!(rig.session.run(&Stigmate::default()).await.output.is_none());
+    assert!(rig.scope.run(&Stigmate::default()).await.output.is_none());
     assert_eq!(rig.column.stigmators().await.unwrap(), [0.0; 2]);
     assert!((rig.truth.defocus() - 90e-6).abs() < 1e-9);
 }

@@ -8,7 +8,7 @@ use parfocal_hal::{Beam, CancellationToken, Frame, Position};
 use parfocal_imaging::Correlation;
 use parfocal_routines::{
     Calibrate, Drift, Eucentric, Event, FindRegion, Focus, Montage, MovePrecisely, Mover, Register,
-    Report, Routine, SaveRegion, Session, Status, Stigmate,
+    Report, Routine, SaveRegion, Scope, Status, Stigmate,
 };
 use parfocal_simulator::{Blur, Column, ColumnConfig, ColumnTruth, Micrograph};
 use rand::{RngExt, SeedableRng};
@@ -37,7 +37,7 @@ pub(crate) const TRIALS: [(&str, &str, f64); 14] = [
 pub(crate) struct Rig {
     pub(crate) column: Column,
     pub(crate) truth: ColumnTruth,
-    pub(crate) session: Session,
+    pub(crate) scope: Scope,
     pub(crate) cancel: CancellationToken,
 }
 
@@ -45,16 +45,16 @@ impl Rig {
     pub(crate) fn new(config: &ColumnConfig, seed: u64) -> Self {
         let (column, cancel) =
             (Column::new(config.clone(), seed).unwrap(), CancellationToken::new());
-        let session = Session::new(column.microscope().unwrap(), cancel.clone());
-        Self { truth: column.truth(), column, session, cancel }
+        let scope = Scope::new(column.microscope().unwrap(), cancel.clone());
+        Self { truth: column.truth(), column, scope, cancel }
     }
 
     pub(crate) async fn snap(&mut self) -> Frame {
-        self.session.snap().await.unwrap()
+        self.scope.snap().await.unwrap()
     }
 
     pub(crate) async fn nudge(&self, [x, y]: [f64; 2]) {
-        self.session
+        self.scope
             .microscope()
             .stage()
             .move_by(Position::from([("x", x), ("y", y)]))
@@ -68,7 +68,7 @@ impl Rig {
     }
 
     pub(crate) async fn run<R: Routine>(&mut self, routine: R) -> Result<R::Output, String> {
-        let Report { status, reason, output, .. } = self.session.run(&routine).await;
+        let Report { status, reason, output, .. } = self.scope.run(&routine).await;
         output.filter(|_| status == Status::Done).ok_or(reason)
     }
 }
@@ -231,7 +231,7 @@ pub(crate) async fn trial(
                 earlier.astigmatism.iter_mut().for_each(|part| part.0 *= -1.0);
                 let mut earlier = Rig::new(&earlier, !seed);
                 earlier.run(Stigmate::default()).await?;
-                rig.session = rig.session.with_calibration(earlier.session.calibration().clone());
+                rig.scope = rig.scope.with_calibration(earlier.scope.calibration().clone());
             }
             rig.run(Stigmate::default()).await?;
             (rig.truth.defocus().abs() + rig.truth.astigmatism()) / rig.truth.depth_of_field()
@@ -252,7 +252,7 @@ pub(crate) async fn trial(
         _ => {
             let (truth, corners) = (rig.truth.clone(), Arc::new(Mutex::new(Vec::new())));
             let noted = corners.clone();
-            rig.session = rig.session.on_event(move |event| {
+            rig.scope = rig.scope.on_event(move |event| {
                 if matches!(event, Event::Frame(..)) {
                     noted.lock().unwrap().push(truth.place_at([0.0; 2]));
                 }

@@ -6,7 +6,7 @@ use parfocal_hal::milling::{Needle, Outline, Rectangle};
 use parfocal_hal::units::{Angle, Length, Speed};
 use parfocal_hal::{CancellationToken, Position};
 use parfocal_routines::{
-    BringNeedle, Coincide, MillProtocol, MoveInPlane, Protocol, Realign, Routine, Session, Status,
+    BringNeedle, Coincide, MillProtocol, MoveInPlane, Protocol, Realign, Routine, Scope, Status,
 };
 use parfocal_simulator::{Column, ColumnConfig, IonConfig, IonTruth, NEEDLE_AXES};
 use rand::{RngExt, SeedableRng};
@@ -27,7 +27,7 @@ const FIELD: f64 = 150e-6;
 pub(crate) struct Rig {
     pub(crate) column: Column,
     pub(crate) truth: IonTruth,
-    pub(crate) session: Session,
+    pub(crate) scope: Scope,
     pub(crate) cancel: CancellationToken,
     rng: ChaCha8Rng,
 }
@@ -68,13 +68,12 @@ impl Rig {
         );
         (ion.pre_tilt, needle.ready) = (pre_tilt, Some([-30e-6, 0.0, 40e-6]));
         let cancel = CancellationToken::new();
-        let session =
-            Session::new(microscope.with_ion_column(ion).with_needle(needle), cancel.clone());
-        Self { truth: column.ion().unwrap().truth(), column, session, cancel, rng }
+        let scope = Scope::new(microscope.with_ion_column(ion).with_needle(needle), cancel.clone());
+        Self { truth: column.ion().unwrap().truth(), column, scope, cancel, rng }
     }
 
     async fn run<R: Routine>(&mut self, routine: &R) -> Result<(), String> {
-        let report = self.session.run(routine).await;
+        let report = self.scope.run(routine).await;
         if report.status == Status::Done { Ok(()) } else { Err(report.reason) }
     }
 
@@ -163,7 +162,7 @@ async fn mill(rig: &mut Rig, realign: Realign) -> Result<Vec<f64>, String> {
 /// After a move of up to 300 µm, how far apart the beams meet the sample, beyond what they did before.
 async fn move_in_plane(rig: &mut Rig) -> Result<Vec<f64>, String> {
     let rotation = rig.rng.random_range(-0.5..0.5);
-    rig.session.move_to(Position::from([("rotation", rotation)])).await.unwrap();
+    rig.scope.move_to(Position::from([("rotation", rotation)])).await.unwrap();
     let under_electrons =
         |rig: &Rig| rig.truth.pixel_of(rig.column.truth().place_at([383.5, 255.5]));
     let (before, mut routine) = (under_electrons(rig), MoveInPlane::default());
@@ -177,7 +176,7 @@ async fn bring_needle(rig: &mut Rig) -> Result<Vec<f64>, String> {
     let (mut routine, mut place) = (BringNeedle::default(), rig.truth.landmark());
     if rig.rng.random() {
         place = [(); 2].map(|()| rig.rng.random_range(-20e-6..20e-6));
-        [routine.electron, routine.ion] = rig.pixels_of(place).map(|pixel| {
+        [routine.point.electron, routine.point.ion] = rig.pixels_of(place).map(|pixel| {
             Some(
                 [0, 1].map(|i| (pixel[i] + 0.5 + rig.rng.random_range(-0.5..0.5)) / SIZE[i] as f64),
             )

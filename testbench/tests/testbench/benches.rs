@@ -13,8 +13,7 @@ fn sparc() -> Scenario {
 
 #[test]
 fn results_do_not_depend_on_threads_or_on_other_trials() {
-    let (rough, fit) =
-        (Scenario::built_in("rough").unwrap(), parfocal_align::built_in("fit").unwrap());
+    let (rough, fit) = (Scenario::built_in("rough").unwrap(), crate::strategy("fit"));
     let bench = Bench::new([rough.clone()], [fit.clone()]).with_trials(0..5).with_seed(3);
     let [one, three] = [1, 3].map(|threads| {
         let mut trials = Vec::new();

@@ -17,8 +17,7 @@ fn campaign(strategy: Arc<dyn Strategy>, trials: u64) -> Bench {
 
 #[test]
 fn a_sample_keeps_every_promise_and_every_fault_strikes() {
-    let summary =
-        &campaign(parfocal_align::built_in("fit").unwrap(), 30).run().unwrap().summaries[0];
+    let summary = &campaign(crate::strategy("fit"), 30).run().unwrap().summaries[0];
     assert_eq!(summary.successes, 30, "{:?}", summary.failed_trials);
     assert_eq!(summary.breakdown.iter().map(|case| case.trials).sum::<u64>(), 30);
     assert!(summary.breakdown.iter().all(|case| case.fault != "none"));

@@ -60,7 +60,7 @@ fn giving_up_needs_a_reason_and_a_return_to_the_start() {
 
     // Out of reach, `fit` stays at the best position seen.
     let file = "start.z = '60 um'\nsearch.axes = ['z']\nsuccess.expect = 'back_at_start'";
-    let wanderer = trial(file, &parfocal_align::built_in("fit").unwrap());
+    let wanderer = trial(file, &crate::strategy("fit"));
     assert_eq!(wanderer.failure.unwrap(), "axis z is not back at the start");
 }
 

@@ -12,3 +12,11 @@ mod scenario_files;
 mod scripted;
 mod shards;
 mod strategies;
+
+fn strategy(name: &str) -> std::sync::Arc<dyn parfocal_align::Strategy> {
+    match name {
+        "fit" => std::sync::Arc::new(parfocal_align::Fit::new()),
+        "simplex" => std::sync::Arc::new(parfocal_align::Simplex::new()),
+        _ => panic!("there is no strategy {name}"),
+    }
+}

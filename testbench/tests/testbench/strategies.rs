@@ -6,7 +6,7 @@ const TRIALS: u64 = 10;
 
 /// Runs the sample, and checks what must hold in every scenario.
 fn sample(scenario: &str, strategy: &str) -> Summary {
-    let strategy = parfocal_align::built_in(strategy).unwrap();
+    let strategy = crate::strategy(strategy);
     let bench = Bench::new([Scenario::built_in(scenario).unwrap()], [strategy]);
     let summary = bench.with_trials(0..TRIALS).run().unwrap().summaries.remove(0);
     let harm = [

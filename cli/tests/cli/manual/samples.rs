@@ -16,8 +16,9 @@ use super::page::Page;
 use crate::reader::Reader;
 use crate::shell::repository;
 
-/// Its samples are parts of one test file, `instrument/tests/instrument/vendor.rs`, which checks that.
-const VENDOR_GUIDE: &str = "adding-a-vendor.md";
+/// Their samples are parts of the crate in `examples/own-program`, whose tests check that.
+const QUOTING_THE_EXAMPLE: [&str; 3] =
+    ["adding-a-vendor.md", "own-program.md", "writing-a-routine.md"];
 
 /// A script under `.ci/` must give `command` in single quotes, to run it, or in backticks, in the
 /// comment on the step that stands in for it.
@@ -80,7 +81,8 @@ fn follow(page: &Page) {
                 reader.write(name, code);
             }
             ["rust"] => assert!(
-                page.name == VENDOR_GUIDE || doctests.contains(&format!("/docs/{}", page.name)),
+                QUOTING_THE_EXAMPLE.contains(&page.name.as_str())
+                    || doctests.contains(&format!("/docs/{}", page.name)),
                 "add {} to docs/doctests.rs",
                 page.name
             ),

@@ -5,14 +5,14 @@ mod stage;
 use nalgebra::Vector2;
 use parfocal_hal::milling::{IonSetting, Mill};
 use parfocal_hal::units::Length;
-use parfocal_hal::{Error, ErrorKind, Frame, Result, invalid, reply};
+use parfocal_hal::{Error, ErrorKind, Frame, Result, invalid};
 use parfocal_imaging::{Annotations, encode_ome_tiff};
 
 use super::anchor::Anchor;
 use super::visit::Visit;
 use super::{Ledger, MillProtocol, MillingStage, StageEntry, count, orientation, preview, roughly};
 use crate::report::Step;
-use crate::{Halt, Session};
+use crate::{Halt, Scope};
 
 /// The shapes, drawn on the first ion image.
 pub(super) const SHAPES: &str = "shapes.png";
@@ -21,8 +21,8 @@ const REPORTS: f64 = 10.0;
 
 struct Run<'a> {
     settings: &'a MillProtocol,
-    electron: &'a mut Session,
-    ion: Session,
+    electron: &'a mut Scope,
+    ion: Scope,
     mill: Mill,
     ledger: Ledger,
     anchor: Option<Anchor>,
@@ -35,11 +35,12 @@ struct Run<'a> {
 /// Mills what `entries` do not show as finished, updates them, and says what was done.
 pub(super) async fn mill(
     settings: &MillProtocol,
-    session: &mut Session,
+    scope: &mut Scope,
+    has_yes: bool,
     entries: &mut Vec<StageEntry>,
 ) -> Step<String> {
-    let position = session.position().await?;
-    let visit = Visit::at(&position, settings, session)?;
+    let position = scope.position().await?;
+    let visit = Visit::at(&position, settings, scope)?;
     if let Some(resume) = &settings.resume {
         resume.carry_over(entries)?;
     }
@@ -51,12 +52,19 @@ pub(super) async fn mill(
     for entry in entries.iter_mut() {
         remarks.extend(entry.settle(settings.interrupted)?);
     }
-    let anchor = admit(settings, session, &visit, entries).await?;
-    remarks.iter().for_each(|remark| session.warn(remark));
+    let anchor = admit(settings, scope, &visit, entries).await?;
+    if !has_yes {
+        let message = "milling cannot be undone, so on real hardware it needs a yes; answer at a \
+            terminal, or give --yes (yes=True in Python)";
+        return Err(Error::new(ErrorKind::Refused, message).into());
+    }
+    if let (Some(logbook), Some(resume)) = (&scope.logbook, &settings.resume) {
+        logbook.continues(resume);
+    }
+    remarks.iter().for_each(|remark| scope.warn(remark));
     let seconds_before: f64 = entries.iter().map(|entry| entry.seconds).sum();
-    let (ion, mill) =
-        (session.through_ion_beam()?, session.microscope().ion_column()?.mill.clone());
-    let fields = [session.field_of_view().await?, ion.field_of_view().await?];
+    let (ion, mill) = (scope.through_ion_beam()?, scope.microscope().ion_column()?.mill.clone());
+    let fields = [scope.field_of_view().await?, ion.field_of_view().await?];
     let ledger = Ledger {
         format: Ledger::FORMAT,
         position,
@@ -66,7 +74,7 @@ pub(super) async fn mill(
     };
     let mut run = Run {
         settings,
-        electron: session,
+        electron: scope,
         ion,
         mill,
         ledger,
@@ -76,10 +84,9 @@ pub(super) async fn mill(
     };
 
     let milled = run.mill_all().await;
-    // This goes past the session, which sends nothing after a cancel.
     let mut restored = Ok(());
-    for (session, field) in [&*run.electron, &run.ion].into_iter().zip(fields) {
-        restored = restored.and(reply(session.microscope().beam()?.set_field_of_view(field)).await);
+    for (scope, field) in [&*run.electron, &run.ion].into_iter().zip(fields) {
+        restored = restored.and(scope.zoom_back(field).await);
     }
     milled?;
     restored?;
@@ -107,23 +114,17 @@ fn pending<'a>(
     stages.filter(|(index, _)| !entries[*index].is_finished()).collect()
 }
 
-/// Refuses a run whose tilt, place or yes is unknown, and returns the anchor of an earlier one.
+/// Refuses a run whose tilt or place is unknown, and returns the anchor of an earlier one.
 async fn admit(
     settings: &MillProtocol,
-    session: &Session,
+    scope: &Scope,
     visit: &Visit<'_>,
     entries: &[StageEntry],
 ) -> Result<Option<Anchor>> {
     let stages = Vec::from_iter(pending(settings, entries).into_iter().map(|(_, stage)| stage));
-    orientation::check(session, &stages, settings.stage_is_set).await?;
+    orientation::check(scope, &stages, settings.stage_is_set).await?;
     let mut before_own = stages.iter().take_while(|stage| !stage.is_fiducial);
-    let anchor = visit.anchor(before_own.any(|stage| settings.aligns(stage)))?;
-    if session.microscope().ion_column()?.is_real && !settings.yes {
-        let message = "milling cannot be undone, so on real hardware it needs a yes; answer at a \
-            terminal, or give --yes (yes=True in Python)";
-        return Err(Error::new(ErrorKind::Refused, message));
-    }
-    Ok(anchor)
+    visit.anchor(before_own.any(|stage| settings.aligns(stage)))
 }
 
 impl Run<'_> {
@@ -217,7 +218,7 @@ impl Run<'_> {
     }
 
     fn keep_image(&self, file: &str, image: &Frame) -> Result<()> {
-        if self.settings.logbook.is_none() {
+        if self.electron.logbook.is_none() {
             return Ok(());
         }
         let placed = self
@@ -232,6 +233,6 @@ impl Run<'_> {
     }
 
     fn keep(&self, file: &str, bytes: &[u8]) -> Result<()> {
-        self.settings.logbook.iter().try_for_each(|logbook| logbook.keep(file, bytes))
+        self.electron.logbook.iter().try_for_each(|logbook| logbook.keep(file, bytes))
     }
 }

@@ -2,7 +2,8 @@
 
 use nalgebra::Vector2;
 use parfocal_hal::milling::Progress;
-use parfocal_hal::{ErrorKind, Result};
+use parfocal_hal::units::Time;
+use parfocal_hal::{Error, ErrorKind, Result};
 
 use super::Run;
 use crate::milling::anchor::shift_back;
@@ -113,7 +114,7 @@ impl Run<'_> {
         let (mill, cancel) = (self.mill.clone(), self.ion.cancel.clone());
         let (mut running, mut progress) =
             (std::pin::pin!(mill.run(&layer.job, &cancel)), mill.watch());
-        let milled = loop {
+        let mut milled = loop {
             tokio::select! {
                 biased;
                 milled = &mut running => break milled,
@@ -131,7 +132,16 @@ impl Run<'_> {
         };
         // While the mill is busy, its progress is that of somebody else's job.
         let is_busy = milled.as_ref().is_err_and(|error| error.kind() == ErrorKind::Busy);
-        let last = if is_busy { Progress::default() } else { *progress.borrow() };
+        let mut last = if is_busy { Progress::default() } else { *progress.borrow() };
+        if last.has_finished && layer.may_lack_its_end(&last) {
+            last.has_finished = false;
+            last.unseen = last.estimate.saturating_sub(last.elapsed);
+            let message = format!(
+                "the job ended {} early, so its last shape may be unfinished; was it stopped at the microscope?",
+                Time(last.unseen.as_secs_f64())
+            );
+            milled = milled.and(Err(Error::new(ErrorKind::Stopped, message)));
+        }
         let entry = &mut self.ledger.stages[index];
         enter(entry, layer.after(&last));
         entry.jobs += usize::from(last.has_finished);
