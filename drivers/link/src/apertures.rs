@@ -1,7 +1,5 @@
 //! Choosing among the few currents that an ion column has, or among the presets that give them.
 
-use std::time::Duration;
-
 use parfocal_hal::milling::{IonSetting, Job};
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Error, ErrorKind, Result, invalid, suggest};
@@ -76,23 +74,22 @@ pub fn preset_for(presets: &[String], job: &Job) -> Result<IonSetting> {
     Ok(setting)
 }
 
-/// Cubic metres that `job` expects of a coulomb: its recipe's rate, or else that of silicon.
-pub fn rate_of(job: &Job) -> f64 {
-    job.recipe.rate.unwrap_or(1.0 / (job.seconds_per_volume() * job.current))
-}
-
-/// How long `job` takes at that rate, with the current that its preset states.
-pub fn time_with_preset(job: &Job) -> Duration {
-    /// No job is expected to last longer.
-    const LONGEST: Duration = Duration::from_secs(86_400);
-    let preset = job.recipe.preset.as_ref().and_then(|name| stated(name, Dimension::Current));
-    let speed = rate_of(job) * preset.unwrap_or(job.current);
-    let seconds =
-        job.shapes.iter().map(|shape| match shape.seconds.is_some() || shape.passes.is_some() {
-            true => job.seconds_of(shape),
-            false => job.seconds_of(shape) / job.seconds_per_volume() / speed,
-        });
-    Duration::try_from_secs_f64(seconds.sum()).map_or(LONGEST, |time| time.min(LONGEST))
+/// The preset that gives the `current` and `voltage` that were measured, on a column that does not
+/// tell. It is the one last `known`, unless the name of another fits the beam better.
+pub fn preset_in_force(
+    presets: &[String],
+    known: Option<String>,
+    current: f64,
+    voltage: f64,
+) -> Option<String> {
+    let fits = |name: &String| {
+        let agrees = |dimension, value| stated(name, dimension).is_none_or(|s| is_near(s, value));
+        agrees(Dimension::Current, current) && agrees(Dimension::Voltage, voltage)
+    };
+    if known.as_ref().is_some_and(fits) {
+        return known;
+    }
+    nearest_preset(presets, current, voltage).ok().cloned().or(known)
 }
 
 #[cfg(test)]

@@ -23,6 +23,7 @@
 #[doc(hidden)]
 pub mod apertures;
 mod beside;
+pub mod dose;
 mod drives;
 #[cfg(feature = "emulator")]
 pub mod emulator;

@@ -7,10 +7,11 @@ use parfocal_link::http::Client;
 use parfocal_link::set_and_read_back;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::camera::Scanner;
 use crate::codec::{Point, beam_type, post, set};
+use crate::switch::BeamSwitch;
 
 /// Share by which the microscope may round a value.
 const ROUNDING: f64 = 2e-3;
@@ -19,13 +20,14 @@ const STIGMATOR_ROUNDING: f64 = 1e-3;
 const SHIFT_ROUNDING: f64 = 5e-9;
 
 /// One column of an [`OpenFibsem`](crate::OpenFibsem): a [`Beam`] and a
-/// [`Camera`](parfocal_hal::Camera). The server can neither switch nor blank it. Clones are the same
-/// column.
+/// [`Camera`](parfocal_hal::Camera). The server has no request to switch or blank it, but on a
+/// Tescan [switches it on by itself](crate::Config::beams_may_come_on). Clones are the same column.
 #[derive(Debug, Clone)]
 pub struct OpenFibsemColumn {
     pub(crate) client: Client,
     pub(crate) particle: Particle,
     pub(crate) scanner: Arc<Scanner>,
+    pub(crate) switch: BeamSwitch,
 }
 
 #[derive(Deserialize)]
@@ -46,12 +48,24 @@ impl OpenFibsemColumn {
         self.read(name).await.map(|Point { x, y }| [x, y])
     }
 
+    async fn send(&self, name: &str, value: Value) -> Result<()> {
+        self.switch.check(&self.client, self.particle).await?;
+        self.client.tell(&set(self.particle, name, value)).await
+    }
+
+    /// A Tescan's backend sets no stigmators, and reads only those of its last image.
+    fn check_stigmators(&self) -> Result<()> {
+        if !self.switch.is_tescan {
+            return Ok(());
+        }
+        let message = "OpenFIBSEM's server does not reach a Tescan's stigmators";
+        Err(self.client.error(ErrorKind::Unsupported, message))
+    }
+
     /// The server checks nothing, and a vendor's library may clip or ignore a value.
     async fn write(&self, name: &str, control: Control, wanted: f64) -> Result<()> {
         let read = || async { Ok([self.read::<f64>(name).await?]) };
-        let write = |[value]: [f64; 1]| async move {
-            self.client.tell(&set(self.particle, name, json!(value))).await
-        };
+        let write = |[value]: [f64; 1]| self.send(name, json!(value));
         read().await?;
         let done = set_and_read_back(&control, [wanted], ROUNDING * wanted, read, write).await;
         done.map_err(|error| error.on_device(&self.client.name))
@@ -64,9 +78,7 @@ impl OpenFibsemColumn {
         wanted: [f64; 2],
         slack: f64,
     ) -> Result<()> {
-        let write = |[x, y]: [f64; 2]| async move {
-            self.client.tell(&set(self.particle, name, json!(Point { x, y }))).await
-        };
+        let write = |[x, y]: [f64; 2]| self.send(name, json!(Point { x, y }));
         self.read_pair(name).await?;
         let done = set_and_read_back(&control, wanted, slack, || self.read_pair(name), write).await;
         done.map_err(|error| error.on_device(&self.client.name))
@@ -110,10 +122,12 @@ impl Beam for OpenFibsemColumn {
     }
 
     async fn stigmators(&self) -> Result<[f64; 2]> {
+        self.check_stigmators()?;
         self.read_pair("stigmation").await
     }
 
     async fn set_stigmators(&self, strengths: [f64; 2]) -> Result<()> {
+        self.check_stigmators()?;
         let control = Control::new("the stigmator", "", -1.0..=1.0);
         self.write_pair("stigmation", control, strengths, STIGMATOR_ROUNDING).await
     }

@@ -65,9 +65,13 @@ impl Camera for OpenFibsemColumn {
         let (client, settings) = (&self.scanner.client, *lock(&self.scanner.settings));
         let size = self.sensor().size(&settings);
         let dwell = settings.exposure.as_secs_f64() / (size[0] * size[1]) as f64;
-        // A Thermo Fisher heeds only the setters, and a Tescan only the settings in the request.
-        client.tell(&set(self.particle, "resolution", json!(size))).await?;
-        client.tell(&set(self.particle, "dwell_time", json!(dwell))).await?;
+        self.switch.check(&self.client, self.particle).await?;
+        // A Thermo Fisher heeds only the setters. A Tescan heeds only the settings in the request,
+        // and its setter of the resolution fails until it has taken an image.
+        if !self.switch.is_tescan {
+            client.tell(&set(self.particle, "resolution", json!(size))).await?;
+            client.tell(&set(self.particle, "dwell_time", json!(dwell))).await?;
+        }
         let (beam, field) = (beam_type(self.particle), self.field_of_view().await?);
         // Without a `beam_type` of their own, the settings mean electrons.
         let wanted =

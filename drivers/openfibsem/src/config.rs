@@ -6,6 +6,7 @@ use std::time::Duration;
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Axis, Result, StageRole, invalid};
 use parfocal_link::AxisSpec;
+use parfocal_link::dose::check_etching_rate;
 
 /// Pixels along a side of an image.
 pub(crate) const SIDES: RangeInclusive<usize> = 16..=8192;
@@ -24,7 +25,17 @@ pub struct Config {
     /// Whether to take a server that is not fibsem 0.5. Default: false, since a server gives a key
     /// that it does not know its default, without a word.
     pub any_version: bool,
-    /// How long an answer may take, beyond a move, an exposure or a job. Default: 10 s.
+    /// Whether the server may switch a Tescan's beams on, as it does before it sets any value, takes
+    /// an image or mills. Default: false, which refuses all of those on a Tescan.
+    pub beams_may_come_on: bool,
+    /// On a Tescan, cubic metres removed per coulomb in a job that gives no rate. Default: none,
+    /// which refuses such a job.
+    pub etching_rate: Option<f64>,
+    /// A Thermo Fisher's application files that a job may name, beside the three for silicon. Such a
+    /// file can open a gas, and the server neither inserts its nozzle nor tells where that is.
+    /// Default: none.
+    pub allow: Vec<String>,
+    /// How long an answer may take, beyond a move, an exposure, a preset or a job. Default: 10 s.
     pub timeout: Duration,
 }
 
@@ -34,14 +45,18 @@ impl Default for Config {
             axes: StageRole::ALL.iter().map(|role| AxisSpec::new(role.name(), *role)).collect(),
             size: [1536, 1024],
             any_version: false,
+            beams_may_come_on: false,
+            etching_rate: None,
+            allow: Vec::new(),
             timeout: Duration::from_secs(10),
         }
     }
 }
 
 impl Config {
-    /// Refuses an image size that cannot be scanned.
+    /// Refuses an image size that cannot be scanned, and a rate that no material has.
     pub fn validate(&self) -> Result<()> {
+        check_etching_rate(self.etching_rate)?;
         let (least, most) = SIDES.into_inner();
         match self.size.iter().all(|side| SIDES.contains(side)) {
             true => Ok(()),

@@ -8,6 +8,7 @@ use serde_json::Value;
 use crate::camera::Scanner;
 use crate::codec::get;
 use crate::stage::Stage;
+use crate::switch::BeamSwitch;
 use crate::{Config, OpenFibsemColumn, OpenFibsemMiller};
 
 /// How the versions of fibsem begin whose requests this driver knows.
@@ -42,6 +43,7 @@ impl OpenFibsem {
         let health: Value = client.ask(&get("health")).await?;
         let is_tescan =
             health["manufacturer"].as_str().is_some_and(|class| class.contains("Tescan"));
+        let switch = BeamSwitch { is_tescan, may_come_on: config.beams_may_come_on };
 
         let ion = Client::new(&format!("{name}_ion"), port, config.timeout, explain);
         // The microscope images with one beam at a time.
@@ -50,10 +52,11 @@ impl OpenFibsem {
             let mut imaging = imaging.clone();
             imaging.name.clone_from(&client.name);
             let scanner = Scanner::new(imaging, config.size).into();
-            OpenFibsemColumn { client: client.clone(), particle, scanner }
+            OpenFibsemColumn { client: client.clone(), particle, scanner, switch }
         };
         let columns = [column(&client, Particle::Electron), column(&ion, Particle::Ion)];
-        Ok(Self { client, stage, columns, miller: OpenFibsemMiller::new(ion, is_tescan) })
+        let miller = OpenFibsemMiller::new(ion, switch, &config);
+        Ok(Self { client, stage, columns, miller })
     }
 
     /// The column whose beam is made of `particle`.
@@ -63,7 +66,7 @@ impl OpenFibsem {
 
     /// Whether the microscope behind the server is a Tescan.
     pub fn is_tescan(&self) -> bool {
-        self.miller.is_tescan
+        self.miller.is_tescan()
     }
 
     /// What mills with the ion column.

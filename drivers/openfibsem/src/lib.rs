@@ -1,8 +1,9 @@
 //! Thermo Fisher and Tescan FIB-SEMs through OpenFIBSEM's server: the stage, both beams, their
 //! images, and milling. The stage cannot be stopped.
 //!
-//! It is tested against fibsem 0.5.3 with its demo microscope, and against its own emulator. It has
-//! not met a real microscope.
+//! It is tested against its own emulator, and against fibsem 0.5.3's server: with the demo microscope,
+//! and with both vendors' backends over stand-ins for their libraries. It has not met a real
+//! microscope.
 //!
 //! ```no_run
 //! use parfocal_hal::{Frame, Imager, Particle, Result};
@@ -15,6 +16,7 @@
 //! }
 //! ```
 
+mod application;
 mod beam;
 mod camera;
 mod codec;
@@ -25,7 +27,10 @@ mod emulator;
 mod milling;
 mod pattern;
 mod picture;
+mod preset;
+mod reading;
 mod stage;
+mod switch;
 
 pub use beam::OpenFibsemColumn;
 pub use config::Config;

@@ -7,17 +7,20 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use parfocal_hal::milling::{IonSetting, Job, MillState, Miller};
-use parfocal_hal::{Error, ErrorKind, Particle, Result, async_trait, lock, suggest};
-use parfocal_link::apertures::{nearest_current, preset_for, rate_of, time_with_preset};
+use parfocal_hal::{Error, ErrorKind, Particle, Result, async_trait, lock};
+use parfocal_link::apertures::{nearest_current, preset_for};
+use parfocal_link::dose::{check_dose, rate_of, time_with_preset, with_rate};
 use parfocal_link::http::{Client, LONGEST_VALUE, Request, is_lost};
-use serde::Deserialize;
-use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 
-use crate::codec::{STATES, get, post, set};
+use crate::codec::{get, post, set};
 use crate::driver::explain;
 use crate::pattern::{Pattern, lost_on_tescan};
+use crate::preset::Presets;
+use crate::reading::{IonBeam, available, milling_state, read};
+use crate::switch::BeamSwitch;
+use crate::{Config, application};
 
 /// How long the answer to a job is waited for, with all of its pauses.
 const LONGEST_JOB: Duration = Duration::from_secs(7 * 86_400);
@@ -32,13 +35,17 @@ const LINGERING: Duration = Duration::from_secs(10);
 #[derive(Debug, Clone)]
 pub struct OpenFibsemMiller {
     client: Client,
-    pub(crate) is_tescan: bool,
+    switch: BeamSwitch,
+    presets: Presets,
+    etching_rate: Option<f64>,
+    allowed_files: Vec<String>,
     known: Arc<Mutex<Known>>,
 }
 
 #[derive(Debug, Default)]
 struct Known {
-    /// Whether `setup_milling` may have arrived, and `finish_milling` has not been answered since.
+    /// Whether `setup_milling` may have arrived, and `finish_milling` has not been answered since. On a
+    /// Tescan, sending that is enough.
     is_set_up: bool,
     /// The setting of the loaded job, and how long it should take.
     loaded: Option<(IonSetting, Duration)>,
@@ -54,28 +61,21 @@ struct Run {
     idle_since: Option<Instant>,
 }
 
-#[derive(Deserialize)]
-struct BeamSettings {
-    beam_current: f64,
-    voltage: f64,
-    hfw: f64,
-    preset: Option<String>,
-}
-
 impl OpenFibsemMiller {
-    pub(crate) fn new(client: Client, is_tescan: bool) -> Self {
-        Self { client, is_tescan, known: Arc::default() }
+    pub(crate) fn new(client: Client, switch: BeamSwitch, config: &Config) -> Self {
+        let presets = Presets::new(client.clone());
+        Self {
+            client,
+            switch,
+            presets,
+            etching_rate: config.etching_rate,
+            allowed_files: config.allow.clone(),
+            known: Arc::default(),
+        }
     }
 
-    /// The value under `key` in the answer to `request`.
-    async fn read<T: DeserializeOwned>(&self, request: Request, key: &str) -> Result<T> {
-        let answer: Value = self.client.ask(&request).await?;
-        self.client.decode(key, answer[key].to_string().as_bytes())
-    }
-
-    async fn available<T: DeserializeOwned>(&self, key: &str) -> Result<Vec<T>> {
-        self.read(post("available_values", json!({ "key": key, "beam_type": "ION" })), "values")
-            .await
+    pub(crate) fn is_tescan(&self) -> bool {
+        self.switch.is_tescan
     }
 
     async fn command(&self, endpoint: &str) -> Result<()> {
@@ -90,16 +90,22 @@ impl OpenFibsemMiller {
         self.client.tell(&set(Particle::Ion, name, json!(value))).await
     }
 
+    /// Whether the server is selecting a preset for us. It starts no job meanwhile, and a question
+    /// would only run out of time.
+    fn is_between_jobs(&self) -> bool {
+        self.presets.is_changing() && lock(&self.known).run.is_none()
+    }
+
     async fn machine_state(&self) -> Result<MillState> {
-        let name: String = self.read(get("milling_state"), "state").await?;
-        let known = STATES.iter().find(|(known, _)| *known == name).map(|(_, state)| *state);
-        let unknown = format!("its milling state is {name:.20}, which is unknown");
-        known.ok_or_else(|| self.client.error(ErrorKind::Link, unknown))
+        if self.is_between_jobs() {
+            return Ok(MillState::Idle);
+        }
+        milling_state(&self.client).await
     }
 
     fn patterns(&self, job: &Job) -> Result<Vec<Pattern>> {
         let translate = |(number, shape)| {
-            let (pattern, vendor) = match lost_on_tescan(shape).filter(|_| self.is_tescan) {
+            let (pattern, vendor) = match lost_on_tescan(shape).filter(|_| self.is_tescan()) {
                 Some(what) => (Err(what), "a Tescan"),
                 None => (Pattern::of(shape), "the microscope"),
             };
@@ -125,8 +131,57 @@ impl OpenFibsemMiller {
         more.as_object_mut().into_iter().for_each(|keys| keys.retain(|_, value| !value.is_null()));
         lock(&self.known).is_set_up = true;
         // A repeat that came late would clear the shapes.
-        self.send_once(post("setup_milling", json!({ "mill_settings": more }))).await
+        let request = post("setup_milling", json!({ "mill_settings": more }));
+        if self.is_tescan() {
+            self.presets.change(request).await
+        } else {
+            self.send_once(request).await
+        }
     }
+
+    async fn set_current(&self, setting: &IonSetting) -> Result<()> {
+        if lock(&self.known).is_set_up {
+            self.client.tell(&finish(setting)).await?;
+            lock(&self.known).is_set_up = false;
+            return Ok(());
+        }
+        // Each voltage has currents of its own, so it goes first.
+        self.set("beam_voltage", setting.voltage).await?;
+        self.set("beam_current", setting.current).await
+    }
+
+    /// On a Tescan the server notes the preset as milling is set up, and goes back to it at the end,
+    /// whatever it is told then. Without a note it selects a fixed one, so the end is never repeated.
+    async fn set_preset(&self, setting: &IonSetting) -> Result<()> {
+        self.presets.settled().await;
+        self.switch.check(&self.client, Particle::Ion).await?;
+        let was_set_up = std::mem::take(&mut lock(&self.known).is_set_up);
+        if was_set_up {
+            self.presets.change(finish(setting)).await?;
+        }
+        let beam = IonBeam::read(&self.client).await?;
+        let in_force = self.presets.setting_of(&beam).await?.preset;
+        let Some(wanted) = &setting.preset else { return Ok(()) };
+        if was_set_up && in_force.as_ref() != Some(wanted) {
+            return self.presets.select(wanted).await;
+        }
+        let Some(in_force) = in_force else {
+            let message = "the ion beam's preset is unknown, so it could not be put back after \
+                           milling; select one whose name states its current, like `30 keV; 20 pA`";
+            return Err(self.client.error(ErrorKind::Refused, message));
+        };
+        if beam.preset.as_ref() != Some(&in_force) {
+            // This gives the server the right one to note.
+            self.presets.select(&in_force).await?;
+        }
+        if in_force == *wanted { Ok(()) } else { self.set_up(setting, json!({})).await }
+    }
+}
+
+/// The request that ends milling, and goes back to `imaging`.
+fn finish(imaging: &IonSetting) -> Request {
+    let body = json!({ "imaging_current": imaging.current, "imaging_voltage": imaging.voltage });
+    post("finish_milling", body)
 }
 
 #[async_trait]
@@ -137,19 +192,16 @@ impl Miller for OpenFibsemMiller {
 
     async fn setting_for(&self, job: &Job) -> Result<IonSetting> {
         self.patterns(job)?;
-        let blame = |error: Error| error.on_device(&self.client.name);
-        if self.is_tescan {
-            return preset_for(&self.available("preset").await?, job).map_err(blame);
+        let client = &self.client;
+        let blame = |error: Error| error.on_device(&client.name);
+        if self.is_tescan() {
+            check_dose(&with_rate(job, self.etching_rate)).map_err(blame)?;
+            self.switch.check(client, Particle::Ion).await?;
+            return preset_for(&available(client, "preset").await?, job).map_err(blame);
         }
-        if let Some(file) = &job.recipe.application_file {
-            let files: Vec<String> = self.available("application_file").await?;
-            if !files.is_empty() && !files.contains(file) {
-                let message =
-                    format!("it has no application file `{file}`; {}", suggest(file, &files));
-                return Err(self.client.error(ErrorKind::InvalidInput, message));
-            }
-        }
-        let current = match &self.available("current").await?[..] {
+        let files = available(client, "application_file").await?;
+        application::check(job, &files, &self.allowed_files).map_err(blame)?;
+        let current = match &available(client, "current").await?[..] {
             [] => job.current,
             currents => nearest_current(currents, job.current).map_err(blame)?,
         };
@@ -157,8 +209,8 @@ impl Miller for OpenFibsemMiller {
     }
 
     fn expected_time(&self, job: &Job) -> Duration {
-        let mut job = job.clone();
-        if !self.is_tescan {
+        let mut job = with_rate(job, self.etching_rate);
+        if !self.is_tescan() {
             job.recipe.preset = None;
             job.recipe.rate = None;
         }
@@ -166,28 +218,15 @@ impl Miller for OpenFibsemMiller {
     }
 
     async fn ion(&self) -> Result<IonSetting> {
-        let request = post("beam_settings/get", json!({ "beam_type": "ION" }));
-        let now: BeamSettings = self.read(request, "beam_settings").await?;
-        let mut setting = IonSetting::new(now.beam_current, now.voltage, now.hfw);
-        setting.preset = now.preset.filter(|_| self.is_tescan);
-        Ok(setting)
+        let beam = IonBeam::read(&self.client).await?;
+        if self.is_tescan() { self.presets.setting_of(&beam).await } else { Ok(beam.setting()) }
     }
 
     async fn set_ion(&self, setting: &IonSetting) -> Result<()> {
-        if lock(&self.known).is_set_up {
-            // On a Tescan this goes back to the preset from before, whatever it is told.
-            let imaging =
-                json!({ "imaging_current": setting.current, "imaging_voltage": setting.voltage });
-            self.client.tell(&post("finish_milling", imaging)).await?;
-            lock(&self.known).is_set_up = false;
-        } else if !self.is_tescan {
-            // Each voltage has currents of its own, so it goes first.
-            self.set("beam_voltage", setting.voltage).await?;
-            self.set("beam_current", setting.current).await?;
-        }
-        if self.is_tescan && setting.preset.is_some() && self.ion().await?.preset != setting.preset
-        {
-            self.set_up(setting, json!({})).await?;
+        if self.is_tescan() {
+            self.set_preset(setting).await?;
+        } else {
+            self.set_current(setting).await?;
         }
         self.set("field_of_view", setting.field_of_view).await
     }
@@ -201,24 +240,27 @@ impl Miller for OpenFibsemMiller {
             "spot_size": job.recipe.spot_size,
             "spacing": job.recipe.spacing,
             "dwell_time": job.recipe.dwell,
-            "rate": rate_of(job),
+            "rate": rate_of(&with_rate(job, self.etching_rate)),
         });
         self.set_up(&setting, recipe).await?;
-        if self.is_tescan {
+        let mut milled = job.clone();
+        milled.current = setting.current;
+        if self.is_tescan() {
             // A preset may bring a field of its own.
             self.set("field_of_view", setting.field_of_view).await?;
+            // The machine works out the time from the measured current, not from the preset's name.
+            milled.current = IonBeam::read(&self.client).await?.setting().current;
+            milled.recipe.preset = None;
         }
         // The server adds them to those that it has.
         self.send_once(post("draw_patterns", json!({ "patterns": patterns }))).await?;
-        let mut milled = job.clone();
-        milled.current = setting.current;
         lock(&self.known).loaded = Some((setting, self.expected_time(&milled)));
         Ok(())
     }
 
     /// With a Tescan behind it, the server gives 0 until the job has started.
     async fn estimate(&self) -> Result<Duration> {
-        let seconds: f64 = self.read(get("estimate_milling_time"), "seconds").await?;
+        let seconds: f64 = read(&self.client, get("estimate_milling_time"), "seconds").await?;
         let told = Duration::try_from_secs_f64(seconds).ok().filter(|time| !time.is_zero());
         let ours = lock(&self.known).loaded.as_ref().map(|(_, time)| *time);
         Ok(told.or(ours).unwrap_or_default())
@@ -277,8 +319,11 @@ impl Miller for OpenFibsemMiller {
     /// With a Tescan behind it the server leaves a paused job alone, so that is resumed first.
     async fn stop(&self) -> Result<()> {
         lock(&self.known).stops += 1;
+        if self.is_between_jobs() {
+            return Ok(());
+        }
         self.command("stop_milling").await?;
-        if self.is_tescan && self.machine_state().await? == MillState::Paused {
+        if self.is_tescan() && self.machine_state().await? == MillState::Paused {
             self.command("resume_milling").await?;
             self.command("stop_milling").await?;
         }
@@ -305,7 +350,10 @@ impl Miller for OpenFibsemMiller {
     }
 
     async fn unload(&self) -> Result<()> {
-        self.command("clear_patterns").await?;
+        // Setting up and ending milling clear the shapes themselves.
+        if !self.is_between_jobs() {
+            self.command("clear_patterns").await?;
+        }
         let mut known = lock(&self.known);
         known.loaded = None;
         known.run = None;

@@ -9,6 +9,8 @@ const NAME: usize = 16;
 pub(crate) const ALWAYS_REPLY: u16 = 1;
 /// The flag for `IsBusy` that stands for the electron optics, the high voltage included.
 pub(crate) const OPTICS: i32 = 1 << 10;
+/// The same for the ion optics, and for an automatic procedure of the ion column.
+pub(crate) const ION_OPTICS: i32 = 1 << 13 | 1 << 14;
 /// Bytes in the longest body on the control connection, and on the data connection.
 pub(crate) const LONGEST_CALL: usize = 1 << 14;
 pub(crate) const LONGEST_DATA: usize = 1 << 26;

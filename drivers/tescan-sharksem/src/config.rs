@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use parfocal_hal::{Error, ErrorKind, Result};
 use parfocal_link::AxisSpec;
+use parfocal_link::dose::{SILICON_RATE, check_etching_rate};
 
-use crate::NeedleAxis;
+use crate::{NeedleAxis, Unconfirmed};
 
 /// Pixels along a side of an image.
 pub(crate) const SIDES: RangeInclusive<usize> = 16..=8192;
@@ -74,11 +75,18 @@ pub struct Config {
     pub blanker: Blanker,
     /// The manipulator's axes to offer. Default: none. They need the licence SharkSEM Automation.
     pub needle: Vec<AxisSpec<NeedleAxis>>,
-    /// The ion column's number for its detector. Default: 0.
+    /// The ion column's number for its detector, which before protocol 3 must be 0. Default: 0.
     pub ion_detector: u8,
     /// The ion column's preset for imaging, which the microscope does not tell. Default: the one
     /// whose name states the voltage and the current that are measured.
     pub imaging_preset: Option<String>,
+    /// Cubic metres removed per coulomb in a job that gives no rate. Default: none, which refuses
+    /// such a job.
+    pub etching_rate: Option<f64>,
+    /// The same for what a job with a gas deposits.
+    pub deposition_rate: Option<f64>,
+    /// What may be sent although it has not been confirmed. Default: nothing.
+    pub allow: Vec<Unconfirmed>,
     /// How long a reply may take. Default: 2 s.
     pub timeout: Duration,
 }
@@ -95,12 +103,23 @@ impl Config {
             needle: Vec::new(),
             ion_detector: 0,
             imaging_preset: None,
+            etching_rate: None,
+            deposition_rate: None,
+            allow: Vec::new(),
             timeout: Duration::from_secs(2),
         }
     }
 
-    /// Refuses an image size that cannot be scanned.
+    /// Fills in what is known of the emulator: it takes every call, and its sample is silicon.
+    pub fn suit_emulator(&mut self) {
+        self.etching_rate.get_or_insert(SILICON_RATE);
+        self.deposition_rate.get_or_insert(SILICON_RATE);
+        self.allow = Unconfirmed::ALL.into();
+    }
+
+    /// Refuses an image size that cannot be scanned, and an etching rate that no material has.
     pub fn validate(&self) -> Result<()> {
+        check_etching_rate(self.etching_rate)?;
         if self.size.iter().all(|side| SIDES.contains(side)) {
             return Ok(());
         }

@@ -14,7 +14,8 @@ use crate::codec;
 use crate::controls::Offered;
 use crate::fib::Needle;
 use crate::scan::Scanner;
-use crate::{Config, StageAxis};
+use crate::unconfirmed::require;
+use crate::{Config, StageAxis, Unconfirmed};
 
 /// The step, tolerance and speed per second to assume, in millimetres and in degrees. The protocol
 /// tells none of them.
@@ -95,6 +96,11 @@ impl SharkSem {
             was_switched_off: false.into(),
             setpoints: Setpoints::default(),
         })
+    }
+
+    /// Whether its protocol is `version` or a later one.
+    pub(crate) fn speaks(&self, version: &[u32]) -> bool {
+        self.version[..] >= *version
     }
 
     /// Whether it is calibrated, whether it is busy, and every coordinate. The flags come first, so
@@ -200,6 +206,9 @@ impl Actuator for SharkSem {
     async fn start_move(&self, target: &Position) -> Result<()> {
         target.iter().try_for_each(|(name, to)| Axis::find(&self.axes, name)?.check_target(to))?;
         let Some(needle) = &self.needle else { return self.move_stage(target).await };
+        if target.iter().any(|(name, _)| needle.has(name)) {
+            require(&self.channel, &self.config.allow, &[Unconfirmed::Needle])?;
+        }
         let of_stage: Position = target.iter().filter(|(name, _)| !needle.has(name)).collect();
         if of_stage.iter().next().is_some() {
             self.move_stage(&of_stage).await?;

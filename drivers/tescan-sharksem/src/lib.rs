@@ -2,8 +2,8 @@
 //! On a FIB-SEM also the [ion column](SharkSemIon) with DrawBeam, the [gases](SharkSemGas) and the
 //! [manipulator](Config::needle).
 //!
-//! It is written for protocol 2.0.x, and is tested against its own emulator only. It has not met a
-//! real microscope.
+//! It is written for protocol 2.0.x, and adds the two calls that an ion scan needs from 3 on. It is
+//! tested against its own emulator only, and has not met a real microscope.
 //!
 //! ```no_run
 //! use parfocal_hal::{Frame, Imager, Result};
@@ -29,6 +29,7 @@ mod fib;
 mod parameters;
 mod picture;
 mod scan;
+mod unconfirmed;
 mod vacuum;
 
 pub use config::{Blanker, Config, StageAxis};
@@ -36,3 +37,4 @@ pub use driver::SharkSem;
 #[cfg(feature = "emulator")]
 pub use emulator::SharkSemEmulator;
 pub use fib::{NeedleAxis, SharkSemGas, SharkSemIon};
+pub use unconfirmed::Unconfirmed;

@@ -77,16 +77,32 @@ impl Parameter {
         self.is_pair && self.control.unit == "m" && ["image_shift", "beam_shift"].contains(&name)
     }
 
-    /// Both values, in SI units. The second means nothing unless it is a pair.
-    pub(crate) async fn read(&self, channel: &Channel) -> Result<[f64; 2]> {
+    pub(crate) fn is_scan_rotation(&self) -> bool {
+        self.control.name == "scan_rotation"
+    }
+
+    /// Both values in SI units, with an angle as the microscope counts it, so that they can be
+    /// [sent](Self::send) back.
+    pub(crate) async fn read_unfolded(&self, channel: &Channel) -> Result<[f64; 2]> {
         let index = codec::ints(&[self.index]);
         let values = channel.call(Kind::Query, self.family.get, index, |reply| reply.floats());
+        Ok(values.await?.map(|value| value * self.scale))
+    }
+
+    /// Whether it reads `values`.
+    pub(crate) async fn reads(&self, channel: &Channel, values: [f64; 2]) -> Result<bool> {
+        let now = self.read(channel).await?;
+        Ok(self.agree(values[0], now[0]) && (!self.is_pair || self.agree(values[1], now[1])))
+    }
+
+    /// Both values, in SI units. The second means nothing unless it is a pair.
+    pub(crate) async fn read(&self, channel: &Channel) -> Result<[f64; 2]> {
         let folded = |value: f64| match self.control.unit.as_str() {
             // Microscopes count angles from 0 to 360°, or either way from 0.
             "rad" if value.abs() > PI => (value + PI).rem_euclid(TAU) - PI,
             _ => value,
         };
-        Ok(values.await?.map(|value| folded(value * self.scale)))
+        Ok(self.read_unfolded(channel).await?.map(folded))
     }
 
     /// Sets those of the two values that are given. The microscope clips without notice, so they
@@ -113,7 +129,7 @@ impl Parameter {
         Err(channel.error(ErrorKind::OutOfRange, message))
     }
 
-    async fn send(&self, channel: &Channel, values: [f64; 2]) -> Result<()> {
+    pub(crate) async fn send(&self, channel: &Channel, values: [f64; 2]) -> Result<()> {
         let body = [codec::ints(&[self.index]), codec::floats(&values.map(|x| x / self.scale))];
         channel.tell(self.family.set, body.concat()).await?;
         sleep(SETTLE).await;

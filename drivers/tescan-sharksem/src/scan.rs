@@ -26,8 +26,10 @@ const MARGIN: Duration = Duration::from_secs(5);
 /// What one column calls the functions of a scan.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Functions {
-    live_scan: &'static str,
-    select: &'static str,
+    /// Stops the console's scan when it is given 0. Where it is `None`, `stop` does that.
+    live_scan: Option<&'static str>,
+    /// `None` where there is only one detector.
+    select: Option<&'static str>,
     enable: &'static str,
     start: &'static str,
     stop: &'static str,
@@ -35,21 +37,46 @@ pub(crate) struct Functions {
 }
 
 const ELECTRONS: Functions = Functions {
-    live_scan: "GUISetScanning",
-    select: "DtSelect",
+    live_scan: Some("GUISetScanning"),
+    select: Some("DtSelect"),
     enable: "DtEnable",
     start: "ScScanXY",
     stop: "ScStopScan",
     data: "ScData",
 };
-pub(crate) const IONS: Functions = Functions {
-    live_scan: "FibGUISetScan",
-    select: "FibDtSelect",
+const IONS: Functions = Functions {
+    live_scan: Some("FibGUISetScan"),
+    select: Some("FibDtSelect"),
     enable: "FibDtEnable",
     start: "FibScScanXY",
     stop: "FibScStopScan",
     data: "FibScData",
 };
+const IONS_WITHOUT_LIVE_SCAN: Functions = Functions { live_scan: None, ..IONS };
+const IONS_WITH_ONE_DETECTOR: Functions = Functions { select: None, ..IONS_WITHOUT_LIVE_SCAN };
+/// The first protocols with `FibDtSelect`, and with `FibGUISetScan`.
+pub(crate) const SELECTS_ION_DETECTOR: [u32; 1] = [3];
+const STOPS_LIVE_ION_SCAN: [u32; 3] = [3, 2, 13];
+
+impl Functions {
+    /// Those of the ion column that `sem` has.
+    pub(crate) fn of_ions(sem: &SharkSem) -> &'static Self {
+        if sem.speaks(&STOPS_LIVE_ION_SCAN) {
+            &IONS
+        } else if sem.speaks(&SELECTS_ION_DETECTOR) {
+            &IONS_WITHOUT_LIVE_SCAN
+        } else {
+            &IONS_WITH_ONE_DETECTOR
+        }
+    }
+
+    pub(crate) async fn stop_live_scan(&self, channel: &Channel) -> Result<()> {
+        match self.live_scan {
+            Some(function) => channel.tell(function, ints(&[0])).await,
+            None => channel.tell(self.stop, Vec::new()).await,
+        }
+    }
+}
 
 pub(crate) struct Scanner {
     functions: &'static Functions,
@@ -201,8 +228,10 @@ impl Scan {
             None => self.open().await?,
         };
         feed.frame = feed.frame % i32::MAX + 1;
-        channel.tell(functions.live_scan, ints(&[0])).await?;
-        channel.tell(functions.select, ints(&[*video, self.detector])).await?;
+        functions.stop_live_scan(channel).await?;
+        if let Some(select) = functions.select {
+            channel.tell(select, ints(&[*video, self.detector])).await?;
+        }
         channel.tell(functions.enable, ints(&[*video, 1, BITS.into()])).await?;
         let dwell = (self.exposure / pixels(*roi)).as_nanos() as usize;
         let (right, bottom) = (roi.x + roi.width - 1, roi.y + roi.height - 1);

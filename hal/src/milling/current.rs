@@ -114,6 +114,10 @@ impl Mill {
         }
         self.put_gases_away().await?;
         let now = reply(self.miller.ion()).await.map_err(|error| self.blame(error))?;
+        if !now.has_current() {
+            // The beam is off, and may come back at the milling current. So the note stays.
+            return Ok(None);
+        }
         if !is_same_current(now.current, milling.current) {
             self.note_change(None).await;
             return Ok(None);

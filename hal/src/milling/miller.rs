@@ -53,6 +53,13 @@ impl IonSetting {
     pub fn new(current: f64, voltage: f64, field_of_view: f64) -> Self {
         Self { current, voltage, field_of_view, preset: None }
     }
+
+    /// Whether the current shows that the beam is on. The smallest apertures give 1 pA.
+    pub fn has_current(&self) -> bool {
+        /// Amperes.
+        const FAINTEST: f64 = 0.5e-12;
+        self.current >= FAINTEST
+    }
 }
 
 /// The part of a focused ion beam that draws shapes.
@@ -89,7 +96,8 @@ pub trait Miller: Send + Sync {
     /// Reads the column's setting.
     async fn ion(&self) -> Result<IonSetting>;
 
-    /// Sets it. The reading may take seconds to follow.
+    /// Sets it, and keeps the beam's shift and the scan's rotation. The reading may take seconds to
+    /// follow. With a preset, this call and [`load`](Self::load) may each take 5 minutes.
     async fn set_ion(&self, setting: &IonSetting) -> Result<()>;
 
     /// Hands the shapes of `job` to the device, in place of any before. Nothing is milled yet.

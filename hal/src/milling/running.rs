@@ -6,7 +6,7 @@ use tokio::time::{Instant, sleep};
 
 use super::tally::Tally;
 use super::{CurrentChange, GasStatus, IonSetting, Job, Mill, MillState, Milled, Nozzle};
-use crate::deadline::{bounded, within};
+use crate::deadline::{REPLY, bounded, within};
 use crate::units::{Dimension, Time};
 use crate::{Error, ErrorKind, Result, reply};
 
@@ -17,6 +17,9 @@ const WARMING: Duration = Duration::from_secs(30 * 60);
 pub(super) const MOVING_PART: Duration = Duration::from_secs(60);
 /// How long a new current may take to read back: an aperture has to move.
 pub(super) const CHANGING_CURRENT: Duration = Duration::from_secs(30);
+/// How long a call may take that selects a preset. The column can need a minute to settle, both
+/// before and after, and a driver may have to select twice.
+const CHANGING_PRESET: Duration = Duration::from_secs(5 * 60);
 /// The factor by which a current may read above or below its nominal value. Apertures widen with
 /// use, while neighbouring ones differ by a factor of about two.
 const CURRENT_TOLERANCE: f64 = 1.4;
@@ -46,6 +49,11 @@ pub(super) fn is_same_current(now: f64, wanted: f64) -> bool {
     (1.0 / CURRENT_TOLERANCE..=CURRENT_TOLERANCE).contains(&(now / wanted))
 }
 
+/// How long a call that brings `setting` may take: the `usual` time, unless it selects a preset.
+fn time_for(setting: &IonSetting, usual: Duration) -> Duration {
+    if setting.preset.is_some() { CHANGING_PRESET } else { usual }
+}
+
 impl Mill {
     pub(super) async fn mill(
         &self,
@@ -68,7 +76,7 @@ impl Mill {
         }
         sent.setting = true;
         self.change_current(wanted, found).await?;
-        reply(self.miller.load(job)).await?;
+        within(time_for(wanted, REPLY), "no answer came", self.miller.load(job)).await?;
         // Some machines set the current again as they load.
         let current = self.read_back(wanted).await?.current;
         let estimate = reply(self.miller.estimate()).await?;
@@ -89,7 +97,8 @@ impl Mill {
 
     /// Sets the column, and waits until it reads back.
     pub(super) async fn apply(&self, setting: &IonSetting) -> Result<()> {
-        within(CHANGING_CURRENT, "no answer came", self.miller.set_ion(setting)).await?;
+        let limit = time_for(setting, CHANGING_CURRENT);
+        within(limit, "no answer came", self.miller.set_ion(setting)).await?;
         self.read_back(setting).await.map(drop)
     }
 

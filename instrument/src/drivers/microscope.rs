@@ -25,6 +25,9 @@ pub(super) trait Vendor: Sized + Send + Sync + 'static {
 
     fn timeout(&mut self) -> &mut Duration;
 
+    /// Fills in what a file must say of a real microscope, but is known of the emulator.
+    fn suit_emulator(&mut self) {}
+
     async fn open(&self, context: &Context<'_>) -> Result<Device>;
 
     fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>>;
@@ -67,6 +70,9 @@ impl<V: Vendor> Driver for Entry<V> {
         let mut connection = table.connection(9600, Parity::None, Some(V::TCP_PORT))?;
         connection.is_per_request = V::IS_PER_REQUEST;
         let mut vendor = V::read(table)?;
+        if connection.port.is_none() {
+            vendor.suit_emulator();
+        }
         if let Some(timeout) = table.duration("timeout")? {
             *vendor.timeout() = timeout;
         }
@@ -133,4 +139,12 @@ pub(super) fn scanning_column(keys: &SeededColumn, seed: u64, size: [usize; 2]) 
     let mut column = keys.draw(seed);
     [column.width, column.height] = size.map(|side| side.min(LARGEST));
     column
+}
+
+/// The key `etching_rate`, where the file gives it.
+#[cfg(any(feature = "openfibsem", feature = "tescan-sharksem"))]
+pub(super) fn etching_rate(table: &mut Table<'_>) -> Result<Option<f64>> {
+    let rate = table.get("etching_rate")?;
+    let checked = parfocal_link::dose::check_etching_rate(rate);
+    checked.map(|()| rate).map_err(|error| table.error("etching_rate", error))
 }

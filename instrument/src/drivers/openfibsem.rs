@@ -8,7 +8,7 @@ use parfocal_link::emulator::Emulator;
 use parfocal_openfibsem::{Config, OpenFibsem, OpenFibsemEmulator};
 use parfocal_simulator::ColumnConfig;
 
-use super::microscope::{Vendor, image_size, scanning_column};
+use super::microscope::{Vendor, etching_rate, image_size, scanning_column};
 use super::simulated_column::SeededColumn;
 use crate::{Context, Device, Motors, Table};
 
@@ -44,6 +44,9 @@ axes.tilt = { range = ["-10 deg", "55 deg"] }
         config.size = image_size(table, config.size)?;
         config.validate().map_err(|error| table.error("width", error))?;
         config.any_version = table.get("any_version")?.unwrap_or(config.any_version);
+        config.beams_may_come_on = table.get("beams_may_come_on")?.unwrap_or(false);
+        config.etching_rate = etching_rate(table)?;
+        config.allow = table.get("allow")?.unwrap_or_default();
         Ok(Self(config))
     }
 

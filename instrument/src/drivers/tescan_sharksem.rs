@@ -3,15 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::{Result, async_trait};
+use parfocal_hal::{Result, async_trait, suggest};
 use parfocal_link::AxisSpec;
 use parfocal_link::emulator::Emulator;
 use parfocal_simulator::ColumnConfig;
 use parfocal_tescan_sharksem::{
     Blanker, Config, NeedleAxis, SharkSem, SharkSemEmulator, SharkSemGas, SharkSemIon, StageAxis,
+    Unconfirmed,
 };
 
-use super::microscope::{Vendor, image_size, scanning_column};
+use super::microscope::{Vendor, etching_rate, image_size, scanning_column};
 use super::simulated_column::SeededColumn;
 use crate::{Context, Device, Motors, Table};
 
@@ -32,6 +33,18 @@ fn among<A: Copy>(specs: &[AxisSpec<()>], known: &[(&str, A)]) -> Vec<AxisSpec<A
         Some(spec)
     };
     specs.iter().filter_map(addressed).collect()
+}
+
+/// What the key `allow` names.
+fn allowed(table: &mut Table<'_>) -> Result<Vec<Unconfirmed>> {
+    let names: Vec<String> = table.get("allow")?.unwrap_or_default();
+    let find = |name: &String| {
+        Unconfirmed::ALL.iter().copied().find(|known| known.name() == name).ok_or_else(|| {
+            let hint = suggest(name, Unconfirmed::ALL.iter().map(|known| known.name()));
+            table.error("allow", format!("`{name}` is nothing that has to be allowed; {hint}"))
+        })
+    };
+    names.iter().map(find).collect()
 }
 
 #[async_trait]
@@ -69,7 +82,10 @@ axes = { x = {}, y = {}, z = {}, rotation = {}, tilt = {} }   # check which way 
         let has_gas = table.get("gas")?.unwrap_or(false);
         config.ion_detector = table.get("ion_detector")?.unwrap_or(config.ion_detector);
         config.imaging_preset = table.get("imaging_preset")?;
-        let of_ions = ["ion_detector", "imaging_preset"].into_iter().find(|key| table.has(key));
+        config.etching_rate = etching_rate(table)?;
+        config.allow = allowed(table)?;
+        let of_ions = ["ion_detector", "imaging_preset", "etching_rate"];
+        let of_ions = of_ions.into_iter().find(|key| table.has(key));
         match of_ions.or(has_gas.then_some("gas")) {
             Some(key) if !has_ion_column => {
                 Err(table.error(key, format!("`{key}` is for the ion column; add `ion = true`")))
@@ -80,6 +96,10 @@ axes = { x = {}, y = {}, z = {}, rotation = {}, tilt = {} }   # check which way 
 
     fn timeout(&mut self) -> &mut Duration {
         &mut self.config.timeout
+    }
+
+    fn suit_emulator(&mut self) {
+        self.config.suit_emulator();
     }
 
     async fn open(&self, context: &Context<'_>) -> Result<Device> {

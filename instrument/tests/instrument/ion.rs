@@ -57,3 +57,25 @@ async fn the_stage_stands_while_it_mills_and_a_stop_ends_the_job() {
     assert_eq!(milled.unwrap_err().kind(), ErrorKind::Stopped);
     assert_eq!(ion.ion().await.unwrap().current, 20e-12);
 }
+
+#[cfg(feature = "tescan-sharksem")]
+#[tokio::test(start_paused = true)]
+async fn an_emulated_tescan_needs_no_rate_and_no_leave_but_those_keys_are_checked() {
+    let example = include_str!("../../../examples/tescan-fib-emulated.toml");
+    let instrument = crate::open(example).await;
+    let microscope = instrument.microscope().unwrap();
+    let mut job =
+        Job::new(vec![Shape::new(Rectangle::new([0.0; 2], [3e-6; 2]), 1e-6)], 1e-9, 50e-6);
+    for gas in [None, Some("Pt".into())] {
+        job.gas = gas;
+        microscope.ion_column().unwrap().mill.check(&job).await.unwrap();
+    }
+    for (key, words) in [
+        ("allow = [\"NManipMove\"]", "did you mean `NManipMoveTo`"),
+        ("etching_rate = 0.3", "cubic metres a coulomb"),
+    ] {
+        let text = example.replace("gas = true", key);
+        let error = crate::parse(&text).err().unwrap().to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}

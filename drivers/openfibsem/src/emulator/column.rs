@@ -1,6 +1,7 @@
 //! One column's settings and images.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parfocal_hal::{Beam, Camera, CameraSettings, ErrorKind, Result};
@@ -14,11 +15,27 @@ use crate::picture::Picture;
 pub(super) struct Column {
     beam: Arc<dyn Beam>,
     camera: Arc<dyn Camera>,
+    has_imaged: AtomicBool,
 }
 
 impl Column {
     pub(super) fn new<C: Beam + Camera + 'static>(column: Arc<C>) -> Self {
-        Self { beam: column.clone(), camera: column }
+        Self { beam: column.clone(), camera: column, has_imaged: false.into() }
+    }
+
+    /// What a Tescan's backend does before it sets a value, takes an image or mills.
+    pub(super) async fn switch_on(&self) -> Result<()> {
+        if self.beam.is_on().await? { Ok(()) } else { self.beam.set_on(true).await }
+    }
+
+    /// A Tescan's backend knows some values only from the last image, and fails without one.
+    pub(super) fn recall(&self, name: &str) -> Result<()> {
+        let is_recalled = ["resolution", "stigmation"].contains(&name);
+        if is_recalled && !self.has_imaged.load(Ordering::Relaxed) {
+            Err(failure())
+        } else {
+            Ok(())
+        }
     }
 
     /// The size of an image, and the seconds on each pixel.
@@ -78,6 +95,7 @@ impl Column {
         if let Ok(metres) = field(settings, "hfw") {
             self.beam.set_field_of_view(metres).await?;
         }
+        self.has_imaged.store(true, Ordering::Relaxed);
         let camera = self.camera.clone();
         Ok(Answer::Later(Box::pin(async move {
             let tiff = camera.acquire().await.and_then(|frame| {

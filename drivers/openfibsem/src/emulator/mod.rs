@@ -29,7 +29,12 @@ const POLL: Duration = Duration::from_millis(20);
 /// requests side by side, answers a move and a job at their end, adds shapes to those that it has,
 /// and tells no cause for a failure.
 ///
-/// Its faults: `tescan`, with the habits of that vendor's backend; `other-version`; `refuses-moves`;
+/// Like a Thermo Fisher's backend, it etches a rectangle whatever the application file, and mills in
+/// series once there is a cross-section.
+///
+/// Its faults: `tescan`, with the habits of that vendor's backend, and beside it `slow-preset`, which
+/// takes 50 s, and `loses-shift`, a preset whose own beam shift stays; `only-si`, which has no
+/// application file for cross-sections; `other-version`; `refuses-moves`;
 /// `stuck-aperture`, a current that cannot be changed; `slow-start`, a job that begins after 3 s; and
 /// `drops-draw` and `drops-start`, which carry out that request and hang up.
 pub struct OpenFibsemEmulator {
@@ -134,9 +139,33 @@ impl OpenFibsemEmulator {
         Ok(Answer::Later(Box::pin(async { response(arriving.await) })))
     }
 
+    /// What a Tescan's backend does on the way to `endpoint`.
+    async fn prepare_as_tescan(&mut self, endpoint: &str, body: &Value) -> Result<()> {
+        match endpoint.split_once('/').unwrap_or((endpoint, "")) {
+            ("setup_milling" | "run_milling" | "finish_milling", _) | ("beam_settings", "set") => {
+                self.columns[1].switch_on().await
+            }
+            ("acquire_image", _) => {
+                if body["beam_type"] == "ION" {
+                    self.patterning.learn_preset();
+                }
+                self.column(body)?.switch_on().await
+            }
+            (name, "set") => {
+                self.column(body)?.switch_on().await?;
+                self.column(body)?.recall(name)
+            }
+            (name, "get") => self.column(body)?.recall(name),
+            _ => Ok(()),
+        }
+    }
+
     async fn serve(&mut self, path: &str, body: &Value, faults: &Faults) -> Result<Answer> {
         let either = |fault, yes, no| if faults.is_set(fault) { yes } else { no };
         let endpoint = path.trim_start_matches('/');
+        if faults.is_set("tescan") {
+            self.prepare_as_tescan(endpoint, body).await?;
+        }
         Ok(Answer::Now(match endpoint {
             "health" => {
                 json!({ "status": "ok", "manufacturer": either("tescan", "TescanMicroscope", "Emulator") })
@@ -191,6 +220,9 @@ impl Emulator for OpenFibsemEmulator {
     fn faults(&self) -> &'static [&'static str] {
         &[
             "tescan",
+            "slow-preset",
+            "loses-shift",
+            "only-si",
             "other-version",
             "refuses-moves",
             "stuck-aperture",

@@ -1,12 +1,14 @@
 //! The functions whose names begin with `Fib`, `Drw` and `GIS`.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use parfocal_hal::milling::{GasInjector, MillState, Miller, Nozzle};
+use parfocal_hal::milling::{GasInjector, IonSetting, MillState, Miller, Nozzle, Outline};
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Beam, Camera, ErrorKind};
 use parfocal_link::apertures::stated;
 use parfocal_link::emulator::{Faults, Outlet};
+use tokio::time::Instant;
 
 use super::scan::Scanner;
 use super::{FIELDS, layer};
@@ -27,6 +29,15 @@ const PRESETS: [&str; 10] = [
 ];
 /// Millimetres to which the image shift is clipped.
 const LARGEST_SHIFT: f64 = 0.025;
+/// How long a preset takes to come into force: usually, and with the fault `slow-preset`.
+const PRESET_TIME: Duration = Duration::from_secs(1);
+const SLOW_PRESET: Duration = Duration::from_secs(50);
+/// Metres across the field that every preset brings. Each also brings a shift of zero.
+const PRESET_FIELD: f64 = 100e-6;
+/// Degrees by which every preset turns the scan.
+const PRESET_ROTATION: f64 = 180.0;
+const GEOMETRIES: &str = "geom.0.name=Image Shift\ngeom.0.count=2\ngeom.0.unit=mm\n\
+                          geom.1.name=Image Rotation\ngeom.1.count=1\ngeom.1.unit=deg\n";
 
 pub(super) struct IonColumn {
     beam: Arc<dyn Beam>,
@@ -34,6 +45,12 @@ pub(super) struct IonColumn {
     gas: Arc<dyn GasInjector>,
     scanner: Scanner,
     has_layer: bool,
+    /// The preset that the layer names, which its start selects.
+    layer_preset: Option<String>,
+    /// The preset that has been selected, and when it comes into force.
+    coming: Option<(String, Instant)>,
+    /// Degrees by which the scan is turned. Only milled rectangles show it.
+    rotation: f64,
 }
 
 impl IonColumn {
@@ -42,7 +59,36 @@ impl IonColumn {
         outlet: Outlet,
     ) -> Self {
         let scanner = Scanner::new(ion.clone(), outlet, "FibScData");
-        Self { beam: ion.clone(), miller: ion.clone(), gas: ion, scanner, has_layer: false }
+        Self {
+            beam: ion.clone(),
+            miller: ion.clone(),
+            gas: ion,
+            scanner,
+            has_layer: false,
+            layer_preset: None,
+            coming: None,
+            rotation: 0.0,
+        }
+    }
+
+    pub(super) fn is_busy(&self) -> bool {
+        self.coming.is_some()
+    }
+
+    /// Brings the preset that was selected into force, if its time has come.
+    pub(super) async fn settle(&mut self) -> Option<()> {
+        match self.coming.take_if(|(_, due)| Instant::now() >= *due) {
+            Some((preset, _)) => self.activate(&preset).await,
+            None => Some(()),
+        }
+    }
+
+    async fn activate(&mut self, preset: &str) -> Option<()> {
+        let [current, voltage] =
+            [Dimension::Current, Dimension::Voltage].map(|d| stated(preset, d));
+        self.miller.set_ion(&IonSetting::new(current?, voltage?, PRESET_FIELD)).await.ok()?;
+        self.rotation = PRESET_ROTATION;
+        self.beam.set_shift([0.0; 2]).await.ok()
     }
 
     pub(super) fn knows(name: &str) -> bool {
@@ -68,7 +114,7 @@ impl IonColumn {
         given: &mut Fields<'_>,
         faults: &Faults,
     ) -> Option<Vec<u8>> {
-        let (beam, mut now) = (&self.beam, self.miller.ion().await.ok()?);
+        let (beam, now) = (&self.beam, self.miller.ion().await.ok()?);
         let done = match name {
             "FibHVGetBeam" => return Some(ints(&[beam.is_on().await.ok()?.into()])),
             "FibHVGetVoltage" => return Some(floats(&[now.voltage])),
@@ -83,21 +129,29 @@ impl IonColumn {
             "FibSetPreset" => {
                 let preset = given.text()?;
                 if PRESETS.contains(&preset) && !faults.is_set("stuck-aperture") {
-                    now.current = stated(preset, Dimension::Current)?;
-                    now.voltage = stated(preset, Dimension::Voltage)?;
+                    let time = if faults.is_set("slow-preset") { SLOW_PRESET } else { PRESET_TIME };
+                    self.coming = Some((preset.into(), Instant::now() + time));
                 }
-                self.miller.set_ion(&now).await
+                Ok(())
             }
-            _ if name == GEOMETRY.list => {
-                return Some(text("geom.0.name=Image Shift\ngeom.0.count=2\ngeom.0.unit=mm\n"));
-            }
+            _ if name == GEOMETRY.list => return Some(text(GEOMETRIES)),
             _ if name == GEOMETRY.get => {
-                return Some(floats(&beam.shift().await.ok()?.map(|metres| metres * 1e3)));
+                return Some(floats(&match given.int()? {
+                    0 => beam.shift().await.ok()?.map(|metres| metres * 1e3),
+                    _ => [self.rotation, 0.0],
+                }));
             }
-            _ if name == GEOMETRY.set => {
-                let (_index, shift) = (given.int()?, given.floats()?);
-                beam.set_shift(shift.map(|mm| mm.clamp(-LARGEST_SHIFT, LARGEST_SHIFT) / 1e3)).await
-            }
+            _ if name == GEOMETRY.set => match (given.int()?, given.floats::<2>()?) {
+                (0, shift) => {
+                    let clipped = shift.map(|mm| mm.clamp(-LARGEST_SHIFT, LARGEST_SHIFT));
+                    beam.set_shift(clipped.map(|mm| mm / 1e3)).await
+                }
+                (_, [degrees, _]) => {
+                    self.rotation = degrees.clamp(0.0, 360.0);
+                    Ok(())
+                }
+            },
+            "FibGUISetScan" | "FibDtSelect" if !faults.is_set("essence") => return None,
             "FibGUISetScan" => Ok(()),
             _ => return self.scanner.execute(name.strip_prefix("Fib")?, given, faults),
         };
@@ -110,7 +164,7 @@ impl IonColumn {
         given: &mut Fields<'_>,
         faults: &Faults,
     ) -> Option<Vec<u8>> {
-        let miller = &self.miller;
+        let miller = self.miller.clone();
         let status = match miller.state().await.ok()? {
             MillState::Running => 2,
             MillState::Paused => 3,
@@ -127,14 +181,28 @@ impl IonColumn {
             ("DrwLoadLayer", 0) if !is_licensed => return Some(ints(&[-5])),
             ("DrwLoadLayer", 0) => {
                 given.int()?;
-                let Some(job) = given.text().and_then(layer::read) else {
+                let Some(mut job) = given.text().and_then(layer::read) else {
                     return Some(ints(&[-8]));
                 };
+                for shape in &mut job.shapes {
+                    if let Outline::Rectangle(rectangle) = &mut shape.outline {
+                        let (sin, cos) = self.rotation.to_radians().sin_cos();
+                        let [x, y] = rectangle.centre;
+                        rectangle.centre = [x * cos - y * sin, x * sin + y * cos];
+                        rectangle.rotation += self.rotation.to_radians();
+                    }
+                }
+                self.layer_preset.clone_from(&job.recipe.preset);
                 let loaded = miller.load(&job).await;
                 self.has_layer = loaded.is_ok();
                 loaded
             }
-            ("DrwStart", 1) => miller.start().await,
+            ("DrwStart", 1) => {
+                if let Some(preset) = self.layer_preset.clone() {
+                    self.activate(&preset).await?;
+                }
+                miller.start().await
+            }
             ("DrwPause", 2) => miller.pause().await,
             ("DrwResume", 3) => miller.resume().await,
             ("DrwStop", 2 | 3) => miller.stop().await,

@@ -75,8 +75,7 @@ mod tests {
     use crate::fib::layer::write;
 
     fn sent(job: &Job) -> Option<Job> {
-        let mut setting = IonSetting::new(job.current, job.voltage, job.field_of_view);
-        setting.preset.clone_from(&job.recipe.preset);
+        let setting = IonSetting::new(job.current, job.voltage, job.field_of_view);
         read(&write(job, &setting).ok()?)
     }
 
@@ -85,10 +84,9 @@ mod tests {
         fn a_name_stays_text_or_is_refused(name in "(\\PC|[<>&\"' \t\n\u{0}\u{1b}]){0,12}") {
             let mut job = Job::new(vec![Shape::new(Rectangle::new([0.0; 2], [1.0; 2]), 1.0)], 1e-9, 1.0);
             job.gas = Some(name.clone());
-            job.recipe.preset = Some(name.clone());
-            let names = sent(&job).map(|job| (job.gas, job.recipe.preset, job.shapes.len()));
+            let names = sent(&job).map(|job| (job.gas, job.shapes.len()));
             let is_legal = !name.contains(['\0', '\u{1b}']);
-            prop_assert_eq!(names, is_legal.then(|| (Some(name.clone()), Some(name), 1)));
+            prop_assert_eq!(names, is_legal.then_some((Some(name), 1)));
         }
 
         #[test]

@@ -16,7 +16,7 @@ use parfocal_hal::{Beam, Camera, Controls, Vacuum, VacuumState, async_trait};
 use parfocal_link::emulator::{Emulator, Faults, Motor, Outlet};
 use tokio::time::Instant;
 
-use crate::codec::{ALWAYS_REPLY, Fields, Message, OPTICS, floats, ints, text};
+use crate::codec::{ALWAYS_REPLY, Fields, ION_OPTICS, Message, OPTICS, floats, ints, text};
 use crate::{NeedleAxis, StageAxis};
 use ion::IonColumn;
 use needle::Manipulator;
@@ -42,6 +42,7 @@ const RAMP: Duration = Duration::from_secs(20);
 /// which mixes repeated pieces and those of another frame into an image; `lost-piece`; `slow-voltage`,
 /// changes that take 20 s; `no-blanker`, without the electrostatic one; `no-detector-0`; and
 /// `no-lists`, which is silent about its geometry and centering parameters. With an ion column:
+/// `essence`, protocol 3.2.20 with the calls that 2.0.22 lacks; `slow-preset`, which takes 50 s;
 /// `no-licence`; `stuck-aperture`, which ignores presets; `must-outgas`; and `drops-draw` and
 /// `drops-start`, which load or start a layer and do not reply.
 pub struct SharkSemEmulator {
@@ -115,10 +116,14 @@ impl SharkSemEmulator {
         if self.unblanked.take_if(|at| at.elapsed() >= UNBLANK).is_some() {
             beam.set_blanked(false).await.ok()?;
         }
+        if let Some(ion) = &mut self.ion {
+            ion.settle().await?;
+        }
         let metres =
             |mm: f64, range: RangeInclusive<f64>| mm.clamp(*range.start(), *range.end()) / 1e3;
         let is_blown = faults.is_set("blown-filament");
         let done = match name {
+            "TcpGetVersion" if faults.is_set("essence") => return Some(text("3.2.20")),
             "TcpGetVersion" => {
                 return Some(text(if faults.is_set("old-protocol") { "2.0.9" } else { "2.0.22" }));
             }
@@ -144,8 +149,11 @@ impl SharkSemEmulator {
             "SetWD" => beam.set_working_distance(metres(given.float()?, WORKING_DISTANCES)).await,
             "SetViewField" => beam.set_field_of_view(metres(given.float()?, FIELDS)).await,
             "IsBusy" => {
-                let is_ramping = given.int()? & OPTICS != 0 && Instant::now() < self.settled;
-                return Some(ints(&[is_ramping.into()]));
+                let flags = given.int()?;
+                let is_ramping = flags & OPTICS != 0 && Instant::now() < self.settled;
+                let is_changing =
+                    flags & ION_OPTICS != 0 && self.ion.as_ref().is_some_and(IonColumn::is_busy);
+                return Some(ints(&[(is_ramping || is_changing).into()]));
             }
             "HVSetVoltage" => {
                 let volts = given.float()?;
@@ -210,6 +218,8 @@ impl Emulator for SharkSemEmulator {
             "no-blanker",
             "no-detector-0",
             "no-lists",
+            "essence",
+            "slow-preset",
             "no-licence",
             "stuck-aperture",
             "must-outgas",

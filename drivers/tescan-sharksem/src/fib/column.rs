@@ -4,14 +4,14 @@ use std::sync::{Arc, Mutex};
 
 use parfocal_hal::{
     Beam, Camera, CameraSettings, ErrorKind, Frame, Particle, Result, Sensor, Vacuum, VacuumState,
-    async_trait,
+    async_trait, lock,
 };
 use parfocal_link::{Kind, keep_voltage};
 
 use crate::SharkSem;
 use crate::channel::Channel;
 use crate::parameters::{Family, Parameter};
-use crate::scan::{IONS, Scanner};
+use crate::scan::{Functions, SELECTS_ION_DETECTOR, Scanner};
 
 pub(crate) const GEOMETRY: Family =
     Family { key: "geom", list: "FibEnumGeom", get: "FibGetGeom", set: "FibSetGeom" };
@@ -21,26 +21,31 @@ const ON: i32 = 1;
 /// The ion column of a [`SharkSem`]: a [`Beam`], a [`Camera`] and a
 /// [`Miller`](parfocal_hal::milling::Miller), which needs the licence SharkSEM Advanced.
 pub struct SharkSemIon {
-    sem: Arc<SharkSem>,
+    pub(super) sem: Arc<SharkSem>,
     pub(super) channel: Channel,
     scanner: Scanner,
     /// The preset that was last known to be in force. The microscope does not tell.
     pub(super) preset: Mutex<Option<String>>,
+    /// The shift and the rotation from before a change of preset, until they have been put back.
+    pub(super) kept_geometry: Mutex<Vec<(Parameter, [f64; 2])>>,
 }
 
 impl SharkSemIon {
     /// The ion column of `sem`, which errors call by its name with `_ion` added. Nothing is sent.
     pub fn of(sem: Arc<SharkSem>) -> Self {
         let channel = sem.channel.of_ion_column();
-        let (scanner, preset) =
-            (sem.scanner.beside(&IONS), sem.config.imaging_preset.clone().into());
-        Self { sem, channel, scanner, preset }
+        let scanner = sem.scanner.beside(Functions::of_ions(&sem));
+        let preset = sem.config.imaging_preset.clone().into();
+        Self { sem, channel, scanner, preset, kept_geometry: Mutex::default() }
     }
 
-    async fn image_shift(&self) -> Result<Parameter> {
+    pub(super) async fn geometry(&self) -> Result<Vec<Parameter>> {
         let map = self.channel.call(Kind::Query, GEOMETRY.list, Vec::new(), |reply| reply.map());
-        let listed = Parameter::listed(&GEOMETRY, &map.await?);
-        listed.into_iter().find(Parameter::is_beam_shift).ok_or_else(|| {
+        Ok(Parameter::listed(&GEOMETRY, &map.await?))
+    }
+
+    pub(super) async fn image_shift(&self) -> Result<Parameter> {
+        self.geometry().await?.into_iter().find(Parameter::is_beam_shift).ok_or_else(|| {
             self.channel.error(ErrorKind::Unsupported, "it lists no parameter for its beam shift")
         })
     }
@@ -100,7 +105,9 @@ impl Beam for SharkSemIon {
     }
 
     async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
-        self.image_shift().await?.write(&self.channel, metres.map(Some)).await
+        self.image_shift().await?.write(&self.channel, metres.map(Some)).await?;
+        lock(&self.kept_geometry).retain(|(parameter, _)| !parameter.is_beam_shift());
+        Ok(())
     }
 }
 
@@ -124,7 +131,15 @@ impl Camera for SharkSemIon {
 
     async fn acquire(&self) -> Result<Frame> {
         let config = &self.sem.config;
-        self.scanner.acquire(&self.channel, self, config.channel, config.ion_detector.into()).await
+        let has_one_detector = !self.sem.speaks(&SELECTS_ION_DETECTOR);
+        if has_one_detector && config.ion_detector != 0 {
+            let message =
+                "before protocol 3 the ion column has one detector; take `ion_detector` out";
+            return Err(self.channel.error(ErrorKind::Unsupported, message));
+        }
+        // It then has one video channel too.
+        let video = if has_one_detector { 0 } else { config.channel };
+        self.scanner.acquire(&self.channel, self, video, config.ion_detector.into()).await
     }
 }
 

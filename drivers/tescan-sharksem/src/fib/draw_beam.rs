@@ -2,16 +2,18 @@
 
 use std::time::Duration;
 
-use parfocal_hal::milling::{IonSetting, Job, MillState, Miller};
-use parfocal_hal::units::Dimension;
-use parfocal_hal::{Beam, Error, ErrorKind, Result, async_trait, lock};
+use parfocal_hal::milling::{Cut, IonSetting, Job, MillState, Miller, Outline, Shape};
+use parfocal_hal::{Beam, Error, ErrorKind, Result, async_trait};
 use parfocal_link::Kind;
-use parfocal_link::apertures::{
-    check_preset, is_near, nearest_preset, preset_for, stated, time_with_preset,
-};
+use parfocal_link::apertures::{check_preset, nearest_preset, preset_for};
+use parfocal_link::dose::{check_dose, time_with_preset, with_rate};
 
+use super::gas::GAS_CALLS;
 use super::{SharkSemIon, layer};
-use crate::codec::{floats, ints, text};
+use crate::Unconfirmed;
+use crate::codec::{ints, text};
+use crate::scan::Functions;
+use crate::unconfirmed::require;
 
 /// The only layer that can be loaded.
 const LAYER: i32 = 0;
@@ -24,6 +26,10 @@ const PAUSED: i32 = 3;
 const NOT_NOW: i32 = -1;
 /// The values of `DrwGetConfig` with which it can be used.
 const USABLE: [i32; 2] = [2, 3];
+/// The first protocol with stairs and with deposition.
+const HAS_STAIRS: [u32; 3] = [2, 0, 12];
+/// The first protocol that is known to have exclusion zones. The manual of 2.0.10 has none.
+const HAS_VOIDS: [u32; 1] = [3];
 
 fn cause(code: i32) -> &'static str {
     match code {
@@ -64,39 +70,36 @@ impl SharkSemIon {
         }
     }
 
-    async fn presets(&self) -> Result<Vec<String>> {
-        let lines =
-            self.channel.call(Kind::Query, "FibEnumPresets", Vec::new(), |reply| reply.map());
-        Ok(lines.await?.lines().filter(|line| !line.is_empty()).map(String::from).collect())
-    }
-
     /// Amperes into the Faraday cup, which cannot be read during a scan.
     async fn current(&self) -> Result<f64> {
-        self.channel.tell("FibGUISetScan", ints(&[0])).await?;
+        Functions::of_ions(&self.sem).stop_live_scan(&self.channel).await?;
         Ok(self.channel.float("FibReadFCCurr", &[]).await?.abs() / 1e12)
     }
 
-    /// The microscope does not tell its preset. It is the last one known, unless the name of another
-    /// fits the beam better.
-    async fn preset_at(&self, current: f64, voltage: f64) -> Result<String> {
-        let known = lock(&self.preset).clone();
-        let fits = |name: &String| {
-            let agrees =
-                |dimension, value| stated(name, dimension).is_none_or(|s| is_near(s, value));
-            agrees(Dimension::Current, current) && agrees(Dimension::Voltage, voltage)
+    /// `job` with the rate that the user has given for jobs without one.
+    fn with_rate(&self, job: &Job) -> Job {
+        let config = &self.sem.config;
+        with_rate(job, if job.gas.is_some() { config.deposition_rate } else { config.etching_rate })
+    }
+
+    /// Refuses a job that needs more than this microscope's protocol is known to have.
+    fn check_protocol(&self, job: &Job) -> Result<()> {
+        let is_ramp = |shape: &Shape| {
+            let is_ramp = matches!(&shape.outline, Outline::Rectangle(it) if it.cut == Cut::Ramp);
+            is_ramp && !shape.is_exclusion
         };
-        if let Some(name) = known.clone().filter(fits) {
-            return Ok(name);
+        if (job.gas.is_some() || job.shapes.iter().any(is_ramp)) && !self.sem.speaks(&HAS_STAIRS) {
+            let message = "a gas and a regular cross-section need protocol 2.0.12 or later";
+            return Err(self.channel.error(ErrorKind::Unsupported, message));
         }
-        let nearest = nearest_preset(&self.presets().await?, current, voltage).ok().cloned();
-        nearest.or(known).ok_or_else(|| {
-            let message = format!(
-                "no preset is named for the beam's {}, so it could not be put back after milling; \
-                 give the one for imaging as `imaging_preset`, and select it",
-                Dimension::Current.show(current)
-            );
-            self.channel.error(ErrorKind::Refused, message)
-        })
+        let mut needed = Vec::new();
+        if job.gas.is_some() {
+            needed.extend(GAS_CALLS);
+        }
+        if job.shapes.iter().any(|shape| shape.is_exclusion) && !self.sem.speaks(&HAS_VOIDS) {
+            needed.push(Unconfirmed::ExclusionZone);
+        }
+        require(&self.channel, &self.sem.config.allow, &needed)
     }
 
     fn blame(&self, error: Error) -> Error {
@@ -115,12 +118,17 @@ impl Miller for SharkSemIon {
             let message = "DrawBeam cannot be used; it needs the licence SharkSEM Advanced";
             return Err(self.channel.error(ErrorKind::Unsupported, message));
         }
+        let job = &self.with_rate(job);
+        check_dose(job).map_err(|error| self.blame(error))?;
+        self.check_protocol(job)?;
+        // Without it, the place could not be kept through a change of preset.
+        self.image_shift().await?;
         let setting = preset_for(&self.presets().await?, job).map_err(|error| self.blame(error))?;
         layer::write(job, &setting).map(|_| setting).map_err(|error| self.blame(error))
     }
 
     fn expected_time(&self, job: &Job) -> Duration {
-        time_with_preset(job)
+        time_with_preset(&self.with_rate(job))
     }
 
     async fn ion(&self) -> Result<IonSetting> {
@@ -137,10 +145,7 @@ impl Miller for SharkSemIon {
             None => nearest_preset(&presets, setting.current, setting.voltage),
         };
         let preset = preset.map_err(|error| self.blame(error))?;
-        *lock(&self.preset) = Some(preset.clone());
-        self.channel.tell("FibSetPreset", text(preset)).await?;
-        // A preset may bring a field of its own, so this goes second.
-        self.channel.tell("FibSetViewField", floats(&[setting.field_of_view * 1e3])).await
+        self.select(preset, setting.field_of_view).await
     }
 
     async fn load(&self, job: &Job) -> Result<()> {
@@ -148,7 +153,8 @@ impl Miller for SharkSemIon {
         self.unload().await?;
         // DrawBeam works out the depth from this, so it is the measured current.
         setting.current = self.current().await?;
-        let xml = layer::write(job, &setting).map_err(|error| self.blame(error))?;
+        let xml =
+            layer::write(&self.with_rate(job), &setting).map_err(|error| self.blame(error))?;
         self.command(Kind::Once, "DrwLoadLayer", [ints(&[LAYER]), text(&xml)].concat()).await
     }
 

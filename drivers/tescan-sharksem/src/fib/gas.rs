@@ -4,23 +4,28 @@ use parfocal_hal::milling::{GasInjector, GasStatus, Nozzle};
 use parfocal_hal::{ErrorKind, Result, async_trait, suggest};
 use parfocal_link::Kind;
 
-use crate::SharkSem;
 use crate::channel::Channel;
 use crate::codec::{Entry, entries, ints};
+use crate::unconfirmed::require;
+use crate::{SharkSem, Unconfirmed};
 
+/// What a job with a gas sends.
+pub(super) const GAS_CALLS: [Unconfirmed; 2] = [Unconfirmed::Nozzle, Unconfirmed::Valve];
 /// A nozzle's positions.
 const HOME: i32 = 0;
 const WORKING: i32 = 1;
 /// The codes that say that a valve or a heater already is as it was asked to be.
 const ALREADY: std::ops::RangeInclusive<i32> = -10..=-7;
 
-/// The gases of a [`SharkSem`]. It needs the licence SharkSEM Advanced.
+/// The gases of a [`SharkSem`]. It needs the licence SharkSEM Advanced. No nozzle or valve is worked
+/// unless that is [allowed](crate::Config::allow), in either direction.
 #[derive(Debug)]
 pub struct SharkSemGas {
     channel: Channel,
     names: Vec<String>,
     /// One for each name.
     lines: Vec<GasLine>,
+    allowed: Vec<Unconfirmed>,
 }
 
 #[derive(Debug)]
@@ -61,7 +66,7 @@ impl SharkSemGas {
             Some((String::from(*entry.get("name")?), line))
         };
         let (names, lines) = entries(&map, "line").into_values().filter_map(describe).unzip();
-        Ok(Self { channel, names, lines })
+        Ok(Self { channel, names, lines, allowed: sem.config.allow.clone() })
     }
 
     fn line(&self, gas: &str) -> Result<&GasLine> {
@@ -122,17 +127,26 @@ impl GasInjector for SharkSemGas {
     }
 
     async fn start_warming(&self, gas: &str) -> Result<()> {
+        require(&self.channel, &self.allowed, &GAS_CALLS)?;
         self.check_closes(gas)?;
         self.call(Kind::Query, "GISLineSetTemp", gas, &[1]).await.map(drop)
     }
 
     async fn set_nozzle(&self, gas: &str, is_in: bool) -> Result<()> {
+        if let Err(refusal) = require(&self.channel, &self.allowed, &[Unconfirmed::Nozzle]) {
+            let is_needless = !is_in && self.status(gas).await?.nozzle == Nozzle::Out;
+            return if is_needless { Ok(()) } else { Err(refusal) };
+        }
         let (kind, position) = if is_in { (Kind::Motion, WORKING) } else { (Kind::Query, HOME) };
         self.call(kind, "GISLineSetPos", gas, &[position]).await.map(drop)
     }
 
     /// Closing goes ahead of everything queued, and no opening from before follows it.
     async fn set_valve(&self, gas: &str, is_open: bool) -> Result<()> {
+        if let Err(refusal) = require(&self.channel, &self.allowed, &[Unconfirmed::Valve]) {
+            let is_needless = !is_open && !self.status(gas).await?.is_open;
+            return if is_needless { Ok(()) } else { Err(refusal) };
+        }
         if is_open {
             self.check_closes(gas)?;
         }

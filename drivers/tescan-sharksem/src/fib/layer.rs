@@ -2,7 +2,7 @@
 
 use parfocal_hal::milling::{Cut, IonSetting, Job, Outline, Rectangle, ScanDirection, Shape};
 use parfocal_hal::{Error, ErrorKind, Result, invalid};
-use parfocal_link::apertures::rate_of;
+use parfocal_link::dose::rate_of;
 
 type Attributes = Vec<(&'static str, String)>;
 
@@ -67,6 +67,7 @@ fn object(job: &Job, shape: &Shape, current: f64) -> Result<String> {
         _ if shape.is_exclusion => return lacks("an exclusion zone that is no rectangle"),
         Outline::Rectangle(filled) => match filled.cut {
             Cut::Even => rectangle(filled, "RectangleFilled"),
+            _ if job.gas.is_some() => return lacks("a cross-section with a gas"),
             Cut::Ramp => rectangle(filled, "RectangleStairs"),
             Cut::Cleaning => rectangle(filled, "RectanglePolish"),
             _ => return lacks("this kind of rectangle"),
@@ -102,7 +103,8 @@ fn object(job: &Job, shape: &Shape, current: f64) -> Result<String> {
     element("Object", &attributes, &children)
 }
 
-/// The layer that mills `job` with `setting`, unless DrawBeam lacks one of its shapes.
+/// The layer that mills `job` with `setting`, unless DrawBeam lacks one of its shapes. It names no
+/// preset, since selecting that once more could bring back the preset's own image shift.
 pub(crate) fn write(job: &Job, setting: &IonSetting) -> Result<String> {
     let recipe = &job.recipe;
     let settings = [
@@ -114,7 +116,6 @@ pub(crate) fn write(job: &Job, setting: &IonSetting) -> Result<String> {
         ("DwellTime", recipe.dwell.map(number)),
         ("Rate", Some(number(rate_of(job)))),
         ("Parallel", Some(u8::from(job.is_parallel).to_string())),
-        ("Preset", setting.preset.clone()),
         ("GISPrecursor", job.gas.clone()),
     ];
     let given = settings.into_iter().filter_map(|(key, value)| Some((key, value?)));

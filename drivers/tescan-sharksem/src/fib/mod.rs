@@ -5,6 +5,7 @@ mod draw_beam;
 mod gas;
 pub(crate) mod layer;
 mod needle;
+mod preset;
 
 #[cfg(feature = "emulator")]
 pub(crate) use column::GEOMETRY;
