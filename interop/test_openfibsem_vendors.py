@@ -132,4 +132,4 @@ def test_the_manual_installs_the_versions_that_are_tested():
         next(line for line in tested if line.startswith(f"{name}=="))
         for name in ["fibsem", "xsdata"]
     )
-    assert f'pip install "{fibsem.replace("==", "[server]==")}" "{xsdata}"' in manual
+    assert f"install `{fibsem.replace('==', '[server]==')}` and `{xsdata}`" in manual

@@ -22,7 +22,7 @@ fn substitute(shape: &Shape) -> Option<&'static str> {
     }
 }
 
-fn is_cross_section(shape: &Shape) -> bool {
+pub(crate) fn is_cross_section(shape: &Shape) -> bool {
     matches!(&shape.outline, Outline::Rectangle(rectangle) if rectangle.cut != Cut::Even)
 }
 

@@ -44,8 +44,8 @@ pub struct OpenFibsemMiller {
 
 #[derive(Debug, Default)]
 struct Known {
-    /// Whether `setup_milling` may have arrived, and `finish_milling` has not been answered since. On a
-    /// Tescan, sending that is enough.
+    /// Whether `setup_milling` may have arrived, and `finish_milling` has not been answered since.
+    /// On a Tescan, sending that is enough.
     is_set_up: bool,
     /// The setting of the loaded job, and how long it should take.
     loaded: Option<(IonSetting, Duration)>,

@@ -60,7 +60,7 @@ async fn the_stage_stands_while_it_mills_and_a_stop_ends_the_job() {
 
 #[cfg(feature = "tescan-sharksem")]
 #[tokio::test(start_paused = true)]
-async fn an_emulated_tescan_needs_no_rate_and_no_leave_but_those_keys_are_checked() {
+async fn an_emulated_tescan_needs_neither_a_rate_nor_allow_but_both_keys_are_checked() {
     let example = include_str!("../../../examples/tescan-fib-emulated.toml");
     let instrument = crate::open(example).await;
     let microscope = instrument.microscope().unwrap();

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use parfocal_hal::milling::{Cut, Job, MillState, Miller, Outline, Shape};
+use parfocal_hal::milling::{Job, MillState, Miller, Shape};
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Beam, Result, lock};
 use parfocal_link::apertures::stated;
@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 use tokio::time::sleep;
 
 use super::{Answer, POLL, done, failure, field, response, unknown};
+use crate::application::is_cross_section;
 use crate::codec::{Point, STATES};
 use crate::pattern::Pattern;
 
@@ -99,7 +100,6 @@ impl Patterning {
     async fn job(&self) -> Result<Job> {
         let now = self.miller.ion().await?;
         let mut job = Job::new(lock(&self.shapes).clone(), now.current, now.field_of_view);
-        let is_cross_section = |shape: &Shape| matches!(shape.outline, Outline::Rectangle(rectangle) if rectangle.cut != Cut::Even);
         job.is_parallel = self.is_parallel && !job.shapes.iter().any(is_cross_section);
         // The sample is silicon, whatever rate the machine goes by.
         job.shapes.iter_mut().for_each(|shape| shape.depth *= SILICON_RATE / self.rate);
