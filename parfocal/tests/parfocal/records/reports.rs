@@ -48,7 +48,7 @@ async fn each_routine_shows_its_own_result_and_only_the_axes_that_moved() {
     let drift = report("drift", json!({ "frames": 3 }), folder.path()).await;
     assert!(labels(&drift).contains(&"image y") && drift.contains("nm/s"));
 
-    let level = report("eucentric", json!({ "range": 20e-6 }), folder.path()).await;
+    let level = report("eucentric", json!({}), folder.path()).await;
     assert!(labels(&level).contains(&"from the first frame, degrees"));
     assert!(level.contains("<td>tilt</td><td>10 deg</td>"));
 }
