@@ -23,8 +23,6 @@ pub struct Observation {
     /// Whether the beam was blanked or the shutter closed for it, which makes it a dark frame.
     pub blanked: bool,
     /// When the camera gave the frame, by the wall clock. Measuring it is thinking time.
-    // For `parfocal-testbench`, and no part of the stable API.
-    #[doc(hidden)]
     pub arrived: std::time::Instant,
     pub(crate) reading: Reading,
     /// What was known to be no signal when the frame was taken.

@@ -4,7 +4,7 @@
 use std::fmt::Display;
 use std::io::Write;
 
-use parfocal_hal::output::Replace;
+use parfocal_files::output::Replace;
 use parfocal_hal::{Error, ErrorKind, Result, printable, without_controls};
 use serde::Serialize;
 use serde_json::{Value, json};

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use axum::body::Bytes;
 use parfocal_hal::{Error, ErrorKind, Frame, Result};
-use parfocal_imaging::{Annotations, Signal, encode_ome_tiff, raw};
+use parfocal_imaging::{Annotations, Signal, encode_ome_tiff};
 use serde_json::json;
 
 pub(crate) struct LiveFrame {
@@ -51,7 +51,7 @@ impl LiveFrame {
             })
         });
         // A hot pixel at full scale is no reason to shorten the exposure.
-        let is_full = || raw::reaches_full_scale(frame);
+        let is_full = || frame.full_scale().is_some_and(|full| frame.pixels.iter().any(|&it| it >= full));
         let mut header = json!({
             "frame": self.number, "camera": self.camera, "is_picture": self.is_picture,
             "width": frame.width(), "height": frame.height(),
@@ -67,7 +67,7 @@ impl LiveFrame {
         let mut bytes = Vec::with_capacity(4 + header.len() + 4 * frame.pixels.len());
         bytes.extend((header.len() as u32).to_le_bytes());
         bytes.extend(header.bytes());
-        raw::append_f32(frame, &mut bytes);
+        bytes.extend(frame.pixels.iter().flat_map(|pixel| pixel.to_le_bytes()));
         bytes.into()
     }
 }

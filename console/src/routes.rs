@@ -10,7 +10,8 @@ use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
-use parfocal_hal::{Error, Result, in_plain_words, invalid, unless_cancelled};
+use parfocal_files::{in_plain_words};
+use parfocal_hal::{Error, Result, invalid, unless_cancelled};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 

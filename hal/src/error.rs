@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use crate::printable;
 
+const BEFORE_NOTE: &str = "; ";
+
 /// The result of anything that touches a device.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -53,6 +55,8 @@ pub struct Error {
     device: Option<String>,
     axis: Option<String>,
     message: String,
+    /// Where the cause ends in `message`, and its notes begin.
+    cause_length: usize,
     // Not a `source`: its text is already the message, and error chains would print it twice.
     detail: Option<Arc<dyn std::error::Error + Send + Sync>>,
 }
@@ -61,7 +65,8 @@ impl Error {
     /// An error whose `message` gives the cause and, where there is one, the fix. It is made
     /// [`printable`], since it may quote anything.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, device: None, axis: None, message: printable(&message.into()), detail: None }
+        let message = printable(&message.into());
+        Self { kind, device: None, axis: None, cause_length: message.len(), message, detail: None }
     }
 
     /// Wraps a driver's own error, which [`detail`](Self::detail) gives back.
@@ -89,7 +94,7 @@ impl Error {
     /// Appends a remark to the message.
     #[must_use]
     pub fn with_note(mut self, note: impl std::fmt::Display) -> Self {
-        self.message = format!("{}; {}", self.message, printable(&note.to_string()));
+        self.message = format!("{}{BEFORE_NOTE}{}", self.message, printable(&note.to_string()));
         self
     }
 
@@ -113,10 +118,9 @@ impl Error {
         &self.message
     }
 
-    /// The remarks that were [appended](Self::with_note) to a message of a single phrase, if any were.
-    #[doc(hidden)]
+    /// The remarks that were [appended](Self::with_note), if any were.
     pub fn notes(&self) -> Option<&str> {
-        Some(self.message.split_once("; ")?.1)
+        self.message.get(self.cause_length + BEFORE_NOTE.len()..)
     }
 
     /// The driver's own error, if it gave one of type `E`.
@@ -130,5 +134,17 @@ impl Error {
             (_, Some(name)) | (Some(name), None) => format!("{name}: "),
             (None, None) => String::new(),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn notes_are_what_was_appended_whatever_the_cause_says() {
+        let error = invalid("it is too far; go less far");
+        assert_eq!(error.notes(), None);
+        assert_eq!(error.with_note("one").with_note("two").notes(), Some("one; two"));
     }
 }

@@ -29,10 +29,6 @@ pub mod adapters;
 mod axis;
 mod beam;
 mod camera;
-// For Parfocal's own crates, and no part of the stable API: it exposes the TOML library.
-#[cfg(feature = "config")]
-#[doc(hidden)]
-pub mod config;
 #[cfg(feature = "conformance")]
 pub mod conformance;
 mod controls;
@@ -49,17 +45,10 @@ mod locking;
 mod microscope;
 pub mod milling;
 mod mirror;
-mod mismatch;
-// For Parfocal's own crates, and no part of the stable API.
-#[cfg(feature = "output")]
-#[doc(hidden)]
-pub mod output;
 mod position;
 mod printable;
 mod sensor;
 mod setpoints;
-// For Parfocal's own crates, and no part of the stable API.
-#[doc(hidden)]
 pub mod spare;
 mod spelling;
 mod stage;
@@ -82,37 +71,22 @@ pub use camera::MockCamera;
 pub use controls::MockControls;
 pub use controls::{Control, Controls};
 pub use cooling::{Cooling, CoolingState};
-pub use deadline::reply;
-// For Parfocal's own crates, and no part of the stable API.
-#[doc(hidden)]
-pub use deadline::unless_cancelled;
-// For Parfocal's own crates, and no part of the stable API.
-#[doc(hidden)]
-pub use error::invalid;
-pub use error::{Error, ErrorKind, Result};
+pub use deadline::{reply, unless_cancelled};
+pub use error::{Error, ErrorKind, Result, invalid};
 pub use frame::Frame;
-// For Parfocal's own crates, and no part of the stable API.
-#[doc(hidden)]
 pub use guards::briefing::{Errand, MirrorSight};
 pub use imager::Imager;
 pub use input::Input;
 #[cfg(feature = "mock")]
 pub use input::MockInput;
 use interrupt::Interrupt;
-// For Parfocal's own crates, and no part of the stable API.
-#[doc(hidden)]
 pub use locking::lock;
 pub use microscope::{Microscope, StageRole};
 pub use mirror::{Mirror, MirrorAxis, MirrorLayout};
-// For Parfocal's own crates, and no part of the stable API.
-#[doc(hidden)]
-pub use mismatch::in_plain_words;
 pub use position::Position;
 pub use printable::{printable, without_controls};
 pub use sensor::{CameraSettings, Roi, Scanning, Sensor};
 pub use setpoints::Setpoints;
-// For Parfocal's own crates, and no part of the stable API.
-#[doc(hidden)]
 pub use spelling::{nearest, suggest};
 pub use stage::{Move, SearchLog, Stage};
 pub use status::{AxisStatus, Limit, Status};

@@ -210,7 +210,6 @@ impl Mirror {
 
     /// Waits until no clone of this mirror is being parked, and keeps others from parking it until
     /// the result is dropped. Two parks at once would mix their steps.
-    #[doc(hidden)]
     pub async fn parking_turn(&self) -> tokio::sync::MutexGuard<'_, ()> {
         self.turn.lock().await
     }

@@ -7,13 +7,15 @@ use parfocal_hal::Frame;
 
 use crate::Signal;
 use crate::background::quantile;
-use crate::blocks::{Blocks, CELL};
+use crate::blocks::CELL;
 use crate::cleaned::{Cleaned, Patch};
 use crate::dark::Dark;
-use crate::glow::{Brightness, GlowMap};
+use crate::glow::Brightness;
+use crate::glow_map::GlowMap;
+use crate::partial::Partial;
 use crate::sharp::{OtherFrames, restore_light};
 use crate::spikes::Spike;
-use crate::surface::{Detail, Surface};
+use crate::surface::Detail;
 
 /// Times the noise up to which a coarse surface is the sensor's bias, whatever else is known.
 const BIAS: f32 = 2.0;
@@ -38,13 +40,11 @@ pub struct Backdrop {
     pub(crate) rate: Option<f32>,
 }
 
-/// A frame on its way to a [`Signal`]: without the dark frame, but with its smooth light.
-pub(crate) struct Partial {
-    pub(crate) cleaned: Cleaned,
-    pub(crate) seconds: f32,
-    pub(crate) tiles: Blocks,
-    /// `None` for a flat frame.
-    pub(crate) surface: Option<Surface>,
+impl Signal {
+    /// Cleans a frame. Pixels that are NaN or infinite are filled in from their neighbours.
+    pub fn of(frame: &Frame) -> Self {
+        Backdrop::default().signal(frame)
+    }
 }
 
 impl Backdrop {

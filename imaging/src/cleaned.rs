@@ -5,7 +5,7 @@ use parfocal_hal::{Frame, spare};
 use crate::background::{Floor, is_valid, quantile};
 use crate::blocks::{Blocks, CELL};
 use crate::footprint::{Threshold, lit_cells};
-use crate::glow::GlowMap;
+use crate::glow_map::GlowMap;
 use crate::spikes::{Repair, Spike};
 use crate::surface::{Detail, Surface};
 

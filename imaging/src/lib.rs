@@ -34,7 +34,9 @@ mod files;
 mod fixed_light;
 mod footprint;
 mod glow;
+mod glow_map;
 mod moments;
+mod partial;
 mod power;
 mod region;
 mod resample;
@@ -50,31 +52,21 @@ mod spikes;
 mod spot;
 mod surface;
 
-// For `parfocal-console` and `parfocal-records`, and no part of the stable API.
-#[doc(hidden)]
-pub mod raw;
-
-// For `parfocal-align` and `parfocal-routines`, and no part of the stable API.
-#[doc(hidden)]
-pub use {
-    backdrop::Backdrop,
-    files::{Sketch, is_sealed, read_doses, read_notes, seal},
-    power::{PowerCell, PowerSpectrum},
-    sequence::{Sequence, StrayLight},
-};
-
+pub use backdrop::Backdrop;
 pub use display::{clahe, gamma};
 pub use error::{ImageError, ImageErrorKind};
 pub use features::Features;
 pub use files::{
-    Annotations, Contrast, MAX_FILE_BYTES, MAX_PIXELS, Panel, Picture, decode_image, encode_image,
+    Annotations, Contrast, MAX_FILE_BYTES, MAX_PIXELS, Panel, Picture, Sketch, is_sealed, read_doses, read_notes, seal, decode_image, encode_image,
     encode_mrc, encode_ome_tiff, encode_png, encode_preview, read_image, shared_rows, write_image,
     write_ome_tiff, write_png,
 };
+pub use power::{PowerCell, PowerSpectrum};
 pub use region::Region;
 pub use resample::{rotate, sample};
 pub use scale::{shared_pixel_size, to_metres, to_pixels};
 pub use segment::{Subject, segment};
+pub use sequence::{Sequence, StrayLight};
 pub use sharpness::sharpness;
 pub use shift::{Correlation, Shift};
 pub use signal::Signal;

@@ -27,8 +27,15 @@ pub struct Region {
     pub centre: [f64; 2],
 }
 
+impl Signal {
+    /// The largest bright region, or `None` if the frame is only noise.
+    pub fn region(&self) -> Option<Region> {
+        Region::of(self)
+    }
+}
+
 impl Region {
-    pub(crate) fn of(signal: &Signal) -> Option<Self> {
+    fn of(signal: &Signal) -> Option<Self> {
         // Only the box around the light is worked on; the rest of the frame counts as black.
         let (height, width) = signal.pixels().dim();
         let columns = span(signal.footprint().iter().map(|run| run.columns.clone()), width)?;

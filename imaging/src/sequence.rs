@@ -6,12 +6,13 @@ use std::sync::Arc;
 use parfocal_hal::Frame;
 
 use crate::Signal;
-use crate::backdrop::{Backdrop, Partial, relief, seconds};
+use crate::backdrop::{Backdrop, relief, seconds};
 use crate::blocks::CELL;
 use crate::cleaned::{Cleaned, Patch};
 use crate::dark::Dark;
 use crate::fixed_light::FixedLight;
 use crate::glow::GlowWatch;
+use crate::partial::Partial;
 use crate::sharp::clusters;
 use crate::surface::Detail;
 
@@ -50,6 +51,18 @@ pub struct StrayLight {
     pub glow: Option<f64>,
     /// The column and row of the brightest compact light, and its share of the pattern's light.
     pub reflection: Option<([usize; 2], f64)>,
+}
+
+impl Signal {
+    /// Cleans a frame of all that `dark`, a frame without the beam, shows as well. That tells the
+    /// hot pixels, so a lone bright pixel can be a spot. `None` if the two differ in size.
+    pub fn with_dark(frame: &Frame, dark: &Frame) -> Option<Self> {
+        (frame.pixels.dim() == dark.pixels.dim()).then(|| {
+            let mut sequence = Sequence::default();
+            sequence.set_dark(dark, frame);
+            sequence.backdrop().signal(frame)
+        })
+    }
 }
 
 impl Sequence {

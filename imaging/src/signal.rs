@@ -1,13 +1,11 @@
 //! A frame reduced to the light that fell on it.
 
 use ndarray::ArrayView2;
-use parfocal_hal::Frame;
 
 use crate::blocks::{Blocks, CELL};
 use crate::cleaned::Cleaned;
 use crate::components::Run;
 use crate::footprint::footprint;
-use crate::{Backdrop, Region, Sequence, Spot};
 
 /// A frame's pixels without background, hot pixels and cosmic rays.
 ///
@@ -21,21 +19,6 @@ pub struct Signal {
 }
 
 impl Signal {
-    /// Cleans a frame. Pixels that are NaN or infinite are filled in from their neighbours.
-    pub fn of(frame: &Frame) -> Self {
-        Backdrop::default().signal(frame)
-    }
-
-    /// Cleans a frame of all that `dark`, a frame without the beam, shows as well. That tells the
-    /// hot pixels, so a lone bright pixel can be a spot. `None` if the two differ in size.
-    pub fn with_dark(frame: &Frame, dark: &Frame) -> Option<Self> {
-        (frame.pixels.dim() == dark.pixels.dim()).then(|| {
-            let mut sequence = Sequence::default();
-            sequence.set_dark(dark, frame);
-            sequence.backdrop().signal(frame)
-        })
-    }
-
     /// `lit` tells the cells that hold light.
     pub(crate) fn new(cleaned: Cleaned, lit: &[bool]) -> Self {
         Self { footprint: footprint(&cleaned.cells, lit), cleaned }
@@ -63,20 +46,8 @@ impl Signal {
         self.cleaned.saturated
     }
 
-    /// The moments of the light, or `None` if the frame is only noise.
-    pub fn spot(&self) -> Option<Spot> {
-        Spot::of(self)
-    }
-
-    /// The largest bright region, or `None` if the frame is only noise.
-    pub fn region(&self) -> Option<Region> {
-        Region::of(self)
-    }
-
-    /// The parts of the frame that hold significant light, over which the [`Spot`] is measured,
+    /// The parts of the frame that hold significant light, over which the [`Spot`](crate::Spot) is measured,
     /// as pieces of pixel rows: first column, row and values.
-    // For `parfocal-align`, and no part of the stable API.
-    #[doc(hidden)]
     pub fn lit_rows(&self) -> impl Iterator<Item = (usize, usize, &[f32])> {
         let [width, height] = self.cleaned.size;
         self.footprint.iter().flat_map(move |run| {
@@ -87,8 +58,6 @@ impl Signal {
     }
 
     /// The same light in squares of 4 x 4 pixels: the middle `[x, y]` of each, and its counts.
-    // For `parfocal-align`, and no part of the stable API.
-    #[doc(hidden)]
     pub fn lit_cells(&self) -> impl Iterator<Item = ([f32; 2], f32)> {
         let cells = self.cells();
         let middle = |index: usize| (index * CELL) as f32 + (CELL - 1) as f32 / 2.0;

@@ -48,8 +48,15 @@ pub fn measure_spot(frame: &Frame) -> Option<Spot> {
     Signal::of(frame).spot()
 }
 
+impl Signal {
+    /// The moments of the light, or `None` if the frame is only noise.
+    pub fn spot(&self) -> Option<Spot> {
+        Spot::of(self)
+    }
+}
+
 impl Spot {
-    pub(crate) fn of(signal: &Signal) -> Option<Self> {
+    fn of(signal: &Signal) -> Option<Self> {
         let mut moments = Moments::default();
         let mut pixels = 0;
         for (x, y, values) in signal.lit_rows() {

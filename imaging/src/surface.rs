@@ -8,7 +8,7 @@ use crate::background::quantile;
 use crate::banded::Banded;
 use crate::blocks::{Blocks, CELL};
 use crate::components::components;
-use crate::glow::GlowMap;
+use crate::glow_map::GlowMap;
 
 /// Passes of leaving out tiles. The holes have stopped growing by the last.
 const PASSES: usize = 6;

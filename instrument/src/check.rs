@@ -80,7 +80,6 @@ impl Instrument {
 
     /// Waits until no check has the axes. One that was dropped goes on sending stops until it has
     /// seen them at rest, and those would end anybody else's move. Dropping it has no effect.
-    #[doc(hidden)]
     pub async fn check_ended(&self) {
         let checked = self.shared.checked.lock().unwrap_or_else(PoisonError::into_inner).clone();
         while checked.strong_count() > 0 {

@@ -27,7 +27,7 @@ const KINDS: [ErrorKind; 12] = {
 pub(crate) fn to_python(py: Python<'_>, error: &Error) -> PyErr {
     if let Some(exception) = error.detail::<PyErr>() {
         // What Rust has added may be the warning that the hardware did not stop.
-        if let Some(remark) = error.message().strip_prefix(&format!("{exception}; ")) {
+        if let Some(remark) = error.notes() {
             _ = exception.value(py).call_method1("add_note", (remark,));
         }
         return exception.clone_ref(py);

@@ -3,7 +3,8 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use parfocal_hal::{Result, in_plain_words, invalid};
+use parfocal_files::{in_plain_words};
+use parfocal_hal::{Result, invalid};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use serde::Serialize;

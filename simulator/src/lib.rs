@@ -49,7 +49,7 @@ mod world;
 pub use column::{
     Blur, Column, ColumnConfig, ColumnTruth, Ion, IonConfig, IonTruth, Micrograph, NEEDLE_AXES, Tem,
 };
-pub use config::Config;
+pub use config::{BadSetting, Config};
 pub use faults::{Device, Fault, Faults, Injection};
 pub use optics::{Moments, ReferenceTracer};
 pub use render::{Renderer, Rendering};

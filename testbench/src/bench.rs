@@ -79,8 +79,6 @@ impl Bench {
 
     /// Names a shell command that replays a trial when given `--scenario`, `--strategy`, `--seed`
     /// and `--trial`. Without one, a replay is written as a call of [`Trial::run`].
-    // For the command line, and no part of the stable API.
-    #[doc(hidden)]
     pub fn with_replay_command(self, command: impl Into<String>) -> Self {
         Self { command: Some(command.into()), ..self }
     }

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use parfocal_hal::output::{self, Replace};
+use parfocal_files::output::{self, Replace};
 use parfocal_hal::{Error, ErrorKind, Result, invalid};
 use serde::{Deserialize, Serialize};
 

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use parfocal::Registry;
 use parfocal::records::{PastRun, drift_plot};
 use parfocal_align::MirrorAxis;
-use parfocal_hal::{Result, output};
+use parfocal_files::{output};
+use parfocal_hal::{Result};
 use serde_json::json;
 
 use crate::devices::Which;

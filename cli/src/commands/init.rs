@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use parfocal::Registry;
-use parfocal_hal::{Result, output};
+use parfocal_files::{output};
+use parfocal_hal::{Result};
 use parfocal_instrument::{InstrumentFile, OdemisImport};
 use serde_json::json;
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use parfocal_hal::output::{self, Replace};
+use parfocal_files::output::{self, Replace};
 use parfocal_hal::units::Length;
 use parfocal_hal::{Error, ErrorKind, Frame, Result};
 use parfocal_imaging::{Annotations, encode_image, is_sealed, seal};

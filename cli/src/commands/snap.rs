@@ -6,7 +6,8 @@ use std::time::Duration;
 use parfocal::Registry;
 use parfocal::{CameraChange, SettingValue};
 use parfocal_hal::units::Time;
-use parfocal_hal::{Result, Roi, output};
+use parfocal_files::{output};
+use parfocal_hal::{Result, Roi};
 use parfocal_imaging::{Annotations, encode_image};
 
 use crate::devices::Devices;

@@ -19,7 +19,9 @@ fn allowed(from: &str, to: &str) -> bool {
         _ if to == STAND_IN => false,
         STAND_IN => among(&["hal", "simulator", "drivers/andor-sdk2"]),
         "hal" => false,
-        "imaging" | "simulator" | "drivers/link" => among(&["hal"]),
+        // Whatever may use the hal may read and write files.
+        _ if to == "files" => true,
+        "files" | "imaging" | "simulator" | "drivers/link" => among(&["hal"]),
         "align" | "routines" => among(&["hal", "imaging"]),
         _ if from.starts_with("drivers/") => among(&["hal", "drivers/link"]),
         "testbench" => among(&["hal", "imaging", "align", "simulator"]),

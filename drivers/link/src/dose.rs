@@ -13,13 +13,6 @@ use crate::apertures::stated;
 pub const SILICON_RATE: f64 = 3e-10;
 /// The rates that a material can have, with a wide margin. Others were meant in another unit.
 const RATES: RangeInclusive<f64> = 1e-12..=1e-6;
-/// Thermo Fisher's application files that do nothing but etch silicon.
-const SILICON_FILES: [&str; 3] = ["Si", "Si-ccs", "Si-multipass"];
-
-/// The application file that `job` names, unless that is one of those for etching silicon.
-pub fn special_file(job: &Job) -> Option<&str> {
-    job.recipe.application_file.as_deref().filter(|file| !SILICON_FILES.contains(file))
-}
 
 /// Refuses an `etching_rate` that cannot be in cubic metres a coulomb.
 pub fn check_etching_rate(rate: Option<f64>) -> Result<()> {
@@ -45,7 +38,7 @@ fn goes_by_depth(shape: &Shape) -> bool {
 /// and OpenFIBSEM's differ by a factor of 43, and a protocol does not say which it was written for.
 pub fn check_dose(job: &Job) -> Result<()> {
     let refuse = |why: &str| Err(Error::new(ErrorKind::Refused, why));
-    if let Some(file) = special_file(job).filter(|_| job.gas.is_none()) {
+    if let Some(file) = job.recipe.special_application_file().filter(|_| job.gas.is_none()) {
         return refuse(&format!(
             "a Tescan has no application files, and would etch whatever `{file}` stands for; take \
              `application_file` out if the stage is to etch, or give it a `gas` if it is to deposit"

@@ -6,7 +6,6 @@
 
 use parfocal_hal::milling::{Cut, Job, Outline, Shape};
 use parfocal_hal::{Error, ErrorKind, Result, invalid, suggest};
-use parfocal_link::dose::special_file;
 
 /// The file that the backend takes when none is named.
 const USUAL_FILE: &str = "Si";
@@ -38,7 +37,7 @@ pub(crate) fn check(job: &Job, files: &[String], allowed: &[String]) -> Result<(
     }
     for (number, shape) in (1..).zip(&job.shapes) {
         let Some(substitute) = substitute(shape) else { continue };
-        if let Some(file) = special_file(job) {
+        if let Some(file) = job.recipe.special_application_file() {
             return refuse(format!(
                 "shape {number}: OpenFIBSEM's server would etch it with `{substitute}` in place of \
                  `{file}`; name `{substitute}` if that is meant, or draw it as a polygon, which keeps \
@@ -52,7 +51,7 @@ pub(crate) fn check(job: &Job, files: &[String], allowed: &[String]) -> Result<(
             ));
         }
     }
-    if let Some(file) = special_file(job).filter(|file| allowed.iter().all(|one| one != file)) {
+    if let Some(file) = job.recipe.special_application_file().filter(|file| allowed.iter().all(|one| one != file)) {
         let list = Vec::from_iter(allowed.iter().map(String::as_str).chain([file]));
         let message = format!(
             "`{file}` may open a gas, and would etch with its nozzle out, which OpenFIBSEM's server \

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::str::FromStr;
 
 use blake2::{Blake2s256, Digest};
-use parfocal_hal::config::read_text;
+use parfocal_files::read_text;
 use parfocal_hal::{Error, ErrorKind, Result, invalid};
 
 /// The environment variable from which either end takes the secret, unless it is given another.

@@ -33,6 +33,14 @@ pub struct Recipe {
     pub dwell: Option<f64>,
 }
 
+impl Recipe {
+    /// The application file, unless it is one of those that do nothing but etch silicon.
+    pub fn special_application_file(&self) -> Option<&str> {
+        const SILICON_FILES: [&str; 3] = ["Si", "Si-ccs", "Si-multipass"];
+        self.application_file.as_deref().filter(|file| !SILICON_FILES.contains(file))
+    }
+}
+
 /// What is milled in one go.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]

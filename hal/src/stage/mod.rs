@@ -184,7 +184,6 @@ impl Stage {
     }
 
     /// [`reference`](Self::reference) of one axis, with what the guards should know about it.
-    #[doc(hidden)]
     pub async fn reference_on(
         &self,
         errand: Errand,

@@ -99,7 +99,6 @@ impl Move {
     }
 
     /// Makes it the move of a client on another computer, with what that has said about it.
-    #[doc(hidden)]
     pub fn on(self, errand: &Errand) -> Self {
         Self { purpose: errand.purpose(), sight: errand.sight, ..self }
     }

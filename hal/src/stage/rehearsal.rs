@@ -60,7 +60,6 @@ impl Stage {
     }
 
     /// [`Actuator::check_path`](crate::Actuator::check_path), for a stage on another computer.
-    #[doc(hidden)]
     pub async fn check_path(&self, legs: &[Position], errand: Errand) -> Result<()> {
         let names: Vec<String> = legs.iter().flat_map(Position::axes).collect();
         names.iter().try_for_each(|name| self.axis(name).map(drop))?;
@@ -70,7 +69,6 @@ impl Stage {
     }
 
     /// [`Actuator::check_offset`](crate::Actuator::check_offset), for the same.
-    #[doc(hidden)]
     pub async fn check_offset(&self, offset: &Position) -> Result<()> {
         self.0.ask(&offset.axes(), self.0.actuator.check_offset(offset)).await
     }

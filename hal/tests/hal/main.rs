@@ -4,13 +4,11 @@
 mod adapters;
 mod clearance;
 mod column;
-mod config;
 mod conformance;
 mod guards;
 mod imager;
 mod misleading;
 mod moves;
-mod output;
 mod referencing;
 mod rehearsing;
 mod relative;

@@ -16,6 +16,7 @@ mod preview;
 mod seal;
 mod sketch;
 mod tiff;
+mod tiff_reader;
 mod unread;
 mod vendors;
 
@@ -27,7 +28,7 @@ use std::time::{Duration, SystemTime};
 
 use ndarray::Array2;
 use parfocal_hal::Frame;
-use parfocal_hal::output::{self, Replace};
+use parfocal_files::output::{self, Replace};
 
 use self::choice::Choice;
 pub use self::doses::read_doses;

@@ -1,21 +1,31 @@
 //! NumPy's `.npy`: a header that is a Python dictionary, then the bare array.
 
 use half::f16;
+use npyz::{DType, Deserialize, NpyHeader, TypeChar, TypeRead};
 use parfocal_hal::Frame;
 
 use super::{Choice, check_size, frame_of, grey};
 use crate::{ImageError, ImageErrorKind};
 
 pub(super) const SIGNATURE: &[u8] = b"\x93NUMPY";
+/// Bytes of the longest header that NumPy itself reads.
+const LONGEST_HEADER: usize = 10_000;
+/// Bytes before a header's text: the signature, the version, and a length of at most four.
+const BEFORE_TEXT: usize = 12;
+/// An image's header has a brace and a parenthesis. The parser's time doubles with each further one.
+const MOST_BRACKETS: usize = 8;
+const NOT_REAL: &str = "its elements are not real numbers; save one image of integers or floats";
 
 /// Dimensions of length 1 are dropped. A last one of 3 or 4 is colour, and those before the rows
 /// count images.
 pub(super) fn decode(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> {
-    let (header, data) = split(bytes).ok_or_else(|| damaged("its header is incomplete"))?;
-    let dimensions = dimensions(header).ok_or_else(|| damaged("its header has no shape"))?;
-    let sample = Sample::of(header).ok_or_else(|| {
-        refusal("its elements are not real numbers; save one image of integers or floats")
-    })?;
+    let (header, data) = split(bytes)?;
+    let sample = Sample::of(&header.dtype()).ok_or_else(|| refusal(NOT_REAL))?;
+    let dimensions = header.shape().iter().zip(header.strides());
+    let dimensions = Vec::from_iter(dimensions.map(|(length, stride)| Dimension {
+        length: usize::try_from(*length).unwrap_or(usize::MAX),
+        stride: *stride as usize,
+    }));
     let long: Vec<Dimension> = dimensions.iter().filter(|d| d.length != 1).copied().collect();
     let (stack, y, x, colour) = match (&long[..], &dimensions[..]) {
         (&[ref stack @ .., y, x, colour @ Dimension { length: 3 | 4, .. }], _) => {
@@ -42,24 +52,28 @@ pub(super) fn decode(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> 
     let pixel = |at: usize| grey(colours, |c| sample.read(data, start + at + c * colour_stride));
     let row = |row| (0..x.length).map(move |column| pixel(row * y.stride + column * x.stride));
     let mut frame = frame_of((0..y.length).flat_map(row).collect(), size, "NumPy")?;
-    frame.bit_depth = sample.bit_depth();
+    frame.bit_depth = sample.bit_depth;
     Ok(frame)
 }
 
-/// The header and the array. The header's length has two bytes in version 1, and four after it.
-fn split(bytes: &[u8]) -> Option<(&str, &[u8])> {
-    let (length, rest) = match bytes.strip_prefix(SIGNATURE)? {
-        [1, _, a, b, rest @ ..] => (u32::from_le_bytes([*a, *b, 0, 0]), rest),
-        [_, _, a, b, c, d, rest @ ..] => (u32::from_le_bytes([*a, *b, *c, *d]), rest),
-        _ => return None,
-    };
-    let (header, data) = rest.split_at_checked(length as usize)?;
-    Some((str::from_utf8(header).ok()?, data))
-}
-
-/// The header from the value of `key` onwards.
-fn value<'a>(header: &'a str, key: &str) -> Option<&'a str> {
-    Some(header.split_once(key)?.1.split_once(':')?.1.trim_start())
+/// The header and the array.
+fn split(bytes: &[u8]) -> Result<(NpyHeader, &[u8]), ImageError> {
+    let mut start = bytes[..bytes.len().min(LONGEST_HEADER)].to_vec();
+    let text = start.iter_mut().skip(BEFORE_TEXT).take_while(|byte| **byte != b'\n');
+    let mut brackets = 0;
+    for byte in text {
+        brackets += usize::from(b"([{".contains(byte));
+        // Python 2 wrote long integers with an L.
+        if *byte == b'L' {
+            *byte = b' ';
+        }
+    }
+    if brackets > MOST_BRACKETS {
+        return Err(refusal(NOT_REAL));
+    }
+    let mut rest = &start[..];
+    let header = NpyHeader::from_reader(&mut rest).map_err(|_| damaged("its header is unreadable"))?;
+    Ok((header, &bytes[start.len() - rest.len()..]))
 }
 
 #[derive(Clone, Copy)]
@@ -69,68 +83,51 @@ struct Dimension {
     stride: usize,
 }
 
-fn dimensions(header: &str) -> Option<Vec<Dimension>> {
-    let (shape, _) = value(header, "shape")?.strip_prefix('(')?.split_once(')')?;
-    // Python 2 wrote long integers with an L.
-    let words = shape.split(',').map(|word| word.trim().trim_end_matches('L'));
-    let lengths = words.filter(|word| !word.is_empty()).map(|word| word.parse().ok());
-    let mut dimensions: Vec<Dimension> = lengths
-        .map(|length| Some(Dimension { length: length?, stride: 0 }))
-        .collect::<Option<_>>()?;
-    let mut fastest_first: Vec<_> = dimensions.iter_mut().collect();
-    if !value(header, "fortran_order")?.starts_with("True") {
-        fastest_first.reverse();
-    }
-    let mut stride = 1_usize;
-    for dimension in fastest_first {
-        dimension.stride = stride;
-        stride = stride.saturating_mul(dimension.length);
-    }
-    Some(dimensions)
-}
+/// Reads the number at the start of its argument.
+type Reader = Box<dyn Fn(&[u8]) -> f64>;
 
 /// A type such as `<u2`.
-#[derive(Clone, Copy)]
 struct Sample {
-    is_big_endian: bool,
-    /// NumPy's letter: `b` for booleans, `u` and `i` for integers, `f` for floats.
-    kind: u8,
     bytes: usize,
+    bit_depth: Option<u8>,
+    reader: Reader,
 }
 
 impl Sample {
-    fn of(header: &str) -> Option<Self> {
-        let &[b'\'' | b'"', order, kind, digit, b'\'' | b'"', ..] =
-            value(header, "descr")?.as_bytes()
-        else {
-            return None;
+    fn of(dtype: &DType) -> Option<Self> {
+        let DType::Plain(plain) = dtype else { return None };
+        let (kind, bytes) = (plain.type_char(), plain.num_bytes()?);
+        let reader = match (kind, bytes) {
+            (TypeChar::Bool, 1) => Box::new(|data: &[u8]| data[0].into()),
+            (TypeChar::Uint, 1) => reader::<u8>(dtype, f64::from)?,
+            (TypeChar::Uint, 2) => reader::<u16>(dtype, f64::from)?,
+            (TypeChar::Uint, 4) => reader::<u32>(dtype, f64::from)?,
+            (TypeChar::Uint, 8) => reader::<u64>(dtype, |count| count as f64)?,
+            (TypeChar::Int, 1) => reader::<i8>(dtype, f64::from)?,
+            (TypeChar::Int, 2) => reader::<i16>(dtype, f64::from)?,
+            (TypeChar::Int, 4) => reader::<i32>(dtype, f64::from)?,
+            (TypeChar::Int, 8) => reader::<i64>(dtype, |count| count as f64)?,
+            (TypeChar::Float, 2) => reader::<f16>(dtype, f64::from)?,
+            (TypeChar::Float, 4) => reader::<f32>(dtype, f64::from)?,
+            (TypeChar::Float, 8) => reader::<f64>(dtype, f64::from)?,
+            _ => return None,
         };
-        let bytes = usize::from(digit.wrapping_sub(b'0'));
-        matches!((kind, bytes), (b'b', 1) | (b'u' | b'i', 1 | 2 | 4 | 8) | (b'f', 2 | 4 | 8))
-            .then_some(Self { is_big_endian: order == b'>', kind, bytes })
-    }
-
-    fn read(self, data: &[u8], index: usize) -> f64 {
-        let own = data[index * self.bytes..][..self.bytes].iter();
-        let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-        let bits = if self.is_big_endian { own.fold(0, append) } else { own.rfold(0, append) };
-        let spare = 64 - 8 * self.bytes;
-        match (self.kind, self.bytes) {
-            (b'f', 2) => f16::from_bits(bits as u16).into(),
-            (b'f', 4) => f32::from_bits(bits as u32).into(),
-            (b'f', _) => f64::from_bits(bits),
-            (b'i', _) => ((bits << spare) as i64 >> spare) as f64,
-            _ => bits as f64,
-        }
-    }
-
-    fn bit_depth(self) -> Option<u8> {
-        match (self.kind, 8 * self.bytes as u8) {
-            (b'u', bits @ ..=32) => Some(bits),
-            (b'i', bits @ ..=32) => Some(bits - 1),
+        let bit_depth = match (kind, 8 * bytes as u8) {
+            (TypeChar::Uint, bits @ ..=32) => Some(bits),
+            (TypeChar::Int, bits @ ..=32) => Some(bits - 1),
             _ => None,
-        }
+        };
+        Some(Self { bytes, bit_depth, reader })
     }
+
+    fn read(&self, data: &[u8], index: usize) -> f64 {
+        (self.reader)(&data[index * self.bytes..])
+    }
+}
+
+fn reader<T: Deserialize + 'static>(dtype: &DType, widen: fn(T) -> f64) -> Option<Reader> {
+    let typed = T::reader(dtype).ok()?;
+    Some(Box::new(move |data| typed.read_one(data).map_or(f64::NAN, widen)))
 }
 
 fn damaged(cause: &str) -> ImageError {

@@ -4,7 +4,7 @@ use tiff::ColorType;
 use tiff::tags::Tag;
 
 use super::choice::{Choice, Series};
-use super::tiff::{Reader, explain};
+use super::tiff_reader::{Reader, explain};
 use crate::ImageError;
 
 /// The most pages that are looked at. Real series have fewer within the limit of a file's size.

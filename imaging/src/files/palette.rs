@@ -4,7 +4,7 @@ use parfocal_hal::Frame;
 use tiff::tags::{ByteOrder, PhotometricInterpretation, Tag};
 
 use super::grey;
-use super::tiff::Reader;
+use super::tiff_reader::Reader;
 use crate::ImageError;
 
 /// All reds, then all greens, then all blues, each out of 65535.

@@ -3,7 +3,7 @@
 //! Only what can be made again is sealed, such as a preview. A measured image never is.
 
 use flate2::Crc;
-use parfocal_hal::output::checksum;
+use parfocal_files::output::checksum;
 
 use super::mrc;
 

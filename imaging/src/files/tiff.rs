@@ -12,14 +12,13 @@ use super::choice::Choice;
 use super::ome::{self, Annotations};
 use super::pages::Page;
 use super::palette::{self, Palette};
+use super::tiff_reader::{Reader, explain};
 use super::vendors;
 use super::{MAX_FILE_BYTES, check_bytes, check_size, exact_u16, frame_of, grey, positive};
 use crate::ImageError;
 
 /// Most bytes in one tag. OME-XML of long series runs to megabytes.
 const MAX_TAG_BYTES: usize = 64 << 20;
-
-pub(super) type Reader<'a> = Decoder<Cursor<&'a [u8]>>;
 
 pub(super) fn decode(bytes: &[u8], choice: Choice) -> Result<Frame, ImageError> {
     let mut decoder = open(bytes)?;
@@ -147,15 +146,6 @@ fn imagej_pixel_size(description: &str, resolution: Option<f64>) -> Option<f64> 
     let unit =
         description.strip_prefix("ImageJ=")?.lines().find_map(|l| l.strip_prefix("unit="))?;
     positive(ome::metres(unit)? / resolution?)
-}
-
-pub(super) fn explain(error: TiffError) -> ImageError {
-    match error {
-        TiffError::UnsupportedError(feature) => {
-            ImageError::unsupported(format!("this kind of TIFF is not supported ({feature})"))
-        }
-        other => ImageError::damaged("TIFF", other),
-    }
 }
 
 /// A deflate-compressed OME-TIFF with the frame's metadata, which [`read_image`](crate::read_image)

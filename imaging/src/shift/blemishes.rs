@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, Zip, s};
 
-use super::large::binned;
+use super::binning::binned;
 use crate::sample;
 
 /// Stripes are those whose steps have this many times the power that noise leaves in a line's mean,

@@ -4,7 +4,7 @@
 
 use ndarray::{Array2, Zip};
 
-use super::large::binned;
+use super::binning::binned;
 use super::votes::{MEDIAN_DEVIATE, saddles};
 
 /// The side in pixels of the patches that show the noise. It is longer than the reach of a

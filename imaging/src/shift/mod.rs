@@ -1,5 +1,6 @@
 //! How far the content of an image has moved, by cross-correlation.
 
+mod binning;
 mod blemishes;
 mod faint;
 mod large;

@@ -4,7 +4,7 @@
 
 use ndarray::{Array2, ArrayView2, Zip, s};
 
-use super::large::binned;
+use super::binning::binned;
 
 /// The side in pixels of the smallest patches. A slight turn or distortion changes finer ones.
 const FINEST: usize = 4;

@@ -193,6 +193,17 @@ fn what_is_not_read_is_named_with_a_way_to_convert_it() {
 }
 
 #[test]
+fn an_array_of_python_2_opens_and_an_absurd_header_is_refused() {
+    let npy = |shape: &str| {
+        let header = format!("{{'descr': '<u1', 'fortran_order': False, 'shape': {shape}, }}\n");
+        [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), b"L\x02\x03\x04"].concat()
+    };
+    assert_eq!(decode_image(&npy("(2L, 2L)")).unwrap().pixels, ndarray::array![[76.0, 2.0], [3.0, 4.0]]);
+    assert!(decode_image(&npy("(4294967296, 4294967296, 2, 2)")).is_err());
+    assert!(decode_image(&npy(&"(".repeat(100))).is_err());
+}
+
+#[test]
 fn gzip_that_unpacks_past_the_limit_is_refused() {
     let mut mebibyte = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
     std::io::Write::write_all(&mut mebibyte, &vec![0; 1 << 20]).unwrap();

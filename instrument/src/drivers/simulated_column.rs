@@ -57,9 +57,8 @@ impl SeededColumn {
             return Err(table.error("specimen_pixel_size", message));
         }
         config.validate().map_err(|error| {
-            let named =
-                table.keys().into_iter().find(|key| error.message().contains(&format!("`{key}`")));
-            table.error(&named.unwrap_or_default(), error)
+            let key = error.detail::<parfocal_simulator::BadSetting>().map_or("", |bad| &bad.key);
+            table.error(key, &error)
         })?;
         let keys = Self { config, given: table.keys() };
         Ok(if keys.ion().is_some() { keys.with_ion_column() } else { keys })

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use parfocal_hal::config::read_text;
+use parfocal_files::read_text;
 use parfocal_hal::{Result, async_trait};
 use parfocal_link::emulator::Emulator;
 use parfocal_link::{AxisSpec, Link, Parity};

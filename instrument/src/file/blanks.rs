@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use parfocal_hal::Result;
-use parfocal_hal::config::Document;
+use parfocal_files::Document;
 use toml::de::{DeTable, DeValue};
 
 /// What stands in place of such a value.

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use parfocal_hal::config::Document;
-use parfocal_hal::output::write_whole;
+use parfocal_files::Document;
+use parfocal_files::output::write_whole;
 use parfocal_hal::units::Length;
 use parfocal_hal::{Error, ErrorKind, Result};
 use toml_edit::{DocumentMut, Item, Value};

@@ -13,7 +13,7 @@ mod table;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use parfocal_hal::config::Document;
+use parfocal_files::Document;
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{MirrorAxis, Result, StageRole, suggest};
 use serde::de::IgnoredAny;

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use parfocal_hal::config::Document;
+use parfocal_files::Document;
 use parfocal_hal::{Error, Result, suggest};
 use serde::de::DeserializeOwned;
 use toml::Spanned;

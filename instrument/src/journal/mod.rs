@@ -17,7 +17,7 @@ use std::time::Duration;
 
 use parfocal_hal::guards::SampleStage;
 use parfocal_hal::milling::CurrentChange;
-use parfocal_hal::output::write_whole;
+use parfocal_files::output::write_whole;
 use parfocal_hal::{Result, SearchLog, async_trait, lock};
 use serde::{Deserialize, Serialize};
 

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use parfocal_hal::config::yaml::Value;
+use parfocal_files::yaml::Value;
 
 use super::component::Component;
 use super::draft::{Draft, Entry, as_seen, invert, length, port, quoted, shown};

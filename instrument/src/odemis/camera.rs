@@ -1,6 +1,6 @@
 //! The Andor camera that sees the spot.
 
-use parfocal_hal::config::yaml::Value;
+use parfocal_files::yaml::Value;
 
 use super::component::{Component, Microscope};
 use super::draft::{Draft, Entry, quoted, shown};

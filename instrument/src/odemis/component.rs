@@ -1,6 +1,6 @@
 //! The components of an Odemis microscope file.
 
-use parfocal_hal::config::yaml::Value;
+use parfocal_files::yaml::Value;
 
 use std::path::Path;
 

@@ -9,7 +9,7 @@ mod sem;
 
 use std::path::Path;
 
-use parfocal_hal::config::yaml::{Value, load_odemis};
+use parfocal_files::yaml::{Value, load_odemis};
 use parfocal_hal::{Error, ErrorKind, Result};
 use serde::Serialize;
 

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-pub(crate) use parfocal_hal::output::write_whole;
+pub(crate) use parfocal_files::output::write_whole;
 use parfocal_hal::{Error, ErrorKind, Result};
 
 /// Reads a file of at most `limit` bytes; `None` if it does not exist.

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use parfocal_hal::output::DRAFT_ENDING;
+use parfocal_files::output::DRAFT_ENDING;
 use parfocal_hal::{Error, ErrorKind, Frame, Result};
 use parfocal_imaging::{Annotations, encode_mrc, encode_ome_tiff, read_image, read_notes};
 use parfocal_routines::{Acquire, ImageStore, Preset, Slot, Target};

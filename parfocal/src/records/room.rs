@@ -60,5 +60,5 @@ fn is_frame(file: &Path) -> bool {
     let name = file.file_name().unwrap_or_default().to_string_lossy();
     let stem = name.strip_suffix(".ome.tif");
     stem.is_some_and(|stem| stem == "dark" || stem.parse::<u32>().is_ok())
-        || name.ends_with(parfocal_hal::output::DRAFT_ENDING)
+        || name.ends_with(parfocal_files::output::DRAFT_ENDING)
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Result, in_plain_words, invalid};
+use parfocal_files::{in_plain_words};
+use parfocal_hal::{Result, invalid};
 use parfocal_routines::{
     BringNeedle, Calibrate, Centre, Coincide, Description, Drift, Eucentric, Focus, Montage,
     MoveInPlane, MovePrecisely, Routine, SaveRegion, Stigmate,

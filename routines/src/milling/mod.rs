@@ -14,7 +14,7 @@ mod visit;
 
 use std::path::PathBuf;
 
-use parfocal_hal::output::{self, Replace};
+use parfocal_files::output::{self, Replace};
 use parfocal_hal::units::{Dimension, Time};
 use parfocal_hal::{Error, ErrorKind, Result, async_trait};
 use parfocal_imaging::{is_sealed, seal};

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use parfocal_hal::output::{self, Draft, Replace, checksum};
+use parfocal_files::output::{self, Draft, Replace, checksum};
 use parfocal_hal::units::{Dimension, Length};
 use parfocal_hal::{Result, invalid};
 use serde_json::{Value, json};
@@ -26,7 +26,7 @@ pub(super) fn write(
 ) -> Result<(Vec<PathBuf>, Vec<String>)> {
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let list_file = path.with_file_name(format!("{stem}-streams.json"));
-    let earlier = parfocal_hal::config::read_text(&list_file, LARGEST_LIST);
+    let earlier = parfocal_files::read_text(&list_file, LARGEST_LIST);
     let earlier = earlier.ok().and_then(|text| checksums_in(text.as_bytes())).unwrap_or_default();
     let is_listed = |bytes: &[u8]| earlier.contains(&checksum(&[bytes]));
     let own_stream = Replace::Own(&is_listed).unless_forced(force);

@@ -14,7 +14,7 @@ mod visit;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use parfocal_hal::config::read_text_and_doubt;
+use parfocal_files::read_text;
 use parfocal_hal::{Error, ErrorKind, Microscope, Position, Result, StageRole};
 use serde::{Deserialize, Serialize};
 
@@ -72,19 +72,7 @@ impl TargetList {
     /// Reads a CSV or SerialEM navigator file of up to 32 MiB and 100,000 targets.
     pub fn read(path: &Path) -> Result<Self> {
         let named = |error: Error| Error::new(error.kind(), format!("{}: {error}", path.display()));
-        let (text, is_guess) = read_text_and_doubt(path, LARGEST_FILE)?;
-        let mut list = Self::parse(&text).map_err(named)?;
-        // Units need no warning: a wrong guess at `µ` or `°` is refused.
-        let names = list.targets.iter().flat_map(|t| [&t.name].into_iter().chain(&t.presets));
-        let doubtful = names.filter(|_| is_guess).find(|name| !name.is_ascii());
-        if let Some(name) = doubtful {
-            list.warnings.push(format!(
-                "{} is not Unicode, and was read as Windows-1252; if names like `{name}` are \
-                 garbled, save it as UTF-8",
-                path.display()
-            ));
-        }
-        Ok(list)
+        Self::parse(&read_text(path, LARGEST_FILE)?).map_err(named)
     }
 
     /// Reads the text of either, told apart by content.

@@ -147,13 +147,10 @@ proptest! {
 }
 
 #[test]
-fn names_in_a_guessed_code_page_come_with_a_warning() {
+fn a_name_is_the_same_in_utf_8_and_in_windows_1252() {
     let path = tempfile::NamedTempFile::new().unwrap();
-    // The same Russian word, in Windows-1251 and in UTF-8.
-    for (name, warnings) in [(&b"\xe7\xe5\xf0\xed\xee"[..], 1), ("зерно".as_bytes(), 0)] {
+    for name in [&b"K\xf6rnchen"[..], "Körnchen".as_bytes()] {
         std::fs::write(&path, [b"name,x um,y um\n", name, b",1,2\n"].concat()).unwrap();
-        let list = TargetList::read(path.path()).unwrap();
-        assert_eq!(list.warnings.len(), warnings, "{list:?}");
-        assert!(list.warnings.iter().all(|text| text.contains("çåðíî") && text.contains("UTF-8")));
+        assert_eq!(TargetList::read(path.path()).unwrap().targets[0].name, "Körnchen");
     }
 }

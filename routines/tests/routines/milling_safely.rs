@@ -159,3 +159,11 @@ async fn a_stop_near_the_end_of_shapes_in_series_is_not_done() {
         assert_eq!(lab.judge(status == Status::Done), Ok(()));
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_stage_that_asks_for_platinum_is_not_etched() {
+    let mut lab = Lab::new(7, Cut::Even);
+    lab.routine.protocol.stages[1].job.recipe.application_file = Some("Pt dep".into());
+    assert!(lab.run().await.reason.contains("give it a `gas`"));
+    assert_eq!(lab.ion.truth().jobs_started(), 0);
+}

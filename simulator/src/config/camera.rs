@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 use parfocal_hal::units::{Angle, Length, Time};
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::limits::within;
@@ -201,5 +201,5 @@ impl CameraConfig {
 }
 
 fn bad_background(why: &str) -> Error {
-    Error::new(ErrorKind::InvalidInput, format!("simulator setting `camera.background` {why}"))
+    super::BadSetting::error("camera.background", why)
 }

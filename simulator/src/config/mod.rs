@@ -30,6 +30,7 @@ use serde::{Deserialize, Serialize};
 pub use beam::BeamConfig;
 pub use camera::CameraConfig;
 pub use grating::GratingConfig;
+pub use limits::BadSetting;
 pub use mechanics::{AxisConfig, MechanicsConfig, Start};
 pub use optics::{LensConfig, MirrorConfig, SourceConfig};
 pub use sensor::SensorConfig;

@@ -1,6 +1,6 @@
 //! Settings of motors that do not move what they are named for.
 
-use parfocal_hal::{Error, ErrorKind, MirrorAxis, Result};
+use parfocal_hal::{MirrorAxis, Result};
 use serde::{Deserialize, Serialize};
 
 /// Faults between the motors and their loads. The read-back shows none of them.
@@ -17,8 +17,7 @@ pub struct WiringConfig {
 impl WiringConfig {
     pub(super) fn validate(&self) -> Result<()> {
         if self.swapped.is_some_and(|[first, second]| first == second) {
-            let message = "simulator setting `wiring.swapped` names one axis twice; name two";
-            return Err(Error::new(ErrorKind::InvalidInput, message));
+            return Err(super::BadSetting::error("wiring.swapped", "names one axis twice; name two"));
         }
         Ok(())
     }

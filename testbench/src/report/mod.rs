@@ -8,7 +8,7 @@ mod table;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use parfocal_hal::output::{self, Replace};
+use parfocal_files::output::{self, Replace};
 use parfocal_hal::{Error, ErrorKind, Result};
 
 use crate::{Results, Trial};

@@ -3,7 +3,7 @@
 //! It works on the parsed file, where each value knows its place, so that an error about a drawn
 //! value still points at the line of its draw.
 
-use parfocal_hal::config::Document;
+use parfocal_files::Document;
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Result, suggest};
 use toml::Spanned;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use parfocal_align::{MirrorAxis, Settings};
 use parfocal_hal::Result;
-use parfocal_hal::config::Document;
+use parfocal_files::Document;
 use parfocal_hal::units::Length;
 use parfocal_simulator::Config;
 use serde::Deserialize;
@@ -138,8 +138,8 @@ pub(super) fn draw(
     })?;
     file.success.validate(document)?;
     file.simulator.validate().map_err(|error| {
-        let key = error.message().split('`').nth(1).unwrap_or_default();
-        document.error(locate(root.get_ref(), &format!("simulator.{key}")), error)
+        let key = error.detail::<parfocal_simulator::BadSetting>().map_or("", |bad| &bad.key);
+        document.error(locate(root.get_ref(), &format!("simulator.{key}")), &error)
     })?;
 
     let mut settings = file.search.settings(document)?;

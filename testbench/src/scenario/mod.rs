@@ -8,7 +8,7 @@ mod setup;
 
 use std::path::Path;
 
-use parfocal_hal::config::Document;
+use parfocal_files::Document;
 use parfocal_hal::{Error, ErrorKind, Result, suggest};
 
 use self::backgrounds::Backgrounds;

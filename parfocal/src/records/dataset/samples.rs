@@ -8,7 +8,6 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use parfocal_hal::{Error, ErrorKind, Frame, Result};
-use parfocal_imaging::raw;
 use serde::{Deserialize, Serialize};
 
 use crate::records::files::{bad_file, cannot_write};
@@ -36,7 +35,7 @@ pub(super) struct FrameFormat {
 impl FrameFormat {
     pub(super) fn of(frame: &Frame) -> Self {
         let Frame { binning, pixel_size, bit_depth, .. } = *frame;
-        let integer = bit_depth.is_some_and(|bits| bits <= 16) && raw::fits_u16(frame);
+        let integer = bit_depth.is_some_and(|bits| bits <= 16) && fits_u16(frame);
         let (height, width) = (frame.height() as u32, frame.width() as u32);
         Self { height, width, integer, binning, pixel_size, bit_depth }
     }
@@ -139,7 +138,7 @@ impl Samples {
     ) -> Result<()> {
         let fits = frame.pixels.dim() == (format.height as usize, format.width as usize)
             && frame.binning == format.binning
-            && (!format.integer || raw::fits_u16(frame));
+            && (!format.integer || fits_u16(frame));
         if !fits {
             let message = "a frame differs from the first in size, binning or type of pixel; put \
                            the camera's settings back, or choose another folder";
@@ -149,8 +148,8 @@ impl Samples {
         let labels = offset.into_iter().chain([frame.exposure.as_secs_f64()]);
         record.extend(labels.flat_map(f64::to_le_bytes));
         match format.integer {
-            true => raw::append_u16(frame, &mut record),
-            false => raw::append_f32(frame, &mut record),
+            true => record.extend(frame.pixels.iter().flat_map(|&it| (it as u16).to_le_bytes())),
+            false => record.extend(frame.pixels.iter().flat_map(|it| it.to_le_bytes())),
         }
         self.write(format, &record, sync).map_err(|error| cannot_write(&self.path, &error))?;
         (self.count, self.next) = (self.count + 1, index + 1);
@@ -172,4 +171,9 @@ impl Samples {
         self.file.seek(SeekFrom::Start(place))?;
         self.file.write_all(bytes)
     }
+}
+
+/// Whether every pixel is a whole number from 0 to 65,535.
+fn fits_u16(frame: &Frame) -> bool {
+    frame.pixels.iter().all(|&value| f32::from(value as u16) == value)
 }

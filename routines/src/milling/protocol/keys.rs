@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use parfocal_hal::config::yaml::Value;
+use parfocal_files::yaml::Value;
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Error, Result, invalid, suggest};
 

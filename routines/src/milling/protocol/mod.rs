@@ -8,7 +8,7 @@ mod task;
 
 use std::path::Path;
 
-use parfocal_hal::config::yaml::{self, Value};
+use parfocal_files::yaml::{self, Value};
 use parfocal_hal::milling::Job;
 use parfocal_hal::{Error, Result, invalid, suggest};
 

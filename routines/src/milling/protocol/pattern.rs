@@ -1,7 +1,7 @@
 //! From a stage's `pattern` to its shapes. What is left out takes OpenFIBSEM's default.
 
 use parfocal_hal::Result;
-use parfocal_hal::config::yaml::Value;
+use parfocal_files::yaml::Value;
 use parfocal_hal::milling::{Cut, Outline, Rectangle, ScanDirection, Shape};
 
 use super::bitmaps::Bitmaps;

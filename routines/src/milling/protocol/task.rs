@@ -1,7 +1,7 @@
 //! What a task says beyond its stages: how the sample must stand, and whether it has a fiducial.
 
 use parfocal_hal::Result;
-use parfocal_hal::config::yaml::Value;
+use parfocal_files::yaml::Value;
 
 use super::keys::{Keys, Remarks, shown};
 use crate::milling::Orientation;

@@ -162,6 +162,16 @@ impl Miller for Ion {
         &self.name
     }
 
+    async fn setting_for(&self, job: &Job) -> Result<IonSetting> {
+        match job.recipe.special_application_file().filter(|_| job.gas.is_none()) {
+            Some(file) => Err(parfocal_hal::invalid(format!(
+                "the simulator would etch silicon whatever `{file}` stands for; take `application_file` \
+                 out if the stage is to etch, or give it a `gas` if it is to deposit"
+            ))),
+            None => Ok(IonSetting::new(job.current, job.voltage, job.field_of_view)),
+        }
+    }
+
     async fn ion(&self) -> Result<IonSetting> {
         Ok(self.with(|fib| fib.setting.clone()))
     }

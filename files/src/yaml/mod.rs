@@ -16,8 +16,8 @@ use libyaml_safer::{EventData, Parser, ScalarStyle};
 
 use self::value::Entries;
 pub use self::value::Value;
-use super::{Document, read_text};
-use crate::{Error, Result};
+use crate::{Document, read_text};
+use parfocal_hal::{Error, Result};
 
 /// Bytes in one file. Real ones have under 40 kB.
 const LARGEST_FILE: u64 = 1 << 20;

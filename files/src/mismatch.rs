@@ -1,6 +1,6 @@
 //! Saying in the user's words that a value is of the wrong kind.
 
-use crate::suggest;
+use parfocal_hal::suggest;
 
 /// How serde begins a message about a value, which goes on with "FOUND, expected WANTED".
 const OPENINGS: [&str; 2] = ["invalid type: ", "invalid value: "];

@@ -1,64 +1,19 @@
-//! Reading the text files that people type, however their editor saved them.
+//! A TOML file, whose errors point at their line.
 
-#[cfg(feature = "yaml")]
-pub mod yaml;
-
-use std::io::Read;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use parfocal_hal::{Error, ErrorKind, Result};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 
-use crate::{Error, ErrorKind, Result, in_plain_words};
+use crate::{in_plain_words, read_text};
 
 /// The largest TOML file accepted, in bytes. Real ones are a few kilobytes.
 const LARGEST_TOML: u64 = 1 << 20;
 /// Characters of the offending line that an error quotes.
 const QUOTED: usize = 160;
-
-/// Reads a text file of at most `limit` bytes, with every line ending in `\n`.
-///
-/// UTF-8 and UTF-16, with or without a byte-order mark, are recognised. Anything else is read as
-/// Windows-1252, whose `µ` and `°` all Western code pages of Windows share.
-pub fn read_text(path: &Path, limit: u64) -> Result<String> {
-    Ok(read_text_and_doubt(path, limit)?.0)
-}
-
-/// [`read_text`], and whether it fell back on Windows-1252, so that letters beyond ASCII are a guess.
-pub fn read_text_and_doubt(path: &Path, limit: u64) -> Result<(String, bool)> {
-    let refuse = |why: String| {
-        Error::new(ErrorKind::InvalidInput, format!("cannot read {}: {why}", path.display()))
-    };
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(limit.saturating_add(1)).read_to_end(&mut bytes))
-        .map_err(|error| refuse(error.to_string()))?;
-    if bytes.len() as u64 > limit {
-        return Err(refuse(format!(
-            "it is over the limit of {limit} bytes; is it the right file?"
-        )));
-    }
-    let (text, encoding, malformed) = guess_encoding(&bytes).decode(&bytes);
-    if malformed || text.contains('\0') {
-        return Err(refuse("it is not text in a known encoding; save it as UTF-8".into()));
-    }
-    // DOS editors end a file with Ctrl-Z.
-    let text = text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n");
-    Ok((text, encoding == WINDOWS_1252))
-}
-
-/// The encoding to assume when there is no byte-order mark.
-fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
-    match bytes {
-        [1..=255, 0, ..] => UTF_16LE,
-        [0, 1..=255, ..] => UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    }
-}
 
 /// A TOML file, kept so that errors can point at their line.
 #[derive(Debug, Clone)]
@@ -144,4 +99,77 @@ impl Document {
     pub fn explain(&self, error: &toml::de::Error) -> Error {
         self.error(error.span(), in_plain_words(error.message()))
     }
+}
+
+#[cfg(test)]
+mod tests {
+use parfocal_hal::Result;
+use crate::Document;
+use parfocal_hal::units::Length;
+
+#[derive(Debug, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[serde(rename = "format")]
+    _format: u32,
+    range: Length,
+}
+
+fn read(bytes: &[u8]) -> Result<Length> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    Ok(Document::read(file.path())?.parse::<File>(1)?.range)
+}
+
+#[test]
+fn every_encoding_and_line_ending_reads_alike() {
+    let text = "format = 1\r\nrange = \"50 µm\"\r\n";
+    let marked = format!("\u{feff}{text}");
+    let utf16 = |text: &str, to: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(to).collect();
+    let files: [Vec<u8>; 6] = [
+        marked.clone().into(),
+        text.replace('\n', "").into(),
+        text.chars().map(|c| c as u8).collect(),
+        utf16(&marked, u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(text, u16::to_le_bytes),
+    ];
+    for bytes in files {
+        assert_eq!(read(&bytes).unwrap(), Length(50e-6));
+    }
+}
+
+#[test]
+fn errors_name_the_line_the_cause_and_the_fix() {
+    for (text, words) in [
+        ("format = 1\n\nrnage = \"1 um\"", "line 3: unknown key `rnage`; did you mean `range`?"),
+        ("format = 1\nrange = 50", "line 2: it must be a length with"),
+        ("format = \"1\"", "it must be a whole number from 0 to 4294967295, not the text \"1\""),
+        ("format = 1.0", "a whole number from 0 to 4294967295, not 1.0"),
+        (" \n", "the file is empty"),
+        ("format = 2\nnovelty = 1", "line 1: format 2 is newer than this program"),
+        ("format = 1\nrange = “1 um”", "curly quotes"),
+        ("range = \"1 um\"", "make `format = 1` the first line"),
+        ("\u{1}\u{2}\0\0", "not text"),
+        (&"#".repeat(2 << 20), "over the limit"),
+    ] {
+        let error = read(text.as_bytes()).unwrap_err().to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}
+
+#[test]
+fn no_error_holds_a_secret_or_a_control_character() {
+    for line in [
+        "secret = \"0123abcd\"",
+        "range = \"parfocal://lab:7400/?secret=0123abcd\"",
+        "range = \"Parfocal://lab:7400/?secert=0123abcd\"",
+        "\"lab:7400/?secret=0123abcd\" = 1",
+        "\"\\u001b[2J\\u009b\" = 1",
+    ] {
+        let error = read(format!("format = 1\n{line}").as_bytes()).unwrap_err().to_string();
+        assert!(error.contains("line 2") && !error.contains("0123abcd"), "{error}");
+        assert!(!error.contains(['\u{1b}', '\u{9b}']), "{error:?}");
+    }
+}
 }
