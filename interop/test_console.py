@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 
 import pytest
 from browsing import button, position
@@ -121,6 +122,25 @@ def test_jogs_and_a_refused_move(console):
     expect(page.locator("#status")).to_contain_text(re.compile("Refused: .*z_ceiling"))
     expect(position(page, "sem.z")).to_have_text("13.0000 mm")
     console.shoot(page, "refused")
+
+
+def test_real_motors_without_an_angle_are_jogged_themselves(console, binary):
+    # A shared simulator counts as real for its client.
+    with subprocess.Popen([binary, "share", "--json"], stdout=subprocess.PIPE) as sharing:
+        try:
+            url = json.loads(sharing.stdout.readline())["url"]
+            page = console.start(
+                f'format = 1\n[devices.mirror]\ndriver = "remote"\nurl = "{url}"\n'
+                '[mirror]\nl = "mirror.l"\ns = "mirror.s"\nconfirmed = true\n'
+            )
+            button(page, "+l").click()
+            expect(position(page, "mirror.l")).to_have_text("48.0100 mm")
+            expect(position(page, "mirror.s")).to_have_text("1.0000 mm")
+            button(page, "−s").click()
+            expect(position(page, "mirror.s")).to_have_text("0.9900 mm")
+            expect(button(page, "+X")).to_have_count(0)
+        finally:
+            sharing.terminate()
 
 
 def test_names_containing_html_stay_text(console, tmp_path):

@@ -24,11 +24,10 @@ function isHeight(axis) {
  * @param {HTMLElement} button
  * @param {string} axis
  * @param {number} sign
- * @param {boolean} turns
+ * @param {keyof typeof steps} key the step that it moves by
  * @returns {HTMLElement}
  */
-function jogButton(button, axis, sign, turns = false) {
-  const key = turns ? "angle_step" : isHeight(axis) ? "z_step" : "xy_step";
+function jogButton(button, axis, sign, key) {
   onDeliberatePress(button, () => command("jog", { axis, distance: sign * steps[key] }), Infinity);
   return button;
 }
@@ -71,6 +70,21 @@ function leftOver({ axes, pad }) {
 }
 
 /**
+ * The two buttons of a pad that move one way and back.
+ * @param {string} id
+ * @param {string} axis
+ * @param {string} label
+ * @returns {HTMLElement[]}
+ */
+function padButtons(id, axis, label) {
+  const [up, down] = [byId(`${id}-up`), byId(`${id}-down`)];
+  const key = id === "z" ? "z_step" : "xy_step";
+  write(up, `+${label}`);
+  write(down, `−${label}`);
+  return [jogButton(up, axis, 1, key), jogButton(down, axis, -1, key)];
+}
+
+/**
  * @param {Instrument} instrument
  * @returns {Panel}
  */
@@ -86,10 +100,14 @@ export function jogPanel(instrument) {
   byId("z-step-field").hidden = !hasHeight;
   write(byId("xy-moves"), pad.is_mirror ? "mirror" : "sample");
   if (!pad.xy) write(byId("xy-step-name"), "Step");
-  const buttons = ["x", "y", "z"].flatMap((axis) => [
-    jogButton(byId(`${axis}-up`), axis, 1),
-    jogButton(byId(`${axis}-down`), axis, -1),
-  ]);
+  // Without the mirror's angle, it is not known which way X and Y lie.
+  const own = pad.angle === null ? pad.xy : null;
+  if (own) write(byId("xy-step-name"), "l/s step");
+  const buttons = [
+    ...(own ? padButtons("x", own[0], "l") : padButtons("x", "x", "X")),
+    ...(own ? padButtons("y", own[1], "s") : padButtons("y", "y", "Y")),
+    ...padButtons("z", "z", "z"),
+  ];
   const sliders = [stepSlider("xy-step", "xy_step"), stepSlider("z-step", "z_step")];
   return (state) => {
     for (const button of buttons) enable(button, isFree(state));
@@ -120,8 +138,9 @@ function positionRow(axis, hasButtons, hasMirror) {
   const turns = axis.dimension === "angle";
   const [remark, value] = [make("small", ""), make("td", "value")];
   value.title = `from ${position(axis, axis.range[0])} to ${position(axis, axis.range[1])}`;
+  const key = turns ? "angle_step" : isHeight(axis.name) ? "z_step" : "xy_step";
   const buttons = (hasButtons ? [-1, 1] : []).map((sign) => {
-    const button = jogButton(make("button", "", sign < 0 ? "−" : "+"), axis.name, sign, turns);
+    const button = jogButton(make("button", "", sign < 0 ? "−" : "+"), axis.name, sign, key);
     button.setAttribute("aria-label", `${axis.name} ${sign < 0 ? "down" : "up"} by one step`);
     return button;
   });

@@ -8,7 +8,7 @@ interface Instrument {
   training: boolean;
   unreachable: string[];
   axes: Axis[];
-  pad: { xy: [string, string] | null; z: string | null; is_mirror: boolean };
+  pad: { xy: [string, string] | null; angle: number | null; z: string | null; is_mirror: boolean };
   mirror: { axes: string[]; retracts: boolean } | null;
   camera: Camera | null;
   cameras: Camera[];

@@ -20,8 +20,11 @@ const ROUNDING: f64 = 1e-9;
 pub(crate) struct JogAxes {
     /// The two axes that move sideways.
     xy: Option<[String; 2]>,
-    /// Radians by which the first of them points from X towards Y.
-    angle: f64,
+    /// Radians by which the first of them points from X towards Y. If that is not known, nothing
+    /// moves along X or Y, and the buttons move the two axes themselves.
+    angle: Option<f64>,
+    /// Whether the second points a quarter turn before the first, and not after.
+    is_left_handed: bool,
     is_mirror: bool,
     z: Option<String>,
 }
@@ -37,7 +40,8 @@ impl JogAxes {
         let sideways = of_mirror(MirrorAxis::L).zip(of_mirror(MirrorAxis::S));
         Self {
             is_mirror: sideways.is_some(),
-            angle: file.mirror_angle().filter(|_| sideways.is_some()).unwrap_or(0.0),
+            angle: if sideways.is_some() { file.mirror_angle() } else { Some(0.0) },
+            is_left_handed: sideways.is_some() && file.is_mirror_left_handed(),
             xy: sideways
                 .or_else(|| of_sample(StageRole::X).zip(of_sample(StageRole::Y)))
                 .map(Into::into),
@@ -54,14 +58,24 @@ impl JogAxes {
             "z" => return Ok([(self.z.as_deref().ok_or_else(missing)?, distance)].into()),
             name => return Ok([(name, distance)].into()),
         };
-        let shares = self.xy.as_ref().ok_or_else(missing)?.iter().zip(turn(xy, -self.angle));
+        let axes @ [first, second] = self.xy.as_ref().ok_or_else(missing)?;
+        let angle = self.angle.ok_or_else(|| {
+            let advice = format!("jog {first} or {second}, or give `angle` under [mirror]");
+            invalid(format!("it is not known which way {along} lies for the mirror; {advice}"))
+        })?;
+        let shares = axes.iter().zip(self.mirrored(turn(xy, -angle)));
         // An axis that has no share is left out, so that it need not be referenced or allowed to move.
         Ok(shares.filter(|(_, share)| share.abs() > ROUNDING * distance.abs()).collect())
     }
 
-    /// The X and Y of a distance along each of the two axes.
-    pub(crate) fn to_xy(&self, along_axes: [f64; 2]) -> [f64; 2] {
-        turn(along_axes, self.angle)
+    /// The X and Y of a distance along each of the two axes, if their angle is known.
+    pub(crate) fn to_xy(&self, along_axes: [f64; 2]) -> Option<[f64; 2]> {
+        Some(turn(self.mirrored(along_axes), self.angle?))
+    }
+
+    /// Between the two axes and a right-handed pair with the same first axis, either way.
+    fn mirrored(&self, [first, second]: [f64; 2]) -> [f64; 2] {
+        [first, if self.is_left_handed { -second } else { second }]
     }
 }
 
@@ -94,13 +108,25 @@ pub(crate) fn jog(app: &Arc<App>, Jog { axis: along, distance }: Jog) -> Result<
 mod tests {
     use super::*;
 
+    fn pad(angle: Option<f64>, is_left_handed: bool) -> JogAxes {
+        let xy = Some(["l".into(), "s".into()]);
+        JogAxes { xy, angle, is_left_handed, is_mirror: true, z: None }
+    }
+
+    #[test]
+    fn without_an_angle_only_the_axes_themselves_are_jogged() {
+        let pad = pad(None, false);
+        assert!(pad.offset("x", 1e-6).is_err_and(|error| error.message().contains("`angle`")));
+        assert_eq!(pad.offset("s", 1e-6).ok(), Some([("s", 1e-6)].into()));
+    }
+
     proptest::proptest! {
         #[test]
-        fn a_jog_ends_up_along_its_own_direction(angle in -7.0..7.0, distance in 1e-7..1e-3_f64) {
-            let pad = JogAxes { xy: Some(["l".into(), "s".into()]), angle, is_mirror: true, z: None };
+        fn a_jog_ends_up_along_its_own_direction(angle in -7.0..7.0, distance in 1e-7..1e-3_f64, is_left_handed: bool) {
+            let pad = pad(Some(angle), is_left_handed);
             for (along, wanted) in [("x", [distance, 0.0]), ("y", [0.0, distance])] {
                 let offset = pad.offset(along, distance).unwrap();
-                let [x, y] = pad.to_xy(["l", "s"].map(|name| offset.get(name).unwrap_or(0.0)));
+                let [x, y] = pad.to_xy(["l", "s"].map(|name| offset.get(name).unwrap_or(0.0))).unwrap();
                 proptest::prop_assert!((x - wanted[0]).hypot(y - wanted[1]) < 1e-11);
             }
         }

@@ -31,7 +31,7 @@ pub(crate) fn truth(app: &App) -> Result<Value> {
     let sparc = app.instrument.sparc().filter(|_| is_possible(&app.instrument));
     let truth = sparc.ok_or_else(impossible)?.truth();
     let [l, s, z] = truth.misalignment().map(|past| -past);
-    let [x, y] = JogAxes::of(&app.instrument).to_xy([l, s]);
+    let [x, y] = JogAxes::of(&app.instrument).to_xy([l, s]).ok_or_else(impossible)?;
     Ok(json!({
         "true_error": truth.error(),
         "to_focus": { "l": l, "s": s, "x": x, "y": y, "z": z },

@@ -27,6 +27,17 @@ async fn the_files_angle_decides_which_motor_x_is() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_left_handed_s_goes_the_other_way() {
+    let keys = "[mirror]\nangle = \"90 deg\"\nleft_handed = true";
+    let rig = Rig::emulated(|file| file.replace("[mirror]", keys)).await;
+    rig.jog("x", 100.0 * UM, "done").await;
+    rig.jog("y", 100.0 * UM, "done").await;
+    let position = rig.get("state").await["position"].take();
+    assert!((number(&position["mirror.l"]) - 48.1e-3).abs() < 0.01 * UM, "{position}");
+    assert!((number(&position["mirror.s"]) - 1.1e-3).abs() < 0.01 * UM, "{position}");
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_jog_meets_the_guards_and_the_motors_step() {
     let coarse = |file: String| file.replace("5.9 nm", "500 nm");
     let rig = Rig::emulated(|file| coarse(file) + "largest_step.mirror.l = \"0.1 mm\"").await;

@@ -5,15 +5,15 @@ use parfocal_hal::{MirrorAxis, MirrorLayout, Result};
 
 use super::{DeviceKeys, Table, find_axis, find_device, is_real};
 
-/// Radians from the microscope's X to `l` on a SPARC.
-const SPARC_ANGLE: f64 = 136_f64.to_radians();
-
 #[derive(Debug, Clone)]
 pub(crate) struct MirrorKeys {
     pub(crate) layout: MirrorLayout,
     /// The axes that the file names.
     pub(crate) axes: Vec<MirrorAxis>,
-    pub(crate) angle: f64,
+    /// Radians from the microscope's X to `l`, if the file gives them.
+    pub(crate) angle: Option<f64>,
+    /// Whether `s` points a quarter turn before `l`, and not after.
+    pub(crate) is_left_handed: bool,
     pub(crate) camera: Option<String>,
     pub(crate) beam: Option<String>,
     /// Those of its axes that are real motors which nobody has seen move yet.
@@ -70,13 +70,17 @@ impl MirrorKeys {
         layout.engage_first = table.choice("engage_first", &firsts)?.unwrap_or(layout.engage_first);
         layout.min_step = table.size("min_step", Dimension::Length)?.unwrap_or(layout.min_step);
         layout.working_distance = table.size("working_distance", Dimension::Length)?;
-        let angle = table.get("angle")?.map_or(SPARC_ANGLE, |Angle(angle)| angle);
+        let angle = table.get("angle")?.map(|Angle(angle)| angle);
+        let is_left_handed = table.get("left_handed")?.unwrap_or(false);
+        if is_left_handed && angle.is_none() {
+            return Err(table.error("left_handed", "give the `angle` of `l` too"));
+        }
         let (camera, beam) =
             (find_device(table, "camera", devices)?, find_device(table, "beam", devices)?);
         let is_confirmed = table.get("confirmed")?.unwrap_or(false);
         let motors = axes.iter().map(|axis| layout.axis(*axis));
         let unconfirmed = motors.filter(|name| !is_confirmed && is_real(devices, name));
         let unconfirmed = unconfirmed.map(String::from).collect();
-        Ok(Self { layout, axes, angle, camera, beam, unconfirmed })
+        Ok(Self { layout, axes, angle, is_left_handed, camera, beam, unconfirmed })
     }
 }

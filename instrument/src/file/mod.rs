@@ -106,10 +106,18 @@ impl InstrumentFile {
         self.mirror.as_ref().map_or(&[], |mirror| &mirror.axes)
     }
 
-    /// Radians by which the mirror's `l` points from the microscope's X towards its Y, if there is a
-    /// mirror. `s` points a quarter turn further.
+    /// Radians by which the mirror's `l` points from the microscope's X towards its Y, if that is
+    /// known: from the file, or from the simulator if it plays both `l` and `s`.
     pub fn mirror_angle(&self) -> Option<f64> {
-        self.mirror.as_ref().map(|mirror| mirror.angle)
+        let mirror = self.mirror.as_ref()?;
+        let is_real = |axis| self.is_real(mirror.layout.axis(axis));
+        let is_simulated = !is_real(MirrorAxis::L) && !is_real(MirrorAxis::S);
+        mirror.angle.or(is_simulated.then_some(self.simulator.mechanics.angle.0))
+    }
+
+    /// Whether the mirror's `s` points a quarter turn before its `l`, and not a quarter turn further.
+    pub fn is_mirror_left_handed(&self) -> bool {
+        self.mirror.as_ref().is_some_and(|mirror| mirror.is_left_handed)
     }
 
     /// Whether any device is neither simulated nor emulated.

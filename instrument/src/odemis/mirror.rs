@@ -135,6 +135,7 @@ fn angle(microscope: &Microscope<'_>, mirror: Component<'_>, draft: &mut Draft) 
         xy.class() == "actuator.ConvertStage"
             && (wraps_mirror("dependencies") || wraps_mirror("children"))
             && ["scale", "shear", "inverted"].iter().all(|key| xy.init(key).is_null())
+            && ["PIXEL_SIZE_COR", "SHEAR_COR"].iter().all(|key| xy.metadata(key).is_null())
     };
     let turn = microscope.with_role("mirror-xy").filter(is_plain_turn).and_then(|xy| {
         let corrected = Some(xy.metadata("ROTATION_COR")).filter(|rotation| !rotation.is_null());
@@ -146,16 +147,13 @@ fn angle(microscope: &Microscope<'_>, mirror: Component<'_>, draft: &mut Draft) 
             _ => None,
         }
     });
-    let Some((xy, degrees, is_mirrored)) = turn else {
-        return draft.note("The mirror's `angle` could not be told. Set it before using the console's jog buttons.");
+    let Some((xy, degrees, is_left_handed)) = turn else {
+        return draft.note("The mirror's `angle` could not be told. Until it is set, the console's jog buttons move l and s, and not X and Y.");
     };
     draft.used.insert(xy.name.into());
     draft.set("angle", Ok(format!("\"{} deg\"", (degrees % 360.0 * 1e3).round() / 1e3 + 0.0)));
-    if is_mirrored {
-        draft.note(
-            "This mirror's s points a quarter turn before l, and Parfocal takes it to point a quarter \
-             turn after. The console's X and Y buttons will move s the wrong way; nothing else depends on it.",
-        );
+    if is_left_handed {
+        draft.set("left_handed", Ok("true".into()));
     }
 }
 

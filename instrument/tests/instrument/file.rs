@@ -75,3 +75,28 @@ proptest! {
         prop_assert!(parse(&text).err().is_none_or(|error| error.kind() == parfocal_hal::ErrorKind::InvalidInput));
     }
 }
+
+#[test]
+fn only_a_simulated_mirror_has_an_angle_that_the_file_does_not_give() {
+    let file = |port: &str, keys: &str| {
+        parse(&format!(
+            r#"format = 1
+            [devices.m]
+            driver = "zaber"
+            port = "{port}"
+            axes.l = {{ device = 1, step = "1 um", range = ["0 mm", "9 mm"] }}
+            axes.s = {{ device = 2, step = "1 um", range = ["0 mm", "9 mm"] }}
+            [mirror]
+            l = "m.l"
+            s = "m.s"
+            {keys}"#
+        ))
+    };
+    let degrees =
+        |port, keys| file(port, keys).unwrap().mirror_angle().map(|a| a.to_degrees().round());
+    assert_eq!(degrees("COM9", ""), None);
+    assert_eq!(degrees("COM9", "angle = '60 deg'"), Some(60.0));
+    assert_eq!(degrees("emulated", ""), Some(136.0));
+    assert_eq!(degrees("emulated", "[simulator]\nmechanics.angle = '20 deg'"), Some(20.0));
+    assert!(file("COM9", "left_handed = true").unwrap_err().message().contains("`angle`"));
+}

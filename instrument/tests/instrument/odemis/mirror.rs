@@ -126,7 +126,7 @@ fn the_angle_is_where_l_points() {
         );
         let import = import(&(mirror("", "") + &xy));
         assert_values(&import, &[("mirror.angle", angle)]);
-        assert_eq!(has_note(&import, "the wrong way"), is_mirrored);
+        assert_eq!(import.text.contains("\nleft_handed = true\n"), is_mirrored);
         assert!(import.skipped.is_empty());
     }
 }
