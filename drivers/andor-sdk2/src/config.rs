@@ -8,6 +8,7 @@ use std::time::Duration;
 #[non_exhaustive]
 pub struct Config {
     /// Andor's library. Default: `libandor.so.2` or `atmcd64d.dll`, wherever the system finds it.
+    /// On Windows its legacy name and the folders of the SDK and of Solis are tried too.
     pub library: Option<PathBuf>,
     /// The SDK's folder `etc/andor`, which holds the firmware. Default: where it was installed.
     pub firmware: Option<PathBuf>,
@@ -15,6 +16,15 @@ pub struct Config {
     pub which: Which,
     /// The exposure to start with. Default: 0.2 s.
     pub exposure: Duration,
+    /// The number of the output amplifier. Default: 0, which on an iXon multiplies electrons.
+    pub amplifier: u8,
+    /// Millions of pixels read each second. Default: the most that the amplifier can.
+    pub readout_megahertz: Option<f64>,
+    /// The pre-amplifier's factor. Default: the lowest at that rate.
+    pub preamp_gain: Option<f64>,
+    /// The factor by which electrons are multiplied, at most 300. Default: none, since a high gain
+    /// under bright light ages the sensor.
+    pub em_gain: Option<u16>,
     /// The temperature to cool the sensor to. Default: the cooler is left as it is.
     pub celsius: Option<i32>,
     /// Default: full speed, if the camera has a fan that can be set.
@@ -28,9 +38,9 @@ pub struct Config {
     /// Whether a shutter is in the light's path, so that it can serve for dark frames. Default:
     /// only if the camera says that one is built in.
     pub has_shutter: Option<bool>,
-    /// The time that the shutter takes to open. Default: none.
+    /// The time that the shutter takes to open. Default: the least that the camera tells.
     pub shutter_opening: Duration,
-    /// The time that the shutter takes to close. Default: none.
+    /// The time that the shutter takes to close. Default: the least that the camera tells.
     pub shutter_closing: Duration,
     /// The shutter is held open for frames that take less than this. Default: 0.1 s.
     pub shutter_period: Duration,
@@ -50,6 +60,10 @@ impl Default for Config {
             firmware: None,
             which: Which::Index(0),
             exposure: Duration::from_millis(200),
+            amplifier: 0,
+            readout_megahertz: None,
+            preamp_gain: None,
+            em_gain: None,
             celsius: None,
             fan: None,
             keep_cooling: false,

@@ -28,6 +28,8 @@ pub(crate) struct Connection {
     pub(crate) wanted: CameraSettings,
     /// The same as the camera rounded it.
     pub(crate) settings: CameraSettings,
+    /// The number of the latest exposure that was prepared.
+    pub(crate) exposure: u64,
     is_closed: bool,
 }
 
@@ -51,6 +53,13 @@ impl Connection {
     /// Ends the exposure of a camera that is open.
     pub(crate) fn abort(&mut self) {
         self.head.as_mut().map(Head::abort);
+    }
+
+    /// Takes the light off the sensor of a camera that is open, if nothing has followed `exposure`.
+    pub(crate) fn rest_after(&mut self, exposure: u64) {
+        if self.exposure == exposure {
+            self.head.as_mut().map(Head::rest);
+        }
     }
 
     pub(crate) fn close(&mut self) {
@@ -95,6 +104,7 @@ impl Line {
             wishes: RequestedSettings::of(&config),
             wanted,
             settings: wanted,
+            exposure: 0,
             is_closed: false,
             config,
         }));
@@ -108,9 +118,23 @@ impl Line {
 
     /// Runs `job` after all that were sent before it, whether or not anybody waits for it.
     pub(crate) fn send(&self, job: impl FnOnce(&mut Connection) + Send + 'static) {
-        let connection = self.connection.clone();
-        let job = move || job(&mut lock(&connection));
-        if self.is_emulated { job() } else { thread::send(job) }
+        run(self.connection.clone(), self.is_emulated, job);
+    }
+
+    /// [`send`](Self::send) after `delay`, unless the line or the runtime is gone by then.
+    pub(crate) fn send_later(
+        &self,
+        delay: Duration,
+        job: impl FnOnce(&mut Connection) + Send + 'static,
+    ) {
+        let Ok(runtime) = tokio::runtime::Handle::try_current() else { return };
+        let (connection, is_emulated) = (Arc::downgrade(&self.connection), self.is_emulated);
+        runtime.spawn(async move {
+            tokio::time::sleep(delay).await;
+            if let Some(connection) = connection.upgrade() {
+                run(connection, is_emulated, job);
+            }
+        });
     }
 
     /// [`send`](Self::send), with the job's result. If dropped, the job still runs.
@@ -144,6 +168,15 @@ impl Drop for Line {
             false => close_and_wait(self.connection.clone(), self.patience),
         }
     }
+}
+
+fn run(
+    connection: Arc<Mutex<Connection>>,
+    is_emulated: bool,
+    job: impl FnOnce(&mut Connection) + Send + 'static,
+) {
+    let job = move || job(&mut lock(&connection));
+    if is_emulated { job() } else { thread::send(job) }
 }
 
 fn close_and_wait(connection: Arc<Mutex<Connection>>, patience: Duration) {

@@ -17,6 +17,9 @@ use crate::head::Head;
 const POLL: Duration = Duration::from_millis(2);
 /// How much later than the camera said a frame may come.
 const LATENESS: Duration = Duration::from_secs(5);
+/// How long after a frame a shutter stays held open. It outlasts the short moves between the frames
+/// of an alignment, so that those do not wear the shutter.
+const IDLE: Duration = Duration::from_secs(5);
 
 /// An Andor camera with SDK 2. Its controls are `fan`, `target_temperature` and `cooler`, as far as
 /// it has them.
@@ -32,8 +35,8 @@ pub struct Andor {
     sensor: Sensor,
     controls: Vec<Control>,
     line: Line,
-    /// Held through an exposure, during which the camera refuses settings.
-    turn: Mutex<()>,
+    /// Held through an exposure, during which the camera refuses settings. It counts the exposures.
+    turn: Mutex<u64>,
 }
 
 impl Andor {
@@ -77,8 +80,12 @@ impl Andor {
     }
 
     async fn expose(&self, is_dark: bool) -> Result<Frame> {
-        let _turn = self.turn.lock().await;
+        let mut turn = self.turn.lock().await;
+        *turn += 1;
+        let exposure = *turn;
+        let _rest = RestAfter { line: &self.line, exposure };
         let prepare = move |connection: &mut Connection| {
+            connection.exposure = exposure;
             let wanted = connection.wanted;
             connection.with(|head| head.prepare(&wanted, is_dark))
         };
@@ -119,6 +126,19 @@ struct Exposing<'a>(Option<&'a Line>);
 impl Drop for Exposing<'_> {
     fn drop(&mut self) {
         self.0.inspect(|line| line.send(Connection::abort));
+    }
+}
+
+/// Has the shutter closed some time after it is dropped, unless another exposure has begun by then.
+struct RestAfter<'a> {
+    line: &'a Line,
+    exposure: u64,
+}
+
+impl Drop for RestAfter<'_> {
+    fn drop(&mut self) {
+        let exposure = self.exposure;
+        self.line.send_later(IDLE, move |connection| connection.rest_after(exposure));
     }
 }
 

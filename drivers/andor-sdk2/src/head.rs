@@ -5,7 +5,6 @@ use std::time::Duration;
 use ndarray::Array2;
 use parfocal_hal::{CameraSettings, Control, Cooling, Error, ErrorKind, Frame, Result, Sensor};
 
-use crate::Config;
 use crate::code::{self, call, failure, if_supported};
 use crate::cooler::{Cooler, RequestedSettings, is_gone};
 use crate::installation::Claim;
@@ -13,6 +12,7 @@ use crate::model::{Capabilities, duration, read_sensor};
 use crate::region::Region;
 use crate::sdk::{INTERNAL_TRIGGER, READ_IMAGE, SINGLE_FRAME, capability};
 use crate::shutter::{Mode, Shutter};
+use crate::{Config, readout};
 
 /// Reports of old frames to clear before an exposure. More than one has not been seen.
 const MOST_OLD_REPORTS: usize = 8;
@@ -23,6 +23,15 @@ pub(crate) struct Timing {
     pub(crate) exposure: Duration,
     /// From the start of the exposure until the frame can be read.
     pub(crate) frame: Duration,
+}
+
+/// What settings are applied for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Purpose {
+    /// To see what the camera makes of them, for which no shutter is opened.
+    Trial,
+    Lit,
+    Dark,
 }
 
 /// What the camera has been told.
@@ -40,7 +49,8 @@ pub(crate) struct Head {
     shutter: Shutter,
     reads_regions: bool,
     fewest_pixels: usize,
-    /// `None` while it is not known, as after a setting that was refused half way.
+    /// `None` while it is not known, as after a setting that was refused half way, and while the
+    /// shutter has yet to open.
     applied: Option<Applied>,
     /// How long the shutter may still be on its way.
     travel: Duration,
@@ -58,11 +68,12 @@ impl Head {
         call!(sdk, SetReadMode(READ_IMAGE))?;
         call!(sdk, SetAcquisitionMode(SINGLE_FRAME))?;
         call!(sdk, SetTriggerMode(INTERNAL_TRIGGER))?;
+        let channel = readout::set_up(sdk, &can, config)?;
         let (mut fewest_pixels, mut longest) = (1, 0.0);
         if_supported(call!(sdk, GetMinimumImageLength(&mut fewest_pixels)))?;
         call!(sdk, GetMaximumExposure(&mut longest))?;
         let mut head = Self {
-            sensor: read_sensor(sdk)?,
+            sensor: read_sensor(sdk, channel)?,
             shutter: Shutter::open(sdk, &can, config)?,
             cooler: Cooler::open(sdk, &can, wishes, config.keep_cooling)?,
             reads_regions: can.has(capability::REGION),
@@ -76,7 +87,7 @@ impl Head {
         head.sensor.has_shutter = head.shutter.is_fitted;
         head.sensor.has_cooler = head.cooler.is_fitted();
         // The camera rounds an exposure up to the shortest that it can make.
-        let shortest = head.apply(&CameraSettings::new(Duration::ZERO), true)?.exposure;
+        let shortest = head.apply(&CameraSettings::new(Duration::ZERO), Purpose::Dark)?.exposure;
         head.sensor.exposure = Some(shortest.max(Duration::from_micros(1))..=duration(longest)?);
         Ok(head)
     }
@@ -107,19 +118,19 @@ impl Head {
             ));
         }
         rounded.roi = wanted.roi.map(|_| region.roi);
-        rounded.exposure = self.apply(wanted, false)?.exposure;
+        rounded.exposure = self.apply(wanted, Purpose::Trial)?.exposure;
         Ok(rounded)
     }
 
     /// Gets ready for an exposure, and says how long the shutter needs before it may start.
     pub(crate) fn prepare(&mut self, settings: &CameraSettings, is_dark: bool) -> Result<Duration> {
-        self.apply(settings, is_dark)?;
+        self.apply(settings, if is_dark { Purpose::Dark } else { Purpose::Lit })?;
         Ok(self.travel)
     }
 
     /// Starts the exposure that was prepared.
     pub(crate) fn start(&mut self, is_dark: bool) -> Result<Timing> {
-        // A camera that was lost and opened again since is ready for a lit frame only.
+        // A camera that was lost and opened again since may not be ready for this frame.
         let prepared = self.applied.filter(|applied| applied.is_dark == is_dark);
         let (sdk, timing) = (self.claim.select()?, prepared.ok_or_else(unprepared)?.timing);
         // The wait can still report a frame that was read, or one that was abandoned.
@@ -155,6 +166,15 @@ impl Head {
         }
     }
 
+    /// Closes a shutter that is being held open. The next lit frame opens it again.
+    pub(crate) fn rest(&mut self) -> Result<()> {
+        if self.shutter.is_held_open() {
+            self.applied = None;
+            self.travel = self.shutter.set(self.claim.select()?, Mode::Closed)?;
+        }
+        Ok(())
+    }
+
     pub(crate) fn wishes(&self) -> RequestedSettings {
         self.cooler.wishes
     }
@@ -175,7 +195,8 @@ impl Head {
         self.cooler.read(self.claim.select()?)
     }
 
-    fn apply(&mut self, settings: &CameraSettings, is_dark: bool) -> Result<Timing> {
+    fn apply(&mut self, settings: &CameraSettings, purpose: Purpose) -> Result<Timing> {
+        let is_dark = purpose == Purpose::Dark;
         let is_same = |old: &Applied| old.settings == *settings && old.is_dark == is_dark;
         if let Some(applied) = self.applied.filter(is_same) {
             return Ok(applied.timing);
@@ -192,6 +213,10 @@ impl Head {
             true => Mode::Closed,
             false => self.shutter.lit_mode(settings.exposure, duration(readout)?, region.shape().0),
         };
+        // A closed shutter gives the same timing as one that is held open.
+        let is_put_off =
+            purpose == Purpose::Trial && mode == Mode::Open && !self.shutter.is_held_open();
+        let mode = if is_put_off { Mode::Closed } else { mode };
         self.travel = self.travel.max(self.shutter.set(sdk, mode)?);
 
         // Last, since the calls above reset it.
@@ -201,7 +226,7 @@ impl Head {
         let exposure = duration(exposure)?;
         let timing =
             Timing { exposure, frame: duration(frame)?.max(exposure + duration(readout)?) };
-        self.applied = Some(Applied { settings: *settings, is_dark, timing });
+        self.applied = (!is_put_off).then_some(Applied { settings: *settings, is_dark, timing });
         Ok(timing)
     }
 

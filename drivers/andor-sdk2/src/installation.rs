@@ -8,7 +8,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use parfocal_hal::{Error, ErrorKind, Result};
 
 use crate::code::call;
-use crate::library::{Library, USUAL_NAME};
+use crate::library::Library;
+use crate::search::usual_paths;
 use crate::{Sdk, Which};
 
 /// On Linux, Andor's installer writes the folder that it installed into here.
@@ -35,11 +36,28 @@ impl Installation {
         Arc::new(Self { sdk: Box::new(sdk), taken: Mutex::default() })
     }
 
-    /// The library at `path`, or else the usual one. Each is loaded once.
+    /// The library at `path`, or else the first of the usual ones that loads.
     pub(crate) fn load(path: Option<&Path>) -> Result<Arc<Self>> {
+        let named = |path: &Path| vec![path.canonicalize().unwrap_or(path.into())];
+        Self::load_first(&path.map_or_else(usual_paths, named))
+    }
+
+    /// If none loads, the error is that of the last file which is there, or else of the first path.
+    fn load_first(paths: &[PathBuf]) -> Result<Arc<Self>> {
+        let mut failure = None;
+        for path in paths {
+            match Self::load_once(path) {
+                Ok(installation) => return Ok(installation),
+                Err(error) if failure.is_none() || path.is_file() => failure = Some(error),
+                Err(_) => {}
+            }
+        }
+        Err(failure.unwrap_or_else(|| Error::new(ErrorKind::Link, "no library is named")))
+    }
+
+    fn load_once(path: &Path) -> Result<Arc<Self>> {
         static LOADED: Mutex<BTreeMap<PathBuf, Arc<Installation>>> = Mutex::new(BTreeMap::new());
-        let path =
-            path.map_or(USUAL_NAME.into(), |path| path.canonicalize().unwrap_or(path.into()));
+        let path = path.to_owned();
         let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
         if !loaded.contains_key(&path) {
             loaded.insert(path.clone(), Self::new(Library::load(&path)?));

@@ -32,8 +32,10 @@ mod head;
 mod installation;
 mod library;
 mod model;
+mod readout;
 mod region;
 mod sdk;
+mod search;
 mod shutter;
 mod thread;
 

@@ -6,15 +6,11 @@ use std::path::Path;
 
 use parfocal_hal::{Error, ErrorKind, Result};
 
-use crate::code::BAD_ARGUMENT;
+use crate::code::{BAD_ARGUMENT, NOT_SUPPORTED};
 use crate::{Sdk, sdk_functions};
 
-/// The file name under which Andor installs it.
-pub(crate) const USUAL_NAME: &str = match (cfg!(windows), cfg!(target_pointer_width = "64")) {
-    (false, _) => "libandor.so.2",
-    (true, true) => "atmcd64d.dll",
-    (true, false) => "atmcd32d.dll",
-};
+/// The functions that older libraries lack. Where one is missing, it answers "not supported".
+const OPTIONAL: [&str; 1] = ["GetShutterMinTimes"];
 
 // `extern "system"` is stdcall on 32-bit Windows, as the header's WINAPI is, and C elsewhere.
 macro_rules! bind {
@@ -24,7 +20,7 @@ macro_rules! bind {
         pub(crate) struct Library {
             Initialize: unsafe extern "system" fn(*mut c_char) -> u32,
             GetAcquiredData16: unsafe extern "system" fn(*mut u16, u32) -> u32,
-            $($name: unsafe extern "system" fn($($kind),*) -> u32,)*
+            $($name: Option<unsafe extern "system" fn($($kind),*) -> u32>,)*
         }
 
         impl Library {
@@ -38,7 +34,10 @@ macro_rules! bind {
                     Ok(Self {
                         Initialize: find(library, path, "Initialize")?,
                         GetAcquiredData16: find(library, path, "GetAcquiredData16")?,
-                        $($name: find(library, path, stringify!($name))?,)*
+                        $($name: match find(library, path, stringify!($name)) {
+                            Err(_) if OPTIONAL.contains(&stringify!($name)) => None,
+                            found => Some(found?),
+                        },)*
                     })
                 }
             }
@@ -59,9 +58,10 @@ macro_rules! bind {
             }
 
             $(fn $name(&self, $($argument: $kind),*) -> u32 {
+                let Some(function) = self.$name else { return NOT_SUPPORTED };
                 // SAFETY: every pointer is a reference to a value of the type that the library
                 // writes there, and it keeps none of them.
-                unsafe { (self.$name)($($argument),*) }
+                unsafe { function($($argument),*) }
             })*
         }
     };
@@ -76,10 +76,13 @@ fn open(path: &Path) -> Result<libloading::Library, libloading::Error> {
     unsafe { Library::open(Some(path), RTLD_NOW | RTLD_GLOBAL) }.map(Into::into)
 }
 
-#[cfg(not(unix))]
+/// The libraries that Andor's loads in turn lie beside it, where Windows looks only if told to.
+#[cfg(windows)]
 fn open(path: &Path) -> Result<libloading::Library, libloading::Error> {
+    use libloading::os::windows::{LOAD_WITH_ALTERED_SEARCH_PATH, Library};
+    let flags = if path.is_absolute() { LOAD_WITH_ALTERED_SEARCH_PATH } else { 0 };
     // SAFETY: loading runs the library's own start-up code, which the user has chosen to trust.
-    unsafe { libloading::Library::new(path) }
+    unsafe { Library::load_with_flags(path, flags) }.map(Into::into)
 }
 
 /// # Safety

@@ -34,8 +34,8 @@ impl Capabilities {
     }
 }
 
-/// The sensor's size, pixels and binnings.
-pub(crate) fn read_sensor(sdk: &dyn Sdk) -> Result<Sensor> {
+/// The sensor's size, pixels and binnings, and the bits of the converter `channel`.
+pub(crate) fn read_sensor(sdk: &dyn Sdk, channel: i32) -> Result<Sensor> {
     let (mut width, mut height) = (0, 0);
     call!(sdk, GetDetector(&mut width, &mut height))?;
     let side =
@@ -51,7 +51,7 @@ pub(crate) fn read_sensor(sdk: &dyn Sdk) -> Result<Sensor> {
     sensor.pixel_size = (x == y && x > 0.0).then(|| (f64::from(x) * 1e3).round() / 1e9);
 
     let mut bits = 0;
-    call!(sdk, GetBitDepth(0, &mut bits))?;
+    call!(sdk, GetBitDepth(channel, &mut bits))?;
     sensor.bit_depth = (bits > 0).then(|| bits.min(MOST_BITS) as u8);
 
     let mut largest = width.min(height);

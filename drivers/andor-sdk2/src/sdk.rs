@@ -8,8 +8,8 @@ use std::ffi::CStr;
 /// written out wherever this is used.
 ///
 /// Three functions are left out on purpose. `PrepareAcquisition` sometimes fails, and is not
-/// needed. `CancelWait` would need a second thread, and no wait here blocks. `SetEMCCDGain` has a
-/// scale that depends on the mode, and too much gain ages the sensor.
+/// needed. `CancelWait` would need a second thread, and no wait here blocks. `SetEMAdvanced` allows
+/// gains at which light can ruin the sensor.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! sdk_functions {
@@ -25,26 +25,43 @@ macro_rules! sdk_functions {
             GetCameraSerialNumber(serial: &mut i32);
             GetCapabilities(capabilities: &mut [u32; 12]);
             GetDetector(width: &mut i32, height: &mut i32);
+            GetEMGainRange(lowest: &mut i32, highest: &mut i32);
+            GetFastestRecommendedVSSpeed(index: &mut i32, microseconds: &mut f32);
+            GetHSSpeed(channel: i32, amplifier: i32, index: i32, megahertz: &mut f32);
             GetMaximumBinning(read_mode: i32, is_vertical: i32, binning: &mut i32);
             GetMaximumExposure(seconds: &mut f32);
             GetMinimumImageLength(pixels: &mut i32);
+            GetNumberADChannels(count: &mut i32);
+            GetNumberAmp(count: &mut i32);
+            GetNumberHSSpeeds(channel: i32, amplifier: i32, count: &mut i32);
+            GetNumberPreAmpGains(count: &mut i32);
             GetPixelSize(x_micrometres: &mut f32, y_micrometres: &mut f32);
+            GetPreAmpGain(index: i32, gain: &mut f32);
             GetReadOutTime(seconds: &mut f32);
+            GetShutterMinTimes(closing_ms: &mut i32, opening_ms: &mut i32);
             GetStatus(status: &mut i32);
             GetTemperature(celsius: &mut i32);
             GetTemperatureRange(lowest: &mut i32, highest: &mut i32);
             IsInternalMechanicalShutter(is_fitted: &mut i32);
+            IsPreAmpGainAvailable(channel: i32, amplifier: i32, speed: i32, gain: i32, is: &mut i32);
+            SetADChannel(channel: i32);
             SetAcquisitionMode(mode: i32);
             SetCoolerMode(keeps_cooling: i32);
             SetCurrentCamera(handle: i32);
+            SetEMCCDGain(gain: i32);
+            SetEMGainMode(mode: i32);
             SetExposureTime(seconds: f32);
             SetFanMode(mode: i32);
+            SetHSSpeed(amplifier: i32, index: i32);
             SetImage(x_binning: i32, y_binning: i32, left: i32, right: i32, top: i32, bottom: i32);
+            SetOutputAmplifier(amplifier: i32);
+            SetPreAmpGain(index: i32);
             SetReadMode(mode: i32);
             SetShutter(level: i32, mode: i32, closing_ms: i32, opening_ms: i32);
             SetShutterEx(level: i32, mode: i32, closing_ms: i32, opening_ms: i32, outer_mode: i32);
             SetTemperature(celsius: i32);
             SetTriggerMode(mode: i32);
+            SetVSSpeed(index: i32);
             ShutDown();
             StartAcquisition();
             WaitForAcquisitionTimeOut(milliseconds: i32);
@@ -84,7 +101,10 @@ pub(crate) mod capability {
     /// A field, and a mask in it.
     pub(crate) type Flag = (usize, u32);
     pub(crate) const REGION: Flag = (2, 2);
+    pub(crate) const VERTICAL_SPEED: Flag = (6, 1);
     pub(crate) const SET_TEMPERATURE: Flag = (6, 4);
+    pub(crate) const EM_GAIN: Flag = (6, 0x10);
+    pub(crate) const PREAMP_GAIN: Flag = (6, 0x200);
     pub(crate) const SHUTTER: Flag = (8, 8);
     pub(crate) const SHUTTER_EX: Flag = (8, 16);
     pub(crate) const FAN: Flag = (8, 128);

@@ -34,6 +34,10 @@ pub(crate) struct Shutter {
     never_cycles: bool,
     opening: Duration,
     closing: Duration,
+    /// The least times for closing and opening, as the camera tells them.
+    least: [Duration; 2],
+    /// Whether it has refused shorter ones.
+    needs_least: bool,
     shortest_period: Duration,
     /// `None` while it is not known.
     mode: Option<Mode>,
@@ -43,6 +47,9 @@ impl Shutter {
     /// Finds out what the camera has, and closes it.
     pub(crate) fn open(sdk: &dyn Sdk, can: &Capabilities, config: &Config) -> Result<Self> {
         let needs_ex = can.has(capability::SHUTTER_EX);
+        // A camera that cannot tell leaves these at 0.
+        let (mut closing, mut opening) = (0, 0);
+        sdk.GetShutterMinTimes(&mut closing, &mut opening);
         let mut shutter = Self {
             is_fitted: false,
             has_output: needs_ex || can.has(capability::SHUTTER),
@@ -50,6 +57,8 @@ impl Shutter {
             never_cycles: can.is_ixon_ultra(),
             opening: config.shutter_opening,
             closing: config.shutter_closing,
+            least: [closing, opening].map(|ms| Duration::from_millis(ms.try_into().unwrap_or(0))),
+            needs_least: false,
             shortest_period: config.shutter_period,
             mode: None,
         };
@@ -73,25 +82,53 @@ impl Shutter {
         if self.never_cycles || is_fast || is_unsmeared { Mode::Open } else { Mode::EachExposure }
     }
 
+    pub(crate) fn is_held_open(&self) -> bool {
+        self.mode == Some(Mode::Open)
+    }
+
     /// Returns how long the shutter needs before an exposure may begin.
     pub(crate) fn set(&mut self, sdk: &dyn Sdk, mode: Mode) -> Result<Duration> {
         if !self.has_output || self.mode == Some(mode) {
             return Ok(Duration::ZERO);
         }
         self.mode = None;
-        // The camera adds these times to every frame, so a shutter that stands still is given none.
-        let (times, travel) = match mode {
-            Mode::EachExposure => ([self.closing, self.opening], Duration::ZERO),
-            Mode::Open => (Default::default(), self.opening.max(LEAST_TRAVEL)),
-            Mode::Closed => (Default::default(), self.closing.max(LEAST_TRAVEL)),
+        match self.send(sdk, mode) {
+            Err(error) if error.kind() == ErrorKind::OutOfRange && !self.needs_least => {
+                self.needs_least = true;
+                self.least =
+                    self.least.map(|time| if time.is_zero() { LEAST_TRAVEL } else { time });
+                self.send(sdk, mode)?;
+            }
+            sent => sent?,
+        }
+        self.mode = Some(mode);
+        let [closing, opening] = self.times();
+        Ok(match mode {
+            Mode::EachExposure => Duration::ZERO,
+            Mode::Open => opening.max(LEAST_TRAVEL),
+            Mode::Closed => closing.max(LEAST_TRAVEL),
+        })
+    }
+
+    /// How long it takes to close and to open.
+    fn times(&self) -> [Duration; 2] {
+        [self.closing.max(self.least[0]), self.opening.max(self.least[1])]
+    }
+
+    fn send(&self, sdk: &dyn Sdk, mode: Mode) -> Result<()> {
+        // The camera adds these times to every frame, so a shutter that stands still is given none
+        // unless the camera insists.
+        let times = match mode {
+            _ if self.needs_least => self.times(),
+            Mode::EachExposure if self.is_fitted => self.times(),
+            Mode::EachExposure => [self.closing, self.opening],
+            Mode::Open | Mode::Closed => [Duration::ZERO; 2],
         };
         let [closing, opening] = times.map(|time| time.as_millis().try_into().unwrap_or(i32::MAX));
         let number = mode as i32;
         match self.needs_ex {
-            true => call!(sdk, SetShutterEx(OPENS_ON_HIGH, number, closing, opening, number))?,
-            false => call!(sdk, SetShutter(OPENS_ON_HIGH, number, closing, opening))?,
+            true => call!(sdk, SetShutterEx(OPENS_ON_HIGH, number, closing, opening, number)),
+            false => call!(sdk, SetShutter(OPENS_ON_HIGH, number, closing, opening)),
         }
-        self.mode = Some(mode);
-        Ok(travel)
     }
 }

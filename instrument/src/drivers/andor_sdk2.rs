@@ -35,10 +35,19 @@ temperature_celsius = -60
             _ => return Err(table.error("index", "give `index` or `serial`, not both")),
         };
         config.exposure = table.duration("exposure")?.unwrap_or(config.exposure);
+        read_readout(table, &mut config)?;
         read_cooling(table, &mut config)?;
         read_shutter(table, &mut config)?;
         Ok(Box::new(Planned { config, is_emulated: is_emulated.unwrap_or(false) }))
     }
+}
+
+fn read_readout(table: &mut Table<'_>, config: &mut Config) -> Result<()> {
+    config.amplifier = table.get("amplifier")?.unwrap_or(config.amplifier);
+    config.readout_megahertz = table.get("readout_mhz")?;
+    config.preamp_gain = table.get("preamp_gain")?;
+    config.em_gain = table.get("em_gain")?;
+    Ok(())
 }
 
 fn read_cooling(table: &mut Table<'_>, config: &mut Config) -> Result<()> {

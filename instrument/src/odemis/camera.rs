@@ -65,9 +65,28 @@ fn device(name: &str, camera: Component<'_>, draft: &mut Draft) {
             draft.set(key, seconds.ok_or("a time, like \"50 ms\"".into()));
         }
     }
+    // Our emulator lists other rates and gains than Odemis' fake camera.
+    if !is_fake {
+        readout(camera, draft);
+    }
     cooling(name, camera, draft);
     // Aligning finds out for itself which way round the image is, and `image` is for a simulator.
     draft.note_others(camera, &["device", "shutter_times", "transp", "transpose", "image"]);
+}
+
+fn readout(camera: Component<'_>, draft: &mut Draft) {
+    for (key, property, unit) in [
+        ("readout_mhz", "readoutRate", 1e6),
+        ("preamp_gain", "gain", 1.0),
+        ("em_gain", "emGain", 1.0),
+    ] {
+        // An electron-multiplying gain of 0 is none.
+        let value = camera.property(property);
+        if !value.is_null() && value.number() != Some(0.0) {
+            let number = value.number().map(|number| (number / unit).to_string());
+            draft.set(key, number.ok_or("a number".into()));
+        }
+    }
 }
 
 fn cooling(name: &str, camera: Component<'_>, draft: &mut Draft) {

@@ -48,3 +48,17 @@ fn a_camera_is_real_unless_it_is_emulated_and_keys_that_clash_are_refused() {
         assert!(parse(&file(keys)).unwrap_err().message().contains("not both"));
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_read_outs_keys_reach_the_camera() {
+    let options = parfocal_instrument::Options::new().in_memory(true);
+    open(&file("port = \"emulated\"\nreadout_mhz = 1\npreamp_gain = 2"))
+        .await
+        .imager("ccd")
+        .unwrap();
+    for key in ["amplifier", "readout_mhz", "preamp_gain", "em_gain"] {
+        let file = parse(&file(&format!("port = \"emulated\"\n{key} = 9"))).unwrap();
+        let error = file.open(&options).await.and_then(|opened| opened.imager("ccd").map(drop));
+        assert!(error.unwrap_err().message().contains(key), "{key}");
+    }
+}

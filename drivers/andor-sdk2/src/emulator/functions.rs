@@ -21,6 +21,23 @@ const TARGETS: RangeInclusive<i32> = -100..=20;
 const FEWEST_PIXELS: i32 = 6;
 /// The header's `AC_CAMERATYPE_NEWTON`.
 const NEWTON: u32 = 8;
+/// The megahertz at which each converter can read out.
+const RATES: [&[f32]; 2] = [&[1.0, 0.05], &[3.0]];
+const PREAMP_GAINS: [f32; 3] = [1.0, 2.0, 4.0];
+/// Microseconds to shift a row. The first needs a raised clock voltage, and so is not recommended.
+const ROW_SHIFTS: [f32; 3] = [4.9, 12.9, 25.7];
+const EM_GAINS: RangeInclusive<i32> = 4..=1000;
+/// The least milliseconds for a shutter to move, on a camera that enforces them.
+const LEAST_SHUTTER_TIME: i32 = 27;
+
+fn entry<T: Copy>(list: &[T], index: i32) -> Option<T> {
+    list.get(usize::try_from(index).ok()?).copied()
+}
+
+/// The fast converter does not take the lowest gain.
+fn takes_gain(channel: i32, gain: i32) -> bool {
+    entry(&PREAMP_GAINS, gain).is_some() && (channel, gain) != (1, 0)
+}
 
 impl AndorEmulator {
     fn has(&self, fault: &str) -> bool {
@@ -71,9 +88,28 @@ impl AndorEmulator {
         if is_ex != self.has("ixon-ultra") {
             return NOT_SUPPORTED;
         }
+        let least = self.least_shutter_time();
         let is_valid =
-            [(0..=1).contains(&level), (0..=2).contains(&mode), closing >= 0, opening >= 0];
+            [(0..=1).contains(&level), (0..=2).contains(&mode), closing >= least, opening >= least];
         self.set(&is_valid, |state| state.shutter = mode)
+    }
+
+    fn least_shutter_time(&self) -> i32 {
+        let is_enforced = self.has("shutter-times") || self.has("untold-shutter-times");
+        if is_enforced { LEAST_SHUTTER_TIME } else { 0 }
+    }
+
+    fn amplifiers(&self) -> i32 {
+        if self.has("ixon-ultra") { 2 } else { 1 }
+    }
+
+    fn has_amplifier(&self, amplifier: i32) -> bool {
+        (0..self.amplifiers()).contains(&amplifier)
+    }
+
+    /// For a function that only a camera which multiplies electrons has.
+    fn set_multiplier(&self, is_valid: bool) -> u32 {
+        if self.has("ixon-ultra") { self.set(&[is_valid], |_| {}) } else { NOT_SUPPORTED }
     }
 
     fn set_claimed(&self, is_valid: bool) -> u32 {
@@ -140,7 +176,9 @@ impl Sdk for AndorEmulator {
             if self.has("ixon-ultra") { (IXON_ULTRA, SHUTTER_EX) } else { (NEWTON, SHUTTER) };
         self.set(&[fields[SIZE] == 48], |_| {
             fields[CAMERA_TYPE] = model;
-            for (field, mask) in [REGION, SET_TEMPERATURE, FAN, shutter] {
+            let always = [REGION, SET_TEMPERATURE, VERTICAL_SPEED, PREAMP_GAIN, FAN, shutter];
+            for (field, mask) in always.into_iter().chain((model == IXON_ULTRA).then_some(EM_GAIN))
+            {
                 fields[field] |= mask;
             }
         })
@@ -174,6 +212,92 @@ impl Sdk for AndorEmulator {
 
     fn IsInternalMechanicalShutter(&self, is_fitted: &mut i32) -> u32 {
         self.tell(|sensor| *is_fitted = sensor.has_shutter.into())
+    }
+
+    fn GetShutterMinTimes(&self, closing: &mut i32, opening: &mut i32) -> u32 {
+        if self.has("untold-shutter-times") {
+            return NOT_SUPPORTED;
+        }
+        self.tell(|_| [*closing, *opening] = [self.least_shutter_time(); 2])
+    }
+
+    fn GetNumberAmp(&self, count: &mut i32) -> u32 {
+        self.tell(|_| *count = self.amplifiers())
+    }
+
+    fn SetOutputAmplifier(&self, amplifier: i32) -> u32 {
+        self.set_multiplier(self.has_amplifier(amplifier))
+    }
+
+    fn GetNumberADChannels(&self, count: &mut i32) -> u32 {
+        self.tell(|_| *count = RATES.len() as i32)
+    }
+
+    fn SetADChannel(&self, channel: i32) -> u32 {
+        self.set(&[entry(&RATES, channel).is_some()], |state| state.channel = channel)
+    }
+
+    fn GetNumberHSSpeeds(&self, channel: i32, amplifier: i32, count: &mut i32) -> u32 {
+        let rates = entry(&RATES, channel);
+        self.set(&[rates.is_some(), self.has_amplifier(amplifier)], |_| {
+            *count = rates.unwrap_or_default().len() as i32
+        })
+    }
+
+    fn GetHSSpeed(&self, channel: i32, amplifier: i32, index: i32, megahertz: &mut f32) -> u32 {
+        let rates = entry(&RATES, channel);
+        let rate = rates.and_then(|rates| entry(rates, index));
+        self.set(&[rates.is_some(), self.has_amplifier(amplifier), rate.is_some()], |_| {
+            *megahertz = rate.unwrap_or_default()
+        })
+    }
+
+    fn SetHSSpeed(&self, amplifier: i32, index: i32) -> u32 {
+        self.idle(|_, state| match entry(&RATES, state.channel).and_then(|all| entry(all, index)) {
+            _ if !self.has_amplifier(amplifier) => BAD_ARGUMENT[0],
+            Some(_) => SUCCESS,
+            None => BAD_ARGUMENT[1],
+        })
+    }
+
+    fn GetFastestRecommendedVSSpeed(&self, index: &mut i32, microseconds: &mut f32) -> u32 {
+        self.tell(|_| (*index, *microseconds) = (1, ROW_SHIFTS[1]))
+    }
+
+    fn SetVSSpeed(&self, index: i32) -> u32 {
+        self.set_claimed(entry(&ROW_SHIFTS, index).is_some())
+    }
+
+    fn GetNumberPreAmpGains(&self, count: &mut i32) -> u32 {
+        self.tell(|_| *count = PREAMP_GAINS.len() as i32)
+    }
+
+    fn GetPreAmpGain(&self, index: i32, gain: &mut f32) -> u32 {
+        let found = entry(&PREAMP_GAINS, index);
+        self.set(&[found.is_some()], |_| *gain = found.unwrap_or_default())
+    }
+
+    fn IsPreAmpGainAvailable(&self, channel: i32, _: i32, _: i32, gain: i32, is: &mut i32) -> u32 {
+        self.tell(|_| *is = takes_gain(channel, gain).into())
+    }
+
+    fn SetPreAmpGain(&self, index: i32) -> u32 {
+        self.idle(
+            |_, state| if takes_gain(state.channel, index) { SUCCESS } else { BAD_ARGUMENT[0] },
+        )
+    }
+
+    fn SetEMGainMode(&self, mode: i32) -> u32 {
+        self.set_multiplier((0..=3).contains(&mode))
+    }
+
+    fn GetEMGainRange(&self, lowest: &mut i32, highest: &mut i32) -> u32 {
+        (*lowest, *highest) = EM_GAINS.into_inner();
+        self.set_multiplier(true)
+    }
+
+    fn SetEMCCDGain(&self, gain: i32) -> u32 {
+        self.set_multiplier(gain == 0 || EM_GAINS.contains(&gain))
     }
 
     fn SetReadMode(&self, mode: i32) -> u32 {

@@ -10,7 +10,8 @@ use parfocal_hal::Camera;
 use parfocal_link::emulator::Faults;
 use tokio::runtime::Handle;
 
-use unit::Unit;
+use crate::shutter::Mode;
+use unit::{State, Unit};
 
 const FAULTS: &[&str] = &[
     "unplugged",
@@ -21,11 +22,14 @@ const FAULTS: &[&str] = &[
     "false-claims",
     "drift",
     "ixon-ultra",
+    "shutter-times",
+    "untold-shutter-times",
 ];
 
 /// Plays Andor's library, and is as strict: it refuses settings during an exposure, forgets the
 /// exposure when the mode or region changes, and keeps a camera locked until `ShutDown`. Clones are
-/// the same one. Its sensors cool or warm by 15 °C with each reading.
+/// the same one. Its sensors cool or warm by 15 °C with each reading. The read-out's speeds and
+/// gains are checked, but do not change the frames.
 ///
 /// | fault | what happens |
 /// |---|---|
@@ -34,9 +38,11 @@ const FAULTS: &[&str] = &[
 /// | `failed-open` | `Initialize` fails half way, and leaves the camera locked |
 /// | `old-frame` | the wait reports a frame at once, which is the one before until the new has come |
 /// | `lost-frame` | the exposure never ends |
-/// | `false-claims` | the fan, the cooler's mode and binnings above 2 are claimed, and refused |
+/// | `false-claims` | the fan, the cooler's mode, the vertical speed and binnings above 2 are claimed, and refused |
 /// | `drift` | the temperature drifts |
-/// | `ixon-ultra` | the camera is that model, which takes only `SetShutterEx` |
+/// | `ixon-ultra` | the camera is that model, which takes only `SetShutterEx`, and multiplies electrons |
+/// | `shutter-times` | shutter times under 27 ms are refused |
+/// | `untold-shutter-times` | the same, and the camera cannot tell its least times |
 #[derive(Clone)]
 pub struct AndorEmulator {
     bench: Arc<Mutex<Bench>>,
@@ -68,6 +74,12 @@ impl AndorEmulator {
     /// The switches of its faults, which hit all of its cameras.
     pub fn faults(&self) -> &Faults {
         &self.faults
+    }
+
+    /// Whether any camera's shutter is being held open.
+    pub fn holds_shutter_open(&self) -> bool {
+        let is_open = |state: &State| state.shutter == Mode::Open as i32;
+        self.bench().units.iter().any(|unit| unit.state.as_ref().is_some_and(is_open))
     }
 
     fn bench(&self) -> MutexGuard<'_, Bench> {

@@ -30,6 +30,7 @@ pub(super) struct State {
     pub(super) read_mode: i32,
     pub(super) settings: CameraSettings,
     pub(super) shutter: i32,
+    pub(super) channel: i32,
     pub(super) exposing: Option<Exposing>,
     /// The latest frame, which stays until another has come.
     pub(super) frame: Option<Frame>,
@@ -64,6 +65,7 @@ impl State {
             read_mode: 0,
             settings: CameraSettings::new(Duration::ZERO),
             shutter: Mode::EachExposure as i32,
+            channel: 0,
             exposing: None,
             frame: None,
             has_news: false,

@@ -12,7 +12,9 @@ fn last_calls(count: usize) -> Vec<String> {
 }
 
 on_stand_in! { async fn dropping_closes_the_shutter_and_ends_the_cooling() {
-    drop(connect(|config| config.celsius = Some(-60)).await.unwrap());
+    let camera = connect(|config| config.celsius = Some(-60)).await.unwrap();
+    camera.acquire().await.unwrap();
+    drop(camera);
     let expected = ["AbortAcquisition()", "SetShutter(1, 2, 0, 0)", "CoolerOFF()", "ShutDown()"];
     assert_eq!(last_calls(4), expected);
 }}

@@ -80,6 +80,7 @@ on_stand_in! { async fn the_shutter_cycles_only_where_that_helps_and_does_not_we
         (one_row, open),
     ] {
         camera.configure(&settings).await.unwrap();
+        camera.acquire().await.unwrap();
         assert_eq!(calls(&["SetShutter"]).last().unwrap(), mode, "{settings:?}");
     }
 }}
@@ -91,6 +92,17 @@ on_stand_in! { async fn a_shutter_serves_for_dark_frames_only_if_it_is_known_to_
         let camera = connect(|config| (config.which, config.has_shutter) = (Which::Index(which), stated));
         let dark = Imager::new(camera.await.unwrap()).acquire_dark().await;
         assert_eq!(dark.is_ok(), serves, "camera {which} with {stated:?}");
+    }
+}}
+
+on_stand_in! { async fn a_camera_that_enforces_shutter_times_is_given_them() {
+    for (name, time) in [("shutter-times", 27), ("untold-shutter-times", 50)] {
+        fault(name, true);
+        let camera = connect(|_| {}).await.unwrap();
+        assert!(peak(&camera.acquire().await.unwrap()) > 500.0);
+        assert!(peak(&camera.acquire_dark().await.unwrap()) < 30.0);
+        camera.configure(&exposure(200)).await.unwrap();
+        assert_eq!(calls(&["SetShutter"]).pop().unwrap(), format!("SetShutter(1, 0, {time}, {time})"));
     }
 }}
 
@@ -138,5 +150,27 @@ async fn a_camera_that_is_replugged_while_its_shutter_closes_gives_no_lit_frame_
         emulator.faults().set("unplugged", false).unwrap();
     });
     assert_eq!(dark.unwrap_err().kind(), ErrorKind::Link);
+    assert!(peak(&camera.acquire().await.unwrap()) > 500.0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_shutter_is_held_open_only_while_frames_keep_coming() {
+    let mut config = Config::new();
+    config.shutter_period = Duration::from_secs(1);
+    let (camera, emulator) = emulated(config).await;
+    assert!(!emulator.holds_shutter_open());
+    for milliseconds in [100, 200, 300, 400] {
+        assert!(peak(&camera.acquire().await.unwrap()) > 500.0);
+        camera.configure(&exposure(milliseconds)).await.unwrap();
+        sleep(Duration::from_secs(3)).await;
+        assert!(emulator.holds_shutter_open());
+    }
+    sleep(Duration::from_secs(3)).await;
+    assert!(!emulator.holds_shutter_open());
+
+    assert!(timeout(Duration::from_millis(10), camera.acquire()).await.is_err());
+    assert!(emulator.holds_shutter_open());
+    sleep(Duration::from_secs(6)).await;
+    assert!(!emulator.holds_shutter_open());
     assert!(peak(&camera.acquire().await.unwrap()) > 500.0);
 }

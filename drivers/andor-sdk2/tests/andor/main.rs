@@ -8,3 +8,4 @@ mod closing;
 mod cooling;
 mod frames;
 mod opening;
+mod readout;

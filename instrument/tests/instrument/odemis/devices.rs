@@ -98,6 +98,17 @@ fn another_camera_stands_in_for_one_without_a_driver_only_if_there_is_no_choice(
 }
 
 #[test]
+fn a_real_cameras_rate_and_gains_are_carried_over() {
+    let keys = "init: {device: 0}, properties: {readoutRate: 1.e+5, gain: 2, emGain: 50}";
+    let expected = [
+        ("devices.ccd.readout_mhz", "0.1"),
+        ("devices.ccd.preamp_gain", "2"),
+        ("devices.ccd.em_gain", "50"),
+    ];
+    assert_values(&import(&(mirror("", "") + &camera("iXon", "ccd", keys))), &expected);
+}
+
+#[test]
 fn every_other_component_is_listed_and_its_name_stays_text() {
     let others = r#"
 Lab: {class: Microscope, role: sparc2}
