@@ -27,7 +27,7 @@ impl Temscript {
     }
 
     fn field_constant(&self) -> Result<f64> {
-        let message = "it has no camera to give the field of view; set `field_constant`";
+        let message = "it cannot tell its field of view; measure it, and set `field_constant`";
         self.config.field_constant.ok_or_else(|| self.client.error(ErrorKind::Unsupported, message))
     }
 }

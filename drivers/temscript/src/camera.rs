@@ -8,7 +8,7 @@ use parfocal_hal::{
     Camera, CameraSettings, ErrorKind, Frame, Result, Roi, Sensor, async_trait, suggest,
 };
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::json;
 use tokio::sync::Mutex;
 
 use crate::Config;
@@ -29,9 +29,6 @@ const ROUNDING: f64 = 0.1;
 struct Description {
     width: u16,
     height: u16,
-    /// One number from the null microscope, and a pair from a real one.
-    #[serde(rename = "pixel_size(um)")]
-    pixel_size: Value,
     binnings: Vec<u32>,
 }
 
@@ -44,7 +41,8 @@ struct Parameters {
 }
 
 /// A camera of a [`Temscript`](crate::Temscript). Its frames give the size of a pixel on the
-/// specimen, if the microscope tells its magnification. Clones are the same camera.
+/// specimen, if the microscope tells its magnification and [`Config::field_constant`] is known.
+/// Clones are the same camera.
 #[derive(Debug, Clone)]
 pub struct TemscriptCamera {
     client: Client,
@@ -57,11 +55,8 @@ pub struct TemscriptCamera {
     proven: Arc<Mutex<Option<Duration>>>,
 }
 
-/// The camera that `config` asks for, whose width becomes the field constant unless one is given.
-pub(crate) async fn choose(
-    client: &Client,
-    config: &mut Config,
-) -> Result<Option<TemscriptCamera>> {
+/// The camera that `config` asks for.
+pub(crate) async fn choose(client: &Client, config: &Config) -> Result<Option<TemscriptCamera>> {
     let all: BTreeMap<String, Description> = client.get("cameras").await?;
     let Some(name) = config.camera.as_ref().or(all.keys().next()) else { return Ok(None) };
     let found = all.get(name).ok_or_else(|| {
@@ -71,9 +66,6 @@ pub(crate) async fn choose(
     let mut sensor = Sensor::new(found.width.into(), found.height.into());
     sensor.exposure = Some(Duration::ZERO..=LONGEST_EXPOSURE);
     sensor.binnings.clone_from(&found.binnings);
-    let microns = found.pixel_size.as_f64().or(found.pixel_size[0].as_f64());
-    let width = microns.map(|microns| microns * 1e-6 * f64::from(found.width));
-    config.field_constant = config.field_constant.or(width.filter(|width| *width > 0.0));
     Ok(Some(TemscriptCamera {
         client: client.clone(),
         name: name.clone(),

@@ -15,9 +15,11 @@ pub struct Config {
     /// Whether to throw away the first frame, and the first after each change of exposure, which
     /// some microscopes take with the old one. Default: true.
     pub discard_first_frame: bool,
-    /// The field of view at an indicated magnification of 1, in metres. Default: the camera's width.
+    /// The field of view at an indicated magnification of 1, in metres. It is not the camera's
+    /// width, since that magnification holds at the plate camera. Default: unknown, so that there is
+    /// no field of view and frames have no scale.
     pub field_constant: Option<f64>,
-    /// The metres in a defocus of 1. Default: unknown, so that the defocus is a plain number.
+    /// The metres in a defocus of 1. Default: unknown, so that it is a number from -1 to 1.
     pub defocus_unit: Option<f64>,
     /// The gauge that gives the pressure. Default: the only one, if there is only one.
     pub gauge: Option<String>,

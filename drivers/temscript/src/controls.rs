@@ -13,10 +13,13 @@ use crate::{Config, Temscript};
 /// The protocol tells no ranges. These are wider than a microscope's, which shows its own by clipping.
 pub(crate) const SHIFTS: RangeInclusive<f64> = -1e-3..=1e-3;
 const TILTS: RangeInclusive<f64> = -0.2..=0.2;
-const DEFOCI: RangeInclusive<f64> = -0.01..=0.01;
 /// A value may read back differently by this share of itself, and this share of its range.
 const ROUNDING: f64 = 0.01;
 const RESOLUTION: f64 = 1e-5;
+/// What takes the place of that share for the defocus, in the control's unit. Its range is no guide,
+/// since on Titan software 1.1 a defocus of 1 is a whole metre.
+const DEFOCUS_RESOLUTION: f64 = 2e-7;
+const DEFOCUS: &str = "defocus";
 const MODE: &str = "projection_mode";
 
 /// What a control stands for. Each but the magnification names its endpoint.
@@ -36,7 +39,8 @@ pub(crate) enum Knob {
 pub(crate) fn all(config: &Config) -> Vec<(Control, Knob)> {
     let word =
         |name, endpoint, words: &[&str]| (Control::switch(name, words), Knob::Word(endpoint));
-    let defocus = Control::new("defocus", config.defocus_unit.map_or("", |_| "m"), DEFOCI);
+    // The endpoint is the microscope's focus setting, which runs from -1 to 1.
+    let (unit, scale) = config.defocus_unit.map_or(("", 1.0), |metres| ("m", metres));
     let mut all = vec![
         word("mode", MODE, &["imaging", "diffraction"]),
         word("illumination", "illumination_mode", &["nanoprobe", "microprobe"]),
@@ -44,7 +48,7 @@ pub(crate) fn all(config: &Config) -> Vec<(Control, Knob)> {
         (Control::new("magnification", "", MAGNIFICATIONS), Knob::Magnification),
         (Control::new("spot_size", "", 1.0..=11.0), Knob::Index("spot_size_index")),
         (Control::new("intensity", "", 0.0..=1.0), Knob::Number("intensity", 1.0)),
-        (defocus, Knob::Number("defocus", config.defocus_unit.unwrap_or(1.0))),
+        (Control::new(DEFOCUS, unit, -scale..=scale), Knob::Number(DEFOCUS, scale)),
     ];
     for (endpoint, unit, range) in [
         ("beam_shift", "m", SHIFTS),
@@ -102,6 +106,7 @@ impl Temscript {
                 return Err(self.client.error(ErrorKind::OutOfRange, message));
             }
             Knob::Word(_) | Knob::Index(_) => 0.0,
+            Knob::Number(DEFOCUS, _) => ROUNDING * value.abs() + DEFOCUS_RESOLUTION,
             _ => slack(control, value),
         };
         let read = || async { Ok([self.get(name).await?]) };

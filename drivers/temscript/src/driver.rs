@@ -35,7 +35,7 @@ pub struct Temscript {
 impl Temscript {
     /// Reads the server's version, the stage's limits and the list of cameras. Nothing changes, and
     /// dropping it has no effect.
-    pub async fn connect(name: &str, port: Port, mut config: Config) -> Result<Self> {
+    pub async fn connect(name: &str, port: Port, config: Config) -> Result<Self> {
         let client = Client::new(name, port, config.timeout);
         let version: String = client.get("version").await?;
         let major = version.split('.').next().and_then(|major| major.parse::<u32>().ok());
@@ -44,7 +44,7 @@ impl Temscript {
             return Err(client.error(ErrorKind::Unsupported, message));
         }
         let stage = Stage::ask(&client, &config.axes).await?;
-        let camera = camera::choose(&client, &mut config).await?;
+        let camera = camera::choose(&client, &config).await?;
         let (controls, knobs) = controls::all(&config).into_iter().unzip();
         let imaging_index = Mutex::default();
         Ok(Self { client, config, stage, controls, knobs, imaging_index, camera })

@@ -22,6 +22,10 @@ struct Bench {
 }
 
 async fn connect(faults: &[&str]) -> Result<Bench> {
+    connect_with(faults, |config| config.field_constant = Some(Tem::CAMERA_WIDTH)).await
+}
+
+async fn connect_with(faults: &[&str], change: fn(&mut Config)) -> Result<Bench> {
     let mut column = ColumnConfig::default();
     [column.width, column.height] = [64; 2];
     let truth = Arc::new(Tem::new(Column::new(column, 1)?)?);
@@ -29,7 +33,8 @@ async fn connect(faults: &[&str]) -> Result<Bench> {
         Rig::start(TemscriptEmulator::new(truth.clone())?, faults).await?;
     // Its connection is silent, and would block the server.
     drop(link);
-    let config = Config::new(TemAxis::ALL.map(|axis| AxisSpec::new(axis.name(), axis)).into());
+    let mut config = Config::new(TemAxis::ALL.map(|axis| AxisSpec::new(axis.name(), axis)).into());
+    change(&mut config);
     let tem = Arc::new(Temscript::connect("tem", server.port(), config).await?);
     Ok(Bench { rig: server, tap, truth, tem })
 }
@@ -141,4 +146,25 @@ async fn the_flaws_of_old_titan_software_are_made_up_for() {
     let frame = camera.acquire().await.unwrap();
     assert!(frame.started > asked && frame.started.elapsed() >= wanted.exposure);
     assert_eq!((frame.width(), frame.pixel_size), (32, None));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_cameras_width_is_not_taken_for_the_scale() {
+    let bench = connect_with(&[], |_| ()).await.unwrap();
+    assert_eq!(bench.tem.camera().unwrap().acquire().await.unwrap().pixel_size, None);
+    assert_fails(bench.tem.field_of_view().await, "`field_constant`");
+    assert_fails(bench.tem.set_field_of_view(10e-6).await, "`field_constant`");
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_defocus_has_its_whole_range_and_a_unit_only_if_one_is_given() {
+    let plain = connect(&[]).await.unwrap();
+    plain.tem.set("defocus", 0.05).await.unwrap();
+    assert!((plain.truth.get("defocus").await.unwrap() - 250e-6).abs() < 1e-9);
+    assert_eq!(plain.tem.set("defocus", 1.1).await.unwrap_err().kind(), ErrorKind::OutOfRange);
+
+    let scaled = connect_with(&[], |config| config.defocus_unit = Some(5e-3)).await.unwrap();
+    scaled.tem.set("defocus", -4e-3).await.unwrap();
+    assert!((scaled.truth.get("defocus").await.unwrap() + 4e-3).abs() < 1e-9);
+    assert_eq!(scaled.tem.set("defocus", 6e-3).await.unwrap_err().kind(), ErrorKind::OutOfRange);
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Error, ErrorKind, Result, async_trait};
 use parfocal_link::emulator::Emulator;
-use parfocal_simulator::ColumnConfig;
+use parfocal_simulator::{ColumnConfig, Tem};
 use parfocal_temscript::{Config, Temscript, TemscriptEmulator};
 
 use super::microscope::Vendor;
@@ -26,6 +26,7 @@ impl Vendor for Keys {
 driver = "temscript"
 host = "emulated"   # the microscope's computer, which runs temscript-server
 axes = { x = {}, y = {}, z = {}, tilt = {}, beta = {} }   # these cannot be stopped
+# A real microscope's frames have no scale until you measure one, and give it as `field_constant`.
 "#;
     const TCP_PORT: u16 = 8080;
     const IS_PER_REQUEST: bool = true;
@@ -36,6 +37,10 @@ axes = { x = {}, y = {}, z = {}, tilt = {}, beta = {} }   # these cannot be stop
         config.gauge = table.get("gauge")?;
         config.discard_first_frame = table.get("discard_first_frame")?.unwrap_or(true);
         config.field_constant = table.size("field_constant", Dimension::Length)?;
+        // Only the simulated microscope's scale is known.
+        if table.get::<String>("host")?.is_some_and(|host| host.eq_ignore_ascii_case("emulated")) {
+            config.field_constant.get_or_insert(Tem::CAMERA_WIDTH);
+        }
         config.defocus_unit = table.size("defocus_unit", Dimension::Length)?;
         let camera_only = table.get("camera_only")?.unwrap_or(false);
         if camera_only && !config.axes.is_empty() {
@@ -60,7 +65,11 @@ axes = { x = {}, y = {}, z = {}, tilt = {}, beta = {} }   # these cannot be stop
     }
 
     fn emulator(&self, motors: &Motors<'_>) -> Result<Box<dyn Emulator>> {
-        Ok(Box::new(TemscriptEmulator::new(tem::simulated(motors)?)?))
+        let emulator = TemscriptEmulator::new(tem::simulated(motors)?)?;
+        Ok(Box::new(match self.config.defocus_unit {
+            Some(metres) => emulator.with_defocus_unit(metres),
+            None => emulator,
+        }))
     }
 
     fn simulated_column(&self, keys: &SeededColumn, seed: u64) -> ColumnConfig {

@@ -20,11 +20,12 @@ const LONGEST_BODY: usize = 4096;
 
 /// The device side of temscript. Like the server, it serves one connection at a time, answers a move
 /// on arrival, has no stop, clips a target that is out of range, and takes any text for true.
+/// Its `defocus` runs from -1 to 1, and its camera sees a larger image than the indicated one.
 ///
 /// Its faults: `old-server`; `single-tilt`; `changing-holder`; `stage-disabled`; `refuses-moves`;
 /// `returns-early`, which answers a move at once; `valves-forbidden`; `tension-off`; `pumping`;
 /// `screen-unknown`; `spaced-name`, a camera with a space in its name; `lost-camera`; and `titan-1.1`,
-/// with the flaws of that software in exposures, speeds and magnifications.
+/// with the flaws of that software in exposures, speeds and magnifications, and its defocus in metres.
 pub struct TemscriptEmulator {
     stage: Goniometer,
     optics: Optics,
@@ -55,6 +56,13 @@ impl TemscriptEmulator {
     pub fn new<T: Actuator + Beam + Camera + Controls + 'static>(tem: Arc<T>) -> Result<Self> {
         let (stage, camera) = (Goniometer::new(tem.clone())?, EmulatedCamera::new(tem.clone()));
         Ok(Self { stage, camera, optics: Optics::new(tem.clone(), tem) })
+    }
+
+    /// One whose `defocus` of 1 is that many `metres`, and not 5 mm.
+    #[must_use]
+    pub fn with_defocus_unit(mut self, metres: f64) -> Self {
+        self.optics.focus_unit = metres;
+        self
     }
 
     async fn get(&mut self, endpoint: &str, query: &str, faults: &Faults) -> Result<Value> {

@@ -11,6 +11,11 @@ use super::{failure, number, unknown};
 
 /// Metres to which the image shift is clipped.
 const LARGEST_SHIFT: f64 = 20e-6;
+/// How much further the image has grown from the plate, where the indicated magnification holds,
+/// to the camera below it.
+const BELOW_THE_PLATE: f64 = 1.4;
+/// Metres of defocus at a focus of 1, which is the end of its range.
+const FOCUS_UNIT: f64 = 5e-3;
 /// Metres of camera length in diffraction.
 const CAMERA_LENGTH: f64 = 0.5;
 /// The endpoints that take one of two words. Each starts at the first.
@@ -24,6 +29,7 @@ const PAIRS: [&str; 4] = ["beam_shift", "beam_tilt", "condenser_stigmator", "dif
 pub(super) struct Optics {
     beam: Arc<dyn Beam>,
     lenses: Arc<dyn Controls>,
+    pub(super) focus_unit: f64,
     /// The values that do not change the image, by endpoint.
     kept: BTreeMap<&'static str, Value>,
 }
@@ -43,12 +49,18 @@ impl Optics {
         let mut kept = BTreeMap::from([("spot_size_index", json!(3)), ("intensity", json!(0.5))]);
         kept.extend(WORDS.map(|(endpoint, [first, _])| (endpoint, json!(first))));
         kept.extend(PAIRS.map(|endpoint| (endpoint, json!([0.0, 0.0]))));
-        Self { beam, lenses, kept }
+        Self { beam, lenses, focus_unit: FOCUS_UNIT, kept }
     }
 
     /// The camera's width in metres.
     pub(super) async fn camera_width(&self) -> Result<f64> {
-        Ok(self.beam.field_of_view().await? * self.lenses.get("magnification").await?)
+        let at_plate = self.beam.field_of_view().await? * self.lenses.get("magnification").await?;
+        Ok(at_plate * BELOW_THE_PLATE)
+    }
+
+    /// The metres in a `defocus` of 1.
+    fn defocus_unit(&self, faults: &Faults) -> f64 {
+        if faults.is_set("titan-1.1") { 1.0 } else { self.focus_unit }
     }
 
     fn is_imaging(&self) -> bool {
@@ -64,7 +76,7 @@ impl Optics {
             "beam_blanked" => json!(beam.is_blanked().await?),
             "image_shift" => json!(beam.shift().await?),
             "objective_stigmator" => json!(beam.stigmators().await?),
-            "defocus" => json!(lenses.get("defocus").await?),
+            "defocus" => json!(lenses.get("defocus").await? / self.defocus_unit(faults)),
             "magnification_index" => json!(lenses.get(endpoint).await? as i64 + 1),
             "indicated_magnification" if !self.is_imaging() || faults.is_set("titan-1.1") => {
                 json!(0)
@@ -94,7 +106,10 @@ impl Optics {
             "beam_blanked" => return beam.set_blanked(is_true(&value)).await,
             "image_shift" => return beam.set_shift(pair(&value, LARGEST_SHIFT)?).await,
             "objective_stigmator" => return beam.set_stigmators(pair(&value, 1.0)?).await,
-            "defocus" => return lenses.set(endpoint, number(&value)?).await,
+            "defocus" => {
+                let focus = number(&value)?.clamp(-1.0, 1.0);
+                return lenses.set(endpoint, focus * self.defocus_unit(faults)).await;
+            }
             "magnification_index" => return lenses.set(endpoint, number(&value)? - 1.0).await,
             "spot_size_index" => json!(number(&value)?.clamp(1.0, 11.0) as i64),
             "intensity" => json!(number(&value)?),
