@@ -1,6 +1,7 @@
 """Our TEM drivers against the real servers of temscript and Instamatic, on loopback."""
 
 import importlib.util
+import json
 import math
 import shutil
 import subprocess
@@ -17,6 +18,11 @@ INSTAMATIC_AXES = """
 axes.x = { range = ["-1 mm", "1 mm"], speed = "100 um/s", latency = "0.1 s" }
 axes.beta = { range = ["-45 deg", "45 deg"], speed = "20 deg/s", latency = "0.1 s" }
 """
+JEOL = f"""driver = "instamatic"
+backend = "jeol"
+encoding = "pickle"
+shift_step = "0.5 nm"
+{INSTAMATIC_AXES}"""
 
 
 def assert_a_preset_undoes(run, *changes):
@@ -45,22 +51,30 @@ def test_temscripts_server_is_driven(serve, port, tmp_path):
     position = theirs.get_stage_position()
     assert [position["x"], position["a"]] == pytest.approx([80e-6, math.radians(3)])
     assert_a_preset_undoes(run, "spot_size=7", "screen=up", "beam_tilt_y=2mrad", "mode=diffraction")
+    run("set", "defocus=0.05")
+    assert theirs.get_defocus() == 0.05
+    assert "tem.field_of_view" not in run("get")["values"]
     run("snap", "--out", tmp_path / "frame.tif")
     assert tifffile.imread(tmp_path / "frame.tif").shape == (256, 256)
 
 
-@pytest.mark.parametrize("encoding", ["json", "pickle"])
-def test_instamatics_server_is_driven(serve, port, tmp_path, encoding):
+def configure_instamatic(folder, port, encoding, microscope):
     package = Path(importlib.util.find_spec("instamatic").origin).parent
-    shutil.copytree(package / "config", tmp_path / "config")
-    (tmp_path / "logs").mkdir()
-    path = tmp_path / "config/settings.yaml"
+    shutil.copytree(package / "config", folder / "config")
+    (folder / "logs").mkdir()
+    path = folder / "config/settings.yaml"
     ours = {
+        "microscope": microscope,
         "tem_server_host": HOST,
         "tem_server_port": port,
         "tem_communication_protocol": encoding,
     }
     path.write_text(yaml.safe_dump(yaml.safe_load(path.read_text()) | ours))
+
+
+@pytest.mark.parametrize("encoding", ["json", "pickle"])
+def test_instamatics_server_is_driven(serve, port, tmp_path, encoding):
+    configure_instamatic(tmp_path, port, encoding, "simulate")
     # Its simulated microscope starts at random values.
     start = "import random, instamatic.server.tem_server as s; random.seed(1); s.main()"
     keys = f'driver = "instamatic"\n{INSTAMATIC_AXES}'
@@ -75,6 +89,46 @@ def test_instamatics_server_is_driven(serve, port, tmp_path, encoding):
     moved = run("get")["values"]
     assert [moved["tem.x"], moved["tem.beta"]] == pytest.approx([x, beta])
     assert_a_preset_undoes(run, "magnification=8000", "beam_shift_x=100", "mode=diff")
+
+
+@pytest.fixture
+def jeol(serve, port, tmp_path):
+    """Runs a command on Instamatic's JEOL class, and gives what has reached JEOL's library."""
+    configure_instamatic(tmp_path, port, "pickle", "jeol")
+    server = [sys.executable, Path(__file__).with_name("jeol_library.py")]
+    run, calls = serve(server, JEOL, instamatic=str(tmp_path)), tmp_path / "calls.jsonl"
+
+    def arrivals(*words):
+        calls.write_text("")
+        run(*words)
+        return [json.loads(line) for line in calls.read_text().splitlines()]
+
+    return arrivals
+
+
+def test_jeols_library_gets_its_own_units_and_nothing_unasked(jeol):
+    assert jeol("get") == []
+    assert sorted(jeol("move", "tem.x=-20um", "tem.beta=2deg")) == [
+        ["settiltyangle", pytest.approx(2)],
+        ["setx", -20_000],
+    ]
+    settings = ("magnification=8000", "spot_size=3", "shift_x=1um", "blanked=true", "screen=down")
+    assert sorted(jeol("set", *settings)) == [
+        ["selectangle", 0],
+        ["selectspotsize", 2],
+        ["setbeamblank", True],
+        ["setis1", 32768 + 2000, 32768],
+        ["setselector", 5],
+    ]
+    assert jeol("stop") == [["stop"]]
+
+
+def test_a_jeols_stage_comes_back_from_its_limiter(jeol):
+    with pytest.raises(AssertionError, match="came to rest at 100"):
+        jeol("move", "tem.x=150um")
+    # While x is on its limiter, the server tells nothing of the tilt's motion.
+    assert jeol("move", "tem.beta=10deg") == [["settiltyangle", pytest.approx(10)]]
+    assert jeol("move", "tem.x=50um") == [["setx", 50_000]]
 
 
 def test_temscripts_client_drives_our_emulator(binary, port):

@@ -17,6 +17,8 @@ pub(crate) const COUNTS: RangeInclusive<f64> = 0.0..=65_535.0;
 pub(crate) const NEUTRAL: f64 = 32_768.0;
 /// By how much a deflector in fractions may read back differently.
 const FRACTION_SLACK: f64 = 1e-4;
+/// FEI's backends only pretend to have it: it always reads 0, and setting it does nothing.
+const SECOND_IMAGE_SHIFT: &str = "ImageShift2";
 /// Each deflector's control, and its methods' name after `get` and `set`.
 pub(crate) const DEFLECTORS: [(&str, &str); 8] = [
     ("gun_shift", "GunShift"),
@@ -24,7 +26,7 @@ pub(crate) const DEFLECTORS: [(&str, &str); 8] = [
     ("beam_shift", "BeamShift"),
     ("beam_tilt", "BeamTilt"),
     ("image_shift", "ImageShift1"),
-    ("image_shift_2", "ImageShift2"),
+    ("image_shift_2", SECOND_IMAGE_SHIFT),
     ("diffraction_shift", "DiffShift"),
     ("condenser_stigmator", "CondensorLensStigmator"),
 ];
@@ -103,7 +105,17 @@ impl Instamatic {
     }
 
     async fn send(&self, method: &str, arguments: Value) -> Result<()> {
-        self.client.tell(Kind::Query, &format!("set{method}"), arguments).await
+        if method == SECOND_IMAGE_SHIFT && !self.has_counts {
+            let message = "this backend has no second image shift; use `image_shift_x` and `_y`";
+            return Err(self.client.error(ErrorKind::Unsupported, message));
+        }
+        let told = self.client.tell(Kind::Query, &format!("set{method}"), arguments).await;
+        told.map_err(|error| match error.kind() {
+            ErrorKind::Unsupported => {
+                error.with_note("this backend cannot; set it at the microscope")
+            }
+            _ => error,
+        })
     }
 }
 

@@ -8,14 +8,33 @@ use parfocal_hal::{
 };
 use parfocal_link::{AxisSpec, Kind, Link, TemAxis};
 use serde_json::{Value, json};
+use tokio::time::sleep;
 
-use crate::client::{Client, numbers, text, truth};
+use crate::client::{Client, numbers, text};
 use crate::controls::{self, JEOL_MODES, Knob};
 use crate::{Config, Encoding};
 
 /// A JEOL may claim rest for 0.5 s after taking a move, and needs 0.3 s to tell its position.
 const LATENCY: Duration = Duration::from_millis(800);
 const NANOMETRE: f64 = 1e-9;
+/// Pause between two positions that are compared to see whether the stage moves.
+const WATCH: Duration = Duration::from_millis(250);
+
+/// What `isStageMoving` tells. From a JEOL it is the first status of its five axes that is not 0.
+enum Motion {
+    Resting,
+    Moving,
+    /// As with 2, for an axis on its limiter. That axis is at rest, and those after it may not be.
+    Hidden,
+}
+
+fn motion(answer: &Value) -> Option<Motion> {
+    Some(match answer.as_f64().or(answer.as_bool().map(f64::from))? {
+        0.0 => Motion::Resting,
+        1.0 => Motion::Moving,
+        _ => Motion::Hidden,
+    })
+}
 
 /// A microscope behind Instamatic's server: an [`Actuator`], a [`Beam`](parfocal_hal::Beam) and
 /// [`Controls`](parfocal_hal::Controls). Its stage counts as one that cannot be stopped unless
@@ -76,7 +95,25 @@ impl Instamatic {
 
     /// Whether it moves, and then where it is, which so is final if it is at rest.
     async fn read_stage(&self) -> Result<(bool, [f64; 5])> {
-        let is_moving = self.client.get("isStageMoving", truth).await?;
+        let motion = self.client.get("isStageMoving", motion).await?;
+        let position = self.read_position().await?;
+        match motion {
+            Motion::Resting => Ok((false, position)),
+            Motion::Moving => Ok((true, position)),
+            Motion::Hidden => {
+                sleep(WATCH).await;
+                let later = self.read_position().await?;
+                let has_moved = |axis: TemAxis| {
+                    let way = (later[axis as usize] - position[axis as usize]) * self.unit(axis);
+                    way.abs() > axis.tolerance()
+                };
+                Ok((TemAxis::ALL.into_iter().any(has_moved), later))
+            }
+        }
+    }
+
+    /// The five axes, in the protocol's units.
+    async fn read_position(&self) -> Result<[f64; 5]> {
         let shape = |all: &Value| Some((numbers(all)?, (0..3).all(|axis| all[axis].is_i64())));
         let (position, is_whole) = self.client.get("getStagePosition", shape).await?;
         if !is_whole && self.config.stage_unit.is_none() {
@@ -84,7 +121,7 @@ impl Instamatic {
                            micrometres; set `stage_unit` to \"1 um\" or \"1 nm\"";
             return Err(self.client.error(ErrorKind::InvalidInput, message));
         }
-        Ok((is_moving, position))
+        Ok(position)
     }
 }
 

@@ -16,6 +16,10 @@ use crate::{Encoding, pickle};
 
 /// How long the stage claims rest after taking a move, with the fault `lagging`.
 const LAG: Duration = Duration::from_millis(400);
+/// Metres at which x meets its limiter, with the fault `limiter`.
+const LIMITER: f64 = 100e-6;
+/// What a JEOL says of an axis on its limiter.
+const LIMITER_ERROR: u8 = 2;
 /// Metres of defocus in one count of each objective control.
 const OBJECTIVE: [(&str, f64); 2] = [("ObjectiveLenseCoarse", 64e-9), ("ObjectiveLenseFine", 2e-9)];
 
@@ -24,7 +28,7 @@ const OBJECTIVE: [(&str, f64); 2] = [("ObjectiveLenseCoarse", 64e-9), ("Objectiv
 /// a `func_name`.
 ///
 /// Its faults: the backends `fei` and `tecnai`; `micrometres`; `lagging`; `single-tilt`;
-/// `ignores-settings`; `crossed`, which gives another client's answers; and `dead-worker`.
+/// `limiter`, which stops x at 100 µm; `ignores-settings`; `crossed`, which gives another client's answers; and `dead-worker`.
 pub struct InstamaticEmulator {
     encoding: Encoding,
     stage: Goniometer,
@@ -92,6 +96,10 @@ impl InstamaticEmulator {
             "name" => return Ok(json!(if is_jeol(faults) { "jeol" } else { "fei" })),
             "getHTValue" => return Ok(json!(self.beam.voltage().await?)),
             "isBeamBlanked" => return Ok(json!(self.beam.is_blanked().await?)),
+            // The server passes on the first status that is not 0, so that of x hides the others.
+            "isStageMoving" if faults.is_set("limiter") && position[0] > LIMITER - 1e-8 => {
+                return Ok(json!(LIMITER_ERROR));
+            }
             "isStageMoving" => return Ok(json!(u8::from(is_moving && !is_lagging))),
             "getStagePosition" => {
                 return Ok(json!(TemAxis::ALL.map(|axis| match position[axis as usize] {
@@ -110,6 +118,8 @@ impl InstamaticEmulator {
                 self.beam.set_blanked(truth(&arguments[0]).ok_or_else(bad_value)?).await?
             }
             "getFunctionMode" if !is_jeol(faults) => return Ok(json!("SA")),
+            "setFunctionMode" if faults.is_set("fei") => return Err(not_implemented()),
+            "setImageShift2" if faults.is_set("fei") => return Ok(json!(0)),
             "getDiffFocus" | "setDiffFocus" if !is_diffraction => return Err(bad_value()),
             "getMagnification" if is_diffraction => return self.get("CameraLength", faults),
             "setMagnification" if is_diffraction => {
@@ -135,6 +145,8 @@ impl InstamaticEmulator {
             let is_fitted = axis != TemAxis::Beta || !faults.is_set("single-tilt");
             if let Some(value) = target[axis.letter()].as_f64().filter(|_| is_fitted) {
                 let value = if axis.is_angle() { value.to_radians() } else { value * metres };
+                let is_limited = axis == TemAxis::X && faults.is_set("limiter");
+                let value = if is_limited { value.min(LIMITER) } else { value };
                 self.stage.start_move(axis, value).await?;
             }
         }
@@ -215,6 +227,7 @@ impl Emulator for InstamaticEmulator {
             "micrometres",
             "lagging",
             "single-tilt",
+            "limiter",
             "ignores-settings",
             "crossed",
             "dead-worker",

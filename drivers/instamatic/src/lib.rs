@@ -1,8 +1,8 @@
 //! JEOL and other TEMs through Instamatic's server: the stage, blanking, deflectors, lenses, mode and
 //! magnification, in JSON or in pickle. Reading a pickle never runs anything.
 //!
-//! It is tested against Instamatic 2.2.2 with its simulated microscope, and against its own emulator.
-//! It has not met a real microscope.
+//! It is tested against Instamatic 2.2.2 with its simulated microscope, with its JEOL class over a
+//! stand-in of ours for JEOL's library, and against its own emulator. It has not met a real microscope.
 //!
 //! ```no_run
 //! use parfocal_hal::{Controls, Result};

@@ -84,3 +84,34 @@ async fn each_refusal_names_its_cause() {
     rig.server.faults().set("crossed", true).unwrap();
     assert!(failure(tem.voltage().await).contains("own window"));
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_axis_on_its_limiter_is_at_rest_and_hides_no_move_of_another() {
+    let (_rig, truth, tem) = connect(Encoding::Json, &["limiter"], jeol).await.unwrap();
+    let stage = Stage::new(tem.clone()).unwrap();
+    assert!(failure(stage.move_to([("x", 300e-6)].into()).await).contains("came to rest"));
+    assert!(!stage.status().await.unwrap().moving());
+
+    truth.start_move(&[("beta", -0.3)].into()).await.unwrap();
+    assert!(tem.status(&[]).await.unwrap().moving());
+    stage.stop().await.unwrap();
+    for (axis, target) in [("beta", 0.3), ("x", 0.0)] {
+        stage.move_to([(axis, target)].into()).await.unwrap();
+        let reached = truth.status(&[]).await.unwrap();
+        assert!(!reached.moving() && (reached.position()[axis] - target).abs() < 1e-4);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn what_feis_backend_cannot_set_is_not_blamed_on_another_client() {
+    let (_rig, _, tem) = connect(Encoding::Json, &["fei"], |_| ()).await.unwrap();
+    for (name, value, words) in
+        [("image_shift_2_x", 0.5, "has no second"), ("mode", 0.0, "at the microscope")]
+    {
+        let error = failure(tem.set(name, value).await);
+        assert!(error.contains(words) && !error.contains("window"), "{error}");
+    }
+    // A preset holds the values in force, and so can be restored.
+    tem.set("image_shift_2_x", 0.0).await.unwrap();
+    tem.set("mode", 2.0).await.unwrap();
+}

@@ -47,16 +47,25 @@ impl TemAxis {
         matches!(self, Self::Tilt | Self::Beta)
     }
 
+    /// The metres or radians within which Instamatic counts a stage as arrived.
+    pub fn tolerance(self) -> f64 {
+        match self {
+            Self::X | Self::Y => 150e-9,
+            Self::Z => 500e-9,
+            Self::Tilt | Self::Beta => 1e-3,
+        }
+    }
+
     /// The axis of `spec`, within the microscope's `limits` if it tells any. No protocol tells a step
-    /// or a speed. The tolerances are those within which Instamatic counts a stage as arrived.
+    /// or a speed.
     pub fn describe(spec: &AxisSpec<Self>, limits: Option<RangeInclusive<f64>>) -> Result<Axis> {
-        let (step, tolerance, speed) = match spec.address {
-            Self::X | Self::Y => (10e-9, 150e-9, 50e-6),
-            Self::Z => (20e-9, 500e-9, 20e-6),
-            Self::Tilt | Self::Beta => (1e-4, 1e-3, 5f64.to_radians()),
+        let (step, speed) = match spec.address {
+            Self::X | Self::Y => (10e-9, 50e-6),
+            Self::Z => (20e-9, 20e-6),
+            Self::Tilt | Self::Beta => (1e-4, 5f64.to_radians()),
         };
         let mut axis = spec.resolve(limits, Some(step), Some(speed))?;
-        axis.tolerance = tolerance;
+        axis.tolerance = spec.address.tolerance();
         axis.overhead = OVERHEAD;
         axis.poll = POLL;
         if spec.address.is_angle() {
