@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::str::FromStr;
 
+use argon2::{Algorithm, Argon2, Params, Version};
 use blake2::{Blake2s256, Digest};
 use parfocal_hal::config::read_text;
 use parfocal_hal::{Error, ErrorKind, Result, invalid};
@@ -17,6 +18,14 @@ const QUERY: &str = "?secret=";
 /// one would protect nothing.
 const SHORTEST: usize = 20;
 const LONGEST: usize = 1024;
+/// Hexadecimal digits in a secret that is as strong as the key, which has 256 bits.
+const FULL_STRENGTH: usize = 64;
+/// What each guess at a weaker secret costs: kibibytes of memory, and passes over them. These and
+/// the salt are part of the protocol. The salt is fixed, since both ends need the key before they
+/// have exchanged anything.
+const STRETCH_MEMORY: u32 = 19 << 10;
+const STRETCH_PASSES: u32 = 2;
+const SALT: &[u8] = b"parfocal share secret";
 
 pub(crate) fn random<const N: usize>() -> Result<[u8; N]> {
     let mut bytes = [0; N];
@@ -26,12 +35,16 @@ pub(crate) fn random<const N: usize>() -> Result<[u8; N]> {
 
 /// What both ends must know. No message and no `Debug` output ever shows it.
 #[derive(Clone, PartialEq, Eq)]
-pub struct Secret(String);
+pub struct Secret {
+    text: String,
+    key: [u8; 32],
+}
 
 impl Secret {
-    /// A new one of 128 random bits.
+    /// A new one of 256 random bits.
     pub fn generate() -> Result<Self> {
-        Ok(Self(random::<16>()?.iter().map(|byte| format!("{byte:02x}")).collect()))
+        let bytes = random::<{ FULL_STRENGTH / 2 }>()?;
+        bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>().parse()
     }
 
     /// The text of the file at `path`, without the white space around it.
@@ -48,8 +61,21 @@ impl Secret {
     }
 
     pub(crate) fn key(&self) -> [u8; 32] {
-        Blake2s256::digest(&self.0).into()
+        self.key
     }
+}
+
+/// Any text but a full-strength one may be a phrase, and so goes through Argon2id. That takes some
+/// tens of milliseconds, so it is done when a secret is read and not while connections are served.
+fn derive_key(text: &str) -> Result<[u8; 32], argon2::Error> {
+    if text.len() >= FULL_STRENGTH && text.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        return Ok(Blake2s256::digest(text).into());
+    }
+    let cost = Params::new(STRETCH_MEMORY, STRETCH_PASSES, 1, None)?;
+    let stretcher = Argon2::new(Algorithm::Argon2id, Version::V0x13, cost);
+    let mut key = [0; 32];
+    stretcher.hash_password_into(text.as_bytes(), SALT, &mut key)?;
+    Ok(key)
 }
 
 impl FromStr for Secret {
@@ -63,7 +89,8 @@ impl FromStr for Secret {
                 "a secret needs {SHORTEST} to {LONGEST} random characters"
             )));
         }
-        Ok(Self(text.into()))
+        let failed = |why| Error::new(ErrorKind::Device, format!("no key from the secret: {why}"));
+        Ok(Self { text: text.into(), key: derive_key(text).map_err(failed)? })
     }
 }
 
@@ -100,7 +127,7 @@ impl Address {
 
     /// The whole address, with any secret. Whoever has it can move the instrument.
     pub fn url(&self) -> String {
-        let query = self.secret.as_ref().map(|Secret(text)| format!("/{QUERY}{text}"));
+        let query = self.secret.as_ref().map(|Secret { text, .. }| format!("/{QUERY}{text}"));
         format!("{self}{}", query.unwrap_or_default())
     }
 }
@@ -150,9 +177,27 @@ mod tests {
         Ok(())
     }
 
+    #[test]
+    fn a_new_secret_has_256_bits_and_no_shorter_one_is_a_single_hash_from_its_key() -> Result<()> {
+        assert_eq!(Secret::generate()?.text.len(), 64);
+        for text in ["correct horse battery staple", "0123456789abcdef0123456789abcdef"] {
+            assert_ne!(text.parse::<Secret>()?.key(), <[u8; 32]>::from(Blake2s256::digest(text)));
+        }
+        Ok(())
+    }
+
+    /// The expected key is that of Argon2's reference implementation.
+    #[test]
+    fn a_phrase_gives_the_key_that_the_other_end_expects() -> Result<()> {
+        let key = "correct horse battery staple".parse::<Secret>()?.key();
+        let digits: String = key.iter().map(|byte| format!("{byte:02x}")).collect();
+        assert_eq!(digits, "4bbb34e2073d4ce33fa9eb555e9ba410cfa8bebc988adceca8d95fe6049fcf34");
+        Ok(())
+    }
+
     proptest! {
         #[test]
-        fn a_url_comes_back_whole_and_nothing_else_shows_its_secret(socket: SocketAddr, text in "[a-f0-9]{32}", cut in 0..90usize) {
+        fn a_url_comes_back_whole_and_nothing_else_shows_its_secret(socket: SocketAddr, text in "[a-f0-9]{66}", cut in 0..130usize) {
             prop_assume!(socket.port() > 0);
             let address = Address::of(socket).with_secret(text.parse()?);
             prop_assert_eq!(&address.url().parse::<Address>()?, &address);

@@ -36,12 +36,26 @@ const MOST_UNSENT: usize = 1024;
 /// A reply, with the permit that its frame holds until it is sent.
 type Outgoing = (Encoded, Option<OwnedSemaphorePermit>);
 
-pub(super) async fn serve(server: &Arc<Shared>, stream: Boxed, peer: &str) {
-    let greeted = timeout(GREETING, greet(server, stream)).await;
+/// `pushed_out` ends the wait for the secret early, and is dropped once that wait is over.
+pub(super) async fn serve(
+    server: &Arc<Shared>,
+    stream: Boxed,
+    peer: &str,
+    pushed_out: impl Future<Output = ()>,
+) {
+    let greeted = tokio::select! {
+        biased;
+        greeted = timeout(GREETING, greet(server, stream)) => greeted,
+        () = pushed_out => Ok(Err(broken("too many connections have not shown the secret"))),
+    };
+    let turn_away = |why: &str| (server.tell)(&format!("{peer} was turned away: {why}"));
     let (client, reader, writer) = match greeted.unwrap_or_else(|_| Err(broken("it said nothing")))
     {
         Ok(greeted) => greeted,
-        Err(error) => return (server.tell)(&format!("{peer} was turned away: {error}")),
+        Err(error) => return turn_away(&error.to_string()),
+    };
+    let Ok(_seat) = server.seats.try_acquire() else {
+        return turn_away("too many clients are connected");
     };
     let ((requests, incoming), (replies, outgoing)) =
         (mpsc::channel(1), mpsc::channel(MOST_UNSENT));

@@ -4,6 +4,7 @@ mod connection;
 mod devices;
 mod lease;
 mod motion;
+mod newcomers;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,16 +12,18 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use parfocal_hal::{Error, ErrorKind, Result, Stage, suggest};
 use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
 pub use devices::Offer;
 use lease::Lease;
 use motion::Motion;
+use newcomers::Newcomers;
 
 use crate::{Secret, Stream};
 
-/// The most connections at a time. A client has up to two for each device.
+/// The most connections that have shown the secret. A client has up to two for each device.
 const MOST_CONNECTIONS: usize = 256;
 /// Pause after the system has failed to hand over a connection, as when it is out of descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
@@ -36,6 +39,8 @@ struct Shared {
     devices: Vec<Offer>,
     motion: Motion,
     lease: Lease,
+    /// A permit for each connection that has shown the secret.
+    seats: Semaphore,
     began: Instant,
     tell: Listener,
 }
@@ -54,12 +59,14 @@ impl Server {
     ) -> Self {
         let (motion, lease) = (Motion::new(stage, Box::new(stop)), Lease::default());
         let (began, tell) = (Instant::now(), Box::new(tell));
-        Self(Arc::new(Shared { secret, devices, motion, lease, began, tell }))
+        let seats = Semaphore::new(MOST_CONNECTIONS);
+        Self(Arc::new(Shared { secret, devices, motion, lease, seats, began, tell }))
     }
 
     /// Serves whoever connects, for ever. Dropping it ends every connection, and so stops their moves.
     pub async fn serve(&self, listener: TcpListener) -> std::convert::Infallible {
         let mut connections = JoinSet::new();
+        let mut newcomers = Newcomers::default();
         loop {
             let Ok((socket, peer)) = listener.accept().await else {
                 sleep(ACCEPT_PAUSE).await;
@@ -67,16 +74,20 @@ impl Server {
             };
             while connections.try_join_next().is_some() {}
             // Without this, a short message can wait 40 ms for company.
-            if connections.len() < MOST_CONNECTIONS && socket.set_nodelay(true).is_ok() {
-                let server = self.clone();
-                connections.spawn(async move { server.serve_one(socket, &peer.to_string()).await });
+            if socket.set_nodelay(true).is_ok() {
+                let (server, place) = (self.0.clone(), newcomers.admit(peer.ip()));
+                connections.spawn(async move {
+                    let pushed_out = async { _ = place.await };
+                    connection::serve(&server, Box::new(socket), &peer.to_string(), pushed_out)
+                        .await;
+                });
             }
         }
     }
 
     /// Serves the client `peer` on `stream` until it goes. Dropping it stops that client's move.
     pub async fn serve_one(&self, stream: impl Stream, peer: &str) {
-        connection::serve(&self.0, Box::new(stream), peer).await;
+        connection::serve(&self.0, Box::new(stream), peer, std::future::pending()).await;
     }
 
     /// Stops the clients' moves and refuses new ones, for that reason; or with `None` takes them

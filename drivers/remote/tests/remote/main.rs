@@ -10,9 +10,10 @@ use parfocal_hal::conformance::{
     Options, check_actuator, check_beam, check_camera, check_controls, check_vacuum,
 };
 use parfocal_hal::{Actuator, ErrorKind, Imager, Position, Stage};
-use parfocal_remote::Secret;
+use parfocal_remote::{Client, Secret};
 use parfocal_simulator::{CommandKind, Device};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::network::Network;
@@ -168,4 +169,26 @@ async fn nothing_on_the_wire_can_be_read_and_strangers_are_turned_away_at_once()
         assert!(rig.told.lock().unwrap().last().unwrap().contains(why), "{:?}", rig.told);
     }
     assert!(began.elapsed() < SECOND / 10 && rig.sparc.truth().command_count() == commands);
+}
+
+#[tokio::test]
+async fn connections_that_never_show_the_secret_keep_no_client_out() {
+    let (rig, listener) = (Rig::new(), TcpListener::bind("127.0.0.1:0").await.unwrap());
+    let (place, server) = (listener.local_addr().unwrap(), rig.server.clone());
+    tokio::spawn(async move { server.serve(listener).await });
+    let client = Client::over(rig.secret.clone(), move || async move {
+        Ok(TcpStream::connect(place).await.unwrap())
+    });
+    let client = client.unwrap();
+    let early = rig.mirror(&client).await;
+    let mut silent = Vec::new();
+    for _ in 0..300 {
+        let mut socket = TcpStream::connect(place).await.unwrap();
+        // The server has dealt with it once it greets or hangs up.
+        socket.read_u8().await.ok();
+        silent.push(socket);
+    }
+    assert_eq!(client.devices().await.unwrap().len(), 4);
+    rig.mirror(&client).await.stop().await.unwrap();
+    early.stop().await.unwrap();
 }

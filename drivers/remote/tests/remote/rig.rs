@@ -14,7 +14,7 @@ pub(crate) struct Rig {
     pub(crate) sparc: Sparc,
     pub(crate) server: Server,
     pub(crate) told: Arc<Mutex<Vec<String>>>,
-    secret: Secret,
+    pub(crate) secret: Secret,
 }
 
 struct Wired(bool);
