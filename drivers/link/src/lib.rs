@@ -28,6 +28,7 @@ mod drives;
 pub mod emulator;
 mod exchange;
 // For Parfocal's own crates, and no part of the stable API.
+#[cfg(feature = "http")]
 #[doc(hidden)]
 pub mod http;
 mod line;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Error, Result};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
@@ -10,7 +10,7 @@ use crate::Port;
 use crate::port::Stream;
 
 /// A write that takes longer has met a dead adapter, on which it would block for ever.
-const WRITE: Duration = Duration::from_secs(1);
+pub(crate) const WRITE: Duration = Duration::from_secs(1);
 /// Bytes that may pile up without making a reply.
 const LONGEST_REPLY: usize = 1 << 20;
 /// A line that chatters for this many times the silence asked for will never fall silent.
@@ -18,8 +18,8 @@ const CHATTER: u32 = 20;
 
 /// Bytes to and from a device. Every read has a deadline.
 ///
-/// Errors of the kinds [`Timeout`](ErrorKind::Timeout) and [`Link`](ErrorKind::Link) tell the link
-/// that the line is out of step. Pass them on with `?`.
+/// Errors of the kinds [`Timeout`](parfocal_hal::ErrorKind::Timeout) and
+/// [`Link`](parfocal_hal::ErrorKind::Link) tell the link that the line is out of step. Pass them on with `?`.
 pub struct Line {
     port: Port,
     /// `None` once the connection has broken.
@@ -65,8 +65,7 @@ impl Line {
 
     /// The error for a reply that makes no sense.
     pub fn garbled(&self, what: impl std::fmt::Display) -> Error {
-        let Self { port, .. } = self;
-        Error::new(ErrorKind::Link, format!("garbled reply on {port} ({what}); {}", port.advice()))
+        self.port.garbled(what)
     }
 
     /// Sends `bytes` in one write.
@@ -96,12 +95,8 @@ impl Line {
             }
             if Instant::now() < deadline && self.receive(deadline).await? {
                 has_heard = true;
-            } else if has_heard {
-                return Err(self.garbled(format!("nothing valid within {limit:?}")));
             } else {
-                let (port, advice) = (&self.port, self.port.advice());
-                let message = format!("no answer on {port} within {limit:?}; {advice}");
-                return Err(Error::new(ErrorKind::Timeout, message));
+                return Err(self.port.late(limit, has_heard));
             }
         }
     }
@@ -173,7 +168,7 @@ impl Line {
 
     fn broken(&mut self, why: impl std::fmt::Display) -> Error {
         self.stream = None;
-        Error::new(ErrorKind::Link, format!("lost {}: {why}; check the cable", self.port))
+        self.port.lost(why)
     }
 }
 
@@ -186,7 +181,7 @@ pub(crate) fn take_line(bytes: &mut Vec<u8>) -> Option<String> {
 }
 
 /// Text as text, and anything else in hexadecimal.
-fn show(bytes: &[u8]) -> String {
+pub(crate) fn show(bytes: &[u8]) -> String {
     if bytes.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace()) {
         return format!("\"{}\"", bytes.escape_ascii());
     }

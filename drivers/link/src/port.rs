@@ -139,6 +139,25 @@ impl Port {
         }
     }
 
+    /// The error for a reply that makes no sense.
+    pub(crate) fn garbled(&self, what: impl fmt::Display) -> Error {
+        Error::new(ErrorKind::Link, format!("garbled reply on {self} ({what}); {}", self.advice()))
+    }
+
+    /// The error for a reply that was not whole within `limit`, whether or not any of it came.
+    pub(crate) fn late(&self, limit: Duration, has_heard: bool) -> Error {
+        if has_heard {
+            return self.garbled(format!("nothing valid within {limit:?}"));
+        }
+        let message = format!("no answer on {self} within {limit:?}; {}", self.advice());
+        Error::new(ErrorKind::Timeout, message)
+    }
+
+    /// The error for a connection that has broken.
+    pub(crate) fn lost(&self, why: impl fmt::Display) -> Error {
+        Error::new(ErrorKind::Link, format!("lost {self}: {why}; check the cable"))
+    }
+
     /// What to try when the device is silent or talks nonsense.
     pub(crate) fn advice(&self) -> String {
         match &self.0 {

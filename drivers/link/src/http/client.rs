@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use parfocal_hal::{Error, ErrorKind, Result};
 use serde::de::DeserializeOwned;
-use tokio::sync::{Mutex, OwnedMutexGuard};
+use tokio::sync::Mutex;
 
-use super::codec::{LONGEST_VALUE, Reader, Request, Response};
-use crate::{Line, Port};
+use super::{Call, LONGEST_VALUE, Request};
+use crate::Port;
 
 /// Tries at a request that is safe to repeat.
 const TRIES: usize = 3;
@@ -26,33 +26,6 @@ pub struct Client {
     port: Port,
     explain: Explain,
     turn: Option<Arc<Mutex<()>>>,
-}
-
-/// A connection whose turn it is. Send on it at once, or drop it.
-#[derive(Debug)]
-pub struct Call {
-    line: Line,
-    _turn: Option<OwnedMutexGuard<()>>,
-}
-
-impl Call {
-    /// Sends `request`. If dropped, the server gets no whole request.
-    pub async fn send(&mut self, request: &Request) -> Result<()> {
-        self.line.write(&request.encode()).await
-    }
-
-    /// The body of the response, which may take `patience` and have `longest` bytes.
-    pub async fn body(mut self, patience: Duration, longest: usize) -> Result<Vec<u8>> {
-        let mut reader = Reader::new(longest);
-        match self.line.read(patience, |received| reader.take(received)).await? {
-            Ok(Response::Done(body)) => Ok(body),
-            Ok(Response::Refused(status, message)) => {
-                let kind = if status == 404 { ErrorKind::Unsupported } else { ErrorKind::Device };
-                Err(Error::new(kind, format!("the server refuses with {status}: {message}")))
-            }
-            Err(why) => Err(self.line.garbled(why)),
-        }
-    }
 }
 
 impl Client {
@@ -78,8 +51,7 @@ impl Client {
             Some(turn) => Some(turn.clone().lock_owned().await),
             None => None,
         };
-        let line = Line::open(self.port.clone()).await;
-        Ok(Call { line: line.map_err(|error| error.on_device(&self.name))?, _turn: turn })
+        Call::open(self.port.clone(), turn).await.map_err(|error| error.on_device(&self.name))
     }
 
     /// The answer to a request that is safe to repeat.

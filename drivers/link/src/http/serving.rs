@@ -1,6 +1,6 @@
 //! The server's side, for emulators. It knows no I/O.
 
-use super::codec::{MOST_HEADERS, content_length};
+use super::MOST_HEADERS;
 
 /// A request as a server gets it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -34,6 +34,11 @@ impl Asked {
         input.clear();
         Some(asked)
     }
+}
+
+fn content_length(headers: &[httparse::Header<'_>]) -> Option<usize> {
+    let header = headers.iter().find(|one| one.name.eq_ignore_ascii_case("content-length"))?;
+    str::from_utf8(header.value).ok()?.trim().parse().ok()
 }
 
 /// A response with a `status` such as `200 OK`, and a body of the media type `kind`.
