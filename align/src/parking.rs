@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parfocal_hal::{
-    AxisStatus, CancellationToken, Errand, Error, ErrorKind, Move, Position, Result, Status,
+    AxisStatus, CancellationToken, Error, ErrorKind, Move, MoveIntent, Position, Result, Status,
     unless_cancelled,
 };
 use serde::Serialize;
@@ -294,8 +294,8 @@ impl Parking {
             Ok(now) if !now.moving && (now.limit.is_some() || now.fault.is_some()) => now,
             _ => return Err(error),
         };
-        let errand = Errand { is_parking: true, ..Errand::default() };
-        match stage.reference_on(errand, name, cancel).await {
+        let intent = MoveIntent { is_parking: true, ..MoveIntent::default() };
+        match stage.reference_on(intent, name, cancel).await {
             Ok(_) => go().await,
             // Without a search, its end switch is as far out as it goes.
             Err(none) if none.kind() == ErrorKind::Unsupported => {

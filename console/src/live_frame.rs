@@ -51,7 +51,8 @@ impl LiveFrame {
             })
         });
         // A hot pixel at full scale is no reason to shorten the exposure.
-        let is_full = || frame.full_scale().is_some_and(|full| frame.pixels.iter().any(|&it| it >= full));
+        let is_full =
+            || frame.full_scale().is_some_and(|full| frame.pixels.iter().any(|&it| it >= full));
         let mut header = json!({
             "frame": self.number, "camera": self.camera, "is_picture": self.is_picture,
             "width": frame.width(), "height": frame.height(),

@@ -10,7 +10,7 @@ use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
-use parfocal_files::{in_plain_words};
+use parfocal_files::in_plain_words;
 use parfocal_hal::{Error, Result, invalid, unless_cancelled};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};

@@ -6,8 +6,8 @@ use std::path::Path;
 
 use parfocal::records::{State, state_file};
 use parfocal::{Align, Session};
+use parfocal_files::in_plain_words;
 use parfocal_hal::units::Dimension;
-use parfocal_files::{in_plain_words};
 use parfocal_hal::{MirrorAxis, Result, invalid};
 use parfocal_instrument::{Instrument, InstrumentFile};
 use parfocal_routines::{Focus, Routine};

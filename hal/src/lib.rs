@@ -74,7 +74,7 @@ pub use cooling::{Cooling, CoolingState};
 pub use deadline::{reply, unless_cancelled};
 pub use error::{Error, ErrorKind, Result, invalid};
 pub use frame::Frame;
-pub use guards::briefing::{Errand, MirrorSight};
+pub use guards::move_context::{MirrorSight, MoveIntent};
 pub use imager::Imager;
 pub use input::Input;
 #[cfg(feature = "mock")]

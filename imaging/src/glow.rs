@@ -114,4 +114,3 @@ impl Glow {
         [0.0, 0.25, 0.5, 0.75, 1.0].into_iter().any(|power| shared(longer.powf(power)) >= least)
     }
 }
-

@@ -12,4 +12,3 @@ pub(crate) struct Partial {
     /// `None` for a flat frame.
     pub(crate) surface: Option<Surface>,
 }
-

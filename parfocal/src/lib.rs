@@ -50,7 +50,7 @@ mod work;
 pub use assembly::Assembly;
 pub use builder::Builder;
 pub use event::{Event, InterlockState};
-pub use operations::{Align, CameraChange, Collect, Finding, Recorded, Seen, Undone};
+pub use operations::{Align, CameraChange, Collect, Finding, Motion, Recorded, Undone};
 #[cfg(feature = "remote")]
 pub use operations::{Share, Sharing};
 pub use parfocal_align as align;

@@ -16,20 +16,20 @@ use crate::frames::{pixels_of, roi_of};
 use crate::strategy::STACK;
 use crate::values::{Plain, Seconds, between};
 
-type Errand = Box<dyn FnOnce(&Py<PyAny>) + Send>;
+type MoveIntent = Box<dyn FnOnce(&Py<PyAny>) + Send>;
 
 /// A Python object and the one thread that calls it. Calls arrive in order, so no move can
 /// overtake a stop, and one that hangs runs into its deadline without holding up other devices.
 struct CallingThread {
     name: String,
-    errands: Sender<Errand>,
+    errands: Sender<MoveIntent>,
 }
 
 impl CallingThread {
     fn new(object: &Bound<'_, PyAny>) -> PyResult<Self> {
         let name = object.getattr("name")?.extract()?;
-        let (object, (errands, queue)) = (object.clone().unbind(), channel::<Errand>());
-        let serve = move || queue.iter().for_each(|errand| errand(&object));
+        let (object, (errands, queue)) = (object.clone().unbind(), channel::<MoveIntent>());
+        let serve = move || queue.iter().for_each(|intent| intent(&object));
         std::thread::Builder::new().stack_size(STACK).spawn(serve)?;
         Ok(Self { name, errands })
     }

@@ -4,9 +4,9 @@ mod dark;
 mod envelope;
 mod frames;
 mod frozen;
+mod history;
 mod light;
 mod moves;
-mod seen;
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -25,8 +25,8 @@ use envelope::Envelope;
 use frames::Lag;
 pub(crate) use frames::VISIBLE_MOVE;
 use frozen::Repeats;
+use history::History;
 use light::Light;
-use seen::Seen;
 
 /// Moves and measures, and nothing else.
 ///
@@ -49,7 +49,7 @@ pub struct Probe {
     backlash: f64,
     budget: usize,
     progress: Progress,
-    pub(crate) seen: Seen,
+    pub(crate) seen: History,
     pub(crate) light: Light,
     /// Whether each observation keeps its cleaned pixels, which saves a strategy that reads them all
     /// from cleaning every frame twice, and doubles the memory of a frame.
@@ -102,7 +102,7 @@ impl Probe {
             imager: mirror.imager()?.clone(),
             began: Instant::now(),
             backlash: 0.0,
-            seen: Seen::default(),
+            seen: History::default(),
             light: Light::new(dark, settings.range),
             keeps_signals: false,
             flaws: Flaws::default(),

@@ -1,7 +1,7 @@
 //! `parfocal bring-up`.
 
 use parfocal::Registry;
-use parfocal::{Finding, Seen, Session};
+use parfocal::{Finding, Motion, Session};
 use parfocal_hal::MirrorAxis::{L, S, Z};
 use parfocal_hal::units::Length;
 use parfocal_hal::{
@@ -22,14 +22,14 @@ Lower the sample well clear of the mirror, and place yourself where you can see 
 Ctrl-C stops at any time. Type `yes` if the values above are your instrument's, and you are ready.";
 
 /// The word to type for each motion, and its description.
-const ANSWERS: [(&str, Seen, &str); 7] = [
-    ("out", Seen::Apart(L), "the mirror went along its long travel, away from the column"),
-    ("in", Seen::Together(L), "the mirror went along its long travel, towards the column"),
-    ("aside", Seen::Apart(S), "the mirror went sideways, towards the side on which it parks"),
-    ("across", Seen::Together(S), "the mirror went sideways, away from that side"),
-    ("down", Seen::Apart(Z), "the sample went down"),
-    ("up", Seen::Together(Z), "the sample went up"),
-    ("nothing", Seen::Nothing, "nothing moved, or you could not tell"),
+const ANSWERS: [(&str, Motion, &str); 7] = [
+    ("out", Motion::Apart(L), "the mirror went along its long travel, away from the column"),
+    ("in", Motion::Together(L), "the mirror went along its long travel, towards the column"),
+    ("aside", Motion::Apart(S), "the mirror went sideways, towards the side on which it parks"),
+    ("across", Motion::Together(S), "the mirror went sideways, away from that side"),
+    ("down", Motion::Apart(Z), "the sample went down"),
+    ("up", Motion::Together(Z), "the sample went up"),
+    ("nothing", Motion::Nothing, "nothing moved, or you could not tell"),
 ];
 
 /// Metres that a simulated axis must have travelled to count as seen.
@@ -153,12 +153,12 @@ fn travels(session: &Session) -> Result<String> {
 }
 
 /// What somebody beside a simulated SPARC would have seen. Its mirror parks towards lower values.
-fn simulated(start: &Position, now: &Position) -> Seen {
+fn simulated(start: &Position, now: &Position) -> Motion {
     let travel = |axis: MirrorAxis| now[axis.name()] - start[axis.name()];
     match MirrorAxis::ALL.into_iter().find(|axis| travel(*axis).abs() > VISIBLE) {
-        Some(axis) if travel(axis) < 0.0 => Seen::Apart(axis),
-        Some(axis) => Seen::Together(axis),
-        None => Seen::Nothing,
+        Some(axis) if travel(axis) < 0.0 => Motion::Apart(axis),
+        Some(axis) => Motion::Together(axis),
+        None => Motion::Nothing,
     }
 }
 

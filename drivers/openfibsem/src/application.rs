@@ -51,7 +51,9 @@ pub(crate) fn check(job: &Job, files: &[String], allowed: &[String]) -> Result<(
             ));
         }
     }
-    if let Some(file) = job.recipe.special_application_file().filter(|file| allowed.iter().all(|one| one != file)) {
+    if let Some(file) =
+        job.recipe.special_application_file().filter(|file| allowed.iter().all(|one| one != file))
+    {
         let list = Vec::from_iter(allowed.iter().map(String::as_str).chain([file]));
         let message = format!(
             "`{file}` may open a gas, and would etch with its nozzle out, which OpenFIBSEM's server \

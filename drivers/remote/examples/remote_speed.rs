@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use ndarray::Array2;
 use parfocal_hal::adapters::Combined;
 use parfocal_hal::{Camera, CameraSettings, Frame, Imager, Sensor, Stage, async_trait};
-use parfocal_remote::{Address, Client, Offer, Secret, Server};
+use parfocal_remote::{Address, Client, Secret, Server, SharedDevice};
 use parfocal_simulator::{Config, Sparc};
 
 type Outcome<T> = Result<T, Box<dyn Error + Send + Sync>>;
@@ -63,7 +63,10 @@ fn serve() -> Outcome<Address> {
             let pixels =
                 Array2::from_shape_fn((SIDE, SIDE), |(y, x)| ((y * 31 + x * 17) % 65_536) as f32);
             let imager = Imager::new(Prompt(Sensor::new(SIDE, SIDE), pixels));
-            let offers = vec![Offer::new("mirror"), Offer::new("camera").with_imager(Some(imager))];
+            let offers = vec![
+                SharedDevice::new("mirror"),
+                SharedDevice::new("camera").with_imager(Some(imager)),
+            ];
             let server =
                 Server::new(stage()?, offers, secret, || Box::pin(async { Ok(()) }), |_| ());
             match server.serve(tokio::net::TcpListener::from_std(listener)?).await {}

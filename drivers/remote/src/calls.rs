@@ -2,7 +2,7 @@
 
 use parfocal_hal::guards::SampleStage;
 use parfocal_hal::{
-    Axis, CameraSettings, Control, Errand, Error, ErrorKind, Particle, Position, Sensor, Status,
+    Axis, CameraSettings, Control, Error, ErrorKind, MoveIntent, Particle, Position, Sensor, Status,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -44,15 +44,15 @@ pub(crate) enum Call {
     Status(Vec<String>),
     Move {
         target: Position,
-        errand: Errand,
+        intent: MoveIntent,
     },
     Reference {
         axis: String,
-        errand: Errand,
+        intent: MoveIntent,
     },
     CheckPath {
         legs: Vec<Position>,
-        errand: Errand,
+        intent: MoveIntent,
     },
     /// The client has a mirror over this stage, which the server is to keep clear for everybody.
     UnderMirror(SampleStage),

@@ -31,4 +31,4 @@ mod server;
 pub use address::{Address, SECRET_VARIABLE, Secret};
 pub use client::{Client, Remote};
 pub use secure::Stream;
-pub use server::{Offer, Server};
+pub use server::{Server, SharedDevice};

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 
-use super::briefing::MirrorSight;
+use super::move_context::MirrorSight;
 use super::rule::Rule;
 use crate::units::Dimension;
 use crate::{Axis, MirrorAxis, MirrorLayout, lock};

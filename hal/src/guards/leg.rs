@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
-use super::briefing::Purpose;
+use super::move_context::Purpose;
 use crate::{Axis, Position, Result, Status};
 
 pub(super) type Span = RangeInclusive<f64>;

@@ -19,7 +19,6 @@
 //! ```
 
 mod blanking;
-pub(crate) mod briefing;
 mod chamber;
 mod clearance;
 mod exposing_beam;
@@ -27,6 +26,7 @@ mod field;
 mod hold;
 mod interlock;
 mod leg;
+pub(crate) mod move_context;
 mod rule;
 
 use std::borrow::Cow;
@@ -38,13 +38,13 @@ use async_trait::async_trait;
 use tokio::time::Instant;
 
 pub use blanking::Blanking;
-use briefing::Briefing;
 pub use chamber::{GuardedBeam, GuardedVacuum};
 pub use clearance::{AllowedRise, BLIND_RISE, Clearance, SampleStage};
 use field::FieldLimit;
 pub use hold::Hold;
 pub use interlock::Interlock;
 use leg::{Leg, Place};
+use move_context::MoveContext;
 pub use rule::Rule;
 
 use crate::deadline::within;
@@ -196,8 +196,12 @@ impl Guarded {
     }
 
     /// Refuses `legs` if they break a rule. It returns the axes that they take away from safety, and
-    /// the briefing for any guards further on.
-    async fn permit(&self, legs: &[Position], is_search: bool) -> Result<(Vec<String>, Briefing)> {
+    /// the context for any guards further on.
+    async fn permit(
+        &self,
+        legs: &[Position],
+        is_search: bool,
+    ) -> Result<(Vec<String>, MoveContext)> {
         for (hold, axes) in &self.holds {
             let held = axes.iter().find(|axis| legs.iter().any(|leg| leg.get(axis).is_some()));
             if let Some(axis) = held
@@ -206,11 +210,11 @@ impl Guarded {
                 return Err(refusal.on_axis(axis));
             }
         }
-        let mut briefing = Briefing::of_this_task();
-        let under_mirror = self.clearance.rules(briefing.sight);
+        let mut context = MoveContext::of_this_task();
+        let under_mirror = self.clearance.rules(context.sight);
         let rules = Vec::from_iter(self.rules.iter().chain(&under_mirror));
         if rules.is_empty() && self.interlock.is_none() {
-            return Ok((Vec::new(), briefing));
+            return Ok((Vec::new(), context));
         }
         let mut moved: Vec<String> = legs.iter().flat_map(Position::axes).collect();
         moved.sort();
@@ -219,18 +223,18 @@ impl Guarded {
             true => Cow::Borrowed(&self.axes),
             false => Cow::Owned([&self.axes[..], &self.hidden].concat()),
         };
-        let mut start = self.place(&axes, &rules, &moved, &briefing.lost).await?;
-        start.go(&briefing.supposed);
-        let (mut place, purpose) = (start.clone(), briefing.purpose);
+        let mut start = self.place(&axes, &rules, &moved, &context.lost).await?;
+        start.go(&context.supposed);
+        let (mut place, purpose) = (start.clone(), context.purpose);
         for target in legs {
             let leg = Leg { axes: &axes, start: &start, from: &place, target, is_search, purpose };
             rules.iter().try_for_each(|rule| rule.check(&leg))?;
             place.go(target);
         }
         let standing = |axis: &str| start.known(axis).filter(|_| !moved.iter().any(|m| m == axis));
-        briefing.sight = self.clearance.sight(standing).unwrap_or(briefing.sight);
+        context.sight = self.clearance.sight(standing).unwrap_or(context.sight);
         let Some((interlock, safe)) = self.interlock.as_ref().filter(|_| !is_search) else {
-            return Ok((Vec::new(), briefing));
+            return Ok((Vec::new(), context));
         };
         let leaves = |name: &String| {
             let (Some(safe), Ok(axis)) = (safe.get(name), Axis::find(&self.axes, name)) else {
@@ -251,7 +255,7 @@ impl Guarded {
         {
             return Err(Error::new(ErrorKind::Refused, why).on_axis(axis));
         }
-        Ok((moved, briefing))
+        Ok((moved, context))
     }
 
     fn outbound(&self) -> std::sync::MutexGuard<'_, Vec<String>> {
@@ -270,16 +274,16 @@ impl Actuator for Guarded {
     }
 
     async fn start_move(&self, target: &Position) -> Result<()> {
-        let (outbound, briefing) = self.permit(std::slice::from_ref(target), false).await?;
+        let (outbound, context) = self.permit(std::slice::from_ref(target), false).await?;
         *self.outbound() = outbound;
-        briefing.during(self.inner.start_move(target)).await
+        context.during(self.inner.start_move(target)).await
     }
 
     /// A search is taken to run straight to position 0.
     async fn start_reference(&self, axis: &str) -> Result<()> {
-        let (_, briefing) = self.permit(&[Position::from([(axis, 0.0)])], true).await?;
+        let (_, context) = self.permit(&[Position::from([(axis, 0.0)])], true).await?;
         self.outbound().clear();
-        briefing.during(self.inner.start_reference(axis)).await
+        context.during(self.inner.start_reference(axis)).await
     }
 
     async fn status(&self, axes: &[String]) -> Result<Status> {
@@ -316,8 +320,8 @@ impl Actuator for Guarded {
         if legs.is_empty() {
             return self.inner.check_path(legs).await;
         }
-        let (_, briefing) = self.permit(legs, false).await?;
-        briefing.during(self.inner.check_path(legs)).await
+        let (_, context) = self.permit(legs, false).await?;
+        context.during(self.inner.check_path(legs)).await
     }
 }
 

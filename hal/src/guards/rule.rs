@@ -1,7 +1,7 @@
 //! The geometry of each kind of rule.
 
-use super::briefing::{Purpose, SHORT_MOVE};
 use super::leg::{Leg, Span};
+use super::move_context::{Purpose, SHORT_MOVE};
 use crate::milling::Needle;
 use crate::{Axis, Error, ErrorKind, MirrorAxis, MirrorLayout, Result};
 

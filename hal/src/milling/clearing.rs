@@ -55,8 +55,8 @@ impl Mill {
         let (halted, closed) = join(halting, closing).await;
         let mut steps = Vec::from_iter([halted].into_iter().chain(closed));
         if sent.setting {
-            steps.push(insist(STILL_LOADED, || reply(self.miller.unload())).await);
-            steps.push(insist(STILL_STRONG, || self.apply(found)).await);
+            steps.push(retry(STILL_LOADED, || reply(self.miller.unload())).await);
+            steps.push(retry(STILL_STRONG, || self.apply(found)).await);
         }
         steps.extend(join_all(gas.map(|gas| self.retract(gas))).await);
         if steps.iter().all(Result::is_ok) {
@@ -102,7 +102,7 @@ impl Mill {
     }
 
     pub(super) async fn back_to_imaging(&self, imaging: &IonSetting) -> Result<()> {
-        insist(STILL_STRONG, || self.apply(imaging)).await.map_err(|failed| self.warn(failed))?;
+        retry(STILL_STRONG, || self.apply(imaging)).await.map_err(|failed| self.warn(failed))?;
         self.note_change(None).await;
         Ok(())
     }
@@ -124,7 +124,7 @@ impl Mill {
                 _ => Ok(()),
             }
         };
-        insist(STILL_MILLING, attempt).await
+        retry(STILL_MILLING, attempt).await
     }
 
     async fn close(&self, gas: &str) -> Result<(), Unsafe> {
@@ -133,7 +133,7 @@ impl Mill {
             within(ATTEMPT, "no answer came", injector.set_valve(gas, false)).await?;
             self.await_gas(gas, ATTEMPT, "the valve did not close", |now| !now.is_open).await
         };
-        insist(STILL_OPEN, attempt).await
+        retry(STILL_OPEN, attempt).await
     }
 
     async fn retract(&self, gas: &str) -> Result<(), Unsafe> {
@@ -143,7 +143,7 @@ impl Mill {
             let is_out = |now: GasStatus| now.nozzle == Nozzle::Out;
             self.await_gas(gas, MOVING_PART, "the nozzle did not go out", is_out).await
         };
-        insist(STILL_IN, attempt).await
+        retry(STILL_IN, attempt).await
     }
 }
 
@@ -155,7 +155,7 @@ struct Unsafe {
 
 /// Repeats `attempt` until it succeeds or patience runs out. One call that hangs can outlast all
 /// patience, so there are always two.
-async fn insist<F: Future<Output = Result<()>>>(
+async fn retry<F: Future<Output = Result<()>>>(
     warning: &'static str,
     attempt: impl Fn() -> F,
 ) -> Result<(), Unsafe> {

@@ -56,7 +56,7 @@ impl Shared {
         let patience = PATIENCE + self.longest(axes, |axis| axis.latency) * 2;
         let give_up = Instant::now() + patience;
         let mut traces = None;
-        let insist = async {
+        let retrying = async {
             loop {
                 match timeout(attempt, self.actuator.stop()).await {
                     Ok(Ok(())) => {
@@ -78,7 +78,7 @@ impl Shared {
                 sleep(POLL).await;
             }
         };
-        match timeout(patience + slowness * CALLS, insist).await {
+        match timeout(patience + slowness * CALLS, retrying).await {
             Ok(true) => Ok(()),
             Ok(false) | Err(_) => {
                 if let Some(names) = self.unstoppable(axes) {

@@ -18,10 +18,10 @@ use tokio::sync::watch;
 use lost::LostAxes;
 pub use lost::SearchLog;
 pub use plan::Move;
-use plan::{Plan, Slack};
+use plan::{Plan, RunUps};
 
 use crate::deadline::{REPLY, bounded, within};
-use crate::guards::briefing::{Briefing, Errand};
+use crate::guards::move_context::{MoveContext, MoveIntent};
 use crate::{
     Actuator, Axis, CancellationToken, Error, ErrorKind, Interrupt, Position, Result, Setpoints,
     Status, lock,
@@ -49,7 +49,7 @@ pub struct Stage(Arc<Shared>);
 struct Shared {
     actuator: Box<dyn Actuator>,
     /// Held from a motion's first status read until the hardware is at rest again.
-    queue: Arc<tokio::sync::Mutex<Slack>>,
+    queue: Arc<tokio::sync::Mutex<RunUps>>,
     /// Cancelled and replaced by [`Stage::stop`], which so ends every motion asked for before it.
     stops: Mutex<CancellationToken>,
     seen: watch::Sender<Position>,
@@ -60,7 +60,7 @@ struct Shared {
 /// What a turn in the queue is for.
 enum Motion {
     Move(Move),
-    Reference(Vec<String>, Errand),
+    Reference(Vec<String>, MoveIntent),
 }
 
 impl Stage {
@@ -180,17 +180,17 @@ impl Stage {
     /// References `axes` one after another, in the order given. After a failure or `cancel` no
     /// later axis starts. Dropping it stops the hardware, as with [`perform`](Self::perform).
     pub async fn reference(&self, axes: &[String], cancel: &CancellationToken) -> Result<Position> {
-        self.enqueue(Motion::Reference(axes.to_vec(), Errand::default()), cancel).await
+        self.enqueue(Motion::Reference(axes.to_vec(), MoveIntent::default()), cancel).await
     }
 
     /// [`reference`](Self::reference) of one axis, with what the guards should know about it.
     pub async fn reference_on(
         &self,
-        errand: Errand,
+        intent: MoveIntent,
         axis: &str,
         cancel: &CancellationToken,
     ) -> Result<Position> {
-        self.enqueue(Motion::Reference(vec![axis.into()], errand), cancel).await
+        self.enqueue(Motion::Reference(vec![axis.into()], intent), cancel).await
     }
 
     /// Stops every axis and waits until all are at rest. The running move and all queued ones end
@@ -210,7 +210,7 @@ impl Stage {
         let stops = lock(&self.0.stops).clone();
         let interrupt = Interrupt { cancel: cancel.child_token(), stops };
         let _cancel_when_dropped = interrupt.cancel.clone().drop_guard();
-        let mut slack =
+        let mut run_ups =
             interrupt.race(async { Ok(self.0.queue.clone().lock_owned().await) }).await?;
         // A task of its own outlives a caller that is dropped, and so can still stop the hardware.
         let shared = self.0.clone();
@@ -218,14 +218,18 @@ impl Stage {
             let lost = shared.lost.all();
             match motion {
                 Motion::Move(request) => {
-                    let moving = shared.run_move(&request, &mut slack, &interrupt);
+                    let moving = shared.run_move(&request, &mut run_ups, &interrupt);
                     let (purpose, sight) = (request.purpose, request.sight);
-                    Briefing { purpose, lost, sight, ..Briefing::default() }.during(moving).await
+                    MoveContext { purpose, lost, sight, ..MoveContext::default() }
+                        .during(moving)
+                        .await
                 }
-                Motion::Reference(axes, errand) => {
-                    let searching = shared.run_reference(&axes, &mut slack, &interrupt);
-                    let (purpose, sight) = (errand.purpose(), errand.sight);
-                    Briefing { purpose, lost, sight, ..Briefing::default() }.during(searching).await
+                Motion::Reference(axes, intent) => {
+                    let searching = shared.run_reference(&axes, &mut run_ups, &interrupt);
+                    let (purpose, sight) = (intent.purpose(), intent.sight);
+                    MoveContext { purpose, lost, sight, ..MoveContext::default() }
+                        .during(searching)
+                        .await
                 }
             }
         });
@@ -243,14 +247,14 @@ impl Shared {
     async fn run_move(
         &self,
         request: &Move,
-        slack: &mut Slack,
+        run_ups: &mut RunUps,
         interrupt: &Interrupt,
     ) -> Result<Position> {
         let names = request.axes();
         let (before, plan) = interrupt
             .race(async {
                 let before = self.read_at_rest(&names).await?;
-                let plan = request.plan(self.actuator.axes(), &before, slack, &self.setpoints)?;
+                let plan = request.plan(self.actuator.axes(), &before, run_ups, &self.setpoints)?;
                 if let Some(offset) = request.offset() {
                     self.ask(&names, self.actuator.check_offset(offset)).await?;
                 }
@@ -261,7 +265,7 @@ impl Shared {
         let mut reached = before.position();
         if let legs @ [.., last] = &plan.legs_to_send()?[..] {
             let (moved, repeats) = (plan.moved(), self.repeats(&plan));
-            slack.forget(&moved);
+            run_ups.forget(&moved);
             self.setpoints.forget(&moved);
             let travel = async {
                 let mut status = before;
@@ -273,7 +277,7 @@ impl Shared {
                 Ok(())
             };
             self.halt_unless_done(&moved, interrupt.race(travel)).await?;
-            slack.remember(&plan, &reached);
+            run_ups.remember(&plan, &reached);
         }
         plan.setpoints.iter().for_each(|(name, target)| self.setpoints.set(name, target));
         Ok(reached)
@@ -292,12 +296,12 @@ impl Shared {
     async fn run_reference(
         &self,
         axes: &[String],
-        slack: &mut Slack,
+        run_ups: &mut RunUps,
         interrupt: &Interrupt,
     ) -> Result<Position> {
         let before =
             interrupt.race(self.read_at_rest(axes)).await.map_err(|error| self.blame(error))?;
-        slack.forget(axes);
+        run_ups.forget(axes);
         self.setpoints.forget(axes);
         let searches = async {
             let mut reached = Position::new();

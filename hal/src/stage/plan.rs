@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::course::Course;
-use crate::guards::briefing::{Errand, MirrorSight, Purpose, SHORT_MOVE};
+use crate::guards::move_context::{MirrorSight, MoveIntent, Purpose, SHORT_MOVE};
 use crate::{Axis, AxisStatus, ErrorKind, Position, Result, Setpoints, Status};
 
 /// A move in more legs than this would take hours, so its largest step must be a mistake.
@@ -99,8 +99,8 @@ impl Move {
     }
 
     /// Makes it the move of a client on another computer, with what that has said about it.
-    pub fn on(self, errand: &Errand) -> Self {
-        Self { purpose: errand.purpose(), sight: errand.sight, ..self }
+    pub fn on(self, intent: &MoveIntent) -> Self {
+        Self { purpose: intent.purpose(), sight: intent.sight, ..self }
     }
 
     pub(super) fn axes(&self) -> Vec<String> {
@@ -120,7 +120,7 @@ impl Move {
         &self,
         axes: &'a [Axis],
         before: &Status,
-        slack: &Slack,
+        run_ups: &RunUps,
         setpoints: &Setpoints,
     ) -> Result<Plan<'a>> {
         let mut plan = Plan {
@@ -155,7 +155,7 @@ impl Move {
             let room = if axis.wrap { f64::NEG_INFINITY..=f64::INFINITY } else { room };
             plan.setpoints.set(name, axis.fold(target));
             if let Some(target) = self.to_send(axis, now, target) {
-                let travel = slack.travel(axis, now.position);
+                let travel = run_ups.travel(axis, now.position);
                 let course = Course::straight(axis, now.position, target, travel);
                 let backlash = axis.backlash.abs().max(self.least_backlash);
                 plan.courses.push(match self.has_run_up {
@@ -292,7 +292,7 @@ impl Plan<'_> {
 
 /// How far each axis has travelled in one direction, which tells on which side its play lies.
 #[derive(Clone, Default)]
-pub(super) struct Slack(BTreeMap<String, RunUp>);
+pub(super) struct RunUps(BTreeMap<String, RunUp>);
 
 #[derive(Clone)]
 struct RunUp {
@@ -300,7 +300,7 @@ struct RunUp {
     travel: f64,
 }
 
-impl Slack {
+impl RunUps {
     fn travel(&self, axis: &Axis, position: f64) -> f64 {
         // An axis that is no longer where we left it was moved by someone else, either way.
         let ours = |run: &&RunUp| axis.is_within_tolerance(run.ended_at - position);

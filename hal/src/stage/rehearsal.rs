@@ -1,9 +1,9 @@
 //! Trying a series of moves against the guards, without making any.
 
 use super::clearance::is_refusal;
-use super::plan::{Move, Slack};
+use super::plan::{Move, RunUps};
 use super::{Shared, Stage};
-use crate::guards::briefing::{Briefing, Errand};
+use crate::guards::move_context::{MoveContext, MoveIntent};
 use crate::{Error, Position, Result, Setpoints, Status};
 
 /// Legs that are judged with one reading of the devices. More would keep a stop waiting.
@@ -21,9 +21,9 @@ struct Hop {
 }
 
 /// The stage as the moves so far would have left it.
-struct Supposed {
+struct RehearsedStage {
     status: Status,
-    slack: Slack,
+    run_ups: RunUps,
     setpoints: Setpoints,
 }
 
@@ -34,9 +34,9 @@ impl Stage {
     pub async fn first_refused(&self, route: &[Move]) -> Result<Option<(usize, Error)>> {
         let is_named = |name: &String| route.iter().any(|request| request.names(name));
         let names: Vec<String> = self.0.all_axes().into_iter().filter(is_named).collect();
-        let slack = self.0.queue.lock().await.clone();
+        let run_ups = self.0.queue.lock().await.clone();
         let status = self.0.read_at_rest(&names).await.map_err(|error| self.0.blame(error))?;
-        let mut supposed = Supposed { status, slack, setpoints: Setpoints::default() };
+        let mut supposed = RehearsedStage { status, run_ups, setpoints: Setpoints::default() };
         let (mut hops, mut legs_waiting) = (Vec::new(), 0);
         for (index, request) in route.iter().enumerate() {
             let hop = match self.0.suppose(index, request, &mut supposed).await {
@@ -60,12 +60,13 @@ impl Stage {
     }
 
     /// [`Actuator::check_path`](crate::Actuator::check_path), for a stage on another computer.
-    pub async fn check_path(&self, legs: &[Position], errand: Errand) -> Result<()> {
+    pub async fn check_path(&self, legs: &[Position], intent: MoveIntent) -> Result<()> {
         let names: Vec<String> = legs.iter().flat_map(Position::axes).collect();
         names.iter().try_for_each(|name| self.axis(name).map(drop))?;
-        let (purpose, sight) = (errand.purpose(), errand.sight);
-        let briefing = Briefing { purpose, lost: self.0.lost.all(), supposed: errand.from, sight };
-        self.0.ask(&names, briefing.during(self.0.actuator.check_path(legs))).await
+        let (purpose, sight) = (intent.purpose(), intent.sight);
+        let context =
+            MoveContext { purpose, lost: self.0.lost.all(), supposed: intent.from, sight };
+        self.0.ask(&names, context.during(self.0.actuator.check_path(legs))).await
     }
 
     /// [`Actuator::check_offset`](crate::Actuator::check_offset), for the same.
@@ -76,16 +77,21 @@ impl Stage {
 
 impl Shared {
     /// Plans `request` from the `supposed` state, and brings that up to date.
-    async fn suppose(&self, index: usize, request: &Move, supposed: &mut Supposed) -> Result<Hop> {
-        let Supposed { status, slack, setpoints } = supposed;
+    async fn suppose(
+        &self,
+        index: usize,
+        request: &Move,
+        supposed: &mut RehearsedStage,
+    ) -> Result<Hop> {
+        let RehearsedStage { status, run_ups, setpoints } = supposed;
         let from = status.position();
-        let mut plan = request.plan(self.actuator.axes(), status, slack, setpoints)?;
+        let mut plan = request.plan(self.actuator.axes(), status, run_ups, setpoints)?;
         if let Some(offset) = request.offset() {
             self.ask(&offset.axes(), self.actuator.check_offset(offset)).await?;
         }
         let with_run_up = plan.legs()?;
         if let Some(reached) = with_run_up.last() {
-            slack.remember(&plan, reached);
+            run_ups.remember(&plan, reached);
             for (name, target) in reached.iter() {
                 let mut then = status.axis(name)?.clone();
                 (then.position, then.limit) = (target, None);
@@ -116,8 +122,8 @@ impl Shared {
 
     async fn refusal(&self, from: &Position, legs: &[Position]) -> Result<Option<Error>> {
         let lost = self.lost.all();
-        let briefing = Briefing { lost, supposed: from.clone(), ..Briefing::default() };
-        match self.ask(&from.axes(), briefing.during(self.actuator.check_path(legs))).await {
+        let context = MoveContext { lost, supposed: from.clone(), ..MoveContext::default() };
+        match self.ask(&from.axes(), context.during(self.actuator.check_path(legs))).await {
             Ok(()) => Ok(None),
             Err(error) if is_refusal(&error) => Ok(Some(self.blame(error))),
             Err(error) => Err(self.blame(error)),

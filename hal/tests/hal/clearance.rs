@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use parfocal_hal::guards::{BLIND_RISE, Clearance, Guarded, Rule, SampleStage};
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{
-    Actuator, Axis, AxisStatus, CancellationToken, Errand, MirrorLayout, MirrorSight, Move,
+    Actuator, Axis, AxisStatus, CancellationToken, MirrorLayout, MirrorSight, Move, MoveIntent,
     Position, Result, Stage, Status, async_trait,
 };
 
@@ -30,7 +30,7 @@ impl Actuator for Chamber {
 
     async fn start_move(&self, target: &Position) -> Result<()> {
         self.place.lock().unwrap().extend(target.iter());
-        *self.sight.lock().unwrap() = Errand::of_this_task().unwrap_or_default().sight;
+        *self.sight.lock().unwrap() = MoveIntent::of_this_task().unwrap_or_default().sight;
         Ok(())
     }
 
@@ -167,8 +167,9 @@ async fn a_mirror_that_is_elsewhere_is_in_until_it_is_shown_to_be_parked() {
         assert_eq!(clearance.keep_for_client(sample)[0].ceiling, Some(13.3 * MM));
         clearance
     });
-    let told =
-        |sight| Move::to([("z", 15.0 * MM)].into()).on(&Errand { sight, ..Errand::default() });
+    let told = |sight| {
+        Move::to([("z", 15.0 * MM)].into()).on(&MoveIntent { sight, ..MoveIntent::default() })
+    };
     rig.expect(&[("z", 13.2 * MM, ""), ("t", 0.1, "largest_tilt")]).await;
     assert_eq!(rig.refusal(told(MirrorSight::Unseen)).await, "z_ceiling");
     assert_eq!(rig.refusal(told(MirrorSight::MayBeIn)).await, "z_ceiling");

@@ -27,8 +27,8 @@ use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use ndarray::Array2;
-use parfocal_hal::Frame;
 use parfocal_files::output::{self, Replace};
+use parfocal_hal::Frame;
 
 use self::choice::Choice;
 pub use self::doses::read_doses;

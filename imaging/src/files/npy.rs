@@ -72,7 +72,8 @@ fn split(bytes: &[u8]) -> Result<(NpyHeader, &[u8]), ImageError> {
         return Err(refusal(NOT_REAL));
     }
     let mut rest = &start[..];
-    let header = NpyHeader::from_reader(&mut rest).map_err(|_| damaged("its header is unreadable"))?;
+    let header =
+        NpyHeader::from_reader(&mut rest).map_err(|_| damaged("its header is unreadable"))?;
     Ok((header, &bytes[start.len() - rest.len()..]))
 }
 

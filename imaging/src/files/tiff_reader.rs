@@ -17,4 +17,3 @@ pub(super) fn explain(error: TiffError) -> ImageError {
         other => ImageError::damaged("TIFF", other),
     }
 }
-

@@ -71,4 +71,3 @@ impl Correlation {
         found.is_confident().then(|| [0, 1].map(|i| found.shift[i] + offset[i] as f64))
     }
 }
-

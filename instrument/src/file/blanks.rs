@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use parfocal_hal::Result;
 use parfocal_files::Document;
+use parfocal_hal::Result;
 use toml::de::{DeTable, DeValue};
 
 /// What stands in place of such a value.

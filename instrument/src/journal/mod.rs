@@ -15,9 +15,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use parfocal_files::output::write_whole;
 use parfocal_hal::guards::SampleStage;
 use parfocal_hal::milling::CurrentChange;
-use parfocal_files::output::write_whole;
 use parfocal_hal::{Result, SearchLog, async_trait, lock};
 use serde::{Deserialize, Serialize};
 

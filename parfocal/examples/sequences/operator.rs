@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use parfocal::records::{DatasetPlan, Record, Sampling};
-use parfocal::{Align, CameraChange, Collect, Seen, Session};
+use parfocal::{Align, CameraChange, Collect, Motion, Session};
 use parfocal_align::Verdict;
 use parfocal_hal::{MirrorAxis, Position, Result};
 use parfocal_instrument::Allowed;
@@ -119,7 +119,7 @@ impl<'a> Operator<'a> {
             }
             Operation::BringUp => {
                 let as_it_should =
-                    |number: usize| async move { Ok(Seen::Apart(MirrorAxis::ALL[number])) };
+                    |number: usize| async move { Ok(Motion::Apart(MirrorAxis::ALL[number])) };
                 session.bring_up(as_it_should).await?;
             }
             Operation::Routine(name) => {

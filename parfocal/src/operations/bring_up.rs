@@ -13,7 +13,7 @@ const SAMPLE_TRAVEL: f64 = 100e-6;
 /// A motion, as a person at the instrument sees it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Seen {
+pub enum Motion {
     /// The mirror went the way in which it parks along this axis, or the sample went down.
     Apart(MirrorAxis),
     /// The mirror went the way in which it engages along this axis, or the sample went up.
@@ -39,7 +39,7 @@ impl Session {
     ///
     /// `watcher` gets the number of the move, from 0, and is not told what it should have been. If it
     /// fails, the axis still moves back. Dropping it stops the hardware where it is.
-    pub async fn bring_up<F: Future<Output = Result<Seen>>>(
+    pub async fn bring_up<F: Future<Output = Result<Motion>>>(
         &self,
         mut watcher: impl FnMut(usize) -> F,
     ) -> Result<Vec<Finding>> {
@@ -51,11 +51,11 @@ impl Session {
                 let go = async |distance| {
                     devices.stage.perform(Move::trial(mirror.axis(axis), distance), &cancel).await
                 };
-                let (mut distance, mut expected) = (apart(&mirror, axis), Seen::Apart(axis));
+                let (mut distance, mut expected) = (apart(&mirror, axis), Motion::Apart(axis));
                 match go(distance).await {
                     // The sample is never raised on purpose.
                     Err(error) if axis != MirrorAxis::Z && has_no_room(error.kind()) => {
-                        (distance, expected) = (-distance, Seen::Together(axis));
+                        (distance, expected) = (-distance, Motion::Together(axis));
                         go(distance).await?
                     }
                     moved => moved?,
@@ -113,14 +113,14 @@ fn has_no_room(kind: ErrorKind) -> bool {
     matches!(kind, ErrorKind::OutOfRange | ErrorKind::LimitSwitch | ErrorKind::Refused)
 }
 
-fn mismatch(mirror: &Mirror, axis: MirrorAxis, expected: Seen, seen: Seen) -> Option<String> {
+fn mismatch(mirror: &Mirror, axis: MirrorAxis, expected: Motion, seen: Motion) -> Option<String> {
     let name = mirror.axis(axis);
     Some(match seen {
         _ if seen == expected => return None,
-        Seen::Nothing => format!(
+        Motion::Nothing => format!(
             "{name} moved nothing that could be seen; check its motor's number, its cable and its `step`"
         ),
-        Seen::Apart(other) | Seen::Together(other) if other != axis => format!(
+        Motion::Apart(other) | Motion::Together(other) if other != axis => format!(
             "{name} drives {other}, not {axis}; give it the motor of {axis}, such as by swapping the \
              two axes' `channel`"
         ),

@@ -13,7 +13,7 @@ mod sharing;
 mod undo;
 
 pub use alignment::{Align, Recorded};
-pub use bring_up::{Finding, Seen};
+pub use bring_up::{Finding, Motion};
 pub use camera::CameraChange;
 pub use dataset::Collect;
 #[cfg(feature = "remote")]

@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 use parfocal_hal::{Result, invalid};
-use parfocal_remote::{Address, Offer, Secret, Server};
+use parfocal_remote::{Address, Secret, Server, SharedDevice};
 use tokio::net::TcpListener;
 
 use crate::devices::Devices;
@@ -88,7 +88,7 @@ impl Session {
 }
 
 /// Every device, with those of its parts that are behind their guards.
-fn offers(devices: &Devices) -> Vec<Offer> {
+fn offers(devices: &Devices) -> Vec<SharedDevice> {
     let instrument = devices.instrument.as_ref();
     let of_axes = devices.stage.axes().iter().filter_map(|axis| Some(axis.name.split_once('.')?.0));
     let of_file = instrument.into_iter().flat_map(|instrument| instrument.device_names());
@@ -97,7 +97,7 @@ fn offers(devices: &Devices) -> Vec<Offer> {
     names.sort_unstable();
     names.dedup();
     let offer = |name: &str| {
-        let offer = Offer::new(name).with_imager(devices.imager(Some(name)).ok());
+        let offer = SharedDevice::new(name).with_imager(devices.imager(Some(name)).ok());
         let (clearance, keeper) = (devices.clearance.clone(), instrument.cloned());
         let offer = offer.under_mirrors(move |sample| {
             let (clearance, keeper) = (clearance.clone(), keeper.clone());

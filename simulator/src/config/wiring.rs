@@ -17,7 +17,10 @@ pub struct WiringConfig {
 impl WiringConfig {
     pub(super) fn validate(&self) -> Result<()> {
         if self.swapped.is_some_and(|[first, second]| first == second) {
-            return Err(super::BadSetting::error("wiring.swapped", "names one axis twice; name two"));
+            return Err(super::BadSetting::error(
+                "wiring.swapped",
+                "names one axis twice; name two",
+            ));
         }
         Ok(())
     }

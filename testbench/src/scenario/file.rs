@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use parfocal_align::{MirrorAxis, Settings};
-use parfocal_hal::Result;
 use parfocal_files::Document;
+use parfocal_hal::Result;
 use parfocal_hal::units::Length;
 use parfocal_simulator::Config;
 use serde::Deserialize;

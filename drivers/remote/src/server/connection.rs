@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::{Errand, Error, ErrorKind, Position, Result};
+use parfocal_hal::{Error, ErrorKind, MoveIntent, Position, Result};
 use serde_json::{Value, json};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::{AbortHandle, JoinSet};
@@ -36,12 +36,26 @@ const MOST_UNSENT: usize = 1024;
 /// A reply, with the permit that its frame holds until it is sent.
 type Outgoing = (Encoded, Option<OwnedSemaphorePermit>);
 
-pub(super) async fn serve(server: &Arc<Shared>, stream: Boxed, peer: &str) {
-    let greeted = timeout(GREETING, greet(server, stream)).await;
+/// `pushed_out` ends the wait for the secret early, and is dropped once that wait is over.
+pub(super) async fn serve(
+    server: &Arc<Shared>,
+    stream: Boxed,
+    peer: &str,
+    pushed_out: impl Future<Output = ()>,
+) {
+    let greeted = tokio::select! {
+        biased;
+        greeted = timeout(GREETING, greet(server, stream)) => greeted,
+        () = pushed_out => Ok(Err(broken("too many connections have not shown the secret"))),
+    };
+    let turn_away = |why: &str| (server.tell)(&format!("{peer} was turned away: {why}"));
     let (client, reader, writer) = match greeted.unwrap_or_else(|_| Err(broken("it said nothing")))
     {
         Ok(greeted) => greeted,
-        Err(error) => return (server.tell)(&format!("{peer} was turned away: {error}")),
+        Err(error) => return turn_away(&error.to_string()),
+    };
+    let Ok(_seat) = server.seats.try_acquire() else {
+        return turn_away("too many clients are connected");
     };
     let ((requests, incoming), (replies, outgoing)) =
         (mpsc::channel(1), mpsc::channel(MOST_UNSENT));
@@ -178,22 +192,22 @@ impl Connection {
             }
             Call::Stop => server.motion.stop(),
             Call::Abandon => self.job.iter().for_each(|job| _ = job.abort(None)),
-            Call::Move { target, errand } => {
-                self.start(Order::Move(within(device, &target)), errand)?;
+            Call::Move { target, intent } => {
+                self.start(Order::Move(within(device, &target)), intent)?;
             }
-            Call::Reference { axis, errand } => {
-                self.start(Order::Reference(format!("{device}.{axis}")), errand)?
+            Call::Reference { axis, intent } => {
+                self.start(Order::Reference(format!("{device}.{axis}")), intent)?
             }
             call => return self.spawn(id, device.into(), call).map(|()| None),
         }
         Ok(Some(Value::Null))
     }
 
-    fn start(&mut self, order: Order, errand: Errand) -> Result<()> {
+    fn start(&mut self, order: Order, intent: MoveIntent) -> Result<()> {
         if self.job.as_ref().is_some_and(|job| job.is_running()) {
             return Err(Error::new(ErrorKind::Busy, "its last move has not ended; wait for that"));
         }
-        self.job = Some(self.server.motion.start(order, errand)?);
+        self.job = Some(self.server.motion.start(order, intent)?);
         Ok(())
     }
 
@@ -242,10 +256,10 @@ async fn work(
                 job.and_then(|job| job.failure()).map(|error| Failure::of(&error, device));
             json!(Progress { status, failure })
         }
-        Call::CheckPath { legs, errand } => {
+        Call::CheckPath { legs, intent } => {
             let legs = Vec::from_iter(legs.iter().map(|leg| within(device, leg)));
-            let errand = Errand { from: within(device, &errand.from), ..errand };
-            json!(motion.stage.check_path(&legs, errand).await?)
+            let intent = MoveIntent { from: within(device, &intent.from), ..intent };
+            json!(motion.stage.check_path(&legs, intent).await?)
         }
         Call::UnderMirror(sample) => {
             let sample = sample.renamed(|axis| Some(format!("{device}.{axis}")));

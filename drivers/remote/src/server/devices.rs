@@ -16,7 +16,7 @@ type Keeper = Box<dyn Fn(SampleStage) -> BoxFuture<'static, ()> + Send + Sync>;
 /// What one device offers beside its axes. Put the guards around each part first.
 #[derive(Default)]
 #[must_use]
-pub struct Offer {
+pub struct SharedDevice {
     pub(super) name: String,
     pub(super) unreachable: Option<Error>,
     imager: Option<Imager>,
@@ -28,7 +28,7 @@ pub struct Offer {
     keeper: Option<Keeper>,
 }
 
-impl Offer {
+impl SharedDevice {
     /// The device called `name`, with nothing but its axes so far.
     pub fn new(name: &str) -> Self {
         Self { name: name.into(), ..Self::default() }
@@ -172,8 +172,8 @@ async fn of_vacuum(vacuum: &dyn Vacuum, call: VacuumCall) -> Result<Value> {
     })
 }
 
-impl std::fmt::Debug for Offer {
+impl std::fmt::Debug for SharedDevice {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Offer").field("name", &self.name).finish_non_exhaustive()
+        f.debug_struct("SharedDevice").field("name", &self.name).finish_non_exhaustive()
     }
 }

@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use parfocal_hal::{
-    Axis, CancellationToken, Errand, Error, ErrorKind, Move, Position, Result, Stage, Status, lock,
+    Axis, CancellationToken, Error, ErrorKind, Move, MoveIntent, Position, Result, Stage, Status,
+    lock,
 };
 use tokio::sync::watch;
 
@@ -91,7 +92,7 @@ impl Motion {
     }
 
     /// Sets `order` going in a task of its own. A refusal by a guard is how that ends.
-    pub(super) fn start(&self, order: Order, errand: Errand) -> Result<Arc<Job>> {
+    pub(super) fn start(&self, order: Order, intent: MoveIntent) -> Result<Arc<Job>> {
         let axes = match &order {
             Order::Move(target) => target.axes(),
             Order::Reference(axis) => vec![axis.clone()],
@@ -118,10 +119,10 @@ impl Motion {
                 // The client's own stage has planned the run-ups against backlash.
                 Order::Move(target) => {
                     stage
-                        .perform(Move::to(target).without_run_up().on(&errand), &running.cancel)
+                        .perform(Move::to(target).without_run_up().on(&intent), &running.cancel)
                         .await
                 }
-                Order::Reference(axis) => stage.reference_on(errand, &axis, &running.cancel).await,
+                Order::Reference(axis) => stage.reference_on(intent, &axis, &running.cancel).await,
             };
             running.ending.send_replace(Some(ended.map(drop)));
         });

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use parfocal_hal::adapters::Combined;
 use parfocal_hal::guards::{Guarded, Rule};
 use parfocal_hal::{Imager, Input, Result, Stage, async_trait};
-use parfocal_remote::{Client, Offer, Secret, Server};
+use parfocal_remote::{Client, Secret, Server, SharedDevice};
 use parfocal_simulator::{Column, ColumnConfig, CommandKind, Config, Sparc};
 
 use crate::network::Network;
@@ -14,7 +14,7 @@ pub(crate) struct Rig {
     pub(crate) sparc: Sparc,
     pub(crate) server: Server,
     pub(crate) told: Arc<Mutex<Vec<String>>>,
-    secret: Secret,
+    pub(crate) secret: Secret,
 }
 
 struct Wired(bool);
@@ -34,10 +34,10 @@ impl Rig {
         let stage = Stage::new(guarded.unwrap()).unwrap();
         let column = Arc::new(Column::new(ColumnConfig::default(), 1).unwrap());
         let offers = vec![
-            Offer::new("mirror"),
-            Offer::new("sem"),
-            Offer::new("ccd").with_imager(Some(Imager::new(sparc.camera()))),
-            Offer::new("column")
+            SharedDevice::new("mirror"),
+            SharedDevice::new("sem"),
+            SharedDevice::new("ccd").with_imager(Some(Imager::new(sparc.camera()))),
+            SharedDevice::new("column")
                 .with_imager(Some(Imager::new(column.clone())))
                 .with_beam(Some(column.clone()))
                 .with_deflector(Some(column.deflector()))

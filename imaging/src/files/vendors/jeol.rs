@@ -6,7 +6,8 @@ use roxmltree::Document;
 use tiff::tags::{ResolutionUnit, Tag};
 
 use super::{Scan, length};
-use crate::files::tiff::{Reader, resolution};
+use crate::files::tiff::resolution;
+use crate::files::tiff_reader::Reader;
 
 /// Metres across the photograph to which a scanning microscope's magnification refers.
 const PHOTO_WIDTH: f64 = 0.128;

@@ -13,7 +13,8 @@ use std::path::Path;
 use ndarray::{ArrayView2, s};
 use parfocal_hal::Frame;
 
-use super::tiff::{Reader, raw_tag};
+use super::tiff::raw_tag;
+use super::tiff_reader::Reader;
 use super::{ome, positive};
 
 /// Most bytes read of the text file beside an image. Real ones have a few thousand.

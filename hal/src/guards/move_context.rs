@@ -38,7 +38,7 @@ pub enum MirrorSight {
 pub(crate) const SHORT_MOVE: f64 = 250e-6;
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Briefing {
+pub(crate) struct MoveContext {
     pub(crate) purpose: Purpose,
     /// The axes whose last search failed, whatever their device says of them.
     pub(crate) lost: BTreeSet<String>,
@@ -49,7 +49,7 @@ pub(crate) struct Briefing {
 
 /// What the driver of a device on another computer passes on about a move, for the guards there.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Errand {
+pub struct MoveIntent {
     /// Whether it is a step of parking the mirror.
     pub is_parking: bool,
     /// In a rehearsal, where the moves before this one would have left their axes.
@@ -58,15 +58,15 @@ pub struct Errand {
     pub sight: MirrorSight,
 }
 
-impl Errand {
+impl MoveIntent {
     /// That of the move or search which this task is making for a stage, if it is making one.
     pub fn of_this_task() -> Option<Self> {
-        let errand = |told: &Briefing| Self {
+        let intent = |told: &MoveContext| Self {
             is_parking: told.purpose == Purpose::Parking,
             from: told.supposed.clone(),
             sight: told.sight,
         };
-        BRIEFING.try_with(errand).ok()
+        MOVE_CONTEXT.try_with(intent).ok()
     }
 
     pub(crate) fn purpose(&self) -> Purpose {
@@ -75,16 +75,16 @@ impl Errand {
 }
 
 tokio::task_local! {
-    static BRIEFING: Briefing;
+    static MOVE_CONTEXT: MoveContext;
 }
 
-impl Briefing {
+impl MoveContext {
     /// Runs `motion`, whose commands the guards judge with this knowledge.
     pub(crate) fn during<F: Future>(self, motion: F) -> impl Future<Output = F::Output> {
-        BRIEFING.scope(self, motion)
+        MOVE_CONTEXT.scope(self, motion)
     }
 
     pub(super) fn of_this_task() -> Self {
-        BRIEFING.try_with(Self::clone).unwrap_or_default()
+        MOVE_CONTEXT.try_with(Self::clone).unwrap_or_default()
     }
 }

@@ -11,7 +11,7 @@ use crate::Observation;
 const RECENT: usize = 10;
 
 #[derive(Default)]
-pub(crate) struct Seen {
+pub(crate) struct History {
     pub(crate) first: Option<Arc<Observation>>,
     /// The one with the most intense spot.
     pub(crate) best: Option<Arc<Observation>>,
@@ -21,7 +21,7 @@ pub(crate) struct Seen {
     pub(crate) recent: VecDeque<Arc<Observation>>,
 }
 
-impl Seen {
+impl History {
     pub(super) fn add(&mut self, observation: &Arc<Observation>) {
         self.first.get_or_insert_with(|| observation.clone());
         let intensity = observation.reading.intensity();
@@ -38,7 +38,7 @@ impl Seen {
     }
 }
 
-impl Drop for Seen {
+impl Drop for History {
     fn drop(&mut self) {
         (self.first, self.best, self.here) = (None, None, None);
         self.recent.drain(..).for_each(recycle);
