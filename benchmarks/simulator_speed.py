@@ -29,7 +29,7 @@ SIMULATOR_FRAMES = 200
 
 def build() -> str:
     """Builds the timing program as users build the simulator, and gives its path."""
-    command = "cargo build --release -p parfocal-simulator --example frame_time"
+    command = "cargo build --release --example frame_time"
     messages = subprocess.check_output(
         [*command.split(), "--message-format=json-render-diagnostics"],
         cwd=Path(__file__).parent.parent,

@@ -28,7 +28,7 @@ fn allowed(from: &str, to: &str) -> bool {
         "instrument" => among(&["hal", "simulator"]) || to.starts_with("drivers/"),
         "examples/own-program" => among(&["parfocal", "cli"]),
         "parfocal" => !among(&["testbench", "console", "cli", "python"]),
-        "console" | "cli" | "python" => true,
+        "console" | "cli" | "python" | "tests" => true,
         _ => false,
     }
 }
@@ -82,8 +82,9 @@ fn the_diagram_shows_what_each_crate_reaches() {
         None | Some("link") => name,
         Some(_) => "drivers".into(),
     };
-    let product =
-        edges().into_iter().filter(|(from, _)| from != STAND_IN && !from.starts_with("examples/"));
+    let product = edges()
+        .into_iter()
+        .filter(|(from, _)| from != STAND_IN && from != "tests" && !from.starts_with("examples/"));
     let real = closed(product.map(|(from, to)| (boxed(from), boxed(to))).collect());
     let wrong: Vec<_> = drawn.symmetric_difference(&real).collect();
     assert!(wrong.is_empty(), "the diagram and the crates differ in {wrong:?}");

@@ -58,6 +58,7 @@ fn follow(page: &Page) {
                         assert_ci_runs(page, line);
                     }
                     let line = line.replace("cargo run --release -- ", "parfocal ");
+                    let line = line.replace("cargo run -- ", "parfocal ");
                     if line.starts_with("parfocal ") {
                         printed += &reader.output_of(&line);
                     }
