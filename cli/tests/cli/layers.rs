@@ -90,6 +90,14 @@ fn the_diagram_shows_what_each_crate_reaches() {
     assert!(wrong.is_empty(), "the diagram and the crates differ in {wrong:?}");
 }
 
+/// The text of a file, or of all files in a folder.
+fn source_of(path: &Path) -> String {
+    match path.read_dir() {
+        Ok(entries) => entries.map(|entry| source_of(&entry.unwrap().path())).collect(),
+        Err(_) => std::fs::read_to_string(path).unwrap(),
+    }
+}
+
 /// The top-level modules of the crate in `folder` that each of them names.
 fn imports(folder: &str) -> Edges {
     let source = repository().join(folder).join("src");
@@ -98,9 +106,7 @@ fn imports(folder: &str) -> Edges {
     let modules: Vec<_> = entries(&source).filter(|path| name(path) != "tests").collect();
     let mut edges = Edges::new();
     for module in &modules {
-        let files = if module.is_dir() { entries(module).collect() } else { vec![module.clone()] };
-        let text: String =
-            files.iter().map(|file| std::fs::read_to_string(file).unwrap()).collect();
+        let text = source_of(module);
         for path in text.split("use crate::").skip(1).map(|rest| rest.split(';').next().unwrap()) {
             let named = path.strip_prefix('{').map_or(vec![path], |all| all.split(',').collect());
             let first_word = |path: &str| path.trim().split([':', '}']).next().unwrap().to_owned();

@@ -23,9 +23,11 @@ impl Reader {
     pub(crate) fn new() -> Self {
         let shell = Shell::new();
         std::fs::create_dir(shell.path("examples")).unwrap();
-        for entry in std::fs::read_dir(manual().join("examples")).unwrap() {
-            let entry = entry.unwrap();
-            std::fs::copy(entry.path(), shell.path("examples").join(entry.file_name())).unwrap();
+        for entry in std::fs::read_dir(manual().join("examples")).unwrap().flatten() {
+            if entry.path().is_file() {
+                std::fs::copy(entry.path(), shell.path("examples").join(entry.file_name()))
+                    .unwrap();
+            }
         }
         Self(shell)
     }
