@@ -97,7 +97,9 @@ function oneOf(key, options, saved) {
  * @returns {Field}
  */
 function nested(key, saved) {
-  const text = entry(key, { value: saved === undefined || saved === null ? "" : JSON.stringify(saved) });
+  const text = entry(key, {
+    value: saved === undefined || saved === null ? "" : JSON.stringify(saved),
+  });
   function read() {
     try {
       return /** @type {unknown} */ (text.value.trim() ? JSON.parse(text.value) : null);
