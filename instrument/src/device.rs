@@ -16,21 +16,28 @@ type MirrorNotice = Arc<dyn Fn(SampleStage) -> BoxFuture<'static, Result<()>> + 
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Device {
-    pub(crate) actuator: Option<Arc<dyn Actuator>>,
-    pub(crate) camera: Option<Arc<dyn Camera>>,
-    pub(crate) beam: Option<Arc<dyn Beam>>,
-    pub(crate) deflector: Option<Arc<dyn Beam>>,
-    pub(crate) vacuum: Option<Arc<dyn Vacuum>>,
-    pub(crate) controls: Option<Arc<dyn Controls>>,
+    /// Its axes.
+    pub actuator: Option<Arc<dyn Actuator>>,
+    /// Its camera, or its scanned images.
+    pub camera: Option<Arc<dyn Camera>>,
+    /// Its beam.
+    pub beam: Option<Arc<dyn Beam>>,
+    /// What it shifts another device's beam with.
+    pub deflector: Option<Arc<dyn Beam>>,
+    /// Its vacuum system.
+    pub vacuum: Option<Arc<dyn Vacuum>>,
+    /// Its named controls.
+    pub controls: Option<Arc<dyn Controls>>,
     pub(crate) inputs: Option<Inputs>,
-    pub(crate) miller: Option<Arc<dyn Miller>>,
-    pub(crate) gas: Option<Arc<dyn GasInjector>>,
-    /// For a device that others can use too: tells its computer that a mirror hangs over its axes.
+    /// What it mills with.
+    pub miller: Option<Arc<dyn Miller>>,
+    /// The gases that its miller can deposit from.
+    pub gas: Option<Arc<dyn GasInjector>>,
     pub(crate) tell_of_mirror: Option<MirrorNotice>,
     pub(crate) tilt_gauge: Option<Arc<TiltGauge>>,
     pub(crate) has_upright_z: bool,
-    /// Until it is opened as a device of its own.
-    pub(crate) ion_column: Option<Box<Device>>,
+    /// Its ion column, until an instrument opens that as a device of its own.
+    pub ion_column: Option<Box<Device>>,
 }
 
 impl Device {
@@ -53,6 +60,17 @@ impl Device {
         let gauge =
             self.actuator.as_ref().map(|stage| Arc::new(TiltGauge::new(stage.name(), read)));
         Self { tilt_gauge: gauge, ..self }
+    }
+
+    /// Others can use it too. `tell` lets its computer know that a mirror hangs over some of its axes.
+    pub fn with_mirror_notice<F>(
+        self,
+        tell: impl Fn(SampleStage) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = Result<()>> + Send + 'static,
+    {
+        Self { tell_of_mirror: Some(Arc::new(move |sample| Box::pin(tell(sample)))), ..self }
     }
 
     /// It takes frames.

@@ -1,9 +1,11 @@
 //! What a driver gives the registry.
 
+use parfocal_files::Document;
 use parfocal_hal::{Error, ErrorKind, Result, async_trait};
 use parfocal_link::Link;
 use parfocal_link::emulator::Emulator;
 use parfocal_simulator::ColumnConfig;
+use toml::de::DeTable;
 
 use crate::{Connection, Device, Motors, Table};
 
@@ -18,6 +20,15 @@ pub trait Driver: Send + Sync {
 
     /// Reads a device's keys, and touches no hardware. Keys that it leaves unread are refused.
     fn plan(&self, table: &mut Table<'_>) -> Result<Box<dyn Plan>>;
+}
+
+/// Has `driver` read `keys`, the text of one device's table, as it would in a file. With
+/// [`Context::new`], this opens a device bare: without guards, and without the keys that all axes
+/// share, apart from `range`, `step` and `speed`.
+pub fn plan_device(driver: &dyn Driver, keys: &str) -> Result<Box<dyn Plan>> {
+    let document = Document::new("the device's keys", keys);
+    let root = DeTable::parse(document.text()).map_err(|error| document.explain(&error))?;
+    Table::read(&document, root.get_ref(), 0..0, |table| driver.plan(table))
 }
 
 /// One device of a file, checked and ready to be opened.
@@ -96,12 +107,16 @@ pub trait Plan: Send + Sync {
 pub struct Context<'a> {
     pub(crate) link: Option<Link>,
     pub(crate) motors: Motors<'a>,
-    /// A random number that all devices of one opening share.
-    #[cfg_attr(not(feature = "remote"), expect(dead_code))]
     pub(crate) opening: u64,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
+    /// For opening a [`Plan`] by itself, as a driver's tests do: on this `link`, whatever port its
+    /// keys name, and with no simulator behind it.
+    pub fn new(name: &'a str, link: Option<Link>) -> Self {
+        Self { link, motors: Motors { device: name, simulation: None, is_tcp: false }, opening: 0 }
+    }
+
     /// The device's name in the file.
     pub fn name(&self) -> &str {
         self.motors.device
@@ -111,5 +126,16 @@ impl Context<'_> {
     pub fn link(&self) -> Result<Link> {
         let missing = || Error::new(ErrorKind::InvalidInput, "its driver has named no connection");
         self.link.clone().ok_or_else(missing)
+    }
+
+    /// The simulated hardware, for a device that is emulated without a [`Plan::connection`].
+    pub fn motors(&self) -> &Motors<'a> {
+        &self.motors
+    }
+
+    /// A random number that all devices of one opening share, by which a server can tell that they
+    /// are one client.
+    pub fn opening_id(&self) -> u64 {
+        self.opening
     }
 }

@@ -2,79 +2,75 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Error, ErrorKind, Result, suggest};
+use parfocal_hal::{Result, invalid, suggest};
 
-use crate::{Driver, drivers};
+use crate::{Driver, simulated};
 
-/// The drivers of a whole SPARC, for a starter file.
-const SPARC: [&str; 3] = ["tmcl", "zeiss-remcon", "simulator"];
 const PREAMBLE: &str = "\
 # A Parfocal instrument. It runs as it is, on emulators. To drive your hardware, put its serial
 # port or address in place of each \"emulated\", and check every range.
 format = 1
 ";
-pub(crate) const MIRROR: &str = r#"[mirror]
-l = "mirror.l"
-s = "mirror.s"
-z = "sem.z"
-camera = "ccd"
-min_step = "1 um"
-engaged = { l = "48 mm", s = "1 mm" }   # only an example: some SPARCs engage at 69 mm
-working_distance = "13 mm"
-# Real motors make no long move until `parfocal bring-up` has moved each a little, and you have said
-# which way it went. It then changes this to true. Change it back after any rewiring.
-confirmed = false
 
-[guards]
-z_ceiling = "13.35 mm"   # only an example: the highest z at which your sample clears the mirror
-"#;
-
-/// Drivers by name.
-#[derive(Clone)]
+/// Drivers by name. The default has none; `parfocal::Registry` has all that come with Parfocal.
+#[derive(Clone, Default)]
 #[must_use]
-pub struct Drivers(Vec<Arc<dyn Driver>>);
+pub struct Drivers {
+    drivers: Vec<Arc<dyn Driver>>,
+    advice: Option<&'static str>,
+}
 
 impl Drivers {
-    /// The drivers that come with Parfocal.
-    pub fn built_in() -> Self {
-        Self(drivers::all())
+    /// Adds the simulator's own: `simulated-column`, `simulated-fib` and `simulator`.
+    pub fn with_simulators(self) -> Self {
+        self.with(simulated::column::Entry)
+            .with(simulated::fib::Entry)
+            .with(simulated::sparc::Entry)
+    }
+
+    /// Adds `advice` to the error for a driver that is not among these.
+    pub fn with_advice(self, advice: &'static str) -> Self {
+        Self { advice: Some(advice), ..self }
     }
 
     /// Adds `driver`, in place of any of the same name.
     pub fn with(mut self, driver: impl Driver + 'static) -> Self {
-        self.0.retain(|known| known.name() != driver.name());
-        self.0.push(Arc::new(driver));
+        self.drivers.retain(|known| known.name() != driver.name());
+        self.drivers.push(Arc::new(driver));
         self
     }
 
     /// The drivers' names.
     pub fn names(&self) -> Vec<&str> {
-        self.0.iter().map(|driver| driver.name()).collect()
+        self.drivers.iter().map(|driver| driver.name()).collect()
     }
 
     /// The driver called `name`, in any letter case, or an error that suggests the nearest.
     pub fn get(&self, name: &str) -> Result<&dyn Driver> {
-        let found = self.0.iter().find(|driver| driver.name().eq_ignore_ascii_case(name.trim()));
+        let found =
+            self.drivers.iter().find(|driver| driver.name().eq_ignore_ascii_case(name.trim()));
         found.map(Arc::as_ref).ok_or_else(|| {
-            let message = format!("there is no driver `{name}`; {}", suggest(name, self.names()));
-            let error = Error::new(ErrorKind::InvalidInput, message);
-            let advice = "a vendor's driver needs the Cargo feature of its name";
-            if cfg!(feature = "vendors") { error } else { error.with_note(advice) }
+            let error =
+                invalid(format!("there is no driver `{name}`; {}", suggest(name, self.names())));
+            match self.advice {
+                Some(advice) => error.with_note(advice),
+                None => error,
+            }
         })
     }
 
-    /// The text of an instrument file with one device for each of `drivers`, or without any, a
-    /// whole SPARC.
+    /// The text of an instrument file with one device for each of `drivers`.
     pub fn starter(&self, drivers: &[String]) -> Result<String> {
-        let sparc = SPARC.map(String::from);
+        if drivers.is_empty() {
+            return Err(invalid("a starter file needs at least one driver"));
+        }
         let mut parts = vec![PREAMBLE];
-        for name in if drivers.is_empty() { &sparc } else { drivers } {
+        for name in drivers {
             let example = self.get(name)?.example();
             if !parts.contains(&example) {
                 parts.push(example);
             }
         }
-        parts.extend(drivers.is_empty().then_some(MIRROR));
         Ok(parts.join("\n"))
     }
 }
@@ -88,7 +84,7 @@ impl AsRef<Self> for Drivers {
 impl std::fmt::Debug for Drivers {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Drivers")
-            .field("drivers", &self.0.iter().map(|driver| driver.name()).collect::<Vec<_>>())
+            .field("drivers", &self.drivers.iter().map(|driver| driver.name()).collect::<Vec<_>>())
             .finish_non_exhaustive()
     }
 }

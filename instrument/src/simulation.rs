@@ -183,7 +183,7 @@ impl Motors<'_> {
     }
 
     /// The address and motor of each of `axes`, counting in its `unit`.
-    pub(crate) fn wired<A: Clone>(
+    pub fn wired<A: Clone>(
         &self,
         axes: &[AxisSpec<A>],
         unit: impl Fn(&AxisSpec<A>) -> Result<f64>,
@@ -199,8 +199,7 @@ impl Motors<'_> {
     }
 
     /// Refuses a pty, for a protocol that is spoken only over TCP.
-    #[cfg(any(feature = "instamatic", feature = "openfibsem", feature = "temscript"))]
-    pub(crate) fn require_tcp(&self) -> Result<()> {
+    pub fn require_tcp(&self) -> Result<()> {
         let refusal =
             || Error::new(ErrorKind::InvalidInput, "its protocol needs TCP; add `--tcp 0`");
         self.is_tcp.then_some(()).ok_or_else(refusal)
@@ -218,7 +217,7 @@ impl Motors<'_> {
     }
 
     /// The simulated column that the device shifts, if `[column]` names it as the deflector.
-    pub(crate) fn deflected(&self) -> Option<&Column> {
+    pub fn deflected(&self) -> Option<&Column> {
         let (name, column) = self.simulation?.deflector.as_ref()?;
         (name == self.device).then_some(column)
     }

@@ -37,6 +37,8 @@ mod builder;
 mod devices;
 mod event;
 mod interlock;
+#[cfg(feature = "odemis")]
+mod odemis;
 mod operations;
 pub mod records;
 mod registry;
@@ -45,11 +47,14 @@ mod session;
 mod settings;
 mod stopping;
 mod storage;
+mod vendors;
 mod work;
 
 pub use assembly::Assembly;
 pub use builder::Builder;
 pub use event::{Event, InterlockState};
+#[cfg(feature = "odemis")]
+pub use odemis::{OdemisImport, Remark};
 pub use operations::{Align, CameraChange, Collect, Finding, Motion, Recorded, Undone};
 #[cfg(feature = "remote")]
 pub use operations::{Share, Sharing};

@@ -9,6 +9,7 @@ use parfocal_instrument::{Driver, Drivers, InstrumentFile};
 
 use crate::records::Record;
 use crate::routine::RoutineEntry;
+use crate::vendors;
 
 /// Makes the strategy that a name like `module:function` stands for.
 type Importer = Arc<dyn Fn(&str) -> Result<Arc<dyn Strategy>> + Send + Sync>;
@@ -68,7 +69,7 @@ impl Registry {
     pub fn built_in() -> Self {
         static BUILT_IN: LazyLock<Registry> = LazyLock::new(|| {
             let registry = Registry {
-                drivers: Drivers::built_in(),
+                drivers: vendors::built_in(),
                 routines: RoutineEntry::built_in(),
                 strategies: Vec::new(),
                 importer: None,
@@ -94,6 +95,12 @@ impl Registry {
     /// The drivers.
     pub fn drivers(&self) -> &Drivers {
         &self.drivers
+    }
+
+    /// The text of an instrument file for a whole SPARC, which runs as it is on emulators. For other
+    /// devices there is [`Drivers::starter`].
+    pub fn sparc_starter(&self) -> Result<String> {
+        vendors::sparc_starter(&self.drivers)
     }
 
     /// The routines, in the order in which they were added.

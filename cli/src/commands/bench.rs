@@ -117,7 +117,7 @@ impl Bench {
 /// The starter file's SPARC. The campaign brings its own guards.
 async fn emulated(config: Config, seed: u64, misalignment: [f64; 3]) -> Result<Devices> {
     let registry = Registry::built_in();
-    let starter = registry.drivers().starter(&[])?;
+    let starter = registry.sparc_starter()?;
     let unguarded = starter.split("[guards]").next().unwrap_or_default().to_owned()
         + "[guards]\ns_rule = false";
     let options =

@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use parfocal::Registry;
+use parfocal::{OdemisImport, Registry};
 use parfocal_files::output;
 use parfocal_hal::Result;
-use parfocal_instrument::{InstrumentFile, OdemisImport};
+use parfocal_instrument::InstrumentFile;
 use serde_json::json;
 
 use crate::output::{Answer, Force, to_json};
@@ -41,7 +41,10 @@ impl Init {
             output::write(&path, import.text.as_bytes(), self.force.replace())?;
             return describe(&path, &import);
         }
-        let text = registry.drivers().starter(&self.driver)?;
+        let text = match &self.driver[..] {
+            [] => registry.sparc_starter()?,
+            named => registry.drivers().starter(named)?,
+        };
         InstrumentFile::parse(&text, registry)?;
         output::write(&path, text.as_bytes(), self.force.replace())?;
         let (file, drivers) = (path.to_string_lossy(), registry.drivers().names());

@@ -68,7 +68,7 @@ async fn settings_are_used_and_remembered_for_each_instrument() {
     assert_eq!(again.get("runs").await["runs"][0]["status"], "not_aligned");
 
     let (path, registry) = (rig.data.path().join("other.toml"), Registry::built_in());
-    std::fs::write(&path, registry.drivers().starter(&[]).unwrap()).unwrap();
+    std::fs::write(&path, registry.sparc_starter().unwrap()).unwrap();
     let other = Rig::open(&InstrumentFile::read(&path, &registry).unwrap(), rig.data.clone()).await;
     assert_eq!(other.get("state").await["settings"]["axes"], json!(["l", "s", "z"]));
     assert_eq!(other.get("runs").await["runs"], json!([]));

@@ -47,8 +47,7 @@ impl Rig {
     /// The starter file, whose drivers talk to emulators. It ends inside `[guards]`.
     async fn emulated(change: impl FnOnce(String) -> String) -> Self {
         let registry = Registry::built_in();
-        let file =
-            InstrumentFile::parse(&change(registry.drivers().starter(&[]).unwrap()), &registry);
+        let file = InstrumentFile::parse(&change(registry.sparc_starter().unwrap()), &registry);
         Self::open(&file.unwrap(), TempDir::new().unwrap().into()).await
     }
 

@@ -48,7 +48,6 @@ impl Andor {
 
     /// As [`connect`](Self::connect), with `emulator` in place of the library. It needs no thread,
     /// and so works on a paused clock.
-    #[cfg(feature = "emulator")]
     pub async fn emulated(
         name: &str,
         config: Config,

@@ -19,15 +19,15 @@
 //! }
 //! ```
 //!
-//! The feature `emulator` adds `AndorEmulator`, which plays the library in front of another camera.
+//! [`AndorEmulator`] plays the library in front of another camera.
 
 mod code;
 mod config;
 mod connection;
 mod cooler;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 mod head;
 mod installation;
 mod library;
@@ -41,8 +41,8 @@ mod thread;
 
 pub use config::{Config, Fan, Which};
 pub use driver::Andor;
-#[cfg(feature = "emulator")]
 pub use emulator::AndorEmulator;
+pub use entry::AndorDriver;
 // For the stand-in library, and no part of the stable API.
 #[doc(hidden)]
 pub use sdk::Sdk;

@@ -16,9 +16,11 @@
 mod codec;
 mod description;
 mod driver;
+mod entry;
 mod features;
 mod region;
 mod session;
 mod trigger;
 
 pub use driver::{Config, Gige};
+pub use entry::GigeDriver;

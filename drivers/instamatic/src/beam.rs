@@ -1,7 +1,8 @@
 //! The beam behind the hal trait.
 
 use parfocal_hal::{Beam, Control, Controls, ErrorKind, Result, async_trait};
-use parfocal_link::{Kind, keep_voltage, set_and_read_back};
+use parfocal_instrument::toolkit::{keep_voltage, set_and_read_back};
+use parfocal_link::Kind;
 use serde_json::{Value, json};
 
 use crate::Instamatic;

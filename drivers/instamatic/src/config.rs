@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use parfocal_link::{AxisSpec, TemAxis};
+use parfocal_instrument::toolkit::tem::TemAxis;
+use parfocal_link::AxisSpec;
 
 /// The server's `tem_communication_protocol`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

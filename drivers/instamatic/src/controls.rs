@@ -3,7 +3,8 @@
 use std::ops::RangeInclusive;
 
 use parfocal_hal::{Control, Controls, ErrorKind, Result, async_trait};
-use parfocal_link::{Kind, set_and_read_back};
+use parfocal_instrument::toolkit::set_and_read_back;
+use parfocal_link::Kind;
 use serde_json::{Value, json};
 
 use crate::Instamatic;

@@ -6,7 +6,8 @@ use std::time::Duration;
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, Control, ErrorKind, Position, Result, Status, async_trait,
 };
-use parfocal_link::{AxisSpec, Kind, Link, TemAxis};
+use parfocal_instrument::toolkit::tem::TemAxis;
+use parfocal_link::{AxisSpec, Kind, Link};
 use serde_json::{Value, json};
 use tokio::time::sleep;
 

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parfocal_hal::{Actuator, Beam, Controls, Error, ErrorKind, Result, async_trait};
-use parfocal_link::TemAxis;
-use parfocal_link::emulator::{Emulator, Faults, Goniometer};
+use parfocal_instrument::toolkit::tem::Goniometer;
+use parfocal_instrument::toolkit::tem::TemAxis;
+use parfocal_link::emulator::{Emulator, Faults};
 use serde_json::{Value, json};
 use tokio::time::Instant;
 

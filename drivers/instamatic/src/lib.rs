@@ -21,11 +21,11 @@ mod codec;
 mod config;
 mod controls;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 mod pickle;
 
 pub use config::{Config, Encoding};
 pub use driver::Instamatic;
-#[cfg(feature = "emulator")]
 pub use emulator::InstamaticEmulator;
+pub use entry::InstamaticDriver;

@@ -60,7 +60,6 @@ pub(crate) fn write(value: &Value) -> Vec<u8> {
 }
 
 /// The answer `(200, position)`, with the position as an instance of its class.
-#[cfg(feature = "emulator")]
 pub(crate) fn write_position(position: &Value) -> Vec<u8> {
     let class = ["instamatic.microscope.utils", POSITION_CLASS].map(|name| item(&name.into()));
     let instance = [&class.concat()[..], &[STACK_GLOBAL], &item(position), &[NEWOBJ]].concat();

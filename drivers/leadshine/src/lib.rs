@@ -18,9 +18,9 @@
 
 mod codec;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 
 pub use driver::{Config, connect, stop};
-#[cfg(feature = "emulator")]
 pub use emulator::LeadshineEmulator;
+pub use entry::LeadshineDriver;

@@ -19,26 +19,18 @@
 //!
 //! The feature `emulator` adds what the device sides of all protocols share.
 
-// For Parfocal's own crates, and no part of the stable API.
-#[doc(hidden)]
-pub mod apertures;
 mod beside;
-pub mod dose;
 mod drives;
 #[cfg(feature = "emulator")]
 pub mod emulator;
 mod exchange;
-// For Parfocal's own crates, and no part of the stable API.
 #[cfg(feature = "http")]
-#[doc(hidden)]
 pub mod http;
 mod line;
 mod link;
 mod modbus;
 mod port;
-mod read_back;
 mod spec;
-mod tem_axis;
 mod text;
 
 pub use beside::Beside;
@@ -48,7 +40,5 @@ pub use line::Line;
 pub use link::Link;
 pub use modbus::{Framing, Modbus};
 pub use port::{Parity, Port};
-pub use read_back::{keep_voltage, set_and_read_back};
 pub use spec::AxisSpec;
-pub use tem_axis::TemAxis;
 pub use text::Text;

@@ -20,12 +20,12 @@
 
 mod codec;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 mod map;
 
 pub use codec::Format;
 pub use driver::{Config, connect, stop};
-#[cfg(feature = "emulator")]
 pub use emulator::MappedEmulator;
+pub use entry::ModbusAxisDriver;
 pub use map::{Flag, Number, RegisterMap, Write};

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use parfocal_hal::{Beam, Control, ErrorKind, Particle, Result, async_trait};
+use parfocal_instrument::toolkit::set_and_read_back;
 use parfocal_link::http::Client;
-use parfocal_link::set_and_read_back;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};

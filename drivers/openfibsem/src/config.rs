@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Axis, Result, StageRole, invalid};
+use parfocal_instrument::toolkit::dose::check_etching_rate;
 use parfocal_link::AxisSpec;
-use parfocal_link::dose::check_etching_rate;
 
 /// Pixels along a side of an image.
 pub(crate) const SIDES: RangeInclusive<usize> = 16..=8192;

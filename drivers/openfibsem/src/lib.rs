@@ -22,8 +22,8 @@ mod camera;
 mod codec;
 mod config;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 mod milling;
 mod pattern;
 mod picture;
@@ -35,6 +35,6 @@ mod switch;
 pub use beam::OpenFibsemColumn;
 pub use config::Config;
 pub use driver::OpenFibsem;
-#[cfg(feature = "emulator")]
 pub use emulator::OpenFibsemEmulator;
+pub use entry::OpenFibsemDriver;
 pub use milling::OpenFibsemMiller;

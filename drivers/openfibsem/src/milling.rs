@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use parfocal_hal::milling::{IonSetting, Job, MillState, Miller};
 use parfocal_hal::{Error, ErrorKind, Particle, Result, async_trait, lock};
-use parfocal_link::apertures::{nearest_current, preset_for};
-use parfocal_link::dose::{check_dose, rate_of, time_with_preset, with_rate};
+use parfocal_instrument::toolkit::apertures::{nearest_current, preset_for};
+use parfocal_instrument::toolkit::dose::{check_dose, rate_of, time_with_preset, with_rate};
 use parfocal_link::http::{Client, LONGEST_VALUE, Request, is_lost};
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
@@ -195,7 +195,7 @@ impl Miller for OpenFibsemMiller {
         let client = &self.client;
         let blame = |error: Error| error.on_device(&client.name);
         if self.is_tescan() {
-            check_dose(&with_rate(job, self.etching_rate)).map_err(blame)?;
+            check_dose(&with_rate(job, self.etching_rate), "Tescan").map_err(blame)?;
             self.switch.check(client, Particle::Ion).await?;
             return preset_for(&available(client, "preset").await?, job).map_err(blame);
         }

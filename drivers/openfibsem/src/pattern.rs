@@ -117,7 +117,6 @@ impl Pattern {
     }
 
     /// What a microscope makes of it.
-    #[cfg(feature = "emulator")]
     pub(crate) fn into_shape(self) -> Shape {
         fn named<T: Copy + Default>(names: &[(&str, T)], name: &str) -> T {
             names.iter().find(|(known, _)| *known == name).map_or(T::default(), |(_, value)| *value)
@@ -161,7 +160,7 @@ impl Pattern {
     }
 }
 
-#[cfg(all(test, feature = "emulator"))]
+#[cfg(test)]
 mod tests {
     use parfocal_hal::milling::Rectangle;
     use proptest::prelude::*;

@@ -45,7 +45,6 @@ impl Picture {
         })
     }
 
-    #[cfg(feature = "emulator")]
     pub(crate) fn write(&self) -> tiff::TiffResult<Vec<u8>> {
         use tiff::encoder::{TiffEncoder, colortype::Gray16};
 
@@ -64,7 +63,7 @@ impl Picture {
     }
 }
 
-#[cfg(all(test, feature = "emulator"))]
+#[cfg(test)]
 mod tests {
     use proptest::prelude::*;
 

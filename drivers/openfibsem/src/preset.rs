@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use parfocal_hal::milling::IonSetting;
 use parfocal_hal::{Error, ErrorKind, Result};
-use parfocal_link::apertures::preset_in_force;
+use parfocal_instrument::toolkit::apertures::preset_in_force;
 use parfocal_link::http::{Client, LONGEST_VALUE, Request};
 use serde_json::json;
 use tokio::sync::Mutex;

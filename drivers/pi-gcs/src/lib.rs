@@ -20,11 +20,11 @@ mod codec;
 mod config;
 mod controller;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 
 pub use codec::Refusal;
 pub use config::Config;
 pub use driver::Gcs;
-#[cfg(feature = "emulator")]
 pub use emulator::GcsEmulator;
+pub use entry::GcsDriver;

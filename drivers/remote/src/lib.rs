@@ -23,6 +23,7 @@
 mod address;
 mod calls;
 mod client;
+mod entry;
 mod framing;
 mod pixels;
 mod secure;
@@ -30,5 +31,6 @@ mod server;
 
 pub use address::{Address, SECRET_VARIABLE, Secret};
 pub use client::{Client, Remote};
+pub use entry::RemoteDriver;
 pub use secure::Stream;
 pub use server::{Server, SharedDevice};

@@ -1,7 +1,7 @@
 //! The beam behind the hal trait.
 
 use parfocal_hal::{Beam, Control, ErrorKind, Result, async_trait};
-use parfocal_link::{keep_voltage, set_and_read_back};
+use parfocal_instrument::toolkit::{keep_voltage, set_and_read_back};
 
 use crate::controls::SHIFTS;
 use crate::{Temscript, vacuum};

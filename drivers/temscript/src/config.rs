@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use parfocal_link::{AxisSpec, TemAxis};
+use parfocal_instrument::toolkit::tem::TemAxis;
+use parfocal_link::AxisSpec;
 
 /// The microscope's axes, camera and scales. Start from [`Config::new`].
 #[derive(Debug, Clone)]

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::PoisonError;
 
 use parfocal_hal::{Control, Controls, ErrorKind, Result, async_trait};
-use parfocal_link::set_and_read_back;
+use parfocal_instrument::toolkit::set_and_read_back;
 use serde_json::json;
 
 use crate::magnification::{INDEX, INDICES, MAGNIFICATIONS};

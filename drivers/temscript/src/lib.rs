@@ -6,7 +6,8 @@
 //!
 //! ```no_run
 //! use parfocal_hal::{Frame, Imager, Result};
-//! use parfocal_link::{AxisSpec, Port, TemAxis};
+//! use parfocal_instrument::toolkit::tem::{TemAxis};
+//! use parfocal_link::{AxisSpec, Port};
 //! use parfocal_temscript::{Config, Temscript};
 //!
 //! async fn expose() -> Result<Option<Frame>> {
@@ -24,8 +25,8 @@ mod codec;
 mod config;
 mod controls;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 mod magnification;
 mod picture;
 mod stage;
@@ -34,5 +35,5 @@ mod vacuum;
 pub use camera::TemscriptCamera;
 pub use config::Config;
 pub use driver::Temscript;
-#[cfg(feature = "emulator")]
 pub use emulator::TemscriptEmulator;
+pub use entry::TemscriptDriver;

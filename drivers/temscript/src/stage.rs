@@ -10,8 +10,9 @@ use std::time::Duration;
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, ErrorKind, Position, Result, Status, async_trait, lock,
 };
+use parfocal_instrument::toolkit::tem::TemAxis;
+use parfocal_link::AxisSpec;
 use parfocal_link::http::{LONGEST_VALUE, is_lost};
-use parfocal_link::{AxisSpec, TemAxis};
 use serde_json::{Map, Value};
 
 use crate::Temscript;

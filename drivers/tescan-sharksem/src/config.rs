@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_instrument::toolkit::dose::{SILICON_RATE, check_etching_rate};
 use parfocal_link::AxisSpec;
-use parfocal_link::dose::{SILICON_RATE, check_etching_rate};
 
 use crate::{NeedleAxis, Unconfirmed};
 

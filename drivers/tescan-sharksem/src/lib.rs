@@ -23,8 +23,8 @@ mod codec;
 mod config;
 mod controls;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 mod fib;
 mod parameters;
 mod picture;
@@ -34,7 +34,7 @@ mod vacuum;
 
 pub use config::{Blanker, Config, StageAxis};
 pub use driver::SharkSem;
-#[cfg(feature = "emulator")]
 pub use emulator::SharkSemEmulator;
+pub use entry::SharkSemDriver;
 pub use fib::{NeedleAxis, SharkSemGas, SharkSemIon};
 pub use unconfirmed::Unconfirmed;

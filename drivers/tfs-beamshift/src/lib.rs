@@ -18,10 +18,10 @@
 
 mod codec;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 
 pub use codec::Calibration;
 pub use driver::{BeamShift, Config};
-#[cfg(feature = "emulator")]
 pub use emulator::BeamShiftEmulator;
+pub use entry::BeamShiftDriver;

@@ -19,13 +19,13 @@ mod board;
 mod codec;
 mod config;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 mod parameters;
 
 pub use board::Refusal;
 pub use config::{Config, Shutter};
 pub use driver::Tmcl;
-#[cfg(feature = "emulator")]
 pub use emulator::TmclEmulator;
+pub use entry::TmclDriver;
 pub use parameters::Parameters;

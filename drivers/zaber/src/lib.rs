@@ -18,10 +18,10 @@
 mod chain;
 mod codec;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 
 pub use codec::Address;
 pub use driver::{Config, connect, stop};
-#[cfg(feature = "emulator")]
 pub use emulator::ZaberEmulator;
+pub use entry::ZaberDriver;

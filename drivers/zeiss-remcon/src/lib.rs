@@ -20,10 +20,10 @@ mod codec;
 mod console;
 mod controls;
 mod driver;
-#[cfg(feature = "emulator")]
 mod emulator;
+mod entry;
 
 pub use codec::{Refusal, StageAxis};
 pub use driver::{Config, Remcon};
-#[cfg(feature = "emulator")]
 pub use emulator::RemconEmulator;
+pub use entry::RemconDriver;

@@ -65,7 +65,7 @@ impl<'a> Table<'a> {
 
     /// Makes `axes` known to the rest of the file, for a device that has them without being told.
     /// Those that the file describes keep their keys.
-    pub(crate) fn imply_axes(&mut self, axes: &[Axis]) {
+    pub fn imply_axes(&mut self, axes: &[Axis]) {
         let keys = |axis: &Axis| AxisKeys {
             range: Some(axis.range.clone()),
             ..AxisKeys::implied(&axis.name, axis.dimension)
@@ -118,7 +118,7 @@ impl<'a> Table<'a> {
     }
 
     /// A quantity above zero.
-    pub(crate) fn size(&mut self, key: &str, dimension: Dimension) -> Result<Option<f64>> {
+    pub fn size(&mut self, key: &str, dimension: Dimension) -> Result<Option<f64>> {
         match self.quantity(key, dimension)? {
             Some(size) if size <= 0.0 => {
                 Err(self.error(key, format!("`{key}` must be greater than zero")))

@@ -6,8 +6,9 @@ use parfocal_files::Document;
 use parfocal_hal::Result;
 use toml::de::{DeTable, DeValue};
 
-/// What stands in place of such a value.
-pub(crate) const BLANK: &str = "FILL IN";
+/// What stands in an instrument file in place of a value that somebody has yet to fill in. A file
+/// that has any is refused.
+pub const BLANK: &str = "FILL IN";
 /// The most that one error names.
 const MOST_NAMED: usize = 20;
 

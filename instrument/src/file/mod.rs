@@ -1,7 +1,7 @@
 //! The instrument file, read and checked.
 
 pub(crate) mod axes;
-pub(crate) mod blanks;
+mod blanks;
 mod bring_up;
 mod column;
 mod connection;
@@ -20,6 +20,7 @@ use serde::de::IgnoredAny;
 use toml::de::DeTable;
 
 pub(crate) use axes::AxisKeys;
+pub use blanks::BLANK;
 pub(crate) use column::ColumnKeys;
 pub use connection::Connection;
 pub(crate) use guards::GuardKeys;
@@ -27,8 +28,7 @@ use ion::{IonKeys, NeedleKeys};
 pub(crate) use mirror::MirrorKeys;
 pub use table::Table;
 
-use crate::drivers::{simulated_column, simulated_fib};
-use crate::{Drivers, Plan, driver_list};
+use crate::{Drivers, Plan, simulated};
 
 const FORMAT: u32 = 1;
 /// The most devices, and the most axes of each.
@@ -64,6 +64,23 @@ pub(crate) struct DeviceKeys {
 }
 
 impl InstrumentFile {
+    /// The tables `[mirror]` and `[guards]` of a SPARC whose devices are `mirror`, `sem` and `ccd`.
+    pub const SPARC_MIRROR: &str = r#"[mirror]
+l = "mirror.l"
+s = "mirror.s"
+z = "sem.z"
+camera = "ccd"
+min_step = "1 um"
+engaged = { l = "48 mm", s = "1 mm" }   # only an example: some SPARCs engage at 69 mm
+working_distance = "13 mm"
+# Real motors make no long move until `parfocal bring-up` has moved each a little, and you have said
+# which way it went. It then changes this to true. Change it back after any rewiring.
+confirmed = false
+
+[guards]
+z_ceiling = "13.35 mm"   # only an example: the highest z at which your sample clears the mirror
+"#;
+
     /// Reads a file of at most 1 MiB. Errors point at their line.
     pub fn read(path: &Path, drivers: &impl AsRef<Drivers>) -> Result<Self> {
         Ok(Self {
@@ -79,19 +96,22 @@ impl InstrumentFile {
 
     /// The simulated SPARC: devices `mirror`, `sem` and `ccd`.
     pub fn simulated() -> Result<Self> {
-        Self::parse(&format!("{SIMULATED}{}", driver_list::MIRROR), &Drivers::built_in())
+        Self::parse(
+            &format!("{SIMULATED}{}", Self::SPARC_MIRROR),
+            &Drivers::default().with_simulators(),
+        )
     }
 
     /// The simulated scanning microscope: one device, `column`.
     pub fn simulated_column() -> Result<Self> {
-        let registry = Drivers::built_in();
-        Self::parse(&registry.starter(&[simulated_column::NAME.into()])?, &registry)
+        let registry = Drivers::default().with_simulators();
+        Self::parse(&registry.starter(&[simulated::column::NAME.into()])?, &registry)
     }
 
     /// The simulated two-beam instrument: the device `fib`, with its ion column and a needle.
     pub fn simulated_fib() -> Result<Self> {
-        let registry = Drivers::built_in();
-        Self::parse(&registry.starter(&[simulated_fib::NAME.into()])?, &registry)
+        let registry = Drivers::default().with_simulators();
+        Self::parse(&registry.starter(&[simulated::fib::NAME.into()])?, &registry)
     }
 
     /// Where it was read from.
@@ -201,7 +221,7 @@ impl DeviceKeys {
     }
 
     pub(crate) fn is_simulated(&self) -> bool {
-        ["simulator", simulated_column::NAME, simulated_fib::NAME].contains(&self.driver.as_str())
+        ["simulator", simulated::column::NAME, simulated::fib::NAME].contains(&self.driver.as_str())
             || self.plan.is_emulated()
     }
 }

@@ -27,7 +27,7 @@ pub struct Table<'a> {
 
 impl<'a> Table<'a> {
     /// Runs `read` on `entries`, then refuses the keys that it did not ask for.
-    pub(super) fn read<T>(
+    pub(crate) fn read<T>(
         document: &'a Document,
         entries: &'a DeTable<'a>,
         span: Range<usize>,

@@ -7,6 +7,7 @@ mod interlock;
 mod journal;
 mod lasting;
 mod milling;
+mod odemis;
 mod parking;
 mod records;
 mod registry;

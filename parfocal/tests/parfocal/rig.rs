@@ -32,7 +32,7 @@ impl Rig {
 
     pub(crate) async fn with(lines: &str, change: impl FnOnce(Builder) -> Builder) -> Self {
         let (registry, data) = (Registry::built_in(), TempDir::new().unwrap());
-        let text = format!("{}{ADDED}{lines}", registry.drivers().starter(&[]).unwrap());
+        let text = format!("{}{ADDED}{lines}", registry.sparc_starter().unwrap());
         let builder = Session::builder()
             .with_options(Options::new().with_seed(3).in_memory(true))
             .with_data_folder(data.path());

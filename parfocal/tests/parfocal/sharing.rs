@@ -27,7 +27,7 @@ async fn shared(text: &str, test: impl AsyncFnOnce(&Session, String)) {
 
 #[tokio::test]
 async fn a_trip_on_the_serving_side_parks_the_mirror_whatever_the_client_is_doing() {
-    let starter = Registry::built_in().drivers().starter(&[]).unwrap().replace("format = 1", "");
+    let starter = Registry::built_in().sparc_starter().unwrap().replace("format = 1", "");
     let interlock = r#"interlock = { device = "mirror", input = 0, trips_when = "high" }"#;
     shared(&(starter.replace("l = \"48 mm\"", "l = \"5 mm\"") + interlock), async |server, url| {
         // It knows of no mirror, no guard and no interlock.

@@ -4,7 +4,6 @@
 //! it on a pty, on a loopback socket, or in memory, where it also works on a paused clock.
 
 mod faults;
-mod goniometer;
 mod motor;
 mod outlet;
 mod registers;
@@ -17,7 +16,6 @@ use std::pin::Pin;
 use parfocal_hal::async_trait;
 
 pub use faults::{Faults, LineFault};
-pub use goniometer::Goniometer;
 pub use motor::Motor;
 pub use outlet::Outlet;
 pub use registers::{Bus, Diagnostics, Refusal, Registers};

@@ -6,8 +6,9 @@ mod optics;
 use std::sync::Arc;
 
 use parfocal_hal::{Actuator, Beam, Camera, Controls, Error, ErrorKind, Result, async_trait};
-use parfocal_link::TemAxis;
-use parfocal_link::emulator::{Emulator, Faults, Goniometer};
+use parfocal_instrument::toolkit::tem::Goniometer;
+use parfocal_instrument::toolkit::tem::TemAxis;
+use parfocal_link::emulator::{Emulator, Faults};
 use parfocal_link::http::{Asked, respond};
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};

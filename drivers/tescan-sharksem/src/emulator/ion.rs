@@ -6,7 +6,7 @@ use std::time::Duration;
 use parfocal_hal::milling::{GasInjector, IonSetting, MillState, Miller, Nozzle, Outline};
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Beam, Camera, ErrorKind};
-use parfocal_link::apertures::stated;
+use parfocal_instrument::toolkit::apertures::stated;
 use parfocal_link::emulator::{Faults, Outlet};
 use tokio::time::Instant;
 

@@ -6,7 +6,8 @@ use parfocal_hal::{
     Beam, Camera, CameraSettings, ErrorKind, Frame, Particle, Result, Sensor, Vacuum, VacuumState,
     async_trait, lock,
 };
-use parfocal_link::{Kind, keep_voltage};
+use parfocal_instrument::toolkit::keep_voltage;
+use parfocal_link::Kind;
 
 use crate::SharkSem;
 use crate::channel::Channel;

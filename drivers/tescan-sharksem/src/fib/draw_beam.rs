@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use parfocal_hal::milling::{Cut, IonSetting, Job, MillState, Miller, Outline, Shape};
 use parfocal_hal::{Beam, Error, ErrorKind, Result, async_trait};
+use parfocal_instrument::toolkit::apertures::{check_preset, nearest_preset, preset_for};
+use parfocal_instrument::toolkit::dose::{check_dose, time_with_preset, with_rate};
 use parfocal_link::Kind;
-use parfocal_link::apertures::{check_preset, nearest_preset, preset_for};
-use parfocal_link::dose::{check_dose, time_with_preset, with_rate};
 
 use super::gas::GAS_CALLS;
 use super::{SharkSemIon, layer};
@@ -119,7 +119,7 @@ impl Miller for SharkSemIon {
             return Err(self.channel.error(ErrorKind::Unsupported, message));
         }
         let job = &self.with_rate(job);
-        check_dose(job).map_err(|error| self.blame(error))?;
+        check_dose(job, "Tescan").map_err(|error| self.blame(error))?;
         self.check_protocol(job)?;
         // Without it, the place could not be kept through a change of preset.
         self.image_shift().await?;

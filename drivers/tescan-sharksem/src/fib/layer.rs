@@ -2,7 +2,7 @@
 
 use parfocal_hal::milling::{Cut, IonSetting, Job, Outline, Rectangle, ScanDirection, Shape};
 use parfocal_hal::{Error, ErrorKind, Result, invalid};
-use parfocal_link::dose::rate_of;
+use parfocal_instrument::toolkit::dose::rate_of;
 
 type Attributes = Vec<(&'static str, String)>;
 

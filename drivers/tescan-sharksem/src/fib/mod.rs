@@ -7,7 +7,6 @@ pub(crate) mod layer;
 mod needle;
 mod preset;
 
-#[cfg(feature = "emulator")]
 pub(crate) use column::GEOMETRY;
 pub use column::SharkSemIon;
 pub use gas::SharkSemGas;

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{ErrorKind, Result, lock};
+use parfocal_instrument::toolkit::apertures::preset_in_force;
 use parfocal_link::Kind;
-use parfocal_link::apertures::preset_in_force;
 use tokio::time::{Instant, sleep};
 
 use super::SharkSemIon;

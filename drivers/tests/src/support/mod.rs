@@ -1,0 +1,5 @@
+//! What the tests of several drivers share.
+
+pub(crate) mod milling;
+pub(crate) mod mirror;
+pub(crate) mod modbus;

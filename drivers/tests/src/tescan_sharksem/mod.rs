@@ -1,0 +1,4 @@
+//! The driver for Tescan's microscopes.
+
+mod fib;
+mod microscope;

@@ -1,0 +1,5 @@
+//! The driver for Trinamic's boards.
+
+mod board;
+mod keys;
+mod setup;
