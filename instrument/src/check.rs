@@ -1,18 +1,15 @@
 //! The conformance suite, on the devices of an instrument.
 
-use std::sync::{Arc, PoisonError};
-use std::time::Duration;
+use std::sync::Arc;
 
-use parfocal_hal::Error;
 use parfocal_hal::conformance::{
     self, Report, check_actuator, check_beam, check_camera, check_controls, check_gas,
     check_miller, check_vacuum,
 };
+use parfocal_hal::{Actuator, Axis, Error, Position, Result, Status, async_trait};
+use tokio::sync::watch;
 
 use crate::Instrument;
-
-/// Pause between looks at whether a check has let go of the axes.
-const POLL: Duration = Duration::from_millis(10);
 
 /// What [`Instrument::check`] may do beyond reading and taking frames.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -47,10 +44,8 @@ impl Instrument {
         let mut actuators: Vec<_> =
             reachable().filter_map(|(_, device)| device.actuator.clone()).collect();
         if parts.unreachable.is_empty() && !actuators.is_empty() {
-            let lent = Arc::new(self.actuator());
-            *self.shared.checked.lock().unwrap_or_else(PoisonError::into_inner) =
-                Arc::downgrade(&lent);
-            actuators = vec![lent];
+            let lent = LentAxes { inner: self.actuator(), _loan: self.shared.checks.subscribe() };
+            actuators = vec![Arc::new(lent)];
         }
         for actuator in actuators {
             report.merge(check_actuator(actuator, &options).await);
@@ -81,9 +76,47 @@ impl Instrument {
     /// Waits until no check has the axes. One that was dropped goes on sending stops until it has
     /// seen them at rest, and those would end anybody else's move. Dropping it has no effect.
     pub async fn check_ended(&self) {
-        let checked = self.shared.checked.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        while checked.strong_count() > 0 {
-            tokio::time::sleep(POLL).await;
-        }
+        self.shared.checks.closed().await;
+    }
+}
+
+/// The axes while a check has them. The check's last task drops this, which ends the loan.
+struct LentAxes {
+    inner: Arc<dyn Actuator>,
+    _loan: watch::Receiver<()>,
+}
+
+#[async_trait]
+impl Actuator for LentAxes {
+    fn name(&self) -> &str {
+        self.inner.name()
+    }
+
+    fn axes(&self) -> &[Axis] {
+        self.inner.axes()
+    }
+
+    async fn start_move(&self, target: &Position) -> Result<()> {
+        self.inner.start_move(target).await
+    }
+
+    async fn start_reference(&self, axis: &str) -> Result<()> {
+        self.inner.start_reference(axis).await
+    }
+
+    async fn status(&self, axes: &[String]) -> Result<Status> {
+        self.inner.status(axes).await
+    }
+
+    async fn stop(&self) -> Result<()> {
+        self.inner.stop().await
+    }
+
+    async fn check_path(&self, legs: &[Position]) -> Result<()> {
+        self.inner.check_path(legs).await
+    }
+
+    async fn check_offset(&self, offset: &Position) -> Result<()> {
+        self.inner.check_offset(offset).await
     }
 }

@@ -11,10 +11,9 @@ use parfocal_hal::{
 };
 
 use crate::InstrumentFile;
-use crate::column::ColumnParts;
-use crate::instrument::Parts;
+use crate::column_parts::ColumnParts;
 use crate::journal::Journal;
-use crate::lookup::offered;
+use crate::parts::{Parts, offered};
 
 /// The rule `blank_between_exposures` at work.
 pub(crate) struct ExposureGuard {

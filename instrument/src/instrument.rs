@@ -1,59 +1,25 @@
 //! The opened devices of one instrument.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex};
 
 use futures_util::FutureExt;
-use futures_util::future::{join, join_all};
+use futures_util::future::join_all;
 use parfocal_hal::guards::{Clearance, Interlock};
-use parfocal_hal::milling::{IonColumn, Mill};
+use parfocal_hal::milling::IonColumn;
 use parfocal_hal::{
     Actuator, Beam, CancellationToken, Error, Imager, Mirror, MirrorAxis, Position, Result, Stage,
-    Status, invalid,
+    Status, invalid, lock,
 };
 use parfocal_link::emulator::{Faults, Server};
-use parfocal_simulator::{Column, Sparc};
+use parfocal_simulator::Sparc;
+use tokio::sync::watch;
 
+use crate::InstrumentFile;
 use crate::guarding::ExposureGuard;
 use crate::journal::{Journal, Searches};
 use crate::lock::Claim;
-use crate::{Device, InstrumentFile};
-
-/// The devices as they were opened. Assembling them guards all but their actuators.
-#[derive(Default)]
-pub(crate) struct Parts {
-    pub(crate) devices: Vec<(String, Device)>,
-    pub(crate) unreachable: Vec<Error>,
-    pub(crate) servers: BTreeMap<String, Server>,
-    pub(crate) sparc: Option<Sparc>,
-    /// By device.
-    pub(crate) columns: BTreeMap<String, Column>,
-    /// Whether the user means to take frames with the file's cameras.
-    pub(crate) uses_cameras: bool,
-}
-
-impl Parts {
-    pub(crate) fn is_reachable(&self, name: &str) -> bool {
-        !self.unreachable.iter().any(|error| error.device() == Some(name))
-    }
-
-    /// Stops the axes and the milling of each device on its own. One with axes that could not be reached is an error.
-    pub(crate) async fn stop(&self) -> Result<()> {
-        let stops = self.devices.iter().map(async |(name, device)| {
-            let Some(actuator) = device.actuator.clone() else { return Ok(()) };
-            match self.unreachable.iter().find(|error| error.device() == Some(name)) {
-                Some(error) => Err(error
-                    .clone()
-                    .with_note("IT WAS NOT STOPPED; every other device and unit was told to")),
-                None => Stage::new(actuator)?.stop().await,
-            }
-        });
-        let mills =
-            Vec::from_iter(self.devices.iter().filter_map(|(_, device)| device.bare_mill()));
-        let (axes, mills) = join(join_all(stops), join_all(mills.iter().map(Mill::stop))).await;
-        axes.into_iter().chain(mills).collect()
-    }
-}
+use crate::parts::Parts;
 
 /// An open instrument. Clones are the same one; it stays claimed until the last is dropped.
 #[derive(Clone)]
@@ -87,8 +53,8 @@ pub(crate) struct Shared {
     pub(crate) journal: Arc<Journal>,
     pub(crate) exposure_guard: Option<ExposureGuard>,
     stops: Mutex<CancellationToken>,
-    /// What the latest check moves through. It lives until that check's last stop is confirmed.
-    pub(crate) checked: Mutex<Weak<Arc<dyn Actuator>>>,
+    /// Each check that has the axes holds a receiver of it, until its last stop is confirmed.
+    pub(crate) checks: watch::Sender<()>,
 }
 
 impl Instrument {
@@ -120,7 +86,7 @@ impl Instrument {
             exposure_guard,
             file: file.clone(),
             stops: Mutex::default(),
-            checked: Mutex::default(),
+            checks: watch::Sender::new(()),
             guarded,
             parts,
             interlock,
@@ -250,7 +216,7 @@ impl Instrument {
     /// A token for the next piece of work. [`stop`](Self::stop) cancels it, and so does
     /// `parfocal stop` in another process, so that the work ends even between two moves.
     pub fn next_stop(&self) -> CancellationToken {
-        self.shared.stops.lock().unwrap_or_else(PoisonError::into_inner).child_token()
+        lock(&self.shared.stops).child_token()
     }
 
     /// Waits until dropped moves and milling jobs have stopped, and dropped exposures have blanked the beam again.
@@ -285,7 +251,7 @@ impl Instrument {
 
 impl Shared {
     async fn stop(&self) -> Result<()> {
-        std::mem::take(&mut *self.stops.lock().unwrap_or_else(PoisonError::into_inner)).cancel();
+        std::mem::take(&mut *lock(&self.stops)).cancel();
         // Its first step ends the queued moves. Waiting for it would mean waiting for every device.
         self.stage.stop().now_or_never();
         self.ion_column.iter().for_each(|column| _ = column.mill.stop().now_or_never());

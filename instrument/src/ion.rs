@@ -6,10 +6,10 @@ use parfocal_hal::guards::{Guarded, Hold, Rule};
 use parfocal_hal::milling::{IonColumn, Mill};
 use parfocal_hal::{Imager, Result, StageRole, invalid};
 
-use crate::column::ColumnParts;
-use crate::instrument::Parts;
+use crate::column_parts::ColumnParts;
 use crate::ion_camera::IonCamera;
 use crate::journal::{Currents, Journal};
+use crate::parts::Parts;
 use crate::{Device, InstrumentFile};
 
 impl Device {

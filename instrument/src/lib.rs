@@ -22,6 +22,7 @@
 
 mod check;
 mod column;
+mod column_parts;
 mod device;
 mod driver;
 mod driver_list;
@@ -33,9 +34,11 @@ mod ion_camera;
 mod journal;
 mod lock;
 mod lookup;
+mod motors;
 mod offline;
 mod open;
 mod options;
+mod parts;
 mod ports;
 mod sample;
 mod simulated;
@@ -51,6 +54,6 @@ pub use file::{BLANK, Connection, InstrumentFile, Table};
 pub use instrument::Instrument;
 pub use journal::unfinished_instrument;
 pub use lock::{Claim, Holder};
+pub use motors::Motors;
 pub use options::Options;
 pub use parfocal_simulator::ColumnConfig;
-pub use simulation::Motors;

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Beam, Controls, Imager, Input, Result, Vacuum, invalid, suggest};
+use parfocal_hal::{Beam, Controls, Imager, Input, Result, Vacuum, invalid};
 
-use crate::instrument::Parts;
-use crate::{Device, Instrument};
+use crate::Instrument;
+use crate::parts::offered;
 
 impl Instrument {
     /// The names of its devices, in the order of the file.
@@ -81,20 +81,4 @@ impl Instrument {
     pub fn blanks_between_exposures(&self, beam: &Arc<dyn Beam>) -> bool {
         self.shared.exposure_guard.as_ref().is_some_and(|guard| Arc::ptr_eq(beam, &guard.beam))
     }
-}
-
-/// What `pick` finds in the device called `name`, or why it finds nothing.
-pub(crate) fn offered<T>(
-    parts: &Parts,
-    what: &str,
-    name: &str,
-    pick: impl Fn(&str, &Device) -> Option<T>,
-) -> Result<T> {
-    let all =
-        || parts.devices.iter().filter_map(|(name, device)| Some((name, pick(name, device)?)));
-    all().find(|(known, _)| *known == name).map(|(_, found)| found).ok_or_else(|| {
-        let failed = parts.unreachable.iter().find(|error| error.device() == Some(name)).cloned();
-        let hint = suggest(name, all().map(|(name, _)| name));
-        failed.unwrap_or_else(|| invalid(format!("there is no {what} `{name}`; {hint}")))
-    })
 }

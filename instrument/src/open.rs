@@ -9,13 +9,14 @@ use parfocal_hal::{Error, ErrorKind, Result, invalid, suggest};
 use parfocal_link::Link;
 use parfocal_link::emulator::{Medium, Server};
 
-use crate::file::{DeviceKeys, axes};
-use crate::instrument::{Holding, Parts};
+use crate::file::{DeviceKeys, axis_keys};
+use crate::instrument::Holding;
 use crate::journal::Journal;
 use crate::lock::{Claim, request_stop};
+use crate::motors::Simulation;
 use crate::offline::Offline;
+use crate::parts::Parts;
 use crate::ports::Ports;
-use crate::simulation::Simulation;
 use crate::{Connection, Context, Device, Instrument, InstrumentFile, Motors, Options};
 
 impl InstrumentFile {
@@ -137,7 +138,7 @@ impl InstrumentFile {
             let opened = async {
                 let mut device = keys.plan.open(&context?).await?;
                 device.actuator =
-                    device.actuator.map(|inner| axes::apply(&keys.axes, inner)).transpose()?;
+                    device.actuator.map(|inner| axis_keys::apply(&keys.axes, inner)).transpose()?;
                 Ok(device)
             };
             let mut device = opened.await.unwrap_or_else(|error: Error| {

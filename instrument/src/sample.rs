@@ -4,9 +4,9 @@ use parfocal_hal::guards::{BLIND_RISE, Clearance, Rule, SampleStage};
 use parfocal_hal::units::Length;
 use parfocal_hal::{Axis, MirrorAxis, Result, StageRole, invalid};
 
-use crate::column::ColumnParts;
+use crate::column_parts::ColumnParts;
 use crate::file::find_axis;
-use crate::instrument::Parts;
+use crate::parts::Parts;
 use crate::{Instrument, InstrumentFile};
 
 impl Parts {

@@ -1,4 +1,4 @@
-//! The simulated hardware behind simulated and emulated devices.
+//! Building the simulated hardware that a file describes.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -6,14 +6,13 @@ use std::sync::Arc;
 
 use parfocal_hal::units::{Angle, Dimension, Length, Speed};
 use parfocal_hal::{Actuator, Axis, Error, ErrorKind, MirrorAxis, Result, StageRole};
-use parfocal_link::AxisSpec;
-use parfocal_link::emulator::Motor;
 use parfocal_simulator::config::AxisConfig;
 use parfocal_simulator::{Column, ColumnConfig, Config, Micrograph, NEEDLE_AXES, Sparc};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::file::{AxisKeys, find_axis};
+use crate::motors::{Simulation, Wire};
 use crate::{InstrumentFile, Options};
 
 /// Metres by which the seed misaligns each axis, at most.
@@ -22,24 +21,6 @@ const MISALIGNMENT: f64 = 30e-6;
 const TRAVEL: f64 = 25e-3;
 /// The simulator's axes are linear. One that turns is simulated at this many metres per radian.
 const RADIUS: f64 = 10e-3;
-
-pub(crate) struct Simulation {
-    pub(crate) sparc: Sparc,
-    /// By device.
-    pub(crate) columns: BTreeMap<String, Column>,
-    /// The device that is `[column]`'s deflector, and the column that it shifts.
-    deflector: Option<(String, Column)>,
-    /// By `device.axis`.
-    wires: BTreeMap<String, Wire>,
-}
-
-/// Where an axis of the file ends in the simulator.
-struct Wire {
-    actuator: Arc<dyn Actuator>,
-    axis: &'static str,
-    /// Simulated metres for each SI unit in the device's own direction.
-    scale: f64,
-}
 
 impl Simulation {
     /// The axes of `[mirror]` move the simulated SPARC. Any other moves its device's simulated
@@ -166,86 +147,4 @@ fn free_standing(keys: &AxisKeys, seed: u64) -> Result<Wire> {
     (l.range, l.engaged, l.step) = ([Length(0.0), Length(reach)], Length(0.0), Length(1e-9));
     adopt(l, keys, scale, None);
     Ok(Wire { actuator: Sparc::new(config, seed, [0.0; 3])?.mirror(), axis: "l", scale })
-}
-
-/// The simulated hardware behind one device.
-pub struct Motors<'a> {
-    pub(crate) device: &'a str,
-    pub(crate) simulation: Option<&'a Simulation>,
-    pub(crate) is_tcp: bool,
-}
-
-impl Motors<'_> {
-    /// The motor behind `axis`, counting in `unit`: the metres or radians in one count.
-    pub fn motor(&self, axis: &str, unit: f64) -> Result<Motor> {
-        let wire = self.wire(axis)?;
-        Motor::new(wire.actuator.clone(), wire.axis, unit * wire.scale)
-    }
-
-    /// The address and motor of each of `axes`, counting in its `unit`.
-    pub fn wired<A: Clone>(
-        &self,
-        axes: &[AxisSpec<A>],
-        unit: impl Fn(&AxisSpec<A>) -> Result<f64>,
-    ) -> Result<Vec<(A, Motor)>> {
-        axes.iter()
-            .map(|axis| Ok((axis.address.clone(), self.motor(&axis.name, unit(axis)?)?)))
-            .collect()
-    }
-
-    /// Whether the emulator is served over TCP, for protocols that are framed differently there.
-    pub fn is_tcp(&self) -> bool {
-        self.is_tcp
-    }
-
-    /// Refuses a pty, for a protocol that is spoken only over TCP.
-    pub fn require_tcp(&self) -> Result<()> {
-        let refusal =
-            || Error::new(ErrorKind::InvalidInput, "its protocol needs TCP; add `--tcp 0`");
-        self.is_tcp.then_some(()).ok_or_else(refusal)
-    }
-
-    /// The simulated SPARC.
-    pub fn sparc(&self) -> Result<&Sparc> {
-        Ok(&self.simulation()?.sparc)
-    }
-
-    /// The simulated column that the device's [`Plan`](crate::Plan) has asked for.
-    pub fn column(&self) -> Result<&Column> {
-        let missing = || Error::new(ErrorKind::InvalidInput, "its driver simulates no column");
-        self.simulation()?.columns.get(self.device).ok_or_else(missing)
-    }
-
-    /// The simulated column that the device shifts, if `[column]` names it as the deflector.
-    pub fn deflected(&self) -> Option<&Column> {
-        let (name, column) = self.simulation?.deflector.as_ref()?;
-        (name == self.device).then_some(column)
-    }
-
-    /// The smallest move of the motor behind `axis`, in SI units.
-    pub(crate) fn step(&self, axis: &str) -> Result<f64> {
-        let wire = self.wire(axis)?;
-        Ok(Axis::find(wire.actuator.axes(), wire.axis)?.step / wire.scale.abs())
-    }
-
-    fn simulation(&self) -> Result<&Simulation> {
-        self.simulation
-            .ok_or_else(|| Error::new(ErrorKind::InvalidInput, "the device is not simulated"))
-    }
-
-    fn wire(&self, axis: &str) -> Result<&Wire> {
-        let wire = self.simulation()?.wires.get(&format!("{}.{axis}", self.device));
-        wire.ok_or_else(|| {
-            Error::new(ErrorKind::InvalidInput, "the file does not list it").on_axis(axis)
-        })
-    }
-}
-
-impl std::fmt::Debug for Motors<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Motors")
-            .field("device", &self.device)
-            .field("is_tcp", &self.is_tcp)
-            .finish_non_exhaustive()
-    }
 }

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::CString;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Error, ErrorKind, Result, lock};
 
 use crate::code::call;
 use crate::library::Library;
@@ -58,7 +58,7 @@ impl Installation {
     fn load_once(path: &Path) -> Result<Arc<Self>> {
         static LOADED: Mutex<BTreeMap<PathBuf, Arc<Installation>>> = Mutex::new(BTreeMap::new());
         let path = path.to_owned();
-        let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut loaded = lock(&LOADED);
         if !loaded.contains_key(&path) {
             loaded.insert(path.clone(), Self::new(Library::load(&path)?));
         }
@@ -111,7 +111,7 @@ impl Installation {
     }
 
     fn taken(&self) -> MutexGuard<'_, BTreeSet<i32>> {
-        self.taken.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.taken)
     }
 }
 

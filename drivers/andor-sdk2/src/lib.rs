@@ -19,7 +19,8 @@
 //! }
 //! ```
 //!
-//! [`AndorEmulator`] plays the library in front of another camera.
+//! [`AndorEmulator`] plays the library in front of another camera. With [`Sdk`] and
+//! [`sdk_functions`], a shared library can offer it under Andor's C interface.
 
 mod code;
 mod config;
@@ -43,6 +44,4 @@ pub use config::{Config, Fan, Which};
 pub use driver::Andor;
 pub use emulator::AndorEmulator;
 pub use entry::AndorDriver;
-// For the stand-in library, and no part of the stable API.
-#[doc(hidden)]
 pub use sdk::Sdk;

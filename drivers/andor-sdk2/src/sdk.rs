@@ -10,7 +10,6 @@ use std::ffi::CStr;
 /// Three functions are left out on purpose. `PrepareAcquisition` sometimes fails, and is not
 /// needed. `CancelWait` would need a second thread, and no wait here blocks. `SetEMAdvanced` allows
 /// gains at which light can ruin the sensor.
-#[doc(hidden)]
 #[macro_export]
 macro_rules! sdk_functions {
     ($with:ident) => {

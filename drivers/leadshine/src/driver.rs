@@ -1,10 +1,10 @@
 //! One unit on the bus for each axis.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use parfocal_hal::units::Speed;
-use parfocal_hal::{Axis, AxisStatus, Error, ErrorKind, Result, async_trait};
+use parfocal_hal::{Axis, AxisStatus, Error, ErrorKind, Result, async_trait, lock};
 use parfocal_link::{AxisSpec, Drive, Drives, Framing, Kind, Link, Modbus};
 
 use crate::codec::{self, register, status, trigger};
@@ -101,7 +101,7 @@ impl Unit {
     }
 
     fn notes(&self) -> MutexGuard<'_, Notes> {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.notes)
     }
 
     /// The status bits, and the alarm if there is one.

@@ -1,12 +1,12 @@
 //! Single-axis drives that share a line, as one actuator.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use futures_util::TryFutureExt;
 use futures_util::future::join_all;
 use parfocal_hal::{
-    Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Status, async_trait,
+    Actuator, Axis, AxisStatus, Error, ErrorKind, Position, Result, Status, async_trait, lock,
 };
 use tokio::time::Instant;
 
@@ -119,7 +119,7 @@ impl Drives {
 
 impl Member {
     fn search(&self) -> MutexGuard<'_, Search> {
-        self.search.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.search)
     }
 }
 

@@ -4,7 +4,7 @@
 //! It never takes one request's answer for another's, repeats only what is safe to repeat,
 //! reconnects, and lets a stop overtake the queue. [`Text`] covers protocols of one line each way,
 //! and [`Modbus`] RTU and TCP. [`Drives`] makes one actuator of single-axis drives that share a line.
-//! [`Beside`] opens a device's second connection, for images.
+//! [`DataPort`] opens a device's second connection, for images.
 //! Bytes are logged through `tracing`, under the target `parfocal_link`.
 //!
 //! ```no_run
@@ -17,9 +17,10 @@
 //! }
 //! ```
 //!
-//! The feature `emulator` adds what the device sides of all protocols share.
+//! The feature `emulator` adds what the device sides of all protocols share, and `http` a client for
+//! devices that speak JSON over HTTP.
 
-mod beside;
+mod data_port;
 mod drives;
 #[cfg(feature = "emulator")]
 pub mod emulator;
@@ -33,7 +34,7 @@ mod port;
 mod spec;
 mod text;
 
-pub use beside::Beside;
+pub use data_port::DataPort;
 pub use drives::{Drive, Drives};
 pub use exchange::{Exchange, Kind};
 pub use line::Line;

@@ -46,7 +46,7 @@ pub(crate) enum Place {
     #[cfg_attr(not(feature = "emulator"), expect(dead_code))]
     Memory {
         connect: Connector,
-        beside: Connector,
+        data_port: Connector,
     },
 }
 
@@ -78,8 +78,8 @@ impl Port {
     }
 
     #[cfg(feature = "emulator")]
-    pub(crate) fn memory(connect: Connector, beside: Connector) -> Self {
-        Self(Place::Memory { connect, beside })
+    pub(crate) fn memory(connect: Connector, data_port: Connector) -> Self {
+        Self(Place::Memory { connect, data_port })
     }
 
     /// The baud rate of a serial port.
@@ -91,8 +91,6 @@ impl Port {
     }
 
     /// Whether both would talk on the same line in the same way.
-    // For `parfocal-instrument`, and no part of the stable API.
-    #[doc(hidden)]
     pub fn is_same(&self, other: &Self) -> bool {
         match (&self.0, &other.0) {
             (

@@ -1,10 +1,10 @@
 //! One axis of a controller, and what the controller forgets about it.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use parfocal_hal::units::Length;
-use parfocal_hal::{Axis, AxisStatus, Error, ErrorKind, Result};
+use parfocal_hal::{Axis, AxisStatus, Error, ErrorKind, Result, lock};
 use parfocal_link::{AxisSpec, Kind};
 use tokio::time::{Instant, sleep};
 
@@ -222,6 +222,6 @@ impl Channel {
     }
 
     fn notes(&self) -> MutexGuard<'_, Notes> {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.notes)
     }
 }

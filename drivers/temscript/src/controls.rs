@@ -1,9 +1,8 @@
 //! The modes, lenses and deflectors behind the hal trait.
 
 use std::ops::RangeInclusive;
-use std::sync::PoisonError;
 
-use parfocal_hal::{Control, Controls, ErrorKind, Result, async_trait};
+use parfocal_hal::{Control, Controls, ErrorKind, Result, async_trait, lock};
 use parfocal_instrument::toolkit::set_and_read_back;
 use serde_json::json;
 
@@ -120,7 +119,7 @@ impl Temscript {
         let (was_imaging, index) = (self.get(name).await? == 0.0, self.get(INDEX).await?);
         self.change(name, mode).await?;
         let left_at = {
-            let mut kept = self.imaging_index.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut kept = lock(&self.imaging_index);
             if was_imaging {
                 *kept = Some(index);
             }

@@ -21,9 +21,8 @@ const ASYNCHRONOUS_FROM: [u32; 3] = [2, 0, 16];
 const RAMP: Duration = Duration::from_secs(8);
 const RAMP_POLL: Duration = Duration::from_millis(100);
 const VOLTS: RangeInclusive<f64> = 200.0..=30e3;
-/// The beam is back this long after it is unblanked, and the optics this long after a change.
+/// The beam is back this long after it is unblanked.
 const UNBLANK: Duration = Duration::from_secs(1);
-pub(crate) const SETTLE: Duration = Duration::from_millis(300);
 
 impl SharkSem {
     /// Waits a while for a change of voltage to end, and says whether it has.

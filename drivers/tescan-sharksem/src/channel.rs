@@ -9,8 +9,10 @@ use parfocal_hal::{Error, ErrorKind, Result, async_trait};
 use parfocal_link::{Exchange, Kind, Line, Link};
 use tokio::time::sleep;
 
-use crate::beam::SETTLE;
 use crate::codec::{self, ALWAYS_REPLY, Fields, LONGEST_CALL, Message};
+
+/// The optics are back this long after a change.
+pub(crate) const SETTLE: Duration = Duration::from_millis(300);
 
 /// Silence that shows that the rest of a broken message has passed.
 const QUIET: Duration = Duration::from_millis(5);

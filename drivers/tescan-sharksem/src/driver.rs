@@ -11,7 +11,7 @@ use parfocal_link::{AxisSpec, Kind, Link};
 
 use crate::channel::Channel;
 use crate::codec;
-use crate::controls::Offered;
+use crate::control_list::ControlList;
 use crate::fib::Needle;
 use crate::scan::Scanner;
 use crate::unconfirmed::require;
@@ -39,7 +39,7 @@ pub struct SharkSem {
     pub(crate) channel: Channel,
     pub(crate) config: Config,
     pub(crate) scanner: Scanner,
-    pub(crate) offered: Offered,
+    pub(crate) offered: ControlList,
     /// The microscope's number for the detector in use.
     pub(crate) detector: AtomicI32,
     /// The protocol's version, such as 2, 0 and 22.
@@ -87,7 +87,7 @@ impl SharkSem {
             axes,
             needle,
             scanner: Scanner::new(config.size),
-            offered: Offered::ask(&channel, &version).await?,
+            offered: ControlList::ask(&channel, &version).await?,
             detector: i32::from(config.detector).into(),
             channel,
             config,

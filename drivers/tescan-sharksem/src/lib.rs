@@ -18,9 +18,11 @@
 //! ```
 
 mod beam;
+mod camera;
 mod channel;
 mod codec;
 mod config;
+mod control_list;
 mod controls;
 mod driver;
 mod emulator;

@@ -1,17 +1,15 @@
 //! Scanned images behind the hal trait.
 
-use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use ndarray::Array2;
 use parfocal_hal::{
-    Beam, Camera, CameraSettings, CancellationToken, Error, ErrorKind, Frame, Result, Roi,
-    Scanning, Sensor, async_trait,
+    Beam, CameraSettings, CancellationToken, Error, ErrorKind, Frame, Result, Roi, Scanning,
+    Sensor, lock,
 };
-use parfocal_link::{Beside, Kind, Line};
+use parfocal_link::{DataPort, Kind, Line};
 
-use crate::SharkSem;
 use crate::channel::Channel;
 use crate::codec::{self, LONGEST_DATA, Message, ints};
 use crate::config::SIDES;
@@ -59,11 +57,11 @@ pub(crate) const SELECTS_ION_DETECTOR: [u32; 1] = [3];
 const STOPS_LIVE_ION_SCAN: [u32; 3] = [3, 2, 13];
 
 impl Functions {
-    /// Those of the ion column that `sem` has.
-    pub(crate) fn of_ions(sem: &SharkSem) -> &'static Self {
-        if sem.speaks(&STOPS_LIVE_ION_SCAN) {
+    /// Those of the ion column in that `version` of the protocol.
+    pub(crate) fn of_ions(version: &[u32]) -> &'static Self {
+        if *version >= STOPS_LIVE_ION_SCAN[..] {
             &IONS
-        } else if sem.speaks(&SELECTS_ION_DETECTOR) {
+        } else if *version >= SELECTS_ION_DETECTOR[..] {
             &IONS_WITHOUT_LIVE_SCAN
         } else {
             &IONS_WITH_ONE_DETECTOR
@@ -118,13 +116,13 @@ impl Scanner {
     }
 
     /// The scanner of another column. The two take turns, on the one data connection.
-    pub(crate) fn beside(&self, functions: &'static Functions) -> Self {
+    pub(crate) fn for_column(&self, functions: &'static Functions) -> Self {
         let own = Self::new([self.sensor.width, self.sensor.height]);
         Self { functions, feed: self.feed.clone(), ..own }
     }
 
     pub(crate) fn settings(&self) -> MutexGuard<'_, CameraSettings> {
-        self.settings.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.settings)
     }
 
     pub(crate) fn configure(&self, settings: &CameraSettings) -> Result<CameraSettings> {
@@ -195,10 +193,10 @@ impl Scan {
     }
 
     async fn open(&self) -> Result<(Line, Vec<u8>)> {
-        let beside = Beside::bind(self.channel.link.port()).await?;
+        let data_port = DataPort::bind(self.channel.link.port()).await?;
         // A connection that comes before its port is registered gets no images.
-        match self.channel.int("TcpRegDataPort", &[beside.local_port().into()]).await? {
-            0 => Ok((beside.connect().await?, Vec::new())),
+        match self.channel.int("TcpRegDataPort", &[data_port.local_port().into()]).await? {
+            0 => Ok((data_port.connect().await?, Vec::new())),
             code => {
                 Err(Error::new(ErrorKind::Device, format!("it refuses a data connection ({code})")))
             }
@@ -268,34 +266,5 @@ impl Scan {
         }
         feed.open = Some((line, received));
         Ok(picture.pixels)
-    }
-}
-
-#[async_trait]
-impl Camera for SharkSem {
-    fn name(&self) -> &str {
-        &self.channel.name
-    }
-
-    fn sensor(&self) -> &Sensor {
-        &self.scanner.sensor
-    }
-
-    async fn settings(&self) -> Result<CameraSettings> {
-        Ok(*self.scanner.settings())
-    }
-
-    /// The exposure is the time for the whole region, rounded to whole nanoseconds on each pixel.
-    async fn configure(&self, settings: &CameraSettings) -> Result<CameraSettings> {
-        self.scanner.configure(settings)
-    }
-
-    async fn acquire(&self) -> Result<Frame> {
-        if !self.voltage_settles().await? {
-            let message = "the high voltage is still changing; try again in a minute";
-            return Err(self.channel.error(ErrorKind::Busy, message));
-        }
-        let detector = self.detector.load(Ordering::Relaxed);
-        self.scanner.acquire(&self.channel, self, self.config.channel, detector).await
     }
 }

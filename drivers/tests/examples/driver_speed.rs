@@ -3,11 +3,13 @@
 //!
 //! The times include the emulator's own work. A pty has no baud rate, so they leave out the wire.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use parfocal_hal::adapters::Remapped;
-use parfocal_hal::{Actuator, Axis, AxisStatus, Position, Result, Stage, Status, async_trait};
+use parfocal_hal::{
+    Actuator, Axis, AxisStatus, Position, Result, Stage, Status, async_trait, lock,
+};
 use parfocal_link::emulator::{Bus, Emulator, Medium, Motor, Registers, Server, Tap};
 use parfocal_link::{AxisSpec, Framing::Rtu, Link};
 use parfocal_modbus_axis::{Flag, Number, RegisterMap, Write};
@@ -34,7 +36,7 @@ struct Slide {
 
 impl Slide {
     fn motion(&self) -> MutexGuard<'_, (f64, f64, Instant)> {
-        self.motion.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.motion)
     }
 }
 

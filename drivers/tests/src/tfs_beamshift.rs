@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parfocal_hal::conformance::{Options, check_actuator, check_beam};
-use parfocal_hal::{ErrorKind, Position, Stage};
+use parfocal_hal::{Beam, ErrorKind, Position, Result, Stage, async_trait};
 use parfocal_link::Framing;
 use parfocal_link::emulator::{Bus, Motor, Rig};
 use parfocal_simulator::Sparc;
@@ -78,11 +78,27 @@ async fn coils_that_do_not_follow_fail_the_move() {
     assert_eq!(error.kind(), ErrorKind::Stopped);
 }
 
+/// Sends two motors to every shift that it is given.
+struct MotorBeam([Motor; 2]);
+
+#[async_trait]
+impl Beam for MotorBeam {
+    fn name(&self) -> &str {
+        "motors"
+    }
+
+    async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
+        self.0[0].start_move(metres[0]).await?;
+        self.0[1].start_move(metres[1]).await
+    }
+}
+
 #[tokio::test(start_paused = true)]
 async fn the_emulator_moves_an_actuator() {
     let mirror = Sparc::new(Default::default(), 1, [0.0; 3]).unwrap().mirror();
     let motors = ["s", "l"].map(|axis| Motor::new(mirror.clone(), axis, 1.0).unwrap());
-    let unit = BeamShiftEmulator::default().with_motors(calibration(), motors.clone());
+    let unit =
+        BeamShiftEmulator::default().with_beam(calibration(), Arc::new(MotorBeam(motors.clone())));
     let (_rig, shift) = connect(unit, Framing::Rtu, &[]).await;
     Stage::new(shift).unwrap().move_to(Position::from([("x", -20e-6)])).await.unwrap();
     tokio::time::sleep(Duration::from_secs(5)).await;

@@ -1,11 +1,11 @@
 //! The four coils as two axes.
 
 use std::ops::RangeInclusive;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use parfocal_hal::{
-    Actuator, Axis, AxisStatus, Beam, Error, ErrorKind, Position, Result, Status, async_trait,
+    Actuator, Axis, AxisStatus, Beam, Error, ErrorKind, Position, Result, Status, async_trait, lock,
 };
 use parfocal_link::{AxisSpec, Framing, Kind, Link, Modbus};
 
@@ -77,7 +77,7 @@ impl BeamShift {
     }
 
     fn sent(&self) -> MutexGuard<'_, [f64; 2]> {
-        self.sent.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.sent)
     }
 
     async fn coils(&self) -> Result<Coils> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parfocal_hal::{Beam, async_trait};
-use parfocal_link::emulator::{Faults, Motor, Refusal, Registers};
+use parfocal_link::emulator::{Faults, Refusal, Registers};
 
 use crate::Calibration;
 use crate::codec::Coils;
@@ -11,21 +11,12 @@ use crate::codec::Coils;
 /// One unit for a [`Bus`](parfocal_link::emulator::Bus). It starts with no current.
 pub struct BeamShiftEmulator {
     coils: Coils,
-    moved: Option<(Calibration, [Motor; 2])>,
     shifted: Option<(Calibration, Arc<dyn Beam>)>,
 }
 
 impl BeamShiftEmulator {
     /// `stuck` acknowledges writes and ignores them.
     pub const FAULTS: &[&str] = &["stuck"];
-
-    /// Also sends `motors`, x then y and counting in metres, to every shift that is written.
-    #[must_use]
-    // For this crate's tests, and no part of the stable API.
-    #[doc(hidden)]
-    pub fn with_motors(self, calibration: Calibration, motors: [Motor; 2]) -> Self {
-        Self { moved: Some((calibration, motors)), ..self }
-    }
 
     /// Also gives `beam` every shift that is written.
     #[must_use]
@@ -42,7 +33,7 @@ impl std::fmt::Debug for BeamShiftEmulator {
 
 impl Default for BeamShiftEmulator {
     fn default() -> Self {
-        Self { coils: [0x8000; 4], moved: None, shifted: None }
+        Self { coils: [0x8000; 4], shifted: None }
     }
 }
 
@@ -61,11 +52,6 @@ impl Registers for BeamShiftEmulator {
         self.coils = coils;
         if let Some((calibration, beam)) = &self.shifted {
             beam.set_shift(calibration.decode(coils)).await?;
-        }
-        if let Some((calibration, motors)) = &self.moved {
-            for (motor, shift) in motors.iter().zip(calibration.decode(coils)) {
-                motor.start_move(shift).await?;
-            }
         }
         Ok(())
     }

@@ -1,39 +1,19 @@
-//! The keys that every axis has, whatever its driver.
+//! Reading the keys that every axis has, whatever its driver.
 
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::adapters::Remapped;
 use parfocal_hal::units::{Dimension, Length, Time};
-use parfocal_hal::{Actuator, Axis, Error, ErrorKind, Result};
+use parfocal_hal::{Axis, Result};
 use parfocal_link::AxisSpec;
 use toml::de::DeValue;
 
-use super::Table;
+use super::{AxisKeys, Table};
 
 /// Characters in the name of a device or axis.
 const LONGEST_NAME: usize = 64;
 /// The longest settling time or reply time that can be meant, in seconds.
 const LONGEST_WAIT: f64 = 600.0;
-
-/// One axis as the file describes it, in the user's direction.
-#[derive(Debug, Clone)]
-pub(crate) struct AxisKeys {
-    pub(crate) name: String,
-    pub(crate) dimension: Dimension,
-    pub(crate) range: Option<RangeInclusive<f64>>,
-    pub(crate) step: Option<f64>,
-    pub(crate) speed: Option<f64>,
-    pub(crate) invert: bool,
-    wrap: Option<bool>,
-    backlash: Option<f64>,
-    tolerance: Option<f64>,
-    settle: Option<Duration>,
-    latency: Option<Duration>,
-    require_reference: Option<bool>,
-    pub(crate) can_stop: bool,
-}
 
 impl<'a> Table<'a> {
     /// Reads the `axes` of a device. The common keys are taken care of; `address` is given each
@@ -151,25 +131,6 @@ impl<'a> Table<'a> {
 }
 
 impl AxisKeys {
-    /// An axis that the file does not describe.
-    pub(super) fn implied(name: &str, dimension: Dimension) -> Self {
-        Self {
-            name: name.into(),
-            dimension,
-            range: None,
-            step: None,
-            speed: None,
-            invert: false,
-            wrap: None,
-            backlash: None,
-            tolerance: None,
-            settle: None,
-            latency: None,
-            require_reference: None,
-            can_stop: true,
-        }
-    }
-
     fn read(name: &str, table: &mut Table<'_>) -> Result<Self> {
         // An axis turns if its range or step is given as an angle.
         let is_angle = |value: &DeValue<'_>| {
@@ -219,30 +180,4 @@ impl AxisKeys {
             can_stop: table.get("can_stop")?.unwrap_or(true),
         })
     }
-}
-
-/// `actuator` as the file describes its axes.
-pub(crate) fn apply(keys: &[AxisKeys], actuator: Arc<dyn Actuator>) -> Result<Arc<dyn Actuator>> {
-    let mut remapped = Remapped::new(actuator.clone());
-    for keys in keys {
-        let is_angle = Axis::find(actuator.axes(), &keys.name)?.dimension == Dimension::Angle;
-        if is_angle && keys.dimension != Dimension::Angle && keys.range.is_some() {
-            let message = "it turns; give its range as angles, like \"90 deg\"";
-            return Err(Error::new(ErrorKind::InvalidInput, message).on_axis(&keys.name));
-        }
-        if keys.invert {
-            remapped = remapped.invert(&keys.name)?;
-        }
-        remapped = remapped.adjust(&keys.name, |axis| {
-            axis.dimension = if is_angle { Dimension::Angle } else { keys.dimension };
-            axis.can_stop &= keys.can_stop;
-            axis.wrap = keys.wrap.unwrap_or(axis.wrap);
-            axis.backlash = keys.backlash.unwrap_or(axis.backlash);
-            axis.tolerance = keys.tolerance.unwrap_or(axis.tolerance);
-            axis.settle = keys.settle.unwrap_or(axis.settle);
-            axis.latency = keys.latency.unwrap_or(axis.latency);
-            axis.require_reference = keys.require_reference.unwrap_or(axis.require_reference);
-        })?;
-    }
-    Ok(Arc::new(remapped))
 }

@@ -3,7 +3,8 @@
 use parfocal_hal::units::Dimension;
 use parfocal_hal::{Result, StageRole};
 
-use super::{DeviceKeys, Table, find_axis, find_device};
+use super::Table;
+use super::devices::{DeviceKeys, find_axis, find_device};
 
 /// What the file names. The rest comes from the device with the beam.
 #[derive(Debug, Clone, Default)]

@@ -6,7 +6,8 @@ use parfocal_hal::Result;
 use parfocal_hal::guards::Rule;
 use parfocal_hal::units::{Dimension, Length};
 
-use super::{DeviceKeys, MirrorKeys, Table, find_device};
+use super::devices::{DeviceKeys, find_device};
+use super::{MirrorKeys, Table};
 
 #[derive(Debug, Clone)]
 pub(crate) struct GuardKeys {

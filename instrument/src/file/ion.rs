@@ -6,7 +6,8 @@ use parfocal_hal::Result;
 use parfocal_hal::milling::Needle;
 use parfocal_hal::units::{Angle, Dimension, Length};
 
-use super::{DeviceKeys, Table, find_axis};
+use super::Table;
+use super::devices::{DeviceKeys, find_axis};
 
 /// What drivers call a manipulator's axes.
 const USUAL_AXES: [&str; 3] = parfocal_simulator::NEEDLE_AXES;

@@ -3,7 +3,8 @@
 use parfocal_hal::units::{Angle, Dimension, Length};
 use parfocal_hal::{MirrorAxis, MirrorLayout, Result};
 
-use super::{DeviceKeys, Table, find_axis, find_device, is_real};
+use super::Table;
+use super::devices::{DeviceKeys, find_axis, find_device, is_real};
 
 #[derive(Debug, Clone)]
 pub(crate) struct MirrorKeys {

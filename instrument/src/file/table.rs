@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
-use super::axes::AxisKeys;
+use super::axis_keys::AxisKeys;
 
 /// A table of the instrument file. It notes which keys were asked for, and afterwards refuses the
 /// others, with the nearest valid one.

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Journal;
 use crate::Device;
-use crate::instrument::Parts;
+use crate::parts::Parts;
 
 /// The share of a change by which a device may round it. A reading that is further from the value
 /// that was sent has been set by somebody else since.

@@ -3,10 +3,10 @@
 mod functions;
 mod unit;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use parfocal_hal::Camera;
+use parfocal_hal::{Camera, lock};
 use parfocal_link::emulator::Faults;
 use tokio::runtime::Handle;
 
@@ -83,7 +83,7 @@ impl AndorEmulator {
     }
 
     fn bench(&self) -> MutexGuard<'_, Bench> {
-        self.bench.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.bench)
     }
 }
 

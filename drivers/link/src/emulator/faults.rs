@@ -1,10 +1,10 @@
 //! Faults of the line, and of the emulated device.
 
 use std::collections::{BTreeSet, VecDeque};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use parfocal_hal::{Error, ErrorKind, Result, suggest};
+use parfocal_hal::{Error, ErrorKind, Result, lock, suggest};
 use tokio::sync::watch;
 
 /// A line fault that is switched on by name hits one answer in this many.
@@ -99,6 +99,6 @@ impl Faults {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 }

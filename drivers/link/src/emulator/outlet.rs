@@ -1,7 +1,8 @@
-//! The device side of a [`Beside`](crate::Beside) connection.
+//! The device side of a [`DataPort`](crate::DataPort) connection.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
+use parfocal_hal::lock;
 use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
@@ -52,6 +53,6 @@ impl Outlet {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }

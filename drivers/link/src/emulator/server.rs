@@ -99,9 +99,9 @@ impl Host {
 
     fn in_memory(self) -> Port {
         let host = self.clone();
-        let beside = move || {
+        let data_port = move || {
             let (near, far) = tokio::io::duplex(LONGEST_REQUEST);
-            host.accept_beside(far, 0);
+            host.accept_data(far, 0);
             Ok(Box::new(near) as Stream)
         };
         let connect = move || {
@@ -112,10 +112,10 @@ impl Host {
             self.accept(far);
             Ok(Box::new(near) as Stream)
         };
-        Port::memory(Arc::new(connect), Arc::new(beside))
+        Port::memory(Arc::new(connect), Arc::new(data_port))
     }
 
-    fn accept_beside(&self, stream: impl Duplex + 'static, from: u16) {
+    fn accept_data(&self, stream: impl Duplex + 'static, from: u16) {
         let Some(outlet) = &self.outlet else { return };
         let (serving, faults) = (outlet.serve(stream, from), self.faults.clone());
         self.spawn(async move {
@@ -129,10 +129,10 @@ impl Host {
         if self.outlet.is_some() {
             let next = listener.local_addr()?.port().checked_add(1);
             let next = next.ok_or(io::ErrorKind::AddrNotAvailable)?;
-            let (beside, host) = (TcpListener::bind(("127.0.0.1", next)).await?, self.clone());
+            let (data_port, host) = (TcpListener::bind(("127.0.0.1", next)).await?, self.clone());
             self.spawn(async move {
-                while let Ok((stream, from)) = beside.accept().await {
-                    host.accept_beside(stream, from.port());
+                while let Ok((stream, from)) = data_port.accept().await {
+                    host.accept_data(stream, from.port());
                 }
             });
         }

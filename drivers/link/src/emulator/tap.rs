@@ -1,8 +1,8 @@
 //! Looking at an emulator's bytes, for tests.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
-use parfocal_hal::async_trait;
+use parfocal_hal::{async_trait, lock};
 
 use super::{Deferred, Emulator, Faults, Outlet};
 
@@ -33,7 +33,7 @@ impl Tap {
     }
 
     fn take(&self) -> Vec<[Vec<u8>; 2]> {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        std::mem::take(&mut lock(&self.0))
     }
 }
 
@@ -43,7 +43,7 @@ impl Emulator for Tapped {
         let mut request = input.clone();
         let answer = self.1.answer(input, faults).await?;
         request.truncate(request.len() - input.len());
-        self.0.0.lock().unwrap_or_else(PoisonError::into_inner).push([request, answer.clone()]);
+        lock(&self.0.0).push([request, answer.clone()]);
         Some(answer)
     }
 

@@ -1,8 +1,8 @@
 //! Which client drives.
 
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Error, ErrorKind, Result, lock};
 
 /// The right to change things. It lasts while any connection that has used it holds on to it.
 pub(super) struct Driving {
@@ -16,7 +16,7 @@ pub(super) struct Lease(Mutex<Weak<Driving>>);
 impl Lease {
     /// Lets `client` drive, unless another does. It also says whether that is news.
     pub(super) fn take(&self, client: u64, peer: &str) -> Result<(Arc<Driving>, bool)> {
-        let mut holder = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut holder = lock(&self.0);
         match holder.upgrade() {
             Some(driving) if driving.client == client => Ok((driving, false)),
             Some(other) => {

@@ -35,7 +35,7 @@ impl SharkSemIon {
     /// The ion column of `sem`, which errors call by its name with `_ion` added. Nothing is sent.
     pub fn of(sem: Arc<SharkSem>) -> Self {
         let channel = sem.channel.of_ion_column();
-        let scanner = sem.scanner.beside(Functions::of_ions(&sem));
+        let scanner = sem.scanner.for_column(Functions::of_ions(&sem.version));
         let preset = sem.config.imaging_preset.clone().into();
         Self { sem, channel, scanner, preset, kept_geometry: Mutex::default() }
     }

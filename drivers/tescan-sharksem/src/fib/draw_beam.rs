@@ -72,7 +72,7 @@ impl SharkSemIon {
 
     /// Amperes into the Faraday cup, which cannot be read during a scan.
     async fn current(&self) -> Result<f64> {
-        Functions::of_ions(&self.sem).stop_live_scan(&self.channel).await?;
+        Functions::of_ions(&self.sem.version).stop_live_scan(&self.channel).await?;
         Ok(self.channel.float("FibReadFCCurr", &[]).await?.abs() / 1e12)
     }
 

@@ -12,7 +12,7 @@ use parfocal_link::Kind;
 use tokio::time::{Instant, sleep};
 
 use super::SharkSemIon;
-use crate::beam::SETTLE;
+use crate::channel::SETTLE;
 use crate::codec::{ION_OPTICS, floats, text};
 use crate::parameters::Parameter;
 

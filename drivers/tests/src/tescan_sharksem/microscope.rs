@@ -11,7 +11,7 @@ use parfocal_hal::{
     VacuumState,
 };
 use parfocal_link::emulator::{Emulator, Faults, Medium, Motor, Rig, Server, feed};
-use parfocal_link::{AxisSpec, Beside, Link};
+use parfocal_link::{AxisSpec, DataPort, Link};
 use parfocal_simulator::{Column, ColumnConfig};
 use parfocal_tescan_sharksem::{Blanker, Config, SharkSem, SharkSemEmulator, StageAxis};
 use proptest::prelude::*;
@@ -264,7 +264,7 @@ async fn a_closed_socket_is_an_error_and_both_connections_come_back() {
 #[tokio::test(start_paused = true)]
 async fn a_data_connection_gets_nothing_unless_it_was_registered_first() {
     let (_column, rig, sem) = rig(&[]).await;
-    let mut early = Beside::bind(&rig.server.port()).await.unwrap().connect().await.unwrap();
+    let mut early = DataPort::bind(&rig.server.port()).await.unwrap().connect().await.unwrap();
     scan(&*sem).await.unwrap();
     let heard = early.read(Duration::from_secs(1), |bytes| bytes.pop()).await;
     assert_eq!(heard.unwrap_err().kind(), ErrorKind::Timeout);

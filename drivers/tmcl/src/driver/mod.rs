@@ -6,11 +6,12 @@ mod supply;
 mod switches;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, Error, ErrorKind, Input, Position, Result, Status, async_trait,
+    lock,
 };
 use parfocal_link::{Kind, Link};
 
@@ -129,7 +130,7 @@ impl Tmcl {
     }
 
     fn notes(&self) -> MutexGuard<'_, Notes> {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.notes)
     }
 
     /// The index and motor number of the axis called `name`.

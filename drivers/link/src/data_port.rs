@@ -12,7 +12,7 @@ use crate::{Line, Port};
 
 /// A connection to the next TCP port after a device's own. It is bound but not yet made, since the
 /// device must first be told where it will come from.
-pub struct Beside {
+pub struct DataPort {
     port: Port,
     local_port: u16,
     way: Way,
@@ -23,13 +23,13 @@ enum Way {
     Memory(Connector),
 }
 
-impl Beside {
+impl DataPort {
     /// Binds a local socket for the port after `port`. Nothing is sent.
     pub async fn bind(port: &Port) -> Result<Self> {
         match &port.0 {
             Place::Tcp(address) => Self::bind_tcp(address).await.map_err(|e| failed(port, &e)),
-            Place::Memory { beside, .. } => {
-                Ok(Self { port: port.clone(), local_port: 0, way: Way::Memory(beside.clone()) })
+            Place::Memory { data_port, .. } => {
+                Ok(Self { port: port.clone(), local_port: 0, way: Way::Memory(data_port.clone()) })
             }
             Place::Serial { .. } => {
                 Err(Error::new(ErrorKind::Unsupported, "a serial port has no data connection"))
@@ -76,9 +76,9 @@ fn failed(port: &Port, why: &io::Error) -> Error {
     Error::new(ErrorKind::Link, message)
 }
 
-impl std::fmt::Debug for Beside {
+impl std::fmt::Debug for DataPort {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Beside")
+        f.debug_struct("DataPort")
             .field("port", &self.port)
             .field("local_port", &self.local_port)
             .finish_non_exhaustive()
