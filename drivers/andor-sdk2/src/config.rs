@@ -100,6 +100,6 @@ pub enum Fan {
 
 impl Fan {
     /// Each speed with its name, in the order of their values.
-    pub const ALL: &[(&str, Self)] =
+    pub(crate) const ALL: &[(&str, Self)] =
         &[("full", Self::Full), ("low", Self::Low), ("off", Self::Off)];
 }

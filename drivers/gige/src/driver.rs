@@ -15,22 +15,21 @@ const TRIES: usize = 3;
 
 /// How to reach a camera, and what it cannot tell. Start from [`Config::new`].
 #[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Config {
+pub(crate) struct Config {
     /// The camera's own address.
-    pub host: Ipv4Addr,
+    pub(crate) host: Ipv4Addr,
     /// Side of a pixel in metres. Default: unknown.
-    pub pixel_size: Option<f64>,
+    pub(crate) pixel_size: Option<f64>,
     /// `Mono8`, `Mono10`, `Mono12`, `Mono14` or `Mono16`, or a packed one such as `Mono12Packed`
     /// or `Mono12p`. Default: the deepest on offer.
-    pub pixel_format: Option<String>,
+    pub(crate) pixel_format: Option<String>,
     /// The exposure to start with. Default: the camera's present one.
-    pub exposure: Option<Duration>,
+    pub(crate) exposure: Option<Duration>,
 }
 
 impl Config {
     /// The camera at `host`.
-    pub fn new(host: Ipv4Addr) -> Self {
+    pub(crate) fn new(host: Ipv4Addr) -> Self {
         Self { host, pixel_size: None, pixel_format: None, exposure: None }
     }
 }
@@ -39,7 +38,7 @@ impl Config {
 /// settings. Dropping it waits for the call under way, puts the camera's trigger back as it was
 /// found, and gives up control of it.
 #[derive(Debug)]
-pub struct Gige {
+pub(crate) struct Gige {
     name: String,
     sensor: Sensor,
     // Dropped in this order: the thread ends once the channel has.
@@ -104,7 +103,7 @@ impl Gige {
     /// Takes control of the camera, sets its pixel format and software trigger, and switches off
     /// its automatic exposure and gain.
     /// Dropping it gives control up again.
-    pub async fn connect(name: &str, config: Config) -> Result<Self> {
+    pub(crate) async fn connect(name: &str, config: Config) -> Result<Self> {
         let (host, exposure) = (config.host, config.exposure);
         let named = |error: Error| error.on_device(name);
         if host.is_broadcast() || host.is_multicast() || host.is_unspecified() {

@@ -6,7 +6,7 @@ use parfocal_hal::units::Length;
 use parfocal_hal::{Result, async_trait};
 use parfocal_instrument::{Context, Device, Driver, Plan, Table};
 
-use crate::{Config, Gige};
+use crate::driver::{Config, Gige};
 
 /// The entry for `driver = "gige"`, to be added to a registry.
 #[derive(Debug, Clone, Copy)]

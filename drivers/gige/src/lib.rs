@@ -3,14 +3,16 @@
 //! It is tested against Aravis' fake camera and against real cameras' descriptions, and has not met
 //! a real one. It speaks to the one address that it is given, and never broadcasts.
 //!
-//! ```no_run
-//! use parfocal_gige::{Config, Gige};
-//! use parfocal_hal::{Frame, Imager, Result};
+//! `parfocal::Registry::built_in()` has [`GigeDriver`] under the feature `gige`. On its own:
 //!
-//! async fn snap() -> Result<Frame> {
-//!     let camera = Gige::connect("ccd", Config::new([192, 168, 1, 20].into())).await?;
-//!     Imager::new(camera).acquire().await
-//! }
+//! ```
+//! use parfocal_instrument::{Drivers, InstrumentFile};
+//! use parfocal_gige::GigeDriver;
+//!
+//! let drivers = Drivers::default().with(GigeDriver);
+//! let text = drivers.starter(&["gige".into()])?;
+//! let file = InstrumentFile::parse(&text, &drivers)?;
+//! # Ok::<(), parfocal_hal::Error>(())
 //! ```
 
 mod codec;
@@ -22,5 +24,4 @@ mod region;
 mod session;
 mod trigger;
 
-pub use driver::{Config, Gige};
 pub use entry::GigeDriver;

@@ -6,9 +6,10 @@ use parfocal_hal::{CameraSettings, Error, ErrorKind, Frame, Result, Roi, Sensor,
 use viva_genicam::{Access, FrameStream, GenicamError, StreamOptions, blocking};
 
 use crate::codec::{self, FORMATS, Format, Layout};
+use crate::driver::Config;
 use crate::features::{Features, failed};
 use crate::trigger::Trigger;
-use crate::{Config, description, region};
+use crate::{description, region};
 
 /// How long the camera gets to say that it is there.
 const HELLO: Duration = Duration::from_secs(1);

@@ -5,9 +5,9 @@ use parfocal_instrument::toolkit::{keep_voltage, set_and_read_back};
 use parfocal_link::Kind;
 use serde_json::{Value, json};
 
-use crate::Instamatic;
 use crate::client::truth;
 use crate::controls::{COUNTS, NEUTRAL};
+use crate::driver::Instamatic;
 
 const STIGMATOR: &str = "ObjectiveLensStigmator";
 const SHIFT: &str = "ImageShift1";

@@ -17,27 +17,26 @@ pub enum Encoding {
 
 /// The microscope's axes and scales. Start from [`Config::new`].
 #[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
+pub(crate) struct Config {
     /// The axes to offer. There may be none. Each needs its range, since the server has no limits.
-    pub axes: Vec<AxisSpec<TemAxis>>,
+    pub(crate) axes: Vec<AxisSpec<TemAxis>>,
     /// Default: JSON and then pickle are tried.
-    pub encoding: Option<Encoding>,
+    pub(crate) encoding: Option<Encoding>,
     /// Whether the server's backend is JEOL's, the only one whose stop works. Default: false.
-    pub is_jeol: bool,
+    pub(crate) is_jeol: bool,
     /// The metres in the stage's unit. Default: a nanometre, if positions are whole numbers.
-    pub stage_unit: Option<f64>,
+    pub(crate) stage_unit: Option<f64>,
     /// The field of view at a magnification of 1, in metres. Without it no field is offered.
-    pub field_constant: Option<f64>,
+    pub(crate) field_constant: Option<f64>,
     /// The metres in one count of the image shift. Without it the beam offers no shift.
-    pub shift_step: Option<f64>,
+    pub(crate) shift_step: Option<f64>,
     /// How long an answer may take. Default: 3 s.
-    pub timeout: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Config {
     /// The defaults, with these axes.
-    pub fn new(axes: Vec<AxisSpec<TemAxis>>) -> Self {
+    pub(crate) fn new(axes: Vec<AxisSpec<TemAxis>>) -> Self {
         Self {
             axes,
             encoding: None,

@@ -7,8 +7,8 @@ use parfocal_instrument::toolkit::set_and_read_back;
 use parfocal_link::Kind;
 use serde_json::{Value, json};
 
-use crate::Instamatic;
 use crate::client::{numbers, text};
+use crate::driver::Instamatic;
 
 pub(crate) const JEOL_MODES: [&str; 5] = ["mag1", "mag2", "lowmag", "samag", "diff"];
 pub(crate) const FEI_MODES: [&str; 6] = ["LM", "Mi", "SA", "Mh", "LAD", "D"];

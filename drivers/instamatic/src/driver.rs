@@ -11,9 +11,10 @@ use parfocal_link::{AxisSpec, Kind, Link};
 use serde_json::{Value, json};
 use tokio::time::sleep;
 
+use crate::Encoding;
 use crate::client::{Client, numbers, text};
+use crate::config::Config;
 use crate::controls::{self, JEOL_MODES, Knob};
-use crate::{Config, Encoding};
 
 /// A JEOL may claim rest for 0.5 s after taking a move, and needs 0.3 s to tell its position.
 const LATENCY: Duration = Duration::from_millis(800);
@@ -41,7 +42,7 @@ fn motion(answer: &Value) -> Option<Motion> {
 /// [`Controls`](parfocal_hal::Controls). Its stage counts as one that cannot be stopped unless
 /// [`Config::is_jeol`].
 #[derive(Debug)]
-pub struct Instamatic {
+pub(crate) struct Instamatic {
     pub(crate) client: Client,
     pub(crate) config: Config,
     /// Whether the deflectors are in counts, as JEOL's, and not in fractions, as FEI's.
@@ -56,7 +57,7 @@ pub struct Instamatic {
 
 impl Instamatic {
     /// Finds the encoding and the kind of backend. Nothing changes, and dropping it has no effect.
-    pub async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
+    pub(crate) async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
         let encoding = config.encoding.unwrap_or(Encoding::Json);
         let mut client = Client { name: name.into(), link, encoding, timeout: config.timeout };
         // The server hangs up on a request in another encoding than its own.

@@ -10,7 +10,9 @@ use parfocal_instrument::toolkit::tem;
 use parfocal_instrument::{ColumnConfig, Context, Device, Driver, Motors, Plan, Table};
 use parfocal_link::emulator::Emulator;
 
-use crate::{Config, Encoding, Instamatic, InstamaticEmulator};
+use crate::config::Config;
+use crate::driver::Instamatic;
+use crate::{Encoding, InstamaticEmulator};
 
 /// The entry for `driver = "instamatic"`, to be added to a registry.
 #[derive(Debug, Clone, Copy)]

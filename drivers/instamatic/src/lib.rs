@@ -4,15 +4,16 @@
 //! It is tested against Instamatic 2.2.2 with its simulated microscope, with its JEOL class over a
 //! stand-in of ours for JEOL's library, and against its own emulator. It has not met a real microscope.
 //!
-//! ```no_run
-//! use parfocal_hal::{Controls, Result};
-//! use parfocal_instamatic::{Config, Instamatic};
-//! use parfocal_link::{Link, Port};
+//! `parfocal::Registry::built_in()` has [`InstamaticDriver`] under the feature `instamatic`. On its own:
 //!
-//! async fn magnification() -> Result<f64> {
-//!     let link = Link::open(Port::tcp("tem.example:8088")).await?;
-//!     Instamatic::connect("tem", link, Config::new(Vec::new())).await?.get("magnification").await
-//! }
+//! ```
+//! use parfocal_instrument::{Drivers, InstrumentFile};
+//! use parfocal_instamatic::InstamaticDriver;
+//!
+//! let drivers = Drivers::default().with(InstamaticDriver);
+//! let text = drivers.starter(&["instamatic".into()])?;
+//! let file = InstrumentFile::parse(&text, &drivers)?;
+//! # Ok::<(), parfocal_hal::Error>(())
 //! ```
 
 mod beam;
@@ -25,7 +26,6 @@ mod emulator;
 mod entry;
 mod pickle;
 
-pub use config::{Config, Encoding};
-pub use driver::Instamatic;
+pub use config::Encoding;
 pub use emulator::InstamaticEmulator;
 pub use entry::InstamaticDriver;

@@ -14,36 +14,35 @@ const JITTER: f64 = 2.0;
 
 /// A bus and its drives. Start from [`Config::new`].
 #[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
+pub(crate) struct Config {
     /// RTU or TCP.
-    pub framing: Framing,
+    pub(crate) framing: Framing,
     /// Each with its unit number, range, speed, and the travel of one pulse as its step.
-    pub axes: Vec<AxisSpec<u8>>,
+    pub(crate) axes: Vec<AxisSpec<u8>>,
     /// The time to reach full speed. Default: 100 ms.
-    pub ramp: Duration,
+    pub(crate) ramp: Duration,
     /// The encoders' counts per turn. Default: `None`, which reports the commanded position.
-    pub encoder_counts: Option<u32>,
+    pub(crate) encoder_counts: Option<u32>,
     /// How long a reply may take. Default: 250 ms.
-    pub timeout: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Config {
     /// The defaults, with these axes.
-    pub fn new(framing: Framing, axes: Vec<AxisSpec<u8>>) -> Self {
+    pub(crate) fn new(framing: Framing, axes: Vec<AxisSpec<u8>>) -> Self {
         let [ramp, timeout] = [100, 250].map(Duration::from_millis);
         Self { framing, axes, ramp, encoder_counts: None, timeout }
     }
 }
 
 /// Reads each drive's pulses per turn. Nothing moves, and dropping it has no effect.
-pub async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
+pub(crate) async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
     Drives::connect(name, &config.axes, |spec| Unit::open(spec, &link, &config)).await
 }
 
 /// Tells every axis to stop without asking anything first, so that a dead one cannot keep its
 /// neighbours running. If dropped, stops that are queued still go out.
-pub async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
+pub(crate) async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
     Drives::stop_each(name, &config.axes, |spec| async move {
         let bus = Modbus::new(link.clone(), config.framing, spec.address)?;
         bus.with_timeout(config.timeout)

@@ -3,17 +3,16 @@
 //! It is tested against its own emulator and a pymodbus server, and the emulator with mbpoll. It
 //! has not met a real drive.
 //!
-//! ```no_run
-//! use parfocal_hal::{Result, Stage};
-//! use parfocal_leadshine::{Config, connect};
-//! use parfocal_link::{AxisSpec, Framing, Link, Port};
+//! `parfocal::Registry::built_in()` has [`LeadshineDriver`] under the feature `leadshine`. On its own:
 //!
-//! async fn slide() -> Result<Stage> {
-//!     let mut x = AxisSpec::new("x", 1).with_travel(0.0..=50e-3, 100e-9);
-//!     x.speed = Some(2e-3);
-//!     let link = Link::open(Port::serial("/dev/ttyUSB0", 38_400)).await?;
-//!     Stage::new(connect("slide", link, Config::new(Framing::Rtu, vec![x])).await?)
-//! }
+//! ```
+//! use parfocal_instrument::{Drivers, InstrumentFile};
+//! use parfocal_leadshine::LeadshineDriver;
+//!
+//! let drivers = Drivers::default().with(LeadshineDriver);
+//! let text = drivers.starter(&["leadshine".into()])?;
+//! let file = InstrumentFile::parse(&text, &drivers)?;
+//! # Ok::<(), parfocal_hal::Error>(())
 //! ```
 
 mod codec;
@@ -21,6 +20,5 @@ mod driver;
 mod emulator;
 mod entry;
 
-pub use driver::{Config, connect, stop};
 pub use emulator::LeadshineEmulator;
 pub use entry::LeadshineDriver;

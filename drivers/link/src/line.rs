@@ -135,7 +135,7 @@ impl Line {
     }
 
     /// Waits until `gap` has passed since the last byte either way.
-    pub async fn keep_gap(&mut self, gap: Duration) {
+    pub(crate) async fn keep_gap(&mut self, gap: Duration) {
         let left = gap.saturating_sub(self.last_traffic.elapsed());
         if left.is_zero() {
             return;

@@ -6,8 +6,7 @@ use serde::Deserialize;
 /// How a number is stored.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Format {
+pub(crate) enum Format {
     /// One register, signed.
     I16,
     /// One register, unsigned.

@@ -7,42 +7,42 @@ use std::time::Duration;
 use parfocal_hal::{Axis, AxisStatus, Error, ErrorKind, Limit, Result, async_trait};
 use parfocal_link::{AxisSpec, Drive, Drives, Framing, Kind, Link, Modbus};
 
-use crate::{Number, RegisterMap, Write};
+use crate::RegisterMap;
+use crate::map::{Number, Write};
 
 const FAULT: &str = "the drive reports a fault; remove the cause and clear it at the drive";
 
 /// A bus and its drives. Start from [`Config::new`].
 #[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
+pub(crate) struct Config {
     /// RTU or TCP.
-    pub framing: Framing,
+    pub(crate) framing: Framing,
     /// The registers of every unit.
-    pub map: RegisterMap,
+    pub(crate) map: RegisterMap,
     /// Each with its unit number, range, step and speed.
-    pub axes: Vec<AxisSpec<u8>>,
+    pub(crate) axes: Vec<AxisSpec<u8>>,
     /// The silence between serial frames, if the drive needs more than the standard's.
-    pub gap: Duration,
+    pub(crate) gap: Duration,
     /// How long a reply may take. Default: 250 ms.
-    pub timeout: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Config {
     /// The defaults, with this map and these axes.
-    pub fn new(framing: Framing, map: RegisterMap, axes: Vec<AxisSpec<u8>>) -> Self {
+    pub(crate) fn new(framing: Framing, map: RegisterMap, axes: Vec<AxisSpec<u8>>) -> Self {
         Self { framing, map, axes, gap: Duration::ZERO, timeout: Duration::from_millis(250) }
     }
 }
 
 /// Checks the map and reads each drive once. Nothing moves, and dropping it has no effect.
-pub async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
+pub(crate) async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
     config.map.validate().map_err(|error| error.on_device(name))?;
     Drives::connect(name, &config.axes, |spec| Unit::open(spec, &link, &config)).await
 }
 
 /// Tells every axis to stop without asking anything first, so that a dead one cannot keep its
 /// neighbours running. If dropped, stops that are queued still go out.
-pub async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
+pub(crate) async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
     Drives::stop_each(name, &config.axes, |spec| async move {
         Unit::new(spec, link, config)?.1.stop().await
     })

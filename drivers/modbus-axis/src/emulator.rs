@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use parfocal_hal::{Limit, async_trait};
 use parfocal_link::emulator::{Faults, Motor, Refusal, Registers};
 
-use crate::{RegisterMap, Write};
+use crate::RegisterMap;
+use crate::map::Write;
 
 /// Writes that are remembered: more than the longest command has.
 const HISTORY: usize = 32;

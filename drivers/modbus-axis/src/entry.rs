@@ -8,7 +8,8 @@ use parfocal_instrument::{Connection, Context, Device, Driver, Motors, Plan, Tab
 use parfocal_link::Parity;
 use parfocal_link::emulator::Emulator;
 
-use crate::{Config, MappedEmulator, RegisterMap, connect, stop};
+use crate::driver::{Config, connect, stop};
+use crate::{MappedEmulator, RegisterMap};
 
 /// The entry for `driver = "modbus-axis"`, to be added to a registry.
 #[derive(Debug, Clone, Copy)]

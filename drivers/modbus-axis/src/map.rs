@@ -3,7 +3,7 @@
 use parfocal_hal::{Error, ErrorKind, Result};
 use serde::Deserialize;
 
-use crate::Format;
+use crate::codec::Format;
 
 /// Writes in one command. More would outlast the time that a command may take.
 const MOST_WRITES: usize = 16;
@@ -14,84 +14,81 @@ const MOST_WRITES: usize = 16;
 #[non_exhaustive]
 pub struct RegisterMap {
     /// The present position.
-    pub position: Number,
+    pub(crate) position: Number,
     /// The absolute target. It and `start` are sent again when their answer is lost.
-    pub target: Number,
+    pub(crate) target: Number,
     /// Takes the axis' speed in steps per second before each move.
-    pub speed: Option<Number>,
+    pub(crate) speed: Option<Number>,
     /// Set during a move or a search.
-    pub moving: Flag,
+    pub(crate) moving: Flag,
     /// Set once the position can be trusted. Without it, it always is.
-    pub referenced: Option<Flag>,
+    pub(crate) referenced: Option<Flag>,
     /// Set during an alarm.
-    pub fault: Option<Flag>,
+    pub(crate) fault: Option<Flag>,
     /// Set on the lower limit switch.
-    pub low_limit: Option<Flag>,
+    pub(crate) low_limit: Option<Flag>,
     /// Set on the upper limit switch.
-    pub high_limit: Option<Flag>,
+    pub(crate) high_limit: Option<Flag>,
     /// Written before the target, to choose a mode for example.
     #[serde(default)]
-    pub prepare: Vec<Write>,
+    pub(crate) prepare: Vec<Write>,
     /// Written after the target. Empty if writing the target starts the move.
     #[serde(default)]
-    pub start: Vec<Write>,
+    pub(crate) start: Vec<Write>,
     /// Stops the motor.
-    pub stop: Vec<Write>,
+    pub(crate) stop: Vec<Write>,
     /// Starts the reference search. Empty if there is none.
     #[serde(default)]
-    pub reference: Vec<Write>,
+    pub(crate) reference: Vec<Write>,
     /// Whether numbers of two registers have their low word first.
     #[serde(default)]
-    pub low_word_first: bool,
+    pub(crate) low_word_first: bool,
 }
 
 /// A number in one or two registers.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Number {
+pub(crate) struct Number {
     /// The first register.
-    pub address: u16,
+    pub(crate) address: u16,
     /// Default: `i32`.
     #[serde(default, rename = "type")]
-    pub format: Format,
+    pub(crate) format: Format,
     /// What the register holds for one step. Default: 1.
     #[serde(default = "one")]
-    pub scale: f64,
+    pub(crate) scale: f64,
     /// Whether it is an input register rather than a holding register.
     #[serde(default)]
-    pub input: bool,
+    pub(crate) input: bool,
 }
 
 /// A condition in one register.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Flag {
+pub(crate) struct Flag {
     /// The register.
-    pub address: u16,
+    pub(crate) address: u16,
     /// From 0 to 15. Without it, any value but 0 counts.
-    pub bit: Option<u8>,
+    pub(crate) bit: Option<u8>,
     /// Whether the condition holds while the bit is clear.
     #[serde(default)]
-    pub inverted: bool,
+    pub(crate) inverted: bool,
     /// Whether it is an input register rather than a holding register.
     #[serde(default)]
-    pub input: bool,
+    pub(crate) input: bool,
 }
 
 /// A fixed value for a holding register.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Write {
+pub(crate) struct Write {
     /// The first register.
-    pub address: u16,
+    pub(crate) address: u16,
     /// The value.
-    pub value: f64,
+    pub(crate) value: f64,
     /// Default: `u16`.
     #[serde(default = "one_register", rename = "type")]
-    pub format: Format,
+    pub(crate) format: Format,
 }
 
 fn one() -> f64 {
@@ -102,19 +99,7 @@ fn one_register() -> Format {
     Format::U16
 }
 
-impl Number {
-    /// Steps as an `i32` in holding registers.
-    pub fn new(address: u16) -> Self {
-        Self { address, format: Format::I32, scale: 1.0, input: false }
-    }
-}
-
 impl Flag {
-    /// One bit of a holding register.
-    pub fn new(address: u16, bit: u8) -> Self {
-        Self { address, bit: Some(bit), inverted: false, input: false }
-    }
-
     pub(crate) fn mask(&self) -> u16 {
         self.bit.map_or(u16::MAX, |bit| 1u16.unbounded_shl(bit.into()))
     }
@@ -124,37 +109,9 @@ impl Flag {
     }
 }
 
-impl Write {
-    /// A value for one register.
-    pub fn new(address: u16, value: u16) -> Self {
-        Self { address, value: value.into(), format: Format::U16 }
-    }
-}
-
 impl RegisterMap {
-    /// A drive that moves when its target is written.
-    pub fn new(position: Number, target: Number, moving: Flag, stop: Vec<Write>) -> Self {
-        let (speed, prepare, start, reference) = Default::default();
-        let [referenced, fault, low_limit, high_limit] = [None; 4];
-        Self {
-            position,
-            target,
-            speed,
-            moving,
-            referenced,
-            fault,
-            low_limit,
-            high_limit,
-            prepare,
-            start,
-            stop,
-            reference,
-            low_word_first: false,
-        }
-    }
-
     /// Refuses a map that cannot work, naming the key.
-    pub fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         let refuse = |key: &str, why: &str| {
             Err(Error::new(ErrorKind::InvalidInput, format!("`{key}` in the register map {why}")))
         };

@@ -19,11 +19,11 @@ const ROUNDING: f64 = 2e-3;
 const STIGMATOR_ROUNDING: f64 = 1e-3;
 const SHIFT_ROUNDING: f64 = 5e-9;
 
-/// One column of an [`OpenFibsem`](crate::OpenFibsem): a [`Beam`] and a
+/// One column of an [`OpenFibsem`](crate::driver::OpenFibsem): a [`Beam`] and a
 /// [`Camera`](parfocal_hal::Camera). The server has no request to switch or blank it, but on a
-/// Tescan [switches it on by itself](crate::Config::beams_may_come_on). Clones are the same column.
+/// Tescan [switches it on by itself](crate::config::Config::beams_may_come_on). Clones are the same column.
 #[derive(Debug, Clone)]
-pub struct OpenFibsemColumn {
+pub(crate) struct OpenFibsemColumn {
     pub(crate) client: Client,
     pub(crate) particle: Particle,
     pub(crate) scanner: Arc<Scanner>,

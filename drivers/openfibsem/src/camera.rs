@@ -9,7 +9,7 @@ use parfocal_hal::{
 use parfocal_link::http::Client;
 use serde_json::json;
 
-use crate::OpenFibsemColumn;
+use crate::beam::OpenFibsemColumn;
 use crate::codec::{beam_type, post, set};
 use crate::config::SIDES;
 use crate::picture::{LONGEST_TIFF, Picture};

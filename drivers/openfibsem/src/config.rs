@@ -16,27 +16,26 @@ const POLL: Duration = Duration::from_millis(20);
 
 /// The microscope's axes and images. Start from the default.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
+pub(crate) struct Config {
     /// The axes to offer. Default: all five, under the names of their roles.
-    pub axes: Vec<AxisSpec<StageRole>>,
+    pub(crate) axes: Vec<AxisSpec<StageRole>>,
     /// Columns and rows of a whole image. Default: 1536 by 1024.
-    pub size: [usize; 2],
+    pub(crate) size: [usize; 2],
     /// Whether to take a server that is not fibsem 0.5. Default: false, since a server gives a key
     /// that it does not know its default, without a word.
-    pub any_version: bool,
+    pub(crate) any_version: bool,
     /// Whether the server may switch a Tescan's beams on, as it does before it sets any value, takes
     /// an image or mills. Default: false, which refuses all of those on a Tescan.
-    pub beams_may_come_on: bool,
+    pub(crate) beams_may_come_on: bool,
     /// On a Tescan, cubic metres removed per coulomb in a job that gives no rate. Default: none,
     /// which refuses such a job.
-    pub etching_rate: Option<f64>,
+    pub(crate) etching_rate: Option<f64>,
     /// A Thermo Fisher's application files that a job may name, beside the three for silicon. Such a
     /// file can open a gas, and the server neither inserts its nozzle nor tells where that is.
     /// Default: none.
-    pub allow: Vec<String>,
+    pub(crate) allow: Vec<String>,
     /// How long an answer may take, beyond a move, an exposure, a preset or a job. Default: 10 s.
-    pub timeout: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Default for Config {
@@ -55,7 +54,7 @@ impl Default for Config {
 
 impl Config {
     /// Refuses an image size that cannot be scanned, and a rate that no material has.
-    pub fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         check_etching_rate(self.etching_rate)?;
         let (least, most) = SIDES.into_inner();
         match self.size.iter().all(|side| SIDES.contains(side)) {
@@ -66,7 +65,7 @@ impl Config {
 
     /// The axes as the driver will offer them. The server tells no limit, step or speed, so an axis
     /// without a range gets that of OpenFIBSEM's demo microscope, which is wider than most stages.
-    pub fn described_axes(&self) -> Result<Vec<Axis>> {
+    pub(crate) fn described_axes(&self) -> Result<Vec<Axis>> {
         self.axes.iter().map(describe).collect()
     }
 }

@@ -5,11 +5,13 @@ use parfocal_link::Port;
 use parfocal_link::http::Client;
 use serde_json::Value;
 
+use crate::beam::OpenFibsemColumn;
 use crate::camera::Scanner;
 use crate::codec::get;
+use crate::config::Config;
+use crate::milling::OpenFibsemMiller;
 use crate::stage::Stage;
 use crate::switch::BeamSwitch;
-use crate::{Config, OpenFibsemColumn, OpenFibsemMiller};
 
 /// How the versions of fibsem begin whose requests this driver knows.
 const KNOWN_VERSIONS: &str = "0.5.";
@@ -17,7 +19,7 @@ const KNOWN_VERSIONS: &str = "0.5.";
 /// A microscope behind OpenFIBSEM's server. It is an [`Actuator`](parfocal_hal::Actuator) that cannot
 /// be stopped, and has two [columns](Self::column) and a [pattern generator](Self::miller).
 #[derive(Debug)]
-pub struct OpenFibsem {
+pub(crate) struct OpenFibsem {
     pub(crate) client: Client,
     pub(crate) stage: Stage,
     /// The electron column, and the ion column.
@@ -27,7 +29,7 @@ pub struct OpenFibsem {
 
 impl OpenFibsem {
     /// Reads the server's version and its vendor. Nothing changes, and dropping it has no effect.
-    pub async fn connect(name: &str, port: Port, config: Config) -> Result<Self> {
+    pub(crate) async fn connect(name: &str, port: Port, config: Config) -> Result<Self> {
         let stage = config.validate().and_then(|()| Stage::new(&config));
         let stage = stage.map_err(|error| error.on_device(name))?;
         let client = Client::new(name, port.clone(), config.timeout, explain);
@@ -60,17 +62,17 @@ impl OpenFibsem {
     }
 
     /// The column whose beam is made of `particle`.
-    pub fn column(&self, particle: Particle) -> OpenFibsemColumn {
+    pub(crate) fn column(&self, particle: Particle) -> OpenFibsemColumn {
         self.columns[usize::from(particle == Particle::Ion)].clone()
     }
 
     /// Whether the microscope behind the server is a Tescan.
-    pub fn is_tescan(&self) -> bool {
+    pub(crate) fn is_tescan(&self) -> bool {
         self.miller.is_tescan()
     }
 
     /// What mills with the ion column.
-    pub fn miller(&self) -> OpenFibsemMiller {
+    pub(crate) fn miller(&self) -> OpenFibsemMiller {
         self.miller.clone()
     }
 }

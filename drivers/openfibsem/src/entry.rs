@@ -10,7 +10,9 @@ use parfocal_instrument::toolkit::microscope::{
 use parfocal_instrument::{ColumnConfig, Context, Device, Driver, Motors, Plan, Table};
 use parfocal_link::emulator::Emulator;
 
-use crate::{Config, OpenFibsem, OpenFibsemEmulator};
+use crate::OpenFibsemEmulator;
+use crate::config::Config;
+use crate::driver::OpenFibsem;
 
 /// The entry for `driver = "openfibsem"`, to be added to a registry.
 #[derive(Debug, Clone, Copy)]

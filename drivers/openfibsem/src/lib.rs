@@ -5,15 +5,16 @@
 //! and with both vendors' backends over stand-ins for their libraries. It has not met a real
 //! microscope.
 //!
-//! ```no_run
-//! use parfocal_hal::{Frame, Imager, Particle, Result};
-//! use parfocal_link::Port;
-//! use parfocal_openfibsem::{Config, OpenFibsem};
+//! `parfocal::Registry::built_in()` has [`OpenFibsemDriver`] under the feature `openfibsem`. On its own:
 //!
-//! async fn scan_with_ions() -> Result<Frame> {
-//!     let fib = OpenFibsem::connect("fib", Port::tcp("fib.example:8001"), Config::default()).await?;
-//!     Imager::new(fib.column(Particle::Ion)).acquire().await
-//! }
+//! ```
+//! use parfocal_instrument::{Drivers, InstrumentFile};
+//! use parfocal_openfibsem::OpenFibsemDriver;
+//!
+//! let drivers = Drivers::default().with(OpenFibsemDriver);
+//! let text = drivers.starter(&["openfibsem".into()])?;
+//! let file = InstrumentFile::parse(&text, &drivers)?;
+//! # Ok::<(), parfocal_hal::Error>(())
 //! ```
 
 mod application;
@@ -32,9 +33,5 @@ mod reading;
 mod stage;
 mod switch;
 
-pub use beam::OpenFibsemColumn;
-pub use config::Config;
-pub use driver::OpenFibsem;
 pub use emulator::OpenFibsemEmulator;
 pub use entry::OpenFibsemDriver;
-pub use milling::OpenFibsemMiller;

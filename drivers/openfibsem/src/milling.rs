@@ -14,13 +14,14 @@ use parfocal_link::http::{Client, LONGEST_VALUE, Request, is_lost};
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 
+use crate::application;
 use crate::codec::{get, post, set};
+use crate::config::Config;
 use crate::driver::explain;
 use crate::pattern::{Pattern, lost_on_tescan};
 use crate::preset::Presets;
 use crate::reading::{IonBeam, available, milling_state, read};
 use crate::switch::BeamSwitch;
-use crate::{Config, application};
 
 /// How long the answer to a job is waited for, with all of its pauses.
 const LONGEST_JOB: Duration = Duration::from_secs(7 * 86_400);
@@ -31,9 +32,9 @@ const POLL: Duration = Duration::from_millis(50);
 /// server may yet start the job, or clear the shapes of the next.
 const LINGERING: Duration = Duration::from_secs(10);
 
-/// The pattern generator of an [`OpenFibsem`](crate::OpenFibsem). Clones are the same one.
+/// The pattern generator of an [`OpenFibsem`](crate::driver::OpenFibsem). Clones are the same one.
 #[derive(Debug, Clone)]
-pub struct OpenFibsemMiller {
+pub(crate) struct OpenFibsemMiller {
     client: Client,
     switch: BeamSwitch,
     presets: Presets,

@@ -15,8 +15,8 @@ use serde_json::Value;
 use tokio::time::{sleep, timeout};
 
 use crate::codec::{get, letter, move_to};
-use crate::driver::explain;
-use crate::{Config, OpenFibsem};
+use crate::config::Config;
+use crate::driver::{OpenFibsem, explain};
 
 /// How long the answer to a move is waited for, and after a failure the stage's coming to rest.
 const LONGEST_MOVE: Duration = Duration::from_secs(120);

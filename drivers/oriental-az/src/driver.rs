@@ -16,23 +16,22 @@ const JITTER: f64 = 2.0;
 
 /// A bus and its drives. Start from [`Config::new`].
 #[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
+pub(crate) struct Config {
     /// RTU or TCP.
-    pub framing: Framing,
+    pub(crate) framing: Framing,
     /// Each with its unit number, range, step and speed.
-    pub axes: Vec<AxisSpec<u8>>,
+    pub(crate) axes: Vec<AxisSpec<u8>>,
     /// The time to reach full speed. Default: 100 ms.
-    pub ramp: Duration,
+    pub(crate) ramp: Duration,
     /// The share of the full motor current that moves use. Default: 1.
-    pub current: f64,
+    pub(crate) current: f64,
     /// How long a reply may take. Default: 250 ms.
-    pub timeout: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Config {
     /// The defaults, with these axes.
-    pub fn new(framing: Framing, axes: Vec<AxisSpec<u8>>) -> Self {
+    pub(crate) fn new(framing: Framing, axes: Vec<AxisSpec<u8>>) -> Self {
         let [ramp, timeout] = [100, 250].map(Duration::from_millis);
         Self { framing, axes, ramp, current: 1.0, timeout }
     }
@@ -42,13 +41,13 @@ impl Config {
 ///
 /// The motors have absolute encoders, so they count as referenced. Referencing clears an alarm and
 /// goes to the stored origin.
-pub async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
+pub(crate) async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
     Drives::connect(name, &config.axes, |spec| Unit::open(spec, &link, &config)).await
 }
 
 /// Tells every axis to stop without asking anything first, so that a dead one cannot keep its
 /// neighbours running. If dropped, stops that are queued still go out.
-pub async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
+pub(crate) async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
     Drives::stop_each(name, &config.axes, |spec| async move {
         Unit::new(spec, link, config)?.1.stop().await
     })

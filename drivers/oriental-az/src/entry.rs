@@ -8,7 +8,8 @@ use parfocal_instrument::{Connection, Context, Device, Driver, Motors, Plan, Tab
 use parfocal_link::Parity;
 use parfocal_link::emulator::Emulator;
 
-use crate::{AzEmulator, Config, connect, stop};
+use crate::AzEmulator;
+use crate::driver::{Config, connect, stop};
 
 /// The entry for `driver = "oriental-az"`, to be added to a registry.
 #[derive(Debug, Clone, Copy)]

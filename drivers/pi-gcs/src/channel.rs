@@ -8,10 +8,10 @@ use parfocal_hal::{Axis, AxisStatus, Error, ErrorKind, Result, lock};
 use parfocal_link::{AxisSpec, Kind};
 use tokio::time::{Instant, sleep};
 
+use crate::Refusal;
 use crate::codec::{self, code};
-use crate::config::USUAL_UNIT;
+use crate::config::{Config, USUAL_UNIT};
 use crate::controller::Controller;
-use crate::{Config, Refusal};
 
 /// Positions are answered with six decimals of the unit.
 const DECIMALS: f64 = 1e-6;

@@ -6,15 +6,16 @@ use parfocal_hal::{
 use parfocal_link::{Kind, Link};
 
 use crate::channel::Channel;
+use crate::codec;
+use crate::config::Config;
 use crate::controller::Controller;
-use crate::{Config, codec};
 
 /// Keeps every line within 100 characters.
 const LONGEST_NAME: usize = 16;
 
 /// A GCS 2 controller.
 #[derive(Debug)]
-pub struct Gcs {
+pub(crate) struct Gcs {
     name: String,
     controller: Controller,
     axes: Vec<Axis>,
@@ -24,7 +25,7 @@ pub struct Gcs {
 
 impl Gcs {
     /// Reads what the controller knows of its axes. Nothing moves, and dropping it has no effect.
-    pub async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
+    pub(crate) async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
         let controller = Controller { link, address: config.address, timeout: config.timeout };
         let (axes, channels) = Default::default();
         let mut driver = Self { name: name.into(), controller, axes, channels };

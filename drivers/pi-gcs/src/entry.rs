@@ -8,7 +8,9 @@ use parfocal_instrument::{Connection, Context, Device, Driver, Motors, Plan, Tab
 use parfocal_link::Parity;
 use parfocal_link::emulator::Emulator;
 
-use crate::{Config, Gcs, GcsEmulator};
+use crate::GcsEmulator;
+use crate::config::Config;
+use crate::driver::Gcs;
 
 /// The entry for `driver = "pi-gcs"`, to be added to a registry.
 #[derive(Debug, Clone, Copy)]

@@ -3,16 +3,16 @@
 //! It is tested against its own emulator, which in turn is tested with PIPython. It has not met a
 //! real controller.
 //!
-//! ```no_run
-//! use parfocal_hal::{Result, Stage};
-//! use parfocal_link::{AxisSpec, Link, Port};
-//! use parfocal_pi_gcs::{Config, Gcs};
+//! `parfocal::Registry::built_in()` has [`GcsDriver`] under the feature `pi-gcs`. On its own:
 //!
-//! async fn focus() -> Result<Stage> {
-//!     let config = Config::new(vec![AxisSpec::new("z", "1".to_owned())]);
-//!     let link = Link::open(Port::serial("/dev/ttyUSB0", 115_200)).await?;
-//!     Stage::new(Gcs::connect("focus", link, config).await?)
-//! }
+//! ```
+//! use parfocal_instrument::{Drivers, InstrumentFile};
+//! use parfocal_pi_gcs::GcsDriver;
+//!
+//! let drivers = Drivers::default().with(GcsDriver);
+//! let text = drivers.starter(&["pi-gcs".into()])?;
+//! let file = InstrumentFile::parse(&text, &drivers)?;
+//! # Ok::<(), parfocal_hal::Error>(())
 //! ```
 
 mod channel;
@@ -24,7 +24,5 @@ mod emulator;
 mod entry;
 
 pub use codec::Refusal;
-pub use config::Config;
-pub use driver::Gcs;
 pub use emulator::GcsEmulator;
 pub use entry::GcsDriver;

@@ -121,7 +121,7 @@ impl Address {
     }
 
     /// Whether it holds a secret.
-    pub fn has_secret(&self) -> bool {
+    pub(crate) fn has_secret(&self) -> bool {
         self.secret.is_some()
     }
 

@@ -4,7 +4,8 @@ use parfocal_hal::{Beam, Control, ErrorKind, Result, async_trait};
 use parfocal_instrument::toolkit::{keep_voltage, set_and_read_back};
 
 use crate::controls::SHIFTS;
-use crate::{Temscript, vacuum};
+use crate::driver::Temscript;
+use crate::vacuum;
 
 impl Temscript {
     /// `column_valves_open` can be read only from 2.1.0 on, and this in every version.

@@ -11,9 +11,9 @@ use serde::Deserialize;
 use serde_json::json;
 use tokio::sync::Mutex;
 
-use crate::Config;
 use crate::client::Client;
 use crate::codec::{LONGEST_FRAME, escape, request};
+use crate::config::Config;
 use crate::picture::Picture;
 
 /// The protocol tells no limit, and this is longer than any TEM exposes.
@@ -40,11 +40,11 @@ struct Parameters {
     image_size: String,
 }
 
-/// A camera of a [`Temscript`](crate::Temscript). Its frames give the size of a pixel on the
+/// A camera of a [`Temscript`](crate::driver::Temscript). Its frames give the size of a pixel on the
 /// specimen, if the microscope tells its magnification and [`Config::field_constant`] is known.
 /// Clones are the same camera.
 #[derive(Debug, Clone)]
-pub struct TemscriptCamera {
+pub(crate) struct TemscriptCamera {
     client: Client,
     /// The microscope's name for it.
     name: String,

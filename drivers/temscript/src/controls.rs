@@ -6,8 +6,9 @@ use parfocal_hal::{Control, Controls, ErrorKind, Result, async_trait, lock};
 use parfocal_instrument::toolkit::set_and_read_back;
 use serde_json::json;
 
+use crate::config::Config;
+use crate::driver::Temscript;
 use crate::magnification::{INDEX, INDICES, MAGNIFICATIONS};
-use crate::{Config, Temscript};
 
 /// The protocol tells no ranges. These are wider than a microscope's, which shows its own by clipping.
 pub(crate) const SHIFTS: RangeInclusive<f64> = -1e-3..=1e-3;

@@ -5,11 +5,12 @@ use std::sync::Mutex;
 use parfocal_hal::{Control, ErrorKind, Result};
 use parfocal_link::Port;
 
+use crate::camera;
 use crate::camera::TemscriptCamera;
 use crate::client::Client;
+use crate::config::Config;
 use crate::controls::{self, Knob};
 use crate::stage::Stage;
-use crate::{Config, camera};
 
 /// The first major version of temscript with these endpoints and units.
 const OLDEST: u32 = 2;
@@ -20,7 +21,7 @@ const OLDEST: u32 = 2;
 ///
 /// The beam is on while the column valves are open, and its shift is the image shift.
 #[derive(Debug)]
-pub struct Temscript {
+pub(crate) struct Temscript {
     pub(crate) client: Client,
     pub(crate) config: Config,
     pub(crate) stage: Stage,
@@ -35,7 +36,7 @@ pub struct Temscript {
 impl Temscript {
     /// Reads the server's version, the stage's limits and the list of cameras. Nothing changes, and
     /// dropping it has no effect.
-    pub async fn connect(name: &str, port: Port, config: Config) -> Result<Self> {
+    pub(crate) async fn connect(name: &str, port: Port, config: Config) -> Result<Self> {
         let client = Client::new(name, port, config.timeout);
         let version: String = client.get("version").await?;
         let major = version.split('.').next().and_then(|major| major.parse::<u32>().ok());
@@ -51,7 +52,7 @@ impl Temscript {
     }
 
     /// The camera of [`Config::camera`], if the microscope has any.
-    pub fn camera(&self) -> Option<TemscriptCamera> {
+    pub(crate) fn camera(&self) -> Option<TemscriptCamera> {
         self.camera.clone()
     }
 }

@@ -10,7 +10,9 @@ use parfocal_instrument::toolkit::tem::{self, Tem};
 use parfocal_instrument::{ColumnConfig, Context, Device, Driver, Motors, Plan, Table};
 use parfocal_link::emulator::Emulator;
 
-use crate::{Config, Temscript, TemscriptEmulator};
+use crate::TemscriptEmulator;
+use crate::config::Config;
+use crate::driver::Temscript;
 
 /// The entry for `driver = "temscript"`, to be added to a registry.
 #[derive(Debug, Clone, Copy)]

@@ -4,18 +4,16 @@
 //! It is tested against temscript 2.1.0 with its null microscope, and against its own emulator. It
 //! has not met a real microscope.
 //!
-//! ```no_run
-//! use parfocal_hal::{Frame, Imager, Result};
-//! use parfocal_instrument::toolkit::tem::{TemAxis};
-//! use parfocal_link::{AxisSpec, Port};
-//! use parfocal_temscript::{Config, Temscript};
+//! `parfocal::Registry::built_in()` has [`TemscriptDriver`] under the feature `temscript`. On its own:
 //!
-//! async fn expose() -> Result<Option<Frame>> {
-//!     let config = Config::new(vec![AxisSpec::new("x", TemAxis::X)]);
-//!     let tem = Temscript::connect("tem", Port::tcp("tem.example:8080"), config).await?;
-//!     let Some(camera) = tem.camera() else { return Ok(None) };
-//!     Imager::new(camera).acquire().await.map(Some)
-//! }
+//! ```
+//! use parfocal_instrument::{Drivers, InstrumentFile};
+//! use parfocal_temscript::TemscriptDriver;
+//!
+//! let drivers = Drivers::default().with(TemscriptDriver);
+//! let text = drivers.starter(&["temscript".into()])?;
+//! let file = InstrumentFile::parse(&text, &drivers)?;
+//! # Ok::<(), parfocal_hal::Error>(())
 //! ```
 
 mod beam;
@@ -32,8 +30,5 @@ mod picture;
 mod stage;
 mod vacuum;
 
-pub use camera::TemscriptCamera;
-pub use config::Config;
-pub use driver::Temscript;
 pub use emulator::TemscriptEmulator;
 pub use entry::TemscriptDriver;

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use parfocal_hal::{Control, ErrorKind, Result};
 
-use crate::Temscript;
+use crate::driver::Temscript;
 
 pub(crate) const INDEX: &str = "magnification_index";
 /// More steps, and more magnification, than any microscope has.

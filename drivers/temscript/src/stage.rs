@@ -15,9 +15,9 @@ use parfocal_link::AxisSpec;
 use parfocal_link::http::{LONGEST_VALUE, is_lost};
 use serde_json::{Map, Value};
 
-use crate::Temscript;
 use crate::client::Client;
 use crate::codec::request;
+use crate::driver::Temscript;
 
 /// How long the answer to a move is waited for. After that the server itself is asked again.
 const LONGEST_MOVE: Duration = Duration::from_secs(120);

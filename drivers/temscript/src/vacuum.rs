@@ -6,7 +6,7 @@ use parfocal_hal::{ErrorKind, Result, Vacuum, VacuumState, async_trait, suggest}
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::Temscript;
+use crate::driver::Temscript;
 
 #[derive(Deserialize)]
 pub(crate) struct Reading {

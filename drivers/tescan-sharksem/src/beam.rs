@@ -8,8 +8,9 @@ use parfocal_hal::{Beam, ErrorKind, Result, Vacuum, VacuumState, async_trait};
 use tokio::time::{Instant, sleep};
 
 use crate::codec;
+use crate::config::Blanker;
+use crate::driver::SharkSem;
 use crate::parameters::Parameter;
-use crate::{Blanker, SharkSem};
 
 /// What `HVGetBeam` says of a broken filament, and of a beam whose state it does not know.
 const UNKNOWN: i32 = -1;

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use parfocal_hal::{Camera, CameraSettings, ErrorKind, Frame, Result, Sensor, async_trait};
 
-use crate::SharkSem;
+use crate::driver::SharkSem;
 
 #[async_trait]
 impl Camera for SharkSem {

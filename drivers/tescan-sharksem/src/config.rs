@@ -7,7 +7,8 @@ use parfocal_hal::{Error, ErrorKind, Result};
 use parfocal_instrument::toolkit::dose::{SILICON_RATE, check_etching_rate};
 use parfocal_link::AxisSpec;
 
-use crate::{NeedleAxis, Unconfirmed};
+use crate::NeedleAxis;
+use crate::unconfirmed::Unconfirmed;
 
 /// Pixels along a side of an image.
 pub(crate) const SIDES: RangeInclusive<usize> = 16..=8192;
@@ -39,7 +40,7 @@ impl StageAxis {
     ];
 
     /// Whether it turns.
-    pub fn is_angle(self) -> bool {
+    pub(crate) fn is_angle(self) -> bool {
         self > Self::Z
     }
 
@@ -51,8 +52,7 @@ impl StageAxis {
 
 /// What blanks the beam.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Blanker {
+pub(crate) enum Blanker {
     /// The electrostatic blanker, which is an option.
     Electrostatic = 0,
     /// The gun's. Even when blanked, it lets the beam through during a scan.
@@ -61,39 +61,38 @@ pub enum Blanker {
 
 /// The microscope's axes and detector. Start from [`Config::new`].
 #[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
+pub(crate) struct Config {
     /// The axes to offer. There may be none. From protocol 2.0.22 on, ranges may be left out.
-    pub axes: Vec<AxisSpec<StageAxis>>,
+    pub(crate) axes: Vec<AxisSpec<StageAxis>>,
     /// Columns and rows of a whole image. Default: 512 by 512.
-    pub size: [usize; 2],
+    pub(crate) size: [usize; 2],
     /// The microscope's number for the detector to begin with. Default: 0.
-    pub detector: u8,
+    pub(crate) detector: u8,
     /// The video channel to put it on. Default: 0.
-    pub channel: u8,
+    pub(crate) channel: u8,
     /// Default: the electrostatic one.
-    pub blanker: Blanker,
+    pub(crate) blanker: Blanker,
     /// The manipulator's axes to offer. Default: none. They need the licence SharkSEM Automation.
-    pub needle: Vec<AxisSpec<NeedleAxis>>,
+    pub(crate) needle: Vec<AxisSpec<NeedleAxis>>,
     /// The ion column's number for its detector, which before protocol 3 must be 0. Default: 0.
-    pub ion_detector: u8,
+    pub(crate) ion_detector: u8,
     /// The ion column's preset for imaging, which the microscope does not tell. Default: the one
     /// whose name states the voltage and the current that are measured.
-    pub imaging_preset: Option<String>,
+    pub(crate) imaging_preset: Option<String>,
     /// Cubic metres removed per coulomb in a job that gives no rate. Default: none, which refuses
     /// such a job.
-    pub etching_rate: Option<f64>,
+    pub(crate) etching_rate: Option<f64>,
     /// The same for what a job with a gas deposits.
-    pub deposition_rate: Option<f64>,
+    pub(crate) deposition_rate: Option<f64>,
     /// What may be sent although it has not been confirmed. Default: nothing.
-    pub allow: Vec<Unconfirmed>,
+    pub(crate) allow: Vec<Unconfirmed>,
     /// How long a reply may take. Default: 2 s.
-    pub timeout: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Config {
     /// The defaults, with these axes.
-    pub fn new(axes: Vec<AxisSpec<StageAxis>>) -> Self {
+    pub(crate) fn new(axes: Vec<AxisSpec<StageAxis>>) -> Self {
         Self {
             axes,
             size: [512; 2],
@@ -111,14 +110,14 @@ impl Config {
     }
 
     /// Fills in what is known of the emulator: it takes every call, and its sample is silicon.
-    pub fn suit_emulator(&mut self) {
+    pub(crate) fn suit_emulator(&mut self) {
         self.etching_rate.get_or_insert(SILICON_RATE);
         self.deposition_rate.get_or_insert(SILICON_RATE);
         self.allow = Unconfirmed::ALL.into();
     }
 
     /// Refuses an image size that cannot be scanned, and an etching rate that no material has.
-    pub fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         check_etching_rate(self.etching_rate)?;
         if self.size.iter().all(|side| SIDES.contains(side)) {
             return Ok(());

@@ -6,10 +6,10 @@ use parfocal_hal::{Control, Controls, ErrorKind, Result, async_trait};
 use parfocal_link::Kind;
 use tokio::time::sleep;
 
-use crate::SharkSem;
 use crate::channel::SETTLE;
 use crate::codec;
 use crate::control_list::Knob;
+use crate::driver::SharkSem;
 
 /// Amperes in the protocol's unit of current.
 const PICOAMPERE: f64 = 1e-12;

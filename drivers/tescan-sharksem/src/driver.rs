@@ -10,12 +10,12 @@ use parfocal_hal::{
 use parfocal_link::{AxisSpec, Kind, Link};
 
 use crate::channel::Channel;
-use crate::codec;
+use crate::config::Config;
 use crate::control_list::ControlList;
 use crate::fib::Needle;
 use crate::scan::Scanner;
-use crate::unconfirmed::require;
-use crate::{Config, StageAxis, Unconfirmed};
+use crate::unconfirmed::{Unconfirmed, require};
+use crate::{StageAxis, codec};
 
 /// The step, tolerance and speed per second to assume, in millimetres and in degrees. The protocol
 /// tells none of them.
@@ -35,7 +35,7 @@ const SOFT_LIMITS: i32 = 1;
 /// [`Camera`](parfocal_hal::Camera).
 ///
 /// It offers no reference search: the microscope's moves every axis at once, which no guard can judge.
-pub struct SharkSem {
+pub(crate) struct SharkSem {
     pub(crate) channel: Channel,
     pub(crate) config: Config,
     pub(crate) scanner: Scanner,
@@ -58,7 +58,7 @@ pub struct SharkSem {
 impl SharkSem {
     /// Reads the protocol's version, the stage's limits and the lists of detectors and parameters.
     /// Nothing moves, and dropping it has no effect.
-    pub async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
+    pub(crate) async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
         let blame = |error: Error| error.on_device(name);
         config.validate().map_err(blame)?;
         let channel =
@@ -149,7 +149,7 @@ impl SharkSem {
     }
 
     /// The stage's tilt in radians, whether or not that is among its axes. Dropping it has no effect.
-    pub async fn tilt(&self) -> Result<f64> {
+    pub(crate) async fn tilt(&self) -> Result<f64> {
         let (.., values) = self.read().await?;
         Ok(values[StageAxis::Tilt as usize] * StageAxis::Tilt.unit())
     }

@@ -11,10 +11,11 @@ use parfocal_instrument::{ColumnConfig, Context, Device, Driver, Motors, Plan, T
 use parfocal_link::AxisSpec;
 use parfocal_link::emulator::Emulator;
 
-use crate::{
-    Blanker, Config, NeedleAxis, SharkSem, SharkSemEmulator, SharkSemGas, SharkSemIon, StageAxis,
-    Unconfirmed,
-};
+use crate::config::{Blanker, Config};
+use crate::driver::SharkSem;
+use crate::fib::{SharkSemGas, SharkSemIon};
+use crate::unconfirmed::Unconfirmed;
+use crate::{NeedleAxis, SharkSemEmulator, StageAxis};
 
 /// The entry for `driver = "tescan-sharksem"`, to be added to a registry.
 #[derive(Debug, Clone, Copy)]

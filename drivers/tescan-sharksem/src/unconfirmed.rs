@@ -5,10 +5,9 @@ use parfocal_hal::{ErrorKind, Result};
 use crate::channel::Channel;
 
 /// A call or a shape that could do harm if the driver has it wrong. It is refused unless it is
-/// [allowed](crate::Config::allow).
+/// [allowed](crate::config::Config::allow).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Unconfirmed {
+pub(crate) enum Unconfirmed {
     /// Moving a gas' nozzle.
     Nozzle,
     /// Opening or closing a gas.
@@ -21,11 +20,11 @@ pub enum Unconfirmed {
 
 impl Unconfirmed {
     /// All four.
-    pub const ALL: &'static [Self] =
+    pub(crate) const ALL: &'static [Self] =
         &[Self::Nozzle, Self::Valve, Self::Needle, Self::ExclusionZone];
 
     /// Its name in Tescan's manual, and in an instrument file.
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Nozzle => "GISLineSetPos",
             Self::Valve => "GISLineSetValve",

@@ -2,7 +2,7 @@
 
 use parfocal_hal::{Result, Vacuum, VacuumState, async_trait};
 
-use crate::SharkSem;
+use crate::driver::SharkSem;
 
 /// The gauge of the chamber.
 const CHAMBER: i32 = 0;

@@ -8,11 +8,11 @@ use std::time::{Duration, Instant};
 
 use parfocal_hal::adapters::Remapped;
 use parfocal_hal::{
-    Actuator, Axis, AxisStatus, Position, Result, Stage, Status, async_trait, lock,
+    Actuator, Axis, AxisStatus, Position, Result, Stage, Status, async_trait, invalid, lock,
 };
+use parfocal_instrument::{Context, Driver, plan_device};
 use parfocal_link::emulator::{Bus, Emulator, Medium, Motor, Registers, Server, Tap};
-use parfocal_link::{AxisSpec, Framing::Rtu, Link};
-use parfocal_modbus_axis::{Flag, Number, RegisterMap, Write};
+use parfocal_link::{Framing, Link};
 use {
     parfocal_leadshine as leadshine, parfocal_modbus_axis as mapped, parfocal_oriental_az as az,
     parfocal_pi_gcs as pi, parfocal_tfs_beamshift as tfs, parfocal_tmcl as tmcl,
@@ -26,6 +26,13 @@ const SPEED: f64 = 1e-3;
 /// Milliseconds of silence before a frame: the standard's least, and the AZ's.
 const RTU_GAP: f64 = 1.75;
 const AZ_GAP: f64 = 3.0;
+/// The least that `modbus-axis` needs.
+const REGISTERS: &str = "
+position.address = 2
+target.address = 4
+moving = { address = 0, bit = 0 }
+stop = [{ address = 6, value = 1 }]
+";
 
 /// An axis that jumps to its target at a known instant.
 struct Slide {
@@ -78,11 +85,11 @@ fn summary(mut times: Vec<Duration>) -> [f64; 2] {
 }
 
 /// Prints one row. `unit` is the motor's count, and `gap` the silence before each command in ms.
-async fn measure<E: Emulator, A: Actuator + 'static>(
-    name: &str,
+async fn measure<E: Emulator>(
+    driver: &dyn Driver,
+    keys: &str,
     (unit, gap): (f64, f64),
     emulator: impl FnOnce(Motor) -> E,
-    connect: impl AsyncFnOnce(Link) -> Result<A>,
 ) -> Result<()> {
     let axes = [Axis::new("x", 0.0..=10e-3, STEP, SPEED)];
     let slide = Arc::new(Slide { axes, motion: (0.0, 0.0, Instant::now()).into() });
@@ -90,7 +97,10 @@ async fn measure<E: Emulator, A: Actuator + 'static>(
     let server =
         Server::start(tap.on(emulator(Motor::new(slide.clone(), "x", unit)?)), Medium::Pty);
     let server = server.await?;
-    let driver = Remapped::new(connect(Link::open(server.port()).await?).await?);
+    let context = Context::new("d", Some(Link::open(server.port()).await?));
+    let device = plan_device(driver, &format!("port = 'pty'\n{keys}"))?.open(&context).await?;
+    let name = driver.name();
+    let driver = Remapped::new(device.actuator.ok_or_else(|| invalid("it has no axes"))?);
     // The emulators never mislead, and waiting out a real device's latency would hide the polling.
     let stage = Stage::new(driver.adjust("x", |axis| axis.latency = Duration::ZERO)?)?;
 
@@ -120,14 +130,15 @@ async fn measure<E: Emulator, A: Actuator + 'static>(
     Ok(())
 }
 
-fn axes<A>(address: A) -> Vec<AxisSpec<A>> {
-    let mut axis = AxisSpec::new("x", address).with_travel(0.0..=10e-3, STEP);
-    axis.speed = Some(SPEED);
-    vec![axis]
+/// The keys of the one axis, with those of its `address`.
+fn axis(address: &str) -> String {
+    format!(
+        "[axes.x]\nrange = ['0 mm', '10 mm']\nstep = '{STEP} m'\nspeed = '{SPEED} m/s'\n{address}\n"
+    )
 }
 
 fn bus(unit: u8, registers: impl Registers) -> Bus {
-    Bus::new(Rtu, &[]).with(unit, registers)
+    Bus::new(Framing::Rtu, &[]).with(unit, registers)
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -137,42 +148,32 @@ async fn main() -> Result<()> {
     );
     println!("|---|---|---|---|---|---|---|");
     let emulator = |motor| tmcl::TmclEmulator::new(1, [(0, motor)]);
-    let connect = async |link| tmcl::Tmcl::connect("d", link, tmcl::Config::new(axes(0))).await;
-    measure("tmcl", (STEP, 0.0), emulator, connect).await?;
+    measure(&tmcl::TmclDriver, &axis("channel = 0"), (STEP, 0.0), emulator).await?;
 
     let x = zeiss::StageAxis::X;
     let emulator = |motor| zeiss::RemconEmulator::new([(x, motor)]);
-    let connect = async |link| zeiss::Remcon::connect("d", link, zeiss::Config::new(axes(x))).await;
-    measure("zeiss-remcon", (x.unit(), 0.0), emulator, connect).await?;
+    measure(&zeiss::RemconDriver, &axis(""), (x.unit(), 0.0), emulator).await?;
 
+    let unit = axis("unit = 1");
     let emulator = |motor| bus(1, leadshine::LeadshineEmulator::new(motor));
-    let connect =
-        async |link| leadshine::connect("d", link, leadshine::Config::new(Rtu, axes(1))).await;
-    measure("leadshine", (STEP, RTU_GAP), emulator, connect).await?;
+    measure(&leadshine::LeadshineDriver, &unit, (STEP, RTU_GAP), emulator).await?;
 
     let emulator = |motor| bus(1, az::AzEmulator::new(motor));
-    let connect = async |link| az::connect("d", link, az::Config::new(Rtu, axes(1))).await;
-    measure("oriental-az", (STEP, AZ_GAP), emulator, connect).await?;
+    measure(&az::OrientalAzDriver, &unit, (STEP, AZ_GAP), emulator).await?;
 
-    let map =
-        RegisterMap::new(Number::new(2), Number::new(4), Flag::new(0, 0), vec![Write::new(6, 1)]);
-    let config = mapped::Config::new(Rtu, map.clone(), axes(1));
+    let map = toml::from_str(REGISTERS).map_err(|error| invalid(error.to_string()))?;
     let emulator = |motor| bus(1, mapped::MappedEmulator::new(map, motor));
-    let connect = async |link| mapped::connect("d", link, config).await;
-    measure("modbus-axis", (STEP, RTU_GAP), emulator, connect).await?;
+    let keys = format!("{unit}[registers]{REGISTERS}");
+    measure(&mapped::ModbusAxisDriver, &keys, (STEP, RTU_GAP), emulator).await?;
 
-    let calibration = tfs::Calibration::new([4e-4, 0.0], [3e-4, 0.0], [0.0, 4e-4], [0.0, 3e-4])?;
+    let keys = "calibration = { xl = [4e-4, 0], xu = [3e-4, 0], yl = [0, 4e-4], yu = [0, 3e-4] }";
     let emulator = |_| bus(2, tfs::BeamShiftEmulator::default());
-    let connect =
-        async |link| tfs::BeamShift::connect("d", link, tfs::Config::new(Rtu, calibration)).await;
-    measure("tfs-beamshift", (STEP, RTU_GAP), emulator, connect).await?;
+    measure(&tfs::BeamShiftDriver, keys, (STEP, RTU_GAP), emulator).await?;
 
     let emulator = |motor| pi::GcsEmulator::default().with(1, [("1".into(), motor)]);
-    let connect = async |link| pi::Gcs::connect("d", link, pi::Config::new(axes("1".into()))).await;
-    measure("pi-gcs", (1e-3, 0.0), emulator, connect).await?;
+    measure(&pi::GcsDriver, &axis("axis = 1"), (1e-3, 0.0), emulator).await?;
 
     let address = zaber::Address::new(1, 1)?;
     let emulator = |motor| zaber::ZaberEmulator::new([(address, motor)]);
-    let connect = async |link| zaber::connect("d", link, zaber::Config::new(axes(address))).await;
-    measure("zaber", (STEP, 0.0), emulator, connect).await
+    measure(&zaber::ZaberDriver, &axis("device = 1"), (STEP, 0.0), emulator).await
 }

@@ -1,7 +1,7 @@
 //! The driver against its emulator, on the simulated mirror.
 
 use parfocal_hal::{Actuator, ErrorKind, Stage};
-use parfocal_leadshine::{Config, LeadshineEmulator, connect};
+use parfocal_leadshine::{LeadshineDriver, LeadshineEmulator};
 use parfocal_link::Framing;
 use parfocal_link::emulator::{Bus, LineFault, Rig};
 use parfocal_simulator::config::Start;
@@ -9,8 +9,13 @@ use proptest::prelude::*;
 use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
+use crate::support::keys::Keys;
 use crate::support::mirror::{STEP, motors, reference, s};
-use crate::support::modbus::{assert_conforms, assert_one_answer, axes, requests};
+use crate::support::modbus::{assert_conforms, assert_one_answer, mirror_keys, requests};
+
+fn keys(framing: Framing) -> Keys {
+    mirror_keys(&LeadshineDriver, framing)
+}
 
 fn bus(framing: Framing, start: Start) -> Bus {
     let [s, l] = motors(start, STEP).map(LeadshineEmulator::new);
@@ -19,14 +24,13 @@ fn bus(framing: Framing, start: Start) -> Bus {
 
 async fn stage(start: Start, faults: &[&str]) -> (Rig, Stage) {
     let rig = Rig::start(bus(Framing::Rtu, start), faults).await.unwrap();
-    let drives = connect("mirror", rig.link.clone(), Config::new(Framing::Rtu, axes())).await;
+    let drives = keys(Framing::Rtu).actuator(&rig.link).await;
     (rig, Stage::new(drives.unwrap()).unwrap())
 }
 
 #[tokio::test(start_paused = true)]
 async fn it_conforms_even_on_a_bad_line() {
-    let open = async |link, framing| connect("mirror", link, Config::new(framing, axes())).await;
-    assert_conforms(|framing| bus(framing, Start::Unreferenced), open).await;
+    assert_conforms(|framing| bus(framing, Start::Unreferenced), keys).await;
 }
 
 proptest! {
@@ -42,10 +46,9 @@ proptest! {
 #[tokio::test(start_paused = true)]
 async fn known_frames() {
     let rig = Rig::start(bus(Framing::Rtu, Start::Unreferenced), &[]).await.unwrap();
-    let mut config = Config::new(Framing::Rtu, axes());
-    config.axes[0].speed = Some(200.0 / 60.0 * 10_000.0 * STEP);
-    (config.ramp, config.encoder_counts) = (Duration::from_millis(20), Some(10_000));
-    let drives = connect("mirror", rig.link.clone(), config).await.unwrap();
+    let speed = format!("axes.s.speed = '{} m/s'", 200.0 / 60.0 * 10_000.0 * STEP);
+    let keys = keys(Framing::Rtu).with(&speed).with("ramp = '20 ms'\nencoder_counts = 10_000");
+    let drives = keys.actuator(&rig.link).await.unwrap();
     for steps in [10_000.0, -1000.0] {
         drives.start_move(&s(steps * STEP)).await.unwrap();
         sleep(Duration::from_secs(1)).await;
@@ -89,9 +92,8 @@ async fn the_encoder_has_its_own_scale_and_zero() {
     let [motor, _] = motors(Start::Unreferenced, STEP);
     let unit = LeadshineEmulator::new(motor).with_encoder(65_536, -123_456);
     let rig = Rig::start(Bus::new(Framing::Rtu, &[]).with(1, unit), &[]).await.unwrap();
-    let mut config = Config::new(Framing::Rtu, axes()[..1].into());
-    config.encoder_counts = Some(65_536);
-    let stage = Stage::new(connect("mirror", rig.link.clone(), config).await.unwrap()).unwrap();
+    let keys = keys(Framing::Rtu).without("axes.l").with("encoder_counts = 65_536");
+    let stage = keys.stage(&rig.link).await.unwrap();
     assert_eq!(reference(&stage).await.unwrap(), s(0.0));
     assert!((stage.move_to(s(-0.2e-3)).await.unwrap()["s"] + 0.2e-3).abs() < STEP);
     assert!(rig.tap.take_hex().last().unwrap().starts_with("01 03 10 14"));
@@ -112,7 +114,7 @@ async fn an_alarm_is_named_and_stays_until_referencing() {
 #[tokio::test(start_paused = true)]
 async fn a_silent_unit_does_not_hold_up_its_neighbours_stop() {
     let rig = Rig::start(bus(Framing::Rtu, Start::Engaged), &[]).await.unwrap();
-    let drives = connect("mirror", rig.link.clone(), Config::new(Framing::Rtu, axes())).await;
+    let drives = keys(Framing::Rtu).actuator(&rig.link).await;
     let (drives, began) = (drives.unwrap(), Instant::now());
     rig.server.faults().spoil([LineFault::Missing; 9]);
     let second = async {
@@ -144,9 +146,9 @@ async fn impossible_axes_are_refused_by_name() {
         (2, 1e-9, 1.0, "speed"),
         (2, 1e-3, 99.0, "steps"),
     ] {
-        let mut axes = axes();
-        (axes[1].address, axes[1].speed, axes[1].range) = (unit, Some(speed), Some(0.0..=high));
-        let error = connect("mirror", rig.link.clone(), Config::new(Framing::Rtu, axes)).await;
+        let axis = format!("unit = {unit}, speed = '{speed} m/s', range = ['0 m', '{high} m']");
+        let error =
+            keys(Framing::Rtu).with(&format!("axes.l = {{ {axis} }}")).open(&rig.link).await;
         let text = error.unwrap_err().to_string();
         assert!(text.starts_with("mirror.l: ") && text.contains(word), "{text}");
     }

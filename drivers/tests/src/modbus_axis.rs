@@ -3,12 +3,13 @@
 use parfocal_hal::{Actuator, ErrorKind, Result, Stage};
 use parfocal_link::Framing;
 use parfocal_link::emulator::{Bus, Rig};
-use parfocal_modbus_axis::{Config, MappedEmulator, RegisterMap, connect};
+use parfocal_modbus_axis::{MappedEmulator, ModbusAxisDriver, RegisterMap};
 use parfocal_simulator::config::Start;
 use proptest::prelude::*;
 
+use crate::support::keys::Keys;
 use crate::support::mirror::{STEP, motors, reference, s};
-use crate::support::modbus::{assert_conforms, assert_one_answer, axes, requests};
+use crate::support::modbus::{assert_conforms, assert_one_answer, mirror_keys, requests};
 
 const MAP: &str = r#"
 position = { address = 0x10, type = "f32", scale = 0.5, input = true }
@@ -26,8 +27,9 @@ low_word_first = true
 "#;
 
 /// The map, with `old` replaced by `new`. An `f32` cannot count all the steps of `l`.
-fn config(framing: Framing, old: &str, new: &str) -> Config {
-    Config::new(framing, toml::from_str(&MAP.replace(old, new)).unwrap(), axes()[..1].into())
+fn keys(framing: Framing, old: &str, new: &str) -> Keys {
+    let registers = format!("[registers]{}", MAP.replace(old, new));
+    mirror_keys(&ModbusAxisDriver, framing).without("axes.l").with(&registers)
 }
 
 fn bus(framing: Framing, start: Start) -> Bus {
@@ -37,14 +39,14 @@ fn bus(framing: Framing, start: Start) -> Bus {
 
 async fn stage(start: Start, old: &str, new: &str) -> Result<(Rig, Stage)> {
     let rig = Rig::start(bus(Framing::Rtu, start), &[]).await?;
-    let drives = connect("mirror", rig.link.clone(), config(Framing::Rtu, old, new)).await?;
+    let drives = keys(Framing::Rtu, old, new).actuator(&rig.link).await?;
     Ok((rig, Stage::new(drives)?))
 }
 
 #[tokio::test(start_paused = true)]
 async fn it_conforms_even_on_a_bad_line() {
-    let open = async |link, framing| connect("mirror", link, config(framing, "", "")).await;
-    assert_conforms(|framing| bus(framing, Start::Unreferenced), open).await;
+    assert_conforms(|framing| bus(framing, Start::Unreferenced), |framing| keys(framing, "", ""))
+        .await;
 }
 
 proptest! {
@@ -60,7 +62,7 @@ proptest! {
 #[tokio::test(start_paused = true)]
 async fn a_move_is_the_maps_writes_in_order() {
     let rig = Rig::start(bus(Framing::Rtu, Start::Parked), &[]).await.unwrap();
-    let drives = connect("mirror", rig.link.clone(), config(Framing::Rtu, "", "")).await.unwrap();
+    let drives = keys(Framing::Rtu, "", "").actuator(&rig.link).await.unwrap();
     rig.tap.take_hex();
     drives.start_move(&s(-1000.0 * STEP)).await.unwrap();
     drives.status(&["s".into()]).await.unwrap();

@@ -7,15 +7,14 @@ use parfocal_hal::conformance::{Options, check_actuator, check_beam, check_camer
 use parfocal_hal::milling::{
     CurrentChange, CurrentLog, Cut, Mill, Miller, Outline, Rectangle, Shape,
 };
-use parfocal_hal::{
-    Beam, Camera, CancellationToken, ErrorKind, Particle, Result, Stage, async_trait,
-};
+use parfocal_hal::{Beam, Camera, CancellationToken, ErrorKind, Result, Stage, async_trait};
 use parfocal_instrument::toolkit::dose::SILICON_RATE;
 use parfocal_link::emulator::Rig;
-use parfocal_openfibsem::{Config, OpenFibsem, OpenFibsemEmulator};
+use parfocal_openfibsem::{OpenFibsemDriver, OpenFibsemEmulator};
 use parfocal_simulator::Ion;
 use tokio::time::sleep;
 
+use crate::support::keys::{Keys, Opened};
 use crate::support::milling::{
     self, SIZE, assert_fails, assert_has_pit, assert_is_as_found, pit, run, sunk,
 };
@@ -23,25 +22,32 @@ use crate::support::milling::{
 struct Bench {
     rig: Rig,
     ion: Arc<Ion>,
-    fib: Arc<OpenFibsem>,
+    /// The stage and the electron column.
+    fib: Opened,
+    /// The ion column, as the driver offers it.
+    ions: Opened,
     mill: Mill,
 }
 
 /// Connects with all that a Tescan needs to be told.
 async fn connect(faults: &[&str]) -> Result<Bench> {
-    connect_with(faults, |_| ()).await
+    connect_with(faults, |keys| keys).await
 }
 
-async fn connect_with(faults: &[&str], change: fn(&mut Config)) -> Result<Bench> {
+async fn connect_with(faults: &[&str], change: fn(Keys) -> Keys) -> Result<Bench> {
     let (column, ion) = milling::column();
     let rig = Rig::start(OpenFibsemEmulator::new(column, ion.clone()), faults).await?;
-    let mut config = Config::default();
-    config.size = SIZE;
-    config.beams_may_come_on = true;
-    config.etching_rate = Some(SILICON_RATE);
-    change(&mut config);
-    let fib = Arc::new(OpenFibsem::connect("fib", rig.server.port(), config).await?);
-    Ok(Bench { rig, ion, mill: Mill::new(Arc::new(fib.miller())), fib })
+    let [width, height] = SIZE;
+    let text = format!(
+        "host = 'any'
+        width = {width}
+        height = {height}
+        beams_may_come_on = true
+        etching_rate = {SILICON_RATE}"
+    );
+    let fib = change(Keys::new(&OpenFibsemDriver, "fib", &text)).open(&rig.link).await?;
+    let ions = fib.ion_column();
+    Ok(Bench { rig, ion, mill: Mill::new(ions.miller().clone()), fib, ions })
 }
 
 /// How often each of `endpoints` has been asked.
@@ -55,13 +61,13 @@ fn counts<const N: usize>(rig: &Rig, endpoints: [&str; N]) -> [usize; N] {
 async fn it_conforms_with_either_vendor_behind_it() {
     let options = Options::new().with_moves(100e-6).with_settings().with_milling(pit(Cut::Even));
     for faults in [&[][..], &["tescan"], &["slow-start", "late"]] {
-        let Bench { rig: _rig, fib, ion, .. } = connect(faults).await.unwrap();
-        let mut report = Box::pin(check_actuator(fib.clone(), &options)).await;
-        for particle in [Particle::Electron, Particle::Ion] {
-            report.merge(Box::pin(check_beam(Arc::new(fib.column(particle)), &options)).await);
-            report.merge(Box::pin(check_camera(Arc::new(fib.column(particle)), &options)).await);
+        let Bench { rig: _rig, fib, ions, ion, .. } = connect(faults).await.unwrap();
+        let mut report = Box::pin(check_actuator(fib.actuator().clone(), &options)).await;
+        for column in [&fib, &ions] {
+            report.merge(Box::pin(check_beam(column.beam().clone(), &options)).await);
+            report.merge(Box::pin(check_camera(column.camera().clone(), &options)).await);
         }
-        report.merge(Box::pin(check_miller(Arc::new(fib.miller()), &options)).await);
+        report.merge(Box::pin(check_miller(ions.miller().clone(), &options)).await);
         report.assert_passed();
         assert_eq!(ion.truth().jobs_started(), 2);
     }
@@ -131,18 +137,18 @@ async fn what_would_be_milled_otherwise_than_asked_is_refused() {
     }
     assert_fails(connect(&["other-version"]).await, "any_version");
     let bench = connect(&["refuses-moves"]).await.unwrap();
-    let stage = Stage::new(bench.fib.clone()).unwrap();
+    let stage = Stage::new(bench.fib.actuator().clone()).unwrap();
     assert_fails(stage.move_to([("x", 5e-4)].into()).await, "the server's log");
 }
 
 #[tokio::test(start_paused = true)]
 async fn an_ion_image_is_taken_with_ions() {
     let (bench, (_, twin)) = (connect(&[]).await.unwrap(), milling::column());
-    let column = bench.fib.column(Particle::Ion);
-    column.set_field_of_view(48e-6).await.unwrap();
+    let column = &bench.ions;
+    column.beam().set_field_of_view(48e-6).await.unwrap();
     twin.set_field_of_view(48e-6).await.unwrap();
-    twin.configure(&column.settings().await.unwrap()).await.unwrap();
-    let (frame, direct) = (column.acquire().await.unwrap(), twin.acquire().await.unwrap());
+    twin.configure(&column.camera().settings().await.unwrap()).await.unwrap();
+    let (frame, direct) = (column.camera().acquire().await.unwrap(), twin.acquire().await.unwrap());
     assert_eq!((frame.pixels, frame.pixel_size), (direct.pixels, Some(0.5e-6)));
 }
 
@@ -167,7 +173,7 @@ async fn a_thermo_fisher_is_given_no_job_whose_application_file_or_order_it_woul
         assert_eq!(bench.ion.truth().jobs_started(), 0);
     }
     for (file, shape) in [("Pt dep", line), ("Si", cleaning)] {
-        let bench = connect_with(&[], |config| config.allow = vec!["Pt dep".into()]).await.unwrap();
+        let bench = connect_with(&[], |keys| keys.with("allow = ['Pt dep']")).await.unwrap();
         let mut job = pit(Cut::Even);
         job.recipe.application_file = Some(file.into());
         job.shapes = vec![shape];
@@ -177,12 +183,12 @@ async fn a_thermo_fisher_is_given_no_job_whose_application_file_or_order_it_woul
 
 #[tokio::test(start_paused = true)]
 async fn a_tescan_mills_only_at_a_rate_that_somebody_has_stated() {
-    let bench = connect_with(&["tescan"], |config| config.etching_rate = None).await.unwrap();
+    let bench = connect_with(&["tescan"], |keys| keys.without("etching_rate")).await.unwrap();
     assert_fails(run(&bench.mill, &pit(Cut::Even)).await, "`etching_rate`");
     assert_eq!(bench.ion.truth().jobs_started(), 0);
 
     for (own, depth) in [(None, 0.5), (Some(SILICON_RATE), 1.0)] {
-        let doubled = |config: &mut Config| config.etching_rate = Some(2.0 * SILICON_RATE);
+        let doubled = |keys: Keys| keys.with(&format!("etching_rate = {}", 2.0 * SILICON_RATE));
         let (bench, mut job) = (connect_with(&["tescan"], doubled).await.unwrap(), pit(Cut::Even));
         job.recipe.rate = own;
         run(&bench.mill, &job).await.unwrap();
@@ -193,17 +199,16 @@ async fn a_tescan_mills_only_at_a_rate_that_somebody_has_stated() {
 #[tokio::test(start_paused = true)]
 async fn a_tescan_whose_server_has_just_started_gives_images() {
     let bench = connect(&["tescan"]).await.unwrap();
-    for particle in [Particle::Electron, Particle::Ion] {
-        let column = bench.fib.column(particle);
-        assert_eq!(column.stigmators().await.unwrap_err().kind(), ErrorKind::Unsupported);
-        assert_eq!(column.acquire().await.unwrap().width(), SIZE[0]);
+    for column in [&bench.fib, &bench.ions] {
+        assert_eq!(column.beam().stigmators().await.unwrap_err().kind(), ErrorKind::Unsupported);
+        assert_eq!(column.camera().acquire().await.unwrap().width(), SIZE[0]);
     }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_slow_preset_is_waited_for_and_milling_is_ended_once() {
     let bench = connect(&["tescan", "slow-preset"]).await.unwrap();
-    bench.fib.column(Particle::Ion).acquire().await.unwrap();
+    bench.ions.camera().acquire().await.unwrap();
     run(&bench.mill, &pit(Cut::Even)).await.unwrap();
     assert_has_pit(&bench.ion);
     assert_is_as_found(&bench.ion).await;
@@ -239,20 +244,20 @@ async fn nothing_is_milled_once_a_preset_has_moved_the_beam() {
 
 #[tokio::test(start_paused = true)]
 async fn nothing_switches_on_the_ion_beam_of_a_tescan() {
-    let unasked = connect_with(&["tescan"], |config| config.beams_may_come_on = false);
+    let unasked = connect_with(&["tescan"], |keys| keys.without("beams_may_come_on"));
     let (unasked, allowed) = (unasked.await.unwrap(), connect(&["tescan"]).await.unwrap());
-    let electrons = unasked.fib.column(Particle::Electron);
-    assert_fails(electrons.set_field_of_view(48e-6).await, "`beams_may_come_on = true`");
-    assert_fails(electrons.acquire().await, "`beams_may_come_on = true`");
+    let electrons = &unasked.fib;
+    assert_fails(electrons.beam().set_field_of_view(48e-6).await, "`beams_may_come_on = true`");
+    assert_fails(electrons.camera().acquire().await, "`beams_may_come_on = true`");
 
     for (bench, words) in [(unasked, "`beams_may_come_on = true`"), (allowed, "seems to be off")] {
-        let (column, setting) = (bench.fib.column(Particle::Ion), bench.ion.ion().await.unwrap());
+        let (column, setting) = (&bench.ions, bench.ion.ion().await.unwrap());
         bench.ion.set_on(false).await.unwrap();
-        assert_fails(column.set_field_of_view(48e-6).await, words);
-        assert_fails(column.set_shift([1e-6; 2]).await, words);
-        assert_fails(column.acquire().await, words);
+        assert_fails(column.beam().set_field_of_view(48e-6).await, words);
+        assert_fails(column.beam().set_shift([1e-6; 2]).await, words);
+        assert_fails(column.camera().acquire().await, words);
         assert_fails(run(&bench.mill, &pit(Cut::Even)).await, words);
-        assert_fails(bench.fib.miller().set_ion(&setting).await, words);
+        assert_fails(bench.ions.miller().set_ion(&setting).await, words);
         assert!(!bench.ion.is_on().await.unwrap());
     }
 }

@@ -3,14 +3,19 @@
 use parfocal_hal::{Actuator, ErrorKind, Stage};
 use parfocal_link::emulator::{Bus, Rig};
 use parfocal_link::{Framing, Kind, Modbus};
-use parfocal_oriental_az::{AzEmulator, Config, connect};
+use parfocal_oriental_az::{AzEmulator, OrientalAzDriver};
 use parfocal_simulator::config::Start;
 use proptest::prelude::*;
 use std::time::Duration;
 use tokio::time::sleep;
 
+use crate::support::keys::Keys;
 use crate::support::mirror::{STEP, motors, reference, s};
-use crate::support::modbus::{assert_conforms, assert_one_answer, axes, requests};
+use crate::support::modbus::{assert_conforms, assert_one_answer, mirror_keys, requests};
+
+fn keys(framing: Framing) -> Keys {
+    mirror_keys(&OrientalAzDriver, framing)
+}
 
 fn bus(framing: Framing, start: Start) -> Bus {
     let [s, l] = motors(start, STEP).map(AzEmulator::new);
@@ -19,14 +24,13 @@ fn bus(framing: Framing, start: Start) -> Bus {
 
 async fn stage(faults: &[&str]) -> (Rig, Stage) {
     let rig = Rig::start(bus(Framing::Rtu, Start::Engaged), faults).await.unwrap();
-    let drives = connect("mirror", rig.link.clone(), Config::new(Framing::Rtu, axes())).await;
+    let drives = keys(Framing::Rtu).actuator(&rig.link).await;
     (rig, Stage::new(drives.unwrap()).unwrap())
 }
 
 #[tokio::test(start_paused = true)]
 async fn it_conforms_even_on_a_bad_line() {
-    let open = async |link, framing| connect("mirror", link, Config::new(framing, axes())).await;
-    assert_conforms(|framing| bus(framing, Start::Parked), open).await;
+    assert_conforms(|framing| bus(framing, Start::Parked), keys).await;
 }
 
 proptest! {
@@ -42,9 +46,9 @@ proptest! {
 #[tokio::test(start_paused = true)]
 async fn known_frames() {
     let rig = Rig::start(bus(Framing::Rtu, Start::Parked), &[]).await.unwrap();
-    let mut config = Config::new(Framing::Rtu, axes());
-    (config.axes[0].speed, config.ramp) = (Some(2000.0 * STEP), Duration::from_secs(4) / 3);
-    let drives = connect("mirror", rig.link.clone(), config).await.unwrap();
+    let speed = format!("axes.s.speed = '{} m/s'", 2000.0 * STEP);
+    let keys = keys(Framing::Rtu).with(&speed).with("ramp = '1.333333333 s'");
+    let drives = keys.actuator(&rig.link).await.unwrap();
     for steps in [8500.0, -1000.0] {
         drives.start_move(&s(steps * STEP)).await.unwrap();
         sleep(Duration::from_secs(1)).await;

@@ -1,17 +1,16 @@
 //! The driver against its emulator, on the simulated mirror.
 
-use std::sync::Arc;
-
 use parfocal_hal::conformance::{Options, check_actuator};
-use parfocal_hal::{Actuator, ErrorKind, Result, Stage};
+use parfocal_hal::{Axis, ErrorKind, Result, Stage};
 use parfocal_link::emulator::{LineFault, Rig, feed};
-use parfocal_link::{AxisSpec, Kind, Link, Text};
-use parfocal_pi_gcs::{Config, Gcs, GcsEmulator, Refusal};
+use parfocal_link::{Kind, Link, Text};
+use parfocal_pi_gcs::{GcsDriver, GcsEmulator, Refusal};
 use parfocal_simulator::config::Start;
 use proptest::prelude::*;
 use std::time::Duration;
 use tokio::time::sleep;
 
+use crate::support::keys::Keys;
 use crate::support::mirror::{STEP, motors, reference, s};
 
 fn controller(start: Start) -> GcsEmulator {
@@ -19,17 +18,17 @@ fn controller(start: Start) -> GcsEmulator {
         .with(1, ["1", "B"].map(String::from).into_iter().zip(motors(start, 1e-3)))
 }
 
-fn config() -> Config {
-    Config::new(vec![AxisSpec::new("s", "1".into()), AxisSpec::new("l", "B".into())])
+fn keys() -> Keys {
+    Keys::new(&GcsDriver, "mirror", "port = 'any'\naxes = { s.axis = '1', l.axis = 'B' }")
 }
 
-async fn connect(rig: &Rig, config: Config) -> Result<Stage> {
-    Stage::new(Gcs::connect("mirror", rig.link.clone(), config).await?)
+async fn connect(rig: &Rig, keys: Keys) -> Result<Stage> {
+    keys.stage(&rig.link).await
 }
 
 async fn stage(start: Start, faults: &[&str]) -> (Rig, Stage) {
     let rig = Rig::start(controller(start), faults).await.unwrap();
-    let stage = connect(&rig, config()).await.unwrap();
+    let stage = connect(&rig, keys()).await.unwrap();
     (rig, stage)
 }
 
@@ -44,9 +43,9 @@ async fn meddle(rig: &Rig, command: &str) {
 async fn it_conforms_even_on_a_bad_line() {
     for faults in [&[][..], &["strict"], &["split", "garbled"]] {
         let rig = Rig::start(controller(Start::Unreferenced), faults).await.unwrap();
-        let gcs: Arc<dyn Actuator> =
-            Arc::new(Gcs::connect("mirror", rig.link.clone(), config()).await.unwrap());
-        assert!((gcs.axes()[0].step / STEP - 1.0).abs() < 1e-6);
+        let gcs = keys().actuator(&rig.link).await.unwrap();
+        let step = Axis::find(gcs.axes(), "s").unwrap().step;
+        assert!((step / STEP - 1.0).abs() < 1e-6);
         let options = Options::new().with_moves(500e-6).with_referencing();
         check_actuator(gcs, &options).await.assert_passed();
     }
@@ -66,7 +65,7 @@ async fn known_answers() {
 #[tokio::test(start_paused = true)]
 async fn tiny_targets_work_and_nan_is_never_sent() {
     let rig = Rig::start(controller(Start::Parked), &[]).await.unwrap();
-    let gcs = Gcs::connect("mirror", rig.link.clone(), config()).await.unwrap();
+    let gcs = keys().actuator(&rig.link).await.unwrap();
     gcs.start_move(&s(1e-10)).await.unwrap();
     assert!(rig.tap.take_requests().ends_with(&["MOV 1 0.0000001\n".into(), "ERR?\n".into()]));
     assert_eq!(gcs.start_move(&s(f64::NAN)).await.unwrap_err().kind(), ErrorKind::InvalidInput);
@@ -87,13 +86,12 @@ async fn a_following_error_fails_the_move_and_the_next_waits_for_the_servo() {
 async fn a_servo_found_off_stays_off_unless_allowed() {
     let (rig, _) = stage(Start::Engaged, &[]).await;
     meddle(&rig, "SVO 1 0").await;
-    let stage = connect(&rig, config()).await.unwrap();
+    let stage = connect(&rig, keys()).await.unwrap();
     for result in [stage.move_to(s(0.0)).await, reference(&stage).await] {
         assert!(result.unwrap_err().to_string().contains("servo = true"));
     }
     assert!(!rig.tap.take_requests().contains(&"SVO 1 1\n".into()));
-    let mut allowed = config();
-    allowed.servo = true;
+    let allowed = keys().with("servo = true");
     connect(&rig, allowed).await.unwrap().move_to(s(0.0)).await.unwrap();
 }
 
@@ -112,9 +110,8 @@ async fn on_a_chain_no_line_comes_between_a_command_and_its_error() {
     let rig =
         Rig::start(GcsEmulator::default().with(1, first).with(12, second), &[]).await.unwrap();
     let travel = async |address, target| {
-        let mut config = Config::new(config().axes[..1].into());
-        config.address = Some(address);
-        let reached = connect(&rig, config).await.unwrap().move_to(s(target)).await.unwrap();
+        let keys = keys().without("axes.l").with(&format!("address = {address}"));
+        let reached = connect(&rig, keys).await.unwrap().move_to(s(target)).await.unwrap();
         assert!((reached["s"] - target).abs() < STEP);
     };
     tokio::join!(travel(1, -0.1e-3), travel(12, 0.3e-3));
@@ -158,10 +155,9 @@ async fn a_reset_of_the_link_and_the_encoder_is_noticed() {
 #[tokio::test(start_paused = true)]
 async fn an_old_model_needs_only_its_step() {
     let rig = Rig::start(controller(Start::Unreferenced), &["old-model"]).await.unwrap();
-    assert!(connect(&rig, config()).await.err().unwrap().to_string().contains("set `step`"));
-    let mut config = config();
-    config.axes.iter_mut().for_each(|axis| axis.step = Some(STEP));
-    let stage = connect(&rig, config).await.unwrap();
+    assert!(connect(&rig, keys()).await.err().unwrap().to_string().contains("set `step`"));
+    let steps = format!("axes = {{ s.step = '{STEP} m', l.step = '{STEP} m' }}");
+    let stage = connect(&rig, keys().with(&steps)).await.unwrap();
     reference(&stage).await.unwrap();
     stage.move_to(s(0.1e-3)).await.unwrap();
 }
@@ -169,9 +165,9 @@ async fn an_old_model_needs_only_its_step() {
 #[tokio::test(start_paused = true)]
 async fn refusals_keep_their_code_and_axis_names_are_checked() {
     let rig = Rig::start(controller(Start::Unreferenced), &[]).await.unwrap();
-    let gcs = Gcs::connect("mirror", rig.link.clone(), config()).await.unwrap();
+    let gcs = keys().actuator(&rig.link).await.unwrap();
     assert_eq!(gcs.start_move(&s(0.0)).await.unwrap_err().detail::<Refusal>().unwrap().code, 5);
-    let error = connect(&rig, Config::new(vec![AxisSpec::new("s", "1\nRBT".into())])).await;
+    let error = connect(&rig, keys().without("axes.l").with(r#"axes.s.axis = "1\nRBT""#)).await;
     assert_eq!(error.err().unwrap().kind(), ErrorKind::InvalidInput);
     assert!(!rig.tap.take_requests().concat().contains("RBT"));
 }
@@ -201,11 +197,11 @@ async fn the_unit_is_the_one_that_the_controller_names() {
     let [motor, _] = motors(Start::Parked, 1e-6);
     let controller = GcsEmulator::default().with(1, [("1".to_owned(), motor.clone())]);
     let rig = Rig::start(controller.with_unit(1e-6), &[]).await.unwrap();
-    let mut config = Config::new(config().axes[..1].into());
-    connect(&rig, config.clone()).await.unwrap().move_to(s(0.1e-3)).await.unwrap();
+    let keys = keys().without("axes.l");
+    connect(&rig, keys.clone()).await.unwrap().move_to(s(0.1e-3)).await.unwrap();
     assert!((motor.status().await.unwrap().position - 100.0).abs() < 0.01);
-    config.is_unit_known = true;
-    assert!(connect(&rig, config).await.unwrap_err().message().contains("is 1 µm, not 1 mm"));
+    let keys = keys.with("unit = '1 mm'");
+    assert!(connect(&rig, keys).await.unwrap_err().message().contains("is 1 µm, not 1 mm"));
 }
 
 #[tokio::test]

@@ -8,22 +8,31 @@ use parfocal_hal::{Beam, ErrorKind, Position, Result, Stage, async_trait};
 use parfocal_link::Framing;
 use parfocal_link::emulator::{Bus, Motor, Rig};
 use parfocal_simulator::Sparc;
-use parfocal_tfs_beamshift::{BeamShift, BeamShiftEmulator, Calibration, Config};
+use parfocal_tfs_beamshift::{BeamShiftDriver, BeamShiftEmulator, Calibration};
+
+use crate::support::keys::{Keys, Opened};
+use crate::support::modbus::line;
+
+const PAIRS: [[f64; 2]; 4] = [[4e-4, 1e-4], [-3e-4, 1e-4], [-1e-4, 4e-4], [-1e-4, -3e-4]];
 
 fn calibration() -> Calibration {
-    Calibration::new([4e-4, 1e-4], [-3e-4, 1e-4], [-1e-4, 4e-4], [-1e-4, -3e-4]).unwrap()
+    let [xl, xu, yl, yu] = PAIRS;
+    Calibration::new(xl, xu, yl, yu).unwrap()
 }
 
-async fn connect(unit: BeamShiftEmulator, framing: Framing, faults: &[&str]) -> (Rig, BeamShift) {
+async fn connect(unit: BeamShiftEmulator, framing: Framing, faults: &[&str]) -> (Rig, Opened) {
     let bus = Bus::new(framing, BeamShiftEmulator::FAULTS).with(2, unit);
     let rig = Rig::start(bus, faults).await.unwrap();
-    let shift = BeamShift::connect("shift", rig.link.clone(), Config::new(framing, calibration()));
-    (rig, shift.await.unwrap())
+    let [xl, xu, yl, yu] = PAIRS;
+    let pairs = format!("calibration = {{ xl = {xl:?}, xu = {xu:?}, yl = {yl:?}, yu = {yu:?} }}");
+    let keys = Keys::new(&BeamShiftDriver, "shift", line(framing)).with(&pairs);
+    let shift = keys.open(&rig.link).await.unwrap();
+    (rig, shift)
 }
 
 async fn stage(faults: &[&str]) -> (Rig, Stage) {
     let (rig, shift) = connect(BeamShiftEmulator::default(), Framing::Rtu, faults).await;
-    (rig, Stage::new(shift).unwrap())
+    (rig, Stage::new(shift.actuator().clone()).unwrap())
 }
 
 #[tokio::test(start_paused = true)]
@@ -33,9 +42,8 @@ async fn it_conforms_even_on_a_bad_line() {
     {
         let (_rig, shift) = connect(BeamShiftEmulator::default(), framing, faults).await;
         let options = Options::new().with_moves(50e-6).with_referencing().with_settings();
-        let shift = Arc::new(shift);
-        check_beam(shift.clone(), &options).await.assert_passed();
-        check_actuator(shift, &options).await.assert_passed();
+        check_beam(shift.deflector().clone(), &options).await.assert_passed();
+        check_actuator(shift.actuator().clone(), &options).await.assert_passed();
     }
 }
 
@@ -100,7 +108,11 @@ async fn the_emulator_moves_an_actuator() {
     let unit =
         BeamShiftEmulator::default().with_beam(calibration(), Arc::new(MotorBeam(motors.clone())));
     let (_rig, shift) = connect(unit, Framing::Rtu, &[]).await;
-    Stage::new(shift).unwrap().move_to(Position::from([("x", -20e-6)])).await.unwrap();
+    Stage::new(shift.actuator().clone())
+        .unwrap()
+        .move_to(Position::from([("x", -20e-6)]))
+        .await
+        .unwrap();
     tokio::time::sleep(Duration::from_secs(5)).await;
     assert!((motors[0].status().await.unwrap().position + 20e-6).abs() < 10e-9);
 }

@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use parfocal_hal::conformance::{Options, check_actuator};
 use parfocal_hal::{Actuator, ErrorKind, Stage};
+use parfocal_instrument::Context;
 use parfocal_link::emulator::{LineFault, Rig, feed};
-use parfocal_link::{AxisSpec, Drives};
 use parfocal_simulator::config::Start;
-use parfocal_zaber::{Address, Config, ZaberEmulator, connect};
+use parfocal_zaber::{Address, ZaberDriver, ZaberEmulator};
 use proptest::prelude::*;
 use std::time::Duration;
 use tokio::time::sleep;
 
+use crate::support::keys::Keys;
 use crate::support::mirror::{STEP, motors, reference, s};
 
 fn addresses() -> [Address; 2] {
@@ -22,15 +23,17 @@ fn chain(start: Start) -> ZaberEmulator {
     ZaberEmulator::new(addresses().into_iter().zip(motors(start, STEP)))
 }
 
-async fn drives(start: Start, faults: &[&str]) -> (Rig, Arc<Drives>) {
+/// The keys of a chain with the axis `s` at that address.
+fn keys(device: u8, axis: u8) -> Keys {
+    let s = format!("axes.s = {{ device = {device}, axis = {axis}, step = '{STEP} m' }}");
+    Keys::new(&ZaberDriver, "mirror", "port = 'any'").with(&s)
+}
+
+async fn drives(start: Start, faults: &[&str]) -> (Rig, Arc<dyn Actuator>) {
     let rig = Rig::start(chain(start), faults).await.unwrap();
-    let axes = ["s", "l"].into_iter().zip(addresses()).map(|(name, address)| {
-        let mut axis = AxisSpec::new(name, address);
-        (axis.step, axis.speed) = (Some(STEP), (name == "l").then_some(1e-3));
-        axis
-    });
-    let drives = connect("mirror", rig.link.clone(), Config::new(axes.collect())).await;
-    (rig, Arc::new(drives.unwrap()))
+    let l = format!("axes.l = {{ device = 12, step = '{STEP} m', speed = '1 mm/s' }}");
+    let drives = keys(1, 1).with(&l).actuator(&rig.link).await.unwrap();
+    (rig, drives)
 }
 
 async fn stage(start: Start, faults: &[&str]) -> (Rig, Stage) {
@@ -56,8 +59,7 @@ async fn an_axis_that_is_braking_is_not_stopped_again() {
     }
     // The first stop on a new line is not repeated to make sure of its answer.
     let fresh = parfocal_link::Link::open(rig.server.port()).await.unwrap();
-    let config = Config::new(vec![AxisSpec::new("s", addresses()[0])]);
-    parfocal_zaber::stop("mirror", &fresh, &config).await.unwrap();
+    keys(1, 1).plan().unwrap().stop_unopened(&Context::new("mirror", Some(fresh))).await.unwrap();
     assert_eq!(stops(), 1);
 }
 
@@ -127,9 +129,8 @@ async fn an_interrupted_move_fails() {
 async fn a_wrong_address_says_what_to_check() {
     let rig = Rig::start(chain(Start::Engaged), &[]).await.unwrap();
     for (device, axis, word) in [(3, 1, "binary protocol"), (1, 2, "no such axis")] {
-        let axis =
-            AxisSpec::new("s", Address::new(device, axis).unwrap()).with_travel(0.0..=1.0, STEP);
-        let error = connect("mirror", rig.link.clone(), Config::new(vec![axis])).await.unwrap_err();
+        let keys = keys(device, axis).with("axes.s.range = ['0 m', '1 m']");
+        let error = keys.open(&rig.link).await.unwrap_err();
         assert!(error.to_string().contains(word), "{error}");
     }
 }

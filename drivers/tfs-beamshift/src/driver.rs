@@ -18,23 +18,22 @@ const SPEED: f64 = 1.0;
 
 /// A controller. Start from [`Config::new`].
 #[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
+pub(crate) struct Config {
     /// RTU or TCP.
-    pub framing: Framing,
+    pub(crate) framing: Framing,
     /// The SEM's calibration.
-    pub calibration: Calibration,
+    pub(crate) calibration: Calibration,
     /// Narrower ranges for `x` and `y`. Default: none.
-    pub ranges: [Option<RangeInclusive<f64>>; 2],
+    pub(crate) ranges: [Option<RangeInclusive<f64>>; 2],
     /// Default: 2.
-    pub unit: u8,
+    pub(crate) unit: u8,
     /// How long a reply may take. Default: 200 ms.
-    pub timeout: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Config {
     /// The defaults, with this calibration.
-    pub fn new(framing: Framing, calibration: Calibration) -> Self {
+    pub(crate) fn new(framing: Framing, calibration: Calibration) -> Self {
         Self {
             framing,
             calibration,
@@ -48,7 +47,7 @@ impl Config {
 /// The beam shift, with axes `x` and `y`. Each has the range that it reaches alone; a pair that
 /// would overdrive a coil is refused. As a [`Beam`] it offers the shift alone.
 #[derive(Debug)]
-pub struct BeamShift {
+pub(crate) struct BeamShift {
     name: String,
     bus: Modbus,
     calibration: Calibration,
@@ -59,7 +58,7 @@ pub struct BeamShift {
 
 impl BeamShift {
     /// Reads the coils once and leaves them as they are. Dropping it has no effect.
-    pub async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
+    pub(crate) async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
         let Config { framing, calibration, ranges, unit, timeout } = config;
         let [x, y] = [0, 1].map(|index| {
             let (reach, step) = (calibration.reach()[index], calibration.step()[index]);

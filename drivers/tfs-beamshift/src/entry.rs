@@ -8,7 +8,8 @@ use parfocal_instrument::{Connection, Context, Device, Driver, Motors, Plan, Tab
 use parfocal_link::Parity;
 use parfocal_link::emulator::{Bus, Emulator};
 
-use crate::{BeamShift, BeamShiftEmulator, Calibration, Config};
+use crate::driver::{BeamShift, Config};
+use crate::{BeamShiftEmulator, Calibration};
 
 /// The entry for `driver = "tfs-beamshift"`, to be added to a registry.
 #[derive(Debug, Clone, Copy)]

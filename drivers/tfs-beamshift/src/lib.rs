@@ -3,17 +3,16 @@
 //! It is tested against its own emulator and a pymodbus server, and the emulator with mbpoll. It
 //! has not met a real controller.
 //!
-//! ```no_run
-//! use parfocal_hal::{Result, Stage};
-//! use parfocal_link::{Framing, Link, Port};
-//! use parfocal_tfs_beamshift::{BeamShift, Calibration, Config};
+//! `parfocal::Registry::built_in()` has [`BeamShiftDriver`] under the feature `tfs-beamshift`. On its own:
 //!
-//! async fn shift(pairs: [[f64; 2]; 4]) -> Result<Stage> {
-//!     let [xl, xu, yl, yu] = pairs;
-//!     let config = Config::new(Framing::Rtu, Calibration::new(xl, xu, yl, yu)?);
-//!     let link = Link::open(Port::serial("/dev/ttyUSB0", 230_400)).await?;
-//!     Stage::new(BeamShift::connect("shift", link, config).await?)
-//! }
+//! ```
+//! use parfocal_instrument::{Drivers, InstrumentFile};
+//! use parfocal_tfs_beamshift::BeamShiftDriver;
+//!
+//! let drivers = Drivers::default().with(BeamShiftDriver);
+//! let text = drivers.starter(&["tfs-beamshift".into()])?;
+//! let file = InstrumentFile::parse(&text, &drivers)?;
+//! # Ok::<(), parfocal_hal::Error>(())
 //! ```
 
 mod codec;
@@ -22,6 +21,5 @@ mod emulator;
 mod entry;
 
 pub use codec::Calibration;
-pub use driver::{BeamShift, Config};
 pub use emulator::BeamShiftEmulator;
 pub use entry::BeamShiftDriver;

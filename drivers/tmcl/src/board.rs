@@ -5,20 +5,19 @@ use std::time::Duration;
 use parfocal_hal::{Error, ErrorKind, Input, Result, async_trait};
 use parfocal_link::{AxisSpec, Exchange, Kind, Line, Link};
 
-use crate::Config;
 use crate::codec::{self, DONE, Frame, LENGTH, bank, opcode, search};
+use crate::config::Config;
 
 /// The status with which a board refused a command; see [`Error::detail`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error("the board refuses opcode {opcode}, type {kind}: {} (status {status})", self.meaning())]
-#[non_exhaustive]
-pub struct Refusal {
+pub(crate) struct Refusal {
     /// The status byte of the reply.
-    pub status: u8,
+    pub(crate) status: u8,
     /// The command's opcode.
-    pub opcode: u8,
+    pub(crate) opcode: u8,
     /// The command's type.
-    pub kind: u8,
+    pub(crate) kind: u8,
 }
 
 impl Refusal {

@@ -6,38 +6,37 @@ use std::time::Duration;
 use parfocal_hal::{Error, ErrorKind, Result};
 use parfocal_link::AxisSpec;
 
-use crate::Parameters;
+use crate::parameters::Parameters;
 
 /// A search has to start within the time that any command gets, the shutters' closing included.
 const SLOWEST_SHUTTER: Duration = Duration::from_secs(8);
 
 /// A board and its motors. Start from [`Config::new`].
 #[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
+pub(crate) struct Config {
     /// The module address. Default: 1.
-    pub address: u8,
+    pub(crate) address: u8,
     /// Each with its motor number, range and step. A speed is written to the board before each move.
-    pub axes: Vec<AxisSpec<u8>>,
+    pub(crate) axes: Vec<AxisSpec<u8>>,
     /// The digital output that powers the reference switches, only during a search because their
     /// LEDs disturb the detectors. `None` if they are always powered. Default: output 0.
-    pub switch_power: Option<u8>,
+    pub(crate) switch_power: Option<u8>,
     /// By motor, what holds instead of `switch_power`.
-    pub switch_power_of: BTreeMap<u8, Option<u8>>,
+    pub(crate) switch_power_of: BTreeMap<u8, Option<u8>>,
     /// Closed before any switch is powered, and put back afterwards.
-    pub shutters: Vec<Shutter>,
+    pub(crate) shutters: Vec<Shutter>,
     /// Written on connecting and after a loss of power. A 1211, 3214 or 6214 moves no motor that
     /// they leave out. Default: none.
-    pub parameters: Parameters,
+    pub(crate) parameters: Parameters,
     /// Volts of motor supply below which moves are refused. Default: 10.8.
-    pub min_supply: f64,
+    pub(crate) min_supply: f64,
     /// How long a reply may take. Default: 200 ms.
-    pub timeout: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Config {
     /// The defaults, with these axes.
-    pub fn new(axes: Vec<AxisSpec<u8>>) -> Self {
+    pub(crate) fn new(axes: Vec<AxisSpec<u8>>) -> Self {
         Self {
             address: 1,
             axes,
@@ -51,7 +50,7 @@ impl Config {
     }
 
     /// Refuses a shutter that is too slow, or on an output that powers switches.
-    pub fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         let power_of = |spec: &AxisSpec<u8>| self.switch_output(spec.address);
         for Shutter { output, time, .. } in &self.shutters {
             let problem = if *time > SLOWEST_SHUTTER {
@@ -75,7 +74,7 @@ impl Config {
 
 /// A detector's shutter on one of the board's digital outputs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Shutter {
+pub(crate) struct Shutter {
     pub(crate) output: u8,
     pub(crate) is_closed_when_high: bool,
     pub(crate) time: Duration,
@@ -83,7 +82,7 @@ pub struct Shutter {
 
 impl Shutter {
     /// A shutter that takes `time`, at most 8 s, to close.
-    pub fn new(output: u8, is_closed_when_high: bool, time: Duration) -> Self {
+    pub(crate) fn new(output: u8, is_closed_when_high: bool, time: Duration) -> Self {
         Self { output, is_closed_when_high, time }
     }
 }

@@ -9,7 +9,10 @@ use parfocal_instrument::{Connection, Context, Device, Driver, Motors, Plan, Tab
 use parfocal_link::emulator::Emulator;
 use parfocal_link::{AxisSpec, Link, Parity};
 
-use crate::{Config, Parameters, Shutter, Tmcl, TmclEmulator};
+use crate::TmclEmulator;
+use crate::config::{Config, Shutter};
+use crate::driver::Tmcl;
+use crate::parameters::Parameters;
 
 /// The largest parameter file, in bytes. Real ones are a few kilobytes.
 const LARGEST_FILE: u64 = 1 << 20;

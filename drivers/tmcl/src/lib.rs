@@ -3,16 +3,16 @@
 //! It is tested against its own emulator, which in turn is tested with pytrinamic. It has not met
 //! a real board.
 //!
-//! ```no_run
-//! use parfocal_hal::{Result, Stage};
-//! use parfocal_link::{AxisSpec, Link, Port};
-//! use parfocal_tmcl::{Config, Tmcl};
+//! `parfocal::Registry::built_in()` has [`TmclDriver`] under the feature `tmcl`. On its own:
 //!
-//! async fn mirror() -> Result<Stage> {
-//!     let config = Config::new(vec![AxisSpec::new("l", 1).with_travel(0.0..=51e-3, 5.9e-9)]);
-//!     let link = Link::open(Port::serial("/dev/ttyTMCM0", 9600)).await?;
-//!     Stage::new(Tmcl::connect("mirror", link, config).await?)
-//! }
+//! ```
+//! use parfocal_instrument::{Drivers, InstrumentFile};
+//! use parfocal_tmcl::TmclDriver;
+//!
+//! let drivers = Drivers::default().with(TmclDriver);
+//! let text = drivers.starter(&["tmcl".into()])?;
+//! let file = InstrumentFile::parse(&text, &drivers)?;
+//! # Ok::<(), parfocal_hal::Error>(())
 //! ```
 
 mod board;
@@ -23,9 +23,5 @@ mod emulator;
 mod entry;
 mod parameters;
 
-pub use board::Refusal;
-pub use config::{Config, Shutter};
-pub use driver::Tmcl;
 pub use emulator::TmclEmulator;
 pub use entry::TmclDriver;
-pub use parameters::Parameters;

@@ -27,7 +27,7 @@ const STOP_ON_STALL: u8 = 181;
 /// # Ok::<(), parfocal_hal::Error>(())
 /// ```
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Parameters(pub(crate) Vec<Setting>);
+pub(crate) struct Parameters(pub(crate) Vec<Setting>);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Setting {

@@ -10,30 +10,29 @@ use crate::codec::{self, Address, Reply};
 
 /// A chain and its axes. Start from [`Config::new`].
 #[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
+pub(crate) struct Config {
     /// Each with the size of a microstep as its step. Range and speed default to the device's.
-    pub axes: Vec<AxisSpec<Address>>,
+    pub(crate) axes: Vec<AxisSpec<Address>>,
     /// How long a reply may take. Default: 500 ms.
-    pub timeout: Duration,
+    pub(crate) timeout: Duration,
 }
 
 impl Config {
     /// The defaults, with these axes.
-    pub fn new(axes: Vec<AxisSpec<Address>>) -> Self {
+    pub(crate) fn new(axes: Vec<AxisSpec<Address>>) -> Self {
         Self { axes, timeout: Duration::from_millis(500) }
     }
 }
 
 /// Reads each axis' limits and speed. Nothing moves, and dropping it has no effect.
-pub async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
+pub(crate) async fn connect(name: &str, link: Link, config: Config) -> Result<Drives> {
     let chain = Chain { link, timeout: config.timeout, sent: Default::default() };
     Drives::connect(name, &config.axes, |spec| Peripheral::open(spec, chain.clone())).await
 }
 
 /// Tells every axis to stop without asking anything first, so that a dead one cannot keep its
 /// neighbours running. If dropped, stops that are queued still go out.
-pub async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
+pub(crate) async fn stop(name: &str, link: &Link, config: &Config) -> Result<()> {
     let chain = &Chain { link: link.clone(), timeout: config.timeout, sent: Default::default() };
     Drives::stop_each(name, &config.axes, |spec| chain.stop(spec.address)).await
 }

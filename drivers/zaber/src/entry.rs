@@ -7,7 +7,8 @@ use parfocal_instrument::{Connection, Context, Device, Driver, Motors, Plan, Tab
 use parfocal_link::emulator::Emulator;
 use parfocal_link::{AxisSpec, Parity};
 
-use crate::{Address, Config, ZaberEmulator, connect, stop};
+use crate::driver::{Config, connect, stop};
+use crate::{Address, ZaberEmulator};
 
 /// The entry for `driver = "zaber"`, to be added to a registry.
 #[derive(Debug, Clone, Copy)]

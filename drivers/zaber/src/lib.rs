@@ -3,16 +3,16 @@
 //! It is tested against its own emulator, which in turn is tested with zaber.serial. It has not met
 //! a real stage.
 //!
-//! ```no_run
-//! use parfocal_hal::{Result, Stage};
-//! use parfocal_link::{AxisSpec, Link, Port};
-//! use parfocal_zaber::{Address, Config, connect};
+//! `parfocal::Registry::built_in()` has [`ZaberDriver`] under the feature `zaber`. On its own:
 //!
-//! async fn table() -> Result<Stage> {
-//!     let x = AxisSpec::new("x", Address::new(1, 1)?).with_travel(0.0..=25e-3, 47.625e-9);
-//!     let link = Link::open(Port::serial("/dev/ttyUSB0", 115_200)).await?;
-//!     Stage::new(connect("table", link, Config::new(vec![x])).await?)
-//! }
+//! ```
+//! use parfocal_instrument::{Drivers, InstrumentFile};
+//! use parfocal_zaber::ZaberDriver;
+//!
+//! let drivers = Drivers::default().with(ZaberDriver);
+//! let text = drivers.starter(&["zaber".into()])?;
+//! let file = InstrumentFile::parse(&text, &drivers)?;
+//! # Ok::<(), parfocal_hal::Error>(())
 //! ```
 
 mod chain;
@@ -22,6 +22,5 @@ mod emulator;
 mod entry;
 
 pub use codec::Address;
-pub use driver::{Config, connect, stop};
 pub use emulator::ZaberEmulator;
 pub use entry::ZaberDriver;

@@ -35,7 +35,7 @@ impl StageAxis {
     ];
 
     /// Whether it turns.
-    pub fn is_angle(self) -> bool {
+    pub(crate) fn is_angle(self) -> bool {
         matches!(self, Self::T | Self::R)
     }
 

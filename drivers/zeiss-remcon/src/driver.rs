@@ -59,7 +59,7 @@ impl Config {
     }
 
     /// Refuses a detector's name that would not stay one argument of one command.
-    pub fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         let is_plain = |c: char| c.is_ascii_alphanumeric() || " -_".contains(c);
         let is_name =
             |name: &&String| (1..=32).contains(&name.trim().len()) && name.chars().all(is_plain);
@@ -137,7 +137,7 @@ impl Remcon {
 
     /// The stage's tilt in radians, whether or not that is among its axes. A stage that has only three
     /// coordinates is level. Dropping it has no effect.
-    pub async fn tilt(&self) -> Result<f64> {
+    pub(crate) async fn tilt(&self) -> Result<f64> {
         let values = if_known(self.console.query("C95?", StageAxis::ALL.len() + 1).await)?;
         Ok(values.map_or(0.0, |values| values[StageAxis::T as usize] * StageAxis::T.unit()))
     }

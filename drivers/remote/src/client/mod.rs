@@ -69,7 +69,7 @@ impl Client {
 
     /// Makes it drive together with every other client that has this `id`, which should be random.
     #[must_use]
-    pub fn with_id(self, id: u64) -> Self {
+    pub(crate) fn with_id(self, id: u64) -> Self {
         Self { id, ..self }
     }
 

@@ -61,7 +61,7 @@ impl TemscriptEmulator {
 
     /// One whose `defocus` of 1 is that many `metres`, and not 5 mm.
     #[must_use]
-    pub fn with_defocus_unit(mut self, metres: f64) -> Self {
+    pub(crate) fn with_defocus_unit(mut self, metres: f64) -> Self {
         self.optics.focus_unit = metres;
         self
     }

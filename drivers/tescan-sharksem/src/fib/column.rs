@@ -9,8 +9,8 @@ use parfocal_hal::{
 use parfocal_instrument::toolkit::keep_voltage;
 use parfocal_link::Kind;
 
-use crate::SharkSem;
 use crate::channel::Channel;
+use crate::driver::SharkSem;
 use crate::parameters::{Family, Parameter};
 use crate::scan::{Functions, SELECTS_ION_DETECTOR, Scanner};
 
@@ -21,7 +21,7 @@ const ON: i32 = 1;
 
 /// The ion column of a [`SharkSem`]: a [`Beam`], a [`Camera`] and a
 /// [`Miller`](parfocal_hal::milling::Miller), which needs the licence SharkSEM Advanced.
-pub struct SharkSemIon {
+pub(crate) struct SharkSemIon {
     pub(super) sem: Arc<SharkSem>,
     pub(super) channel: Channel,
     scanner: Scanner,
@@ -33,7 +33,7 @@ pub struct SharkSemIon {
 
 impl SharkSemIon {
     /// The ion column of `sem`, which errors call by its name with `_ion` added. Nothing is sent.
-    pub fn of(sem: Arc<SharkSem>) -> Self {
+    pub(crate) fn of(sem: Arc<SharkSem>) -> Self {
         let channel = sem.channel.of_ion_column();
         let scanner = sem.scanner.for_column(Functions::of_ions(&sem.version));
         let preset = sem.config.imaging_preset.clone().into();

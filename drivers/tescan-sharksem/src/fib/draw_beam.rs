@@ -10,10 +10,9 @@ use parfocal_link::Kind;
 
 use super::gas::GAS_CALLS;
 use super::{SharkSemIon, layer};
-use crate::Unconfirmed;
 use crate::codec::{ints, text};
 use crate::scan::Functions;
-use crate::unconfirmed::require;
+use crate::unconfirmed::{Unconfirmed, require};
 
 /// The only layer that can be loaded.
 const LAYER: i32 = 0;

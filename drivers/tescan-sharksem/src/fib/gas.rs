@@ -6,8 +6,8 @@ use parfocal_link::Kind;
 
 use crate::channel::Channel;
 use crate::codec::{Entry, entries, ints};
-use crate::unconfirmed::require;
-use crate::{SharkSem, Unconfirmed};
+use crate::driver::SharkSem;
+use crate::unconfirmed::{Unconfirmed, require};
 
 /// What a job with a gas sends.
 pub(super) const GAS_CALLS: [Unconfirmed; 2] = [Unconfirmed::Nozzle, Unconfirmed::Valve];
@@ -18,9 +18,9 @@ const WORKING: i32 = 1;
 const ALREADY: std::ops::RangeInclusive<i32> = -10..=-7;
 
 /// The gases of a [`SharkSem`]. It needs the licence SharkSEM Advanced. No nozzle or valve is worked
-/// unless that is [allowed](crate::Config::allow), in either direction.
+/// unless that is [allowed](crate::config::Config::allow), in either direction.
 #[derive(Debug)]
-pub struct SharkSemGas {
+pub(crate) struct SharkSemGas {
     channel: Channel,
     names: Vec<String>,
     /// One for each name.
@@ -54,7 +54,7 @@ fn cause(code: i32) -> &'static str {
 
 impl SharkSemGas {
     /// Reads the list of gases. Nothing changes, and dropping it has no effect.
-    pub async fn connect(sem: &SharkSem) -> Result<Self> {
+    pub(crate) async fn connect(sem: &SharkSem) -> Result<Self> {
         let channel = sem.channel.of_ion_column();
         let map =
             channel.call(Kind::Query, "GISEnumLines", Vec::new(), |reply| reply.map()).await?;

@@ -8,7 +8,7 @@ mod needle;
 mod preset;
 
 pub(crate) use column::GEOMETRY;
-pub use column::SharkSemIon;
-pub use gas::SharkSemGas;
+pub(crate) use column::SharkSemIon;
+pub(crate) use gas::SharkSemGas;
 pub(crate) use needle::Needle;
 pub use needle::NeedleAxis;

@@ -1,37 +1,38 @@
 //! What the tests of every Modbus stage driver ask.
 
-use std::sync::Arc;
-
-use parfocal_hal::Result;
 use parfocal_hal::conformance::{Options, check_actuator};
+use parfocal_instrument::Driver;
+use parfocal_link::Framing;
 use parfocal_link::emulator::{Bus, Rig, feed};
-use parfocal_link::{AxisSpec, Drives, Framing, Link};
 use proptest::prelude::*;
 
+use super::keys::Keys;
 use super::mirror::STEP;
 
-/// The mirror's `s` and `l`, as units 1 and 2.
-pub(crate) fn axes() -> Vec<AxisSpec<u8>> {
-    let axes = [("s", 1, -1e-3..=1.5e-3), ("l", 2, 0.0..=51e-3)].map(|(name, unit, range)| {
-        let mut axis = AxisSpec::new(name, unit).with_travel(range, STEP);
-        axis.speed = Some(0.5e-3);
-        axis
-    });
-    axes.into()
+/// The keys of a bus with the mirror's `s` and `l` as units 1 and 2.
+pub(crate) fn mirror_keys(driver: &'static dyn Driver, framing: Framing) -> Keys {
+    let mut keys = Keys::new(driver, "mirror", line(framing));
+    for (name, unit, range) in [("s", 1, "['-1 mm', '1.5 mm']"), ("l", 2, "['0 mm', '51 mm']")] {
+        let axis = format!("unit = {unit}, range = {range}, step = '{STEP} m', speed = '0.5 mm/s'");
+        keys = keys.with(&format!("axes.{name} = {{ {axis} }}"));
+    }
+    keys
+}
+
+/// The key that leads to `framing`.
+pub(crate) fn line(framing: Framing) -> &'static str {
+    if framing == Framing::Tcp { "host = 'any'" } else { "port = 'any'" }
 }
 
 /// Runs the conformance suite with both framings, and on a bad line.
-pub(crate) async fn assert_conforms(
-    bus: impl Fn(Framing) -> Bus,
-    connect: impl AsyncFn(Link, Framing) -> Result<Drives>,
-) {
+pub(crate) async fn assert_conforms(bus: impl Fn(Framing) -> Bus, keys: impl Fn(Framing) -> Keys) {
     for (framing, faults) in
         [(Framing::Rtu, &[][..]), (Framing::Tcp, &[]), (Framing::Rtu, &["split", "garbled"])]
     {
         let rig = Rig::start(bus(framing), faults).await.unwrap();
-        let drives = connect(rig.link.clone(), framing).await.unwrap();
+        let drives = keys(framing).actuator(&rig.link).await.unwrap();
         let options = Options::new().with_moves(500e-6).with_referencing();
-        check_actuator(Arc::new(drives), &options).await.assert_passed();
+        check_actuator(drives, &options).await.assert_passed();
     }
 }
 

@@ -7,15 +7,12 @@ use parfocal_hal::conformance::{
     Options, check_actuator, check_beam, check_camera, check_gas, check_miller,
 };
 use parfocal_hal::milling::{Cut, GasInjector, Mill, Miller, Nozzle, Rectangle, Shape};
-use parfocal_hal::{Actuator, Beam, Camera, CancellationToken, ErrorKind, Stage};
-use parfocal_link::AxisSpec;
+use parfocal_hal::{Actuator, Camera, CancellationToken, ErrorKind, Stage};
 use parfocal_link::emulator::{Motor, Rig};
 use parfocal_simulator::{Column, Ion};
-use parfocal_tescan_sharksem::{
-    Config, NeedleAxis, SharkSem, SharkSemEmulator, SharkSemGas, SharkSemIon, StageAxis,
-    Unconfirmed,
-};
+use parfocal_tescan_sharksem::{NeedleAxis, SharkSemDriver, SharkSemEmulator, StageAxis};
 
+use crate::support::keys::{Keys, Opened};
 use crate::support::milling::{
     self, SIZE, assert_fails, assert_has_pit, assert_is_as_found, pit, run, sunk,
 };
@@ -24,46 +21,55 @@ struct Bench {
     rig: Rig,
     column: Arc<Column>,
     truth: Arc<Ion>,
-    sem: Arc<SharkSem>,
-    ion: Arc<SharkSemIon>,
-    gas: Arc<SharkSemGas>,
+    sem: Opened,
+    ion: Opened,
     mill: Mill,
 }
 
 async fn connect(faults: &[&str]) -> Bench {
-    connect_with(faults, Config::suit_emulator).await
+    connect_with(faults, "host = 'emulated'").await
 }
 
-async fn connect_with(faults: &[&str], change: fn(&mut Config)) -> Bench {
+async fn connect_with(faults: &[&str], change: &str) -> Bench {
     let (column, truth) = milling::column();
     let motor = |name| Motor::new(column.clone(), name, NeedleAxis::UNIT).unwrap();
     let emulator = SharkSemEmulator::new([(StageAxis::X, motor("x"))], column.clone())
         .with_ion_column(truth.clone())
         .with_needle(NeedleAxis::ALL.iter().map(|&(name, axis)| (axis, motor(name))));
     let rig = Rig::start(emulator, faults).await.unwrap();
+    let [width, height] = SIZE;
+    let text = format!(
+        "host = 'any'
+        width = {width}
+        height = {height}
+        ion = true
+        gas = true
+        axes = {{ x = {{}}, needle_x = {{}}, needle_y = {{}}, needle_z = {{}} }}"
+    );
+    let mut keys = Keys::new(&SharkSemDriver, "sem", &text).with(change);
     // The oldest protocol tells no limits.
-    let mut x = AxisSpec::new("x", StageAxis::X);
-    x.range = faults.contains(&"old-protocol").then_some(-1e-3..=1e-3);
-    let mut config = Config::new(vec![x]);
-    config.needle = NeedleAxis::ALL.iter().map(|&(name, axis)| AxisSpec::new(name, axis)).collect();
-    config.size = SIZE;
-    change(&mut config);
-    let sem = Arc::new(SharkSem::connect("sem", rig.link.clone(), config).await.unwrap());
-    let ion = Arc::new(SharkSemIon::of(sem.clone()));
-    let gas = Arc::new(SharkSemGas::connect(&sem).await.unwrap());
-    Bench { rig, column, truth, sem, mill: Mill::new(ion.clone()).with_gas(gas.clone()), ion, gas }
+    if faults.contains(&"old-protocol") {
+        keys = keys.with("axes.x.range = ['-1 mm', '1 mm']");
+    }
+    let sem = keys.open(&rig.link).await.unwrap();
+    let ion = sem.ion_column();
+    let mut mill = Mill::new(ion.miller().clone());
+    if let Some(gas) = &ion.0.gas {
+        mill = mill.with_gas(gas.clone());
+    }
+    Bench { rig, column, truth, sem, ion, mill }
 }
 
 #[tokio::test(start_paused = true)]
 async fn it_conforms() {
     let options = Options::new().with_moves(500e-6).with_settings().with_milling(pit(Cut::Even));
     for faults in [&[][..], &["essence", "split", "late", "resends"]] {
-        let Bench { rig: _rig, sem, ion, gas, truth, .. } = connect(faults).await;
-        let mut report = Box::pin(check_actuator(sem, &options)).await;
-        report.merge(Box::pin(check_beam(ion.clone(), &options)).await);
-        report.merge(Box::pin(check_camera(ion.clone(), &options)).await);
-        report.merge(Box::pin(check_miller(ion, &options)).await);
-        report.merge(Box::pin(check_gas(gas, &options)).await);
+        let Bench { rig: _rig, sem, ion, truth, .. } = connect(faults).await;
+        let mut report = Box::pin(check_actuator(sem.actuator().clone(), &options)).await;
+        report.merge(Box::pin(check_beam(ion.beam().clone(), &options)).await);
+        report.merge(Box::pin(check_camera(ion.camera().clone(), &options)).await);
+        report.merge(Box::pin(check_miller(ion.miller().clone(), &options)).await);
+        report.merge(Box::pin(check_gas(ion.gas().clone(), &options)).await);
         report.assert_passed();
         assert_eq!(truth.truth().jobs_started(), 2);
     }
@@ -72,7 +78,8 @@ async fn it_conforms() {
 #[tokio::test(start_paused = true)]
 async fn both_columns_send_their_own_images_on_the_one_connection() {
     let (bench, (electrons, ions)) = (connect(&[]).await, milling::column());
-    let pairs: [[&dyn Camera; 2]; 2] = [[&*bench.ion, &*ions], [&*bench.sem, &*electrons]];
+    let pairs: [[&dyn Camera; 2]; 2] =
+        [[&**bench.ion.camera(), &*ions], [&**bench.sem.camera(), &*electrons]];
     for [ours, twin] in pairs {
         twin.configure(&ours.settings().await.unwrap()).await.unwrap();
         assert_eq!(ours.acquire().await.unwrap().pixels, twin.acquire().await.unwrap().pixels);
@@ -140,9 +147,13 @@ async fn the_needle_arrives_while_it_is_watched_and_stops_when_it_is_not() {
     let bench = connect(&[]).await;
     let height = async || bench.column.status(&[]).await.unwrap().position()["needle_z"];
     // Either move takes the simulated needle longer than the watchdog waits.
-    Stage::new(bench.sem.clone()).unwrap().move_to([("needle_z", 0.1e-3)].into()).await.unwrap();
+    Stage::new(bench.sem.actuator().clone())
+        .unwrap()
+        .move_to([("needle_z", 0.1e-3)].into())
+        .await
+        .unwrap();
     assert!((height().await - 0.1e-3).abs() < 1e-7);
-    bench.sem.start_move(&[("needle_z", 3e-3)].into()).await.unwrap();
+    bench.sem.actuator().start_move(&[("needle_z", 3e-3)].into()).await.unwrap();
     tokio::time::sleep(Duration::from_secs(60)).await;
     assert!((1e-3..2e-3).contains(&height().await), "{}", height().await);
 }
@@ -151,15 +162,15 @@ async fn the_needle_arrives_while_it_is_watched_and_stops_when_it_is_not() {
 async fn the_calls_of_protocol_3_are_sent_only_to_a_microscope_that_has_it() {
     for (faults, is_sent) in [(&[][..], false), (&["essence"], true)] {
         let bench = connect(faults).await;
-        bench.ion.acquire().await.unwrap();
-        bench.ion.ion().await.unwrap();
+        bench.ion.camera().acquire().await.unwrap();
+        bench.ion.miller().ion().await.unwrap();
         let sent = bench.rig.tap.take_requests();
         for name in ["FibGUISetScan", "FibDtSelect"] {
             assert_eq!(sent.iter().any(|request| request.starts_with(name)), is_sent, "{name}");
         }
     }
-    let bench = connect_with(&[], |config| config.ion_detector = 1).await;
-    assert_fails(bench.ion.acquire().await, "`ion_detector`");
+    let bench = connect_with(&[], "ion_detector = 1").await;
+    assert_fails(bench.ion.camera().acquire().await, "`ion_detector`");
 }
 
 #[tokio::test(start_paused = true)]
@@ -167,28 +178,29 @@ async fn a_preset_moves_neither_the_cut_nor_the_image() {
     const SHIFT: [f64; 2] = [2e-6, -1e-6];
     for faults in [&["essence"][..], &["essence", "slow-preset"]] {
         let bench = connect(faults).await;
-        bench.ion.set_shift(SHIFT).await.unwrap();
+        bench.ion.beam().set_shift(SHIFT).await.unwrap();
         run(&bench.mill, &pit(Cut::Even)).await.unwrap();
-        assert_eq!(bench.ion.shift().await.unwrap(), SHIFT);
+        assert_eq!(bench.ion.beam().shift().await.unwrap(), SHIFT);
         assert_has_pit(&bench.truth);
         assert_is_as_found(&bench.truth).await;
     }
 
     let (bench, job) = (connect(&["essence", "slow-preset"]).await, pit(Cut::Even));
-    bench.ion.set_shift(SHIFT).await.unwrap();
+    bench.ion.beam().set_shift(SHIFT).await.unwrap();
     let cancel = CancellationToken::new();
     let (ended, ()) = tokio::join!(bench.mill.run(&job, &cancel), async {
         tokio::time::sleep(Duration::from_secs(10)).await;
         cancel.cancel();
     });
     assert_eq!(ended.unwrap_err().kind(), ErrorKind::Cancelled);
-    assert_eq!(bench.ion.shift().await.unwrap(), SHIFT);
+    assert_eq!(bench.ion.beam().shift().await.unwrap(), SHIFT);
     assert_is_as_found(&bench.truth).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_job_whose_dose_or_effect_is_unknown_is_refused() {
-    let bench = connect_with(&["essence"], |config| config.allow = Unconfirmed::ALL.into()).await;
+    let all = "allow = ['GISLineSetPos', 'GISLineSetValve', 'NManipMoveTo', 'RectangleVoid']";
+    let bench = connect_with(&["essence"], all).await;
     let mut job = pit(Cut::Even);
     assert_fails(run(&bench.mill, &job).await, "`etching_rate`");
     job.recipe.application_file = Some("Pt dep".into());
@@ -207,21 +219,21 @@ async fn a_job_whose_dose_or_effect_is_unknown_is_refused() {
 
 #[tokio::test(start_paused = true)]
 async fn what_no_source_confirms_is_not_sent_until_it_is_allowed() {
-    let bench = connect_with(&[], |_| ()).await;
+    let bench = connect_with(&[], "").await;
     let mut job = pit(Cut::Even);
     job.recipe.rate = Some(1e-9);
     job.gas = Some("Pt".into());
     assert_fails(bench.mill.check(&job).await, r#"`allow = ["GISLineSetPos", "GISLineSetValve"]`"#);
-    assert_fails(bench.gas.set_nozzle("Pt", true).await, "GISLineSetPos");
-    assert_fails(bench.gas.set_valve("Pt", true).await, "GISLineSetValve");
+    assert_fails(bench.ion.gas().set_nozzle("Pt", true).await, "GISLineSetPos");
+    assert_fails(bench.ion.gas().set_valve("Pt", true).await, "GISLineSetValve");
     let both = [("x", 1e-4), ("needle_z", 2e-3)].into();
-    assert_fails(bench.sem.start_move(&both).await, r#"`allow = ["NManipMoveTo"]`"#);
+    assert_fails(bench.sem.actuator().start_move(&both).await, r#"`allow = ["NManipMoveTo"]`"#);
     job.gas = None;
     job.shapes.push(Shape::exclusion(Rectangle::new([0.0; 2], [1e-6; 2])));
     assert_fails(bench.mill.check(&job).await, r#"`allow = ["RectangleVoid"]`"#);
 
     bench.mill.stop().await.unwrap();
-    bench.sem.stop().await.unwrap();
+    bench.sem.actuator().stop().await.unwrap();
     bench.truth.set_nozzle("Pt", true).await.unwrap();
     assert_fails(bench.mill.stop().await, "retract it at the microscope");
     let sent = bench.rig.tap.take_requests();

@@ -7,15 +7,16 @@ use parfocal_hal::conformance::{
     Options, check_actuator, check_beam, check_camera, check_controls, check_vacuum,
 };
 use parfocal_hal::{
-    Actuator, Beam, Camera, Controls, ErrorKind, Frame, Position, Result, Stage, Vacuum,
-    VacuumState,
+    Actuator, Beam, Camera, Controls, ErrorKind, Frame, Position, Result, Stage, VacuumState,
 };
 use parfocal_link::emulator::{Emulator, Faults, Medium, Motor, Rig, Server, feed};
-use parfocal_link::{AxisSpec, DataPort, Link};
+use parfocal_link::{DataPort, Link};
 use parfocal_simulator::{Column, ColumnConfig};
-use parfocal_tescan_sharksem::{Blanker, Config, SharkSem, SharkSemEmulator, StageAxis};
+use parfocal_tescan_sharksem::{SharkSemDriver, SharkSemEmulator, StageAxis};
 use proptest::prelude::*;
 use tokio::time::{sleep, timeout};
+
+use crate::support::keys::{Keys, Opened};
 
 const SIZE: [usize; 2] = [96, 64];
 
@@ -33,18 +34,18 @@ fn emulator(column: &Arc<Column>) -> SharkSemEmulator {
         .with_controls(column.clone())
 }
 
-fn config() -> Config {
-    let mut config =
-        Config::new(StageAxis::ALL.iter().map(|&(name, axis)| AxisSpec::new(name, axis)).collect());
-    config.size = SIZE;
-    config
+fn keys() -> Keys {
+    let [width, height] = SIZE;
+    let axes = "axes = { x = {}, y = {}, z = {}, rotation = {}, tilt = {} }";
+    let text = format!("host = 'any'\nwidth = {width}\nheight = {height}\n{axes}");
+    Keys::new(&SharkSemDriver, "sem", &text)
 }
 
-async fn rig(faults: &[&str]) -> (Arc<Column>, Rig, Arc<SharkSem>) {
+async fn rig(faults: &[&str]) -> (Arc<Column>, Rig, Opened) {
     let column = column();
     let rig = Rig::start(emulator(&column), faults).await.unwrap();
-    let sem = SharkSem::connect("sem", rig.link.clone(), config()).await.unwrap();
-    (column, rig, Arc::new(sem))
+    let sem = keys().open(&rig.link).await.unwrap();
+    (column, rig, sem)
 }
 
 fn x(metres: f64) -> Position {
@@ -68,10 +69,10 @@ async fn it_conforms_even_on_a_bad_line() {
     let options = Options::new().with_moves(0.02).with_referencing().with_settings();
     for faults in [&[][..], &["lagging", "resends"], &["split", "garbled", "late", "missing"]] {
         let (_column, _rig, sem) = rig(faults).await;
-        let mut report = check_actuator(sem.clone(), &options).await;
-        report.merge(check_beam(sem.clone(), &options).await);
-        report.merge(check_vacuum(sem.clone(), &options).await);
-        report.merge(check_camera(sem, &options).await);
+        let mut report = check_actuator(sem.actuator().clone(), &options).await;
+        report.merge(check_beam(sem.beam().clone(), &options).await);
+        report.merge(check_vacuum(sem.vacuum().clone(), &options).await);
+        report.merge(check_camera(sem.camera().clone(), &options).await);
         report.assert_passed();
     }
 }
@@ -80,10 +81,10 @@ async fn it_conforms_even_on_a_bad_line() {
 async fn over_sockets_an_image_arrives_pixel_for_pixel_despite_repeats() {
     let server = Server::start(Box::new(emulator(&column())), Medium::Tcp(0)).await.unwrap();
     server.faults().set("resends", true).unwrap();
-    let sem = SharkSem::connect("sem", Link::open(server.port()).await.unwrap(), config());
-    let (sem, twin) = (sem.await.unwrap(), column());
+    let sem = keys().open(&Link::open(server.port()).await.unwrap()).await.unwrap();
+    let twin = column();
     for _ in 0..2 {
-        let (frame, direct) = (scan(&sem).await.unwrap(), scan(&*twin).await.unwrap());
+        let (frame, direct) = (scan(&**sem.camera()).await.unwrap(), scan(&*twin).await.unwrap());
         assert_eq!(frame.pixels, direct.pixels);
         assert!((frame.pixel_size.unwrap() / direct.pixel_size.unwrap() - 1.0).abs() < 1e-9);
     }
@@ -92,7 +93,7 @@ async fn over_sockets_an_image_arrives_pixel_for_pixel_despite_repeats() {
 #[tokio::test(start_paused = true)]
 async fn moves_that_would_be_ignored_or_clipped_are_refused() {
     let (column, rig, sem) = rig(&[]).await;
-    let refusal = async |target| sem.start_move(&target).await.unwrap_err().kind();
+    let refusal = async |target| sem.actuator().start_move(&target).await.unwrap_err().kind();
     assert_eq!(refusal(x(30e-3)).await, ErrorKind::OutOfRange);
     column.start_move(&x(5e-3)).await.unwrap();
     assert_eq!(refusal(x(0.0)).await, ErrorKind::Busy);
@@ -104,14 +105,14 @@ async fn moves_that_would_be_ignored_or_clipped_are_refused() {
 #[tokio::test(start_paused = true)]
 async fn a_move_that_does_nothing_is_an_error() {
     let (_column, _rig, sem) = rig(&["ignores-moves"]).await;
-    let error = Stage::new(sem).unwrap().move_to(x(10e-6)).await.unwrap_err();
+    let error = Stage::new(sem.actuator().clone()).unwrap().move_to(x(10e-6)).await.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Stopped);
 }
 
 #[tokio::test(start_paused = true)]
 async fn queued_relative_moves_add_up_on_a_stage_that_is_slow_to_say_busy() {
     let (column, _rig, sem) = rig(&["lagging"]).await;
-    let stage = Stage::new(sem).unwrap();
+    let stage = Stage::new(sem.actuator().clone()).unwrap();
     tokio::try_join!(stage.move_by(x(1e-3)), stage.move_by(x(0.5e-6))).unwrap();
     let real = column.status(&[]).await.unwrap();
     assert!(!real.moving() && (real.position()["x"] - 1.0005e-3).abs() < 1e-8);
@@ -120,7 +121,7 @@ async fn queued_relative_moves_add_up_on_a_stage_that_is_slow_to_say_busy() {
 #[tokio::test(start_paused = true)]
 async fn no_more_axes_and_no_smaller_moves_are_sent_than_need_be() {
     let (column, rig, sem) = rig(&[]).await;
-    let stage = Stage::new(sem).unwrap();
+    let stage = Stage::new(sem.actuator().clone()).unwrap();
     stage.move_by([("x", 5e-9), ("tilt", 0.04f64.to_radians())].into()).await.unwrap();
     stage.move_to(x(1e-3)).await.unwrap();
     let sent = calls(&rig, "StgMoveTo");
@@ -136,7 +137,7 @@ async fn no_more_axes_and_no_smaller_moves_are_sent_than_need_be() {
 async fn limits_come_from_the_microscope_where_it_has_them() {
     let connect = async |emulator, faults| {
         let rig = Rig::start(emulator, faults).await.unwrap();
-        SharkSem::connect("sem", rig.link.clone(), config()).await.unwrap_err().to_string()
+        keys().open(&rig.link).await.unwrap_err().to_string()
     };
     assert!(connect(emulator(&column()), &["old-protocol"][..]).await.contains("set `range`"));
     assert!(connect(SharkSemEmulator::new([], column()), &[]).await.contains("no motor"));
@@ -145,18 +146,18 @@ async fn limits_come_from_the_microscope_where_it_has_them() {
 #[tokio::test(start_paused = true)]
 async fn a_clipped_value_is_refused_and_undone() {
     let (column, _rig, sem) = rig(&[]).await;
-    sem.set_working_distance(12e-3).await.unwrap();
-    assert!(sem.set_working_distance(80e-3).await.unwrap_err().message().contains("50 mm"));
+    sem.beam().set_working_distance(12e-3).await.unwrap();
+    assert!(sem.beam().set_working_distance(80e-3).await.unwrap_err().message().contains("50 mm"));
     for refused in [
-        sem.set_field_of_view(0.1).await,
-        sem.set_field_of_view(f64::NAN).await,
-        sem.set_voltage(1e6).await,
+        sem.beam().set_field_of_view(0.1).await,
+        sem.beam().set_field_of_view(f64::NAN).await,
+        sem.beam().set_voltage(1e6).await,
     ] {
         assert_eq!(refused.unwrap_err().kind(), ErrorKind::OutOfRange);
     }
-    sem.set_voltage(5e3).await.unwrap();
+    sem.beam().set_voltage(5e3).await.unwrap();
     assert_eq!(
-        (column.working_distance().await.unwrap(), sem.voltage().await.unwrap()),
+        (column.working_distance().await.unwrap(), sem.beam().voltage().await.unwrap()),
         (12e-3, 5e3)
     );
 }
@@ -164,71 +165,73 @@ async fn a_clipped_value_is_refused_and_undone() {
 #[tokio::test(start_paused = true)]
 async fn the_beam_is_back_when_unblanking_returns() {
     let (_column, rig, sem) = rig(&[]).await;
-    let brightness = async || scan(&*sem).await.unwrap().pixels.mean().unwrap();
-    sem.set_blanked(true).await.unwrap();
+    let brightness = async || scan(&**sem.camera()).await.unwrap().pixels.mean().unwrap();
+    sem.beam().set_blanked(true).await.unwrap();
     let dark = brightness().await;
-    sem.set_blanked(false).await.unwrap();
+    sem.beam().set_blanked(false).await.unwrap();
     assert!(brightness().await > 4.0 * dark);
 
-    let mut config = config();
-    config.blanker = Blanker::Gun;
-    let gun = SharkSem::connect("sem", rig.link.clone(), config).await.unwrap();
-    gun.set_blanked(true).await.unwrap();
-    assert!(gun.is_blanked().await.unwrap() && !sem.is_blanked().await.unwrap());
+    let gun = keys().with("blanker = 'gun'").open(&rig.link).await.unwrap();
+    gun.beam().set_blanked(true).await.unwrap();
+    assert!(gun.beam().is_blanked().await.unwrap() && !sem.beam().is_blanked().await.unwrap());
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_beam_that_cannot_come_on_says_why() {
     let (_column, rig, sem) = rig(&[]).await;
-    sem.set_on(false).await.unwrap();
-    sem.start_vent().await.unwrap();
-    assert!(sem.set_on(true).await.unwrap_err().message().contains("vacuum"));
-    sem.start_pump().await.unwrap();
-    assert_eq!(sem.state().await.unwrap(), VacuumState::Pumping);
+    sem.beam().set_on(false).await.unwrap();
+    sem.vacuum().start_vent().await.unwrap();
+    assert!(sem.beam().set_on(true).await.unwrap_err().message().contains("vacuum"));
+    sem.vacuum().start_pump().await.unwrap();
+    assert_eq!(sem.vacuum().state().await.unwrap(), VacuumState::Pumping);
     sleep(Duration::from_secs(100)).await;
-    sem.set_on(true).await.unwrap();
-    assert!(sem.is_on().await.unwrap());
+    sem.beam().set_on(true).await.unwrap();
+    assert!(sem.beam().is_on().await.unwrap());
     rig.server.faults().set("blown-filament", true).unwrap();
-    assert!(sem.set_on(true).await.unwrap_err().message().contains("filament"));
+    assert!(sem.beam().set_on(true).await.unwrap_err().message().contains("filament"));
     // Nobody may vent on the word of a beam whose state is unknown.
-    assert!(sem.is_on().await.is_err());
-    sem.set_on(false).await.unwrap();
-    assert!(!sem.is_on().await.unwrap());
+    assert!(sem.beam().is_on().await.is_err());
+    sem.beam().set_on(false).await.unwrap();
+    assert!(!sem.beam().is_on().await.unwrap());
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_change_of_voltage_holds_up_images_and_no_stop() {
     let (_column, _rig, sem) = rig(&["slow-voltage"]).await;
-    let (set, ()) = tokio::join!(sem.set_voltage(20e3), async {
+    let (set, ()) = tokio::join!(sem.beam().set_voltage(20e3), async {
         sleep(Duration::from_secs(1)).await;
-        timeout(Duration::from_millis(10), sem.stop()).await.unwrap().unwrap();
+        timeout(Duration::from_millis(10), sem.actuator().stop()).await.unwrap().unwrap();
     });
     set.unwrap();
-    assert_eq!(scan(&*sem).await.unwrap_err().kind(), ErrorKind::Busy);
-    scan(&*sem).await.unwrap();
+    assert_eq!(scan(&**sem.camera()).await.unwrap_err().kind(), ErrorKind::Busy);
+    scan(&**sem.camera()).await.unwrap();
 }
 
 #[tokio::test(start_paused = true)]
 async fn an_old_microscope_keeps_its_voltage_while_the_stage_moves() {
     let (column, rig, _) = rig(&[]).await;
     rig.server.faults().set("old-protocol", true).unwrap();
-    let sem = SharkSem::connect("sem", rig.link.clone(), Config::new(Vec::new())).await.unwrap();
-    sem.set_voltage(5e3).await.unwrap();
+    let sem = keys().without("axes").open(&rig.link).await.unwrap();
+    sem.beam().set_voltage(5e3).await.unwrap();
     column.start_move(&x(5e-3)).await.unwrap();
-    assert_eq!(sem.set_voltage(6e3).await.unwrap_err().kind(), ErrorKind::Busy);
+    assert_eq!(sem.beam().set_voltage(6e3).await.unwrap_err().kind(), ErrorKind::Busy);
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_blanker_or_detector_that_is_not_fitted_is_named() {
     let (_column, _rig, sem) = rig(&["no-blanker", "no-detector-0"]).await;
-    assert!(sem.set_blanked(true).await.unwrap_err().message().contains("blanker = \"gun\""));
-    assert!(scan(&*sem).await.unwrap_err().message().ends_with("one of: 1 (SE), 7 (BSE)"));
+    assert!(
+        sem.beam().set_blanked(true).await.unwrap_err().message().contains("blanker = \"gun\"")
+    );
+    assert!(
+        scan(&**sem.camera()).await.unwrap_err().message().ends_with("one of: 1 (SE), 7 (BSE)")
+    );
 }
 
 #[tokio::test(start_paused = true)]
 async fn an_axis_that_a_move_has_to_name_is_sent_its_last_target_and_not_its_reading() {
     let (column, rig, sem) = rig(&[]).await;
-    let stage = Stage::new(sem).unwrap();
+    let stage = Stage::new(sem.actuator().clone()).unwrap();
     stage.move_to(x(1e-3)).await.unwrap();
     column.start_move(&x(1.0004e-3)).await.unwrap();
     sleep(Duration::from_secs(1)).await;
@@ -239,10 +242,10 @@ async fn an_axis_that_a_move_has_to_name_is_sent_its_last_target_and_not_its_rea
 #[tokio::test(start_paused = true)]
 async fn every_scan_is_stopped_and_a_spoilt_one_does_not_spoil_the_next() {
     let (_column, rig, sem) = rig(&["lost-piece"]).await;
-    assert!(scan(&*sem).await.unwrap_err().message().contains("did not come in full"));
+    assert!(scan(&**sem.camera()).await.unwrap_err().message().contains("did not come in full"));
     rig.server.faults().set("lost-piece", false).unwrap();
-    assert!(timeout(Duration::from_millis(50), scan(&*sem)).await.is_err());
-    scan(&*sem).await.unwrap();
+    assert!(timeout(Duration::from_millis(50), scan(&**sem.camera())).await.is_err());
+    scan(&**sem.camera()).await.unwrap();
     assert_eq!(calls(&rig, "ScStopScan").len(), 3);
 }
 
@@ -253,10 +256,13 @@ async fn a_closed_socket_is_an_error_and_both_connections_come_back() {
         sleep(Duration::from_millis(50)).await;
         rig.server.faults().set_unplugged(!is_in);
     };
-    assert_eq!(tokio::join!(scan(&*sem), plug(false)).0.unwrap_err().kind(), ErrorKind::Link);
+    assert_eq!(
+        tokio::join!(scan(&**sem.camera()), plug(false)).0.unwrap_err().kind(),
+        ErrorKind::Link
+    );
     for _ in 0..2 {
         plug(true).await;
-        scan(&*sem).await.unwrap();
+        scan(&**sem.camera()).await.unwrap();
         plug(false).await;
     }
 }
@@ -265,7 +271,7 @@ async fn a_closed_socket_is_an_error_and_both_connections_come_back() {
 async fn a_data_connection_gets_nothing_unless_it_was_registered_first() {
     let (_column, rig, sem) = rig(&[]).await;
     let mut early = DataPort::bind(&rig.server.port()).await.unwrap().connect().await.unwrap();
-    scan(&*sem).await.unwrap();
+    scan(&**sem.camera()).await.unwrap();
     let heard = early.read(Duration::from_secs(1), |bytes| bytes.pop()).await;
     assert_eq!(heard.unwrap_err().kind(), ErrorKind::Timeout);
 }
@@ -303,44 +309,47 @@ proptest! {
 #[tokio::test(start_paused = true)]
 async fn the_listed_parameters_reach_the_column_in_si_units() {
     let (column, _rig, sem) = rig(&[]).await;
-    check_controls("sem", sem.clone(), &Options::new().with_settings()).await.assert_passed();
-    let names: Vec<_> = sem.controls().iter().map(|control| control.name.as_str()).collect();
+    check_controls("sem", sem.controls().clone(), &Options::new().with_settings())
+        .await
+        .assert_passed();
+    let names: Vec<_> =
+        sem.controls().controls().iter().map(|control| control.name.as_str()).collect();
     assert_eq!(
         names.join(" "),
         "beam_current detector contrast brightness scan_rotation tilt_correction gun_tilt_x \
          gun_tilt_y stigmator_centering_x stigmator_centering_y"
     );
-    sem.set_stigmators([0.25, -0.5]).await.unwrap();
-    sem.set_shift([2e-6, -1e-6]).await.unwrap();
+    sem.beam().set_stigmators([0.25, -0.5]).await.unwrap();
+    sem.beam().set_shift([2e-6, -1e-6]).await.unwrap();
     assert_eq!(column.stigmators().await.unwrap(), [0.25, -0.5]);
     assert!((column.shift().await.unwrap()[0] - 2e-6).abs() < 1e-12);
     for (name, value) in [("beam_current", 20e-12), ("scan_rotation", -0.5)] {
-        sem.set(name, value).await.unwrap();
+        sem.controls().set(name, value).await.unwrap();
         assert!((column.get(name).await.unwrap() / value - 1.0).abs() < 1e-6, "{name}");
     }
-    sem.set("gun_tilt_x", 0.1).await.unwrap();
-    sem.set("gun_tilt_y", -0.2).await.unwrap();
-    assert!((sem.get("gun_tilt_x").await.unwrap() - 0.1).abs() < 1e-9);
+    sem.controls().set("gun_tilt_x", 0.1).await.unwrap();
+    sem.controls().set("gun_tilt_y", -0.2).await.unwrap();
+    assert!((sem.controls().get("gun_tilt_x").await.unwrap() - 0.1).abs() < 1e-9);
 
-    let clipped = sem.set_shift([30e-6, 0.0]).await.unwrap_err();
+    let clipped = sem.beam().set_shift([30e-6, 0.0]).await.unwrap_err();
     assert!(clipped.to_string().contains("takes is 25 µm"), "{clipped}");
-    assert!((sem.shift().await.unwrap()[1] + 1e-6).abs() < 1e-12);
+    assert!((sem.beam().shift().await.unwrap()[1] + 1e-6).abs() < 1e-12);
 }
 
 #[tokio::test(start_paused = true)]
 async fn each_detector_has_its_own_contrast() {
     let (_column, _rig, sem) = rig(&[]).await;
-    sem.set("contrast", 0.7).await.unwrap();
-    sem.set("detector", 1.0).await.unwrap();
-    assert_eq!(sem.get("contrast").await.unwrap(), 0.5);
-    sem.set("detector", 0.0).await.unwrap();
-    assert_eq!(sem.get("contrast").await.unwrap(), 0.7);
+    sem.controls().set("contrast", 0.7).await.unwrap();
+    sem.controls().set("detector", 1.0).await.unwrap();
+    assert_eq!(sem.controls().get("contrast").await.unwrap(), 0.5);
+    sem.controls().set("detector", 0.0).await.unwrap();
+    assert_eq!(sem.controls().get("contrast").await.unwrap(), 0.7);
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_microscope_that_lists_no_parameters_still_works() {
     let (_column, _rig, sem) = rig(&["no-lists"]).await;
-    assert_eq!(sem.stigmators().await.unwrap_err().kind(), ErrorKind::Unsupported);
-    sem.set_working_distance(9e-3).await.unwrap();
-    assert_eq!(sem.controls().len(), 4);
+    assert_eq!(sem.beam().stigmators().await.unwrap_err().kind(), ErrorKind::Unsupported);
+    sem.beam().set_working_distance(9e-3).await.unwrap();
+    assert_eq!(sem.controls().controls().len(), 4);
 }

@@ -4,15 +4,16 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use parfocal_hal::conformance::{Options, check_actuator};
-use parfocal_hal::{Actuator, CancellationToken, ErrorKind, Position, Result, Stage, async_trait};
+use parfocal_hal::{Actuator, ErrorKind, Result, Stage, async_trait};
+use parfocal_link::Link;
 use parfocal_link::emulator::{Emulator, Faults, Medium, Motor, Server};
-use parfocal_link::{AxisSpec, Link};
 use parfocal_simulator::Sparc;
 use parfocal_simulator::config::Start;
-use parfocal_tmcl::{Config, Tmcl, TmclEmulator};
+use parfocal_tmcl::TmclEmulator;
 use tokio::time::sleep;
 
-const STEP: f64 = 5.9e-9;
+use super::mirror_keys;
+use crate::support::mirror::{STEP, reference, s};
 
 /// The emulator, noting what is written to the output that powers the switches.
 struct Tapped(TmclEmulator, Arc<Mutex<Vec<u8>>>);
@@ -48,29 +49,17 @@ impl Rig {
         Self { sparc, server: Server::start(Box::new(emulator), medium).await.unwrap(), power }
     }
 
-    async fn connect(&self, change: impl FnOnce(&mut Config)) -> Result<Arc<Tmcl>> {
-        let s = AxisSpec::new("s", 0).with_travel(-1e-3..=1.5e-3, STEP);
-        let mut config = Config::new(vec![s, AxisSpec::new("l", 1).with_travel(0.0..=51e-3, STEP)]);
-        config.address = 4;
-        change(&mut config);
-        Tmcl::connect("mirror", Link::open(self.server.port()).await?, config).await.map(Arc::new)
+    async fn connect(&self, changes: &str) -> Result<Arc<dyn Actuator>> {
+        mirror_keys().with(changes).actuator(&Link::open(self.server.port()).await?).await
     }
 
     async fn stage(&self) -> Stage {
-        Stage::new(self.connect(|_| {}).await.unwrap()).unwrap()
+        Stage::new(self.connect("").await.unwrap()).unwrap()
     }
 
     fn set(&self, fault: &str, is_on: bool) {
         self.server.faults().set(fault, is_on).unwrap();
     }
-}
-
-fn s(value: f64) -> Position {
-    Position::from([("s", value)])
-}
-
-async fn reference(stage: &Stage) -> Result<Position> {
-    stage.reference(&["s".into()], &CancellationToken::new()).await
 }
 
 async fn is_referenced(stage: &Stage) -> bool {
@@ -83,7 +72,7 @@ async fn it_conforms_even_on_a_bad_line() {
         let rig = Rig::new(Start::Unreferenced, Medium::Memory).await;
         faults.iter().for_each(|fault| rig.set(fault, true));
         let options = Options::new().with_moves(500e-6).with_referencing();
-        check_actuator(rig.connect(|_| {}).await.unwrap(), &options).await.assert_passed();
+        check_actuator(rig.connect("").await.unwrap(), &options).await.assert_passed();
     }
 }
 
@@ -147,7 +136,7 @@ async fn the_board_remembers_a_reference_and_forgets_a_failed_one() {
 #[tokio::test(start_paused = true)]
 async fn the_switches_stay_powered_until_the_last_search_ends() {
     let rig = Rig::new(Start::Engaged, Medium::Memory).await;
-    let (driver, both) = (rig.connect(|_| {}).await.unwrap(), ["s".to_owned(), "l".to_owned()]);
+    let (driver, both) = (rig.connect("").await.unwrap(), ["s".to_owned(), "l".to_owned()]);
     for axis in &both {
         driver.start_reference(axis).await.unwrap();
     }
@@ -170,16 +159,16 @@ async fn a_dead_switch_is_noticed_before_the_search() {
 #[tokio::test(start_paused = true)]
 async fn a_wrong_configuration_is_named() {
     let rig = Rig::new(Start::Engaged, Medium::Memory).await;
-    type Change = fn(&mut Config);
-    let changes: [(Change, &str); 5] = [
-        (|c| c.address = 1, "check its power and address"),
-        (|c| c.axes[0].address = 7, "no such motor"),
-        (|c| c.axes[0].address = 1, "`channel` of its own"),
-        (|c| c.axes[0].speed = Some(1.0), "change `speed`"),
-        (|c| c.axes[0].step = None, "set `step`"),
+    let changes = [
+        ("address = 1", "check its power and address"),
+        ("axes.s.channel = 7", "no such motor"),
+        ("axes.s.channel = 1", "`channel` of its own"),
+        ("axes.s.speed = '1 m/s'", "change `speed`"),
     ];
     for (change, words) in changes {
         let error = rig.connect(change).await.unwrap_err().to_string();
         assert!(error.starts_with("mirror") && error.contains(words), "{error}");
     }
+    let error = mirror_keys().without("axes.s.step").plan().err().unwrap();
+    assert!(error.message().contains("missing key `step`"), "{error}");
 }

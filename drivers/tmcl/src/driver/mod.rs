@@ -15,9 +15,9 @@ use parfocal_hal::{
 };
 use parfocal_link::{Kind, Link};
 
-use crate::Config;
 use crate::board::{Board, DigitalInput};
 use crate::codec::{self, axis, opcode, search};
+use crate::config::Config;
 
 /// A motor shows its speed within a few milliseconds of a command, and its position is live.
 const LATENCY: Duration = Duration::from_millis(20);
@@ -26,7 +26,7 @@ const MOST_MOTORS: u8 = 16;
 
 /// A TMCM board.
 #[derive(Debug)]
-pub struct Tmcl {
+pub(crate) struct Tmcl {
     name: String,
     board: Board,
     model: i32,
@@ -52,7 +52,7 @@ struct Notes {
 impl Tmcl {
     /// Identifies the board, gives it the settings that it forgets at power-off, cuts the power to
     /// its switches and reads its speeds. Nothing moves. If dropped, some settings may be missing.
-    pub async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
+    pub(crate) async fn connect(name: &str, link: Link, config: Config) -> Result<Self> {
         let board = Board::new(link, &config);
         let (model, axes, speeds, notes) = Default::default();
         let mut driver = Self { name: name.into(), board, model, config, axes, speeds, notes };
@@ -62,19 +62,19 @@ impl Tmcl {
 
     /// Whether the board of `config` is on `link`, for choosing among several ports. Dropping it
     /// has no effect.
-    pub async fn is_on(link: &Link, config: &Config) -> bool {
+    pub(crate) async fn is_on(link: &Link, config: &Config) -> bool {
         Board::new(link.clone(), config).answers().await
     }
 
     /// Stops the motors without the wait for [`connect`](Self::connect). If dropped, some may not
     /// have been told.
-    pub async fn stop_unconnected(name: &str, link: &Link, config: &Config) -> Result<()> {
+    pub(crate) async fn stop_unconnected(name: &str, link: &Link, config: &Config) -> Result<()> {
         let stopped = Board::new(link.clone(), config).stop(&config.axes).await;
         stopped.map_err(|error| error.on_device(name))
     }
 
     /// One of the board's digital inputs.
-    pub fn input(&self, port: u8) -> Arc<dyn Input> {
+    pub(crate) fn input(&self, port: u8) -> Arc<dyn Input> {
         Arc::new(DigitalInput(self.board.clone(), port))
     }
 

@@ -4,9 +4,8 @@ use parfocal_hal::{Error, ErrorKind, Result};
 use parfocal_link::Kind;
 
 use super::Tmcl;
-use crate::Parameters;
 use crate::codec::{self, bank, opcode};
-use crate::parameters::Setting;
+use crate::parameters::{Parameters, Setting};
 
 /// Models that keep some settings only as a package in their user variables.
 const PACKS_SETTINGS: [i32; 4] = [1110, 1140, 3110, 6110];
