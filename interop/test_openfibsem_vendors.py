@@ -127,7 +127,7 @@ def test_a_tescan_images_from_the_start_and_gets_no_beam_dose_or_preset_unasked(
 
 def test_the_manual_installs_the_versions_that_are_tested():
     tested = (REPOSITORY / "interop/requirements.txt").read_text().splitlines()
-    manual = (REPOSITORY / "docs/drivers.md").read_text()
+    manual = (REPOSITORY / "docs/fib-sems.md").read_text()
     fibsem, xsdata = (
         next(line for line in tested if line.startswith(f"{name}=="))
         for name in ["fibsem", "xsdata"]
