@@ -9,26 +9,36 @@ use crate::shell::repository;
 /// The folder of a crate, and that of one which it uses.
 type Edges = BTreeSet<(String, String)>;
 
-/// The library that plays Andor's in tests. It is no part of the product, and so is not drawn.
+/// The library that plays Andor's in tests.
 const STAND_IN: &str = "drivers/andor-sdk2/stand-in";
+
+/// Whether the crate in `folder` only tests the product or shows its use, and so is not drawn.
+fn is_outside(folder: &str) -> bool {
+    [STAND_IN, "drivers/tests", "tests"].contains(&folder) || folder.starts_with("examples/")
+}
+
+fn is_vendor(folder: &str) -> bool {
+    folder.starts_with("drivers/") && folder != "drivers/link" && !is_outside(folder)
+}
 
 /// Whether the crate in folder `from` may use the one in `to`. A new folder needs a row here.
 fn allowed(from: &str, to: &str) -> bool {
     let among = |folders: &[&str]| folders.contains(&to);
     match from {
-        _ if to == STAND_IN => false,
-        STAND_IN => among(&["hal", "simulator", "drivers/andor-sdk2"]),
+        "drivers/tests" if to == STAND_IN => true,
+        _ if is_outside(to) => false,
         "hal" => false,
         // Whatever may use the hal may read and write files.
         _ if to == "files" => true,
         "files" | "imaging" | "simulator" | "drivers/link" => among(&["hal"]),
         "align" | "routines" => among(&["hal", "imaging"]),
-        _ if from.starts_with("drivers/") => among(&["hal", "drivers/link"]),
-        "testbench" => among(&["hal", "imaging", "align", "simulator"]),
-        "instrument" => among(&["hal", "simulator"]) || to.starts_with("drivers/"),
+        "testbench" => among(&["hal", "imaging", "align", "routines", "simulator"]),
+        "instrument" => among(&["hal", "drivers/link", "simulator"]),
+        _ if is_vendor(from) => among(&["hal", "drivers/link", "instrument"]),
+        "parfocal" => !among(&["console", "cli", "python"]),
+        "console" | "cli" | "python" | "tests" | "drivers/tests" => true,
+        STAND_IN => among(&["hal", "simulator", "drivers/andor-sdk2"]),
         "examples/own-program" => among(&["parfocal", "cli"]),
-        "parfocal" => !among(&["testbench", "console", "cli", "python"]),
-        "console" | "cli" | "python" | "tests" => true,
         _ => false,
     }
 }
@@ -78,13 +88,8 @@ fn the_diagram_shows_what_each_crate_reaches() {
     let arrows = arrows.map(|arrow| arrow.split_once(' ').unwrap());
     let drawn = closed(arrows.map(|(from, to)| (from.into(), to.into())).collect());
 
-    let boxed = |name: String| match name.strip_prefix("drivers/") {
-        None | Some("link") => name,
-        Some(_) => "drivers".into(),
-    };
-    let product = edges()
-        .into_iter()
-        .filter(|(from, _)| from != STAND_IN && from != "tests" && !from.starts_with("examples/"));
+    let boxed = |name: String| if is_vendor(&name) { "drivers".into() } else { name };
+    let product = edges().into_iter().filter(|(from, _)| !is_outside(from));
     let real = closed(product.map(|(from, to)| (boxed(from), boxed(to))).collect());
     let wrong: Vec<_> = drawn.symmetric_difference(&real).collect();
     assert!(wrong.is_empty(), "the diagram and the crates differ in {wrong:?}");
