@@ -31,6 +31,7 @@ pub(crate) struct Wire {
 pub struct Motors<'a> {
     pub(crate) device: &'a str,
     pub(crate) simulation: Option<&'a Simulation>,
+    /// Whether the emulator is served over TCP.
     pub(crate) is_tcp: bool,
 }
 
@@ -50,11 +51,6 @@ impl Motors<'_> {
         axes.iter()
             .map(|axis| Ok((axis.address.clone(), self.motor(&axis.name, unit(axis)?)?)))
             .collect()
-    }
-
-    /// Whether the emulator is served over TCP, for protocols that are framed differently there.
-    pub fn is_tcp(&self) -> bool {
-        self.is_tcp
     }
 
     /// Refuses a pty, for a protocol that is spoken only over TCP.

@@ -49,12 +49,11 @@ impl StageAxis {
 /// [`Error::detail`](parfocal_hal::Error::detail).
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("RemCon refuses `{command}`: {} (error {code})", self.meaning())]
-#[non_exhaustive]
-pub struct Refusal {
+pub(crate) struct Refusal {
     /// The number; 600 if it gave none.
-    pub code: u16,
+    pub(crate) code: u16,
     /// The command.
-    pub command: String,
+    pub(crate) command: String,
 }
 
 impl Refusal {

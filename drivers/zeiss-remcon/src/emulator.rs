@@ -91,7 +91,7 @@ impl RemconEmulator {
 
     /// Blanks and unblanks `beam` with its own, so that a camera beside it sees the light go out.
     #[must_use]
-    pub fn with_beam(self, beam: Option<Arc<dyn Beam>>) -> Self {
+    pub(crate) fn with_beam(self, beam: Option<Arc<dyn Beam>>) -> Self {
         Self { beam, ..self }
     }
 

@@ -23,7 +23,7 @@ mod driver;
 mod emulator;
 mod entry;
 
-pub use codec::{Refusal, StageAxis};
+pub use codec::StageAxis;
 pub use driver::{Config, Remcon};
 pub use emulator::RemconEmulator;
 pub use entry::RemconDriver;

@@ -14,6 +14,7 @@ const MOST_PORTS: usize = 32;
 pub struct Connection {
     /// `None` for an emulator.
     pub(crate) port: Option<Port>,
+    /// Whether it is over TCP, where some protocols are framed differently.
     pub(crate) is_tcp: bool,
     /// Whether `port` is a pattern for the names of serial ports.
     pub(crate) is_pattern: bool,
@@ -22,11 +23,6 @@ pub struct Connection {
 }
 
 impl Connection {
-    /// Whether it is over TCP, for protocols that are framed differently there.
-    pub fn is_tcp(&self) -> bool {
-        self.is_tcp
-    }
-
     /// The real ports on which the device may be.
     pub(crate) fn candidates(&self) -> Vec<Port> {
         let Some(port) = &self.port else { return Vec::new() };

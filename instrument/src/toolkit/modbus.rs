@@ -15,9 +15,9 @@ pub fn connection(
     parity: Parity,
 ) -> Result<(Connection, Framing)> {
     let connection = table.connection(baud, parity, Some(TCP_PORT))?;
-    let usual = if connection.is_tcp() { Framing::Tcp } else { Framing::Rtu };
+    let usual = if connection.is_tcp { Framing::Tcp } else { Framing::Rtu };
     match table.choice("framing", &[("rtu", Framing::Rtu), ("tcp", Framing::Tcp)])? {
-        Some(Framing::Tcp) if !connection.is_tcp() => {
+        Some(Framing::Tcp) if !connection.is_tcp => {
             Err(table.error("framing", "Modbus TCP needs a `host`, not a `port`"))
         }
         framing => Ok((connection, framing.unwrap_or(usual))),
@@ -34,7 +34,7 @@ pub fn axes(table: &mut Table<'_>) -> Result<Vec<AxisSpec<u8>>> {
 
 /// The framing of an emulator, which may be served on another medium than the file names.
 pub fn served_framing(connection: &Connection, framing: Framing, motors: &Motors<'_>) -> Framing {
-    match (connection.is_tcp(), motors.is_tcp()) {
+    match (connection.is_tcp, motors.is_tcp) {
         (false, true) => Framing::Tcp,
         (true, false) => Framing::Rtu,
         _ => framing,

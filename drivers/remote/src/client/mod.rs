@@ -126,7 +126,7 @@ impl Shared {
 impl Remote {
     /// Describes the axis called `name` more strictly than the server does. The server's own limits
     /// hold whatever is done here.
-    pub fn adjust(&mut self, name: &str, change: impl FnOnce(&mut Axis)) -> Result<()> {
+    pub(crate) fn adjust(&mut self, name: &str, change: impl FnOnce(&mut Axis)) -> Result<()> {
         let index = Axis::index(&self.axes, name).map_err(|e| e.on_device(&self.shared.name))?;
         change(&mut self.axes[index]);
         Ok(())
