@@ -3,11 +3,12 @@
 use std::ops::RangeInclusive;
 
 use parfocal_hal::{Control, Controls, ErrorKind, Result, async_trait};
-use parfocal_link::{Kind, set_and_read_back};
+use parfocal_instrument::toolkit::set_and_read_back;
+use parfocal_link::Kind;
 use serde_json::{Value, json};
 
-use crate::Instamatic;
 use crate::client::{numbers, text};
+use crate::driver::Instamatic;
 
 pub(crate) const JEOL_MODES: [&str; 5] = ["mag1", "mag2", "lowmag", "samag", "diff"];
 pub(crate) const FEI_MODES: [&str; 6] = ["LM", "Mi", "SA", "Mh", "LAD", "D"];

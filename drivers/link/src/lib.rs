@@ -4,7 +4,7 @@
 //! It never takes one request's answer for another's, repeats only what is safe to repeat,
 //! reconnects, and lets a stop overtake the queue. [`Text`] covers protocols of one line each way,
 //! and [`Modbus`] RTU and TCP. [`Drives`] makes one actuator of single-axis drives that share a line.
-//! [`Beside`] opens a device's second connection, for images.
+//! [`DataPort`] opens a device's second connection, for images.
 //! Bytes are logged through `tracing`, under the target `parfocal_link`.
 //!
 //! ```no_run
@@ -17,38 +17,29 @@
 //! }
 //! ```
 //!
-//! The feature `emulator` adds what the device sides of all protocols share.
+//! The feature `emulator` adds what the device sides of all protocols share, and `http` a client for
+//! devices that speak JSON over HTTP.
 
-// For Parfocal's own crates, and no part of the stable API.
-#[doc(hidden)]
-pub mod apertures;
-mod beside;
-pub mod dose;
+mod data_port;
 mod drives;
 #[cfg(feature = "emulator")]
 pub mod emulator;
 mod exchange;
-// For Parfocal's own crates, and no part of the stable API.
 #[cfg(feature = "http")]
-#[doc(hidden)]
 pub mod http;
 mod line;
 mod link;
 mod modbus;
 mod port;
-mod read_back;
 mod spec;
-mod tem_axis;
 mod text;
 
-pub use beside::Beside;
+pub use data_port::DataPort;
 pub use drives::{Drive, Drives};
 pub use exchange::{Exchange, Kind};
 pub use line::Line;
 pub use link::Link;
 pub use modbus::{Framing, Modbus};
 pub use port::{Parity, Port};
-pub use read_back::{keep_voltage, set_and_read_back};
 pub use spec::AxisSpec;
-pub use tem_axis::TemAxis;
 pub use text::Text;

@@ -8,19 +8,20 @@ use std::time::Duration;
 
 use parfocal_hal::milling::{IonSetting, Job, MillState, Miller};
 use parfocal_hal::{Error, ErrorKind, Particle, Result, async_trait, lock};
-use parfocal_link::apertures::{nearest_current, preset_for};
-use parfocal_link::dose::{check_dose, rate_of, time_with_preset, with_rate};
+use parfocal_instrument::toolkit::apertures::{nearest_current, preset_for};
+use parfocal_instrument::toolkit::dose::{check_dose, rate_of, time_with_preset, with_rate};
 use parfocal_link::http::{Client, LONGEST_VALUE, Request, is_lost};
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 
+use crate::application;
 use crate::codec::{get, post, set};
+use crate::config::Config;
 use crate::driver::explain;
 use crate::pattern::{Pattern, lost_on_tescan};
 use crate::preset::Presets;
 use crate::reading::{IonBeam, available, milling_state, read};
 use crate::switch::BeamSwitch;
-use crate::{Config, application};
 
 /// How long the answer to a job is waited for, with all of its pauses.
 const LONGEST_JOB: Duration = Duration::from_secs(7 * 86_400);
@@ -31,9 +32,9 @@ const POLL: Duration = Duration::from_millis(50);
 /// server may yet start the job, or clear the shapes of the next.
 const LINGERING: Duration = Duration::from_secs(10);
 
-/// The pattern generator of an [`OpenFibsem`](crate::OpenFibsem). Clones are the same one.
+/// The pattern generator of an [`OpenFibsem`](crate::driver::OpenFibsem). Clones are the same one.
 #[derive(Debug, Clone)]
-pub struct OpenFibsemMiller {
+pub(crate) struct OpenFibsemMiller {
     client: Client,
     switch: BeamSwitch,
     presets: Presets,
@@ -195,7 +196,7 @@ impl Miller for OpenFibsemMiller {
         let client = &self.client;
         let blame = |error: Error| error.on_device(&client.name);
         if self.is_tescan() {
-            check_dose(&with_rate(job, self.etching_rate)).map_err(blame)?;
+            check_dose(&with_rate(job, self.etching_rate), "Tescan").map_err(blame)?;
             self.switch.check(client, Particle::Ion).await?;
             return preset_for(&available(client, "preset").await?, job).map_err(blame);
         }

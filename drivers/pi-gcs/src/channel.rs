@@ -1,17 +1,17 @@
 //! One axis of a controller, and what the controller forgets about it.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use parfocal_hal::units::Length;
-use parfocal_hal::{Axis, AxisStatus, Error, ErrorKind, Result};
+use parfocal_hal::{Axis, AxisStatus, Error, ErrorKind, Result, lock};
 use parfocal_link::{AxisSpec, Kind};
 use tokio::time::{Instant, sleep};
 
+use crate::Refusal;
 use crate::codec::{self, code};
-use crate::config::USUAL_UNIT;
+use crate::config::{Config, USUAL_UNIT};
 use crate::controller::Controller;
-use crate::{Config, Refusal};
 
 /// Positions are answered with six decimals of the unit.
 const DECIMALS: f64 = 1e-6;
@@ -222,6 +222,6 @@ impl Channel {
     }
 
     fn notes(&self) -> MutexGuard<'_, Notes> {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.notes)
     }
 }

@@ -10,13 +10,14 @@ use std::time::Duration;
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, ErrorKind, Position, Result, Status, async_trait, lock,
 };
+use parfocal_instrument::toolkit::tem::TemAxis;
+use parfocal_link::AxisSpec;
 use parfocal_link::http::{LONGEST_VALUE, is_lost};
-use parfocal_link::{AxisSpec, TemAxis};
 use serde_json::{Map, Value};
 
-use crate::Temscript;
 use crate::client::Client;
 use crate::codec::request;
+use crate::driver::Temscript;
 
 /// How long the answer to a move is waited for. After that the server itself is asked again.
 const LONGEST_MOVE: Duration = Duration::from_secs(120);

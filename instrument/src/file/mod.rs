@@ -1,34 +1,36 @@
 //! The instrument file, read and checked.
 
-pub(crate) mod axes;
-pub(crate) mod blanks;
+mod axes;
+pub(crate) mod axis_keys;
+mod blanks;
 mod bring_up;
 mod column;
 mod connection;
+mod devices;
 mod guards;
 mod ion;
 mod mirror;
 mod table;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use parfocal_files::Document;
-use parfocal_hal::units::Dimension;
-use parfocal_hal::{MirrorAxis, Result, StageRole, suggest};
+use parfocal_hal::{MirrorAxis, Result};
 use serde::de::IgnoredAny;
 use toml::de::DeTable;
 
-pub(crate) use axes::AxisKeys;
+pub(crate) use axis_keys::AxisKeys;
+pub use blanks::BLANK;
 pub(crate) use column::ColumnKeys;
 pub use connection::Connection;
+pub(crate) use devices::{DeviceKeys, find_axis};
+use devices::{imply_named_axes, is_real};
 pub(crate) use guards::GuardKeys;
 use ion::{IonKeys, NeedleKeys};
 pub(crate) use mirror::MirrorKeys;
 pub use table::Table;
 
-use crate::drivers::{simulated_column, simulated_fib};
-use crate::{Drivers, Plan, driver_list};
+use crate::{Drivers, simulated};
 
 const FORMAT: u32 = 1;
 /// The most devices, and the most axes of each.
@@ -55,15 +57,24 @@ pub struct InstrumentFile {
     pub(crate) simulator: parfocal_simulator::Config,
 }
 
-#[derive(Clone)]
-pub(crate) struct DeviceKeys {
-    pub(crate) name: String,
-    pub(crate) driver: String,
-    pub(crate) plan: Arc<dyn Plan>,
-    pub(crate) axes: Vec<AxisKeys>,
-}
-
 impl InstrumentFile {
+    /// The tables `[mirror]` and `[guards]` of a SPARC whose devices are `mirror`, `sem` and `ccd`.
+    pub const SPARC_MIRROR: &str = r#"[mirror]
+l = "mirror.l"
+s = "mirror.s"
+z = "sem.z"
+camera = "ccd"
+min_step = "1 um"
+engaged = { l = "48 mm", s = "1 mm" }   # only an example: some SPARCs engage at 69 mm
+working_distance = "13 mm"
+# Real motors make no long move until `parfocal bring-up` has moved each a little, and you have said
+# which way it went. It then changes this to true. Change it back after any rewiring.
+confirmed = false
+
+[guards]
+z_ceiling = "13.35 mm"   # only an example: the highest z at which your sample clears the mirror
+"#;
+
     /// Reads a file of at most 1 MiB. Errors point at their line.
     pub fn read(path: &Path, drivers: &impl AsRef<Drivers>) -> Result<Self> {
         Ok(Self {
@@ -79,19 +90,22 @@ impl InstrumentFile {
 
     /// The simulated SPARC: devices `mirror`, `sem` and `ccd`.
     pub fn simulated() -> Result<Self> {
-        Self::parse(&format!("{SIMULATED}{}", driver_list::MIRROR), &Drivers::built_in())
+        Self::parse(
+            &format!("{SIMULATED}{}", Self::SPARC_MIRROR),
+            &Drivers::default().with_simulators(),
+        )
     }
 
     /// The simulated scanning microscope: one device, `column`.
     pub fn simulated_column() -> Result<Self> {
-        let registry = Drivers::built_in();
-        Self::parse(&registry.starter(&[simulated_column::NAME.into()])?, &registry)
+        let registry = Drivers::default().with_simulators();
+        Self::parse(&registry.starter(&[simulated::column::NAME.into()])?, &registry)
     }
 
     /// The simulated two-beam instrument: the device `fib`, with its ion column and a needle.
     pub fn simulated_fib() -> Result<Self> {
-        let registry = Drivers::built_in();
-        Self::parse(&registry.starter(&[simulated_fib::NAME.into()])?, &registry)
+        let registry = Drivers::default().with_simulators();
+        Self::parse(&registry.starter(&[simulated::fib::NAME.into()])?, &registry)
     }
 
     /// Where it was read from.
@@ -184,75 +198,6 @@ impl InstrumentFile {
 impl std::fmt::Debug for InstrumentFile {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("InstrumentFile").field("path", &self.path).finish_non_exhaustive()
-    }
-}
-
-impl DeviceKeys {
-    fn read(name: &str, table: &mut Table<'_>, registry: &Drivers) -> Result<Self> {
-        let driver = registry.get(&table.require::<String>("driver")?);
-        let driver = driver.map_err(|error| table.error("driver", error))?;
-        let plan = driver.plan(table)?.into();
-        Ok(Self {
-            name: name.into(),
-            driver: driver.name().into(),
-            plan,
-            axes: std::mem::take(&mut table.axes),
-        })
-    }
-
-    pub(crate) fn is_simulated(&self) -> bool {
-        ["simulator", simulated_column::NAME, simulated_fib::NAME].contains(&self.driver.as_str())
-            || self.plan.is_emulated()
-    }
-}
-
-/// Takes the file's word for the axes that `[mirror]` and `[column]` name on a device that tells its
-/// own. Opening it shows whether it has them.
-fn imply_named_axes(table: &mut Table<'_>, devices: &mut [DeviceKeys]) {
-    let mirror = MirrorAxis::ALL.map(|axis| ("mirror", axis.name(), false));
-    let turns = |role: &StageRole| matches!(role, StageRole::Tilt | StageRole::Rotation);
-    let column = StageRole::ALL.iter().map(|role| ("column", role.name(), turns(role)));
-    for (section, key, turns) in mirror.into_iter().chain(column) {
-        let named = table.ask(section).and_then(|all| all.get_ref().get(key)?.get_ref().as_str());
-        let Some((device, axis)) = named.and_then(|name| name.split_once('.')) else { continue };
-        for keys in devices.iter_mut().filter(|d| d.name == device && d.plan.tells_its_axes()) {
-            if keys.axes.iter().all(|known| known.name != axis) {
-                let dimension = if turns { Dimension::Angle } else { Dimension::Length };
-                keys.axes.push(AxisKeys::implied(axis, dimension));
-            }
-        }
-    }
-}
-
-/// The axis called `device.axis`, or why there is none.
-pub(crate) fn find_axis<'a>(devices: &'a [DeviceKeys], name: &str) -> Result<&'a AxisKeys, String> {
-    let all = || {
-        devices
-            .iter()
-            .flat_map(|d| d.axes.iter().map(move |a| (format!("{}.{}", d.name, a.name), a)))
-    };
-    let hint =
-        || format!("there is no axis `{name}`; {}", suggest(name, all().map(|(name, _)| name)));
-    all().find(|(known, _)| known == name).map(|(_, axis)| axis).ok_or_else(hint)
-}
-
-/// Whether the device called `name`, or that of the axis so called, is neither simulated nor emulated.
-fn is_real(devices: &[DeviceKeys], name: &str) -> bool {
-    let device = name.split_once('.').map_or(name, |(device, _)| device);
-    let is_named = |keys: &&DeviceKeys| {
-        keys.name == device || Some(&*keys.name) == device.strip_suffix("_ion")
-    };
-    devices.iter().filter(is_named).any(|keys| !keys.is_simulated())
-}
-
-/// The name of a device under `key`.
-fn find_device(table: &mut Table<'_>, key: &str, devices: &[DeviceKeys]) -> Result<Option<String>> {
-    match table.get::<String>(key)? {
-        Some(name) if !devices.iter().any(|device| device.name == name) => {
-            let hint = suggest(&name, devices.iter().map(|device| &device.name));
-            Err(table.error(key, format!("there is no device `{name}`; {hint}")))
-        }
-        name => Ok(name),
     }
 }
 

@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
-use super::axes::AxisKeys;
+use super::axis_keys::AxisKeys;
 
 /// A table of the instrument file. It notes which keys were asked for, and afterwards refuses the
 /// others, with the nearest valid one.
@@ -27,7 +27,7 @@ pub struct Table<'a> {
 
 impl<'a> Table<'a> {
     /// Runs `read` on `entries`, then refuses the keys that it did not ask for.
-    pub(super) fn read<T>(
+    pub(crate) fn read<T>(
         document: &'a Document,
         entries: &'a DeTable<'a>,
         span: Range<usize>,

@@ -69,7 +69,7 @@ impl Client {
 
     /// Makes it drive together with every other client that has this `id`, which should be random.
     #[must_use]
-    pub fn with_id(self, id: u64) -> Self {
+    pub(crate) fn with_id(self, id: u64) -> Self {
         Self { id, ..self }
     }
 
@@ -126,7 +126,7 @@ impl Shared {
 impl Remote {
     /// Describes the axis called `name` more strictly than the server does. The server's own limits
     /// hold whatever is done here.
-    pub fn adjust(&mut self, name: &str, change: impl FnOnce(&mut Axis)) -> Result<()> {
+    pub(crate) fn adjust(&mut self, name: &str, change: impl FnOnce(&mut Axis)) -> Result<()> {
         let index = Axis::index(&self.axes, name).map_err(|e| e.on_device(&self.shared.name))?;
         change(&mut self.axes[index]);
         Ok(())

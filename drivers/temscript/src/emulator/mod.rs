@@ -6,8 +6,9 @@ mod optics;
 use std::sync::Arc;
 
 use parfocal_hal::{Actuator, Beam, Camera, Controls, Error, ErrorKind, Result, async_trait};
-use parfocal_link::TemAxis;
-use parfocal_link::emulator::{Emulator, Faults, Goniometer};
+use parfocal_instrument::toolkit::tem::Goniometer;
+use parfocal_instrument::toolkit::tem::TemAxis;
+use parfocal_link::emulator::{Emulator, Faults};
 use parfocal_link::http::{Asked, respond};
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
@@ -60,7 +61,7 @@ impl TemscriptEmulator {
 
     /// One whose `defocus` of 1 is that many `metres`, and not 5 mm.
     #[must_use]
-    pub fn with_defocus_unit(mut self, metres: f64) -> Self {
+    pub(crate) fn with_defocus_unit(mut self, metres: f64) -> Self {
         self.optics.focus_unit = metres;
         self
     }

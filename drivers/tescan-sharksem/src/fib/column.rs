@@ -6,10 +6,11 @@ use parfocal_hal::{
     Beam, Camera, CameraSettings, ErrorKind, Frame, Particle, Result, Sensor, Vacuum, VacuumState,
     async_trait, lock,
 };
-use parfocal_link::{Kind, keep_voltage};
+use parfocal_instrument::toolkit::keep_voltage;
+use parfocal_link::Kind;
 
-use crate::SharkSem;
 use crate::channel::Channel;
+use crate::driver::SharkSem;
 use crate::parameters::{Family, Parameter};
 use crate::scan::{Functions, SELECTS_ION_DETECTOR, Scanner};
 
@@ -20,7 +21,7 @@ const ON: i32 = 1;
 
 /// The ion column of a [`SharkSem`]: a [`Beam`], a [`Camera`] and a
 /// [`Miller`](parfocal_hal::milling::Miller), which needs the licence SharkSEM Advanced.
-pub struct SharkSemIon {
+pub(crate) struct SharkSemIon {
     pub(super) sem: Arc<SharkSem>,
     pub(super) channel: Channel,
     scanner: Scanner,
@@ -32,9 +33,9 @@ pub struct SharkSemIon {
 
 impl SharkSemIon {
     /// The ion column of `sem`, which errors call by its name with `_ion` added. Nothing is sent.
-    pub fn of(sem: Arc<SharkSem>) -> Self {
+    pub(crate) fn of(sem: Arc<SharkSem>) -> Self {
         let channel = sem.channel.of_ion_column();
-        let scanner = sem.scanner.beside(Functions::of_ions(&sem));
+        let scanner = sem.scanner.for_column(Functions::of_ions(&sem.version));
         let preset = sem.config.imaging_preset.clone().into();
         Self { sem, channel, scanner, preset, kept_geometry: Mutex::default() }
     }

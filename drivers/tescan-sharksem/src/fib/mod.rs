@@ -7,9 +7,8 @@ pub(crate) mod layer;
 mod needle;
 mod preset;
 
-#[cfg(feature = "emulator")]
 pub(crate) use column::GEOMETRY;
-pub use column::SharkSemIon;
-pub use gas::SharkSemGas;
+pub(crate) use column::SharkSemIon;
+pub(crate) use gas::SharkSemGas;
 pub(crate) use needle::Needle;
 pub use needle::NeedleAxis;
