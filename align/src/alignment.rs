@@ -102,8 +102,8 @@ impl Alignment {
             instrument_seconds: probe.seconds(),
             calibration: None,
             error: None,
-            before: probe.seen.first.clone(),
-            after: probe.seen.here.clone(),
+            before: probe.history.first.clone(),
+            after: probe.history.here.clone(),
         };
         match ending.map_err(|error| probe.ended.take().unwrap_or(error)) {
             Ok(conclusion) => record(conclusion, &probe, &mut outcome),

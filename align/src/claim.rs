@@ -30,7 +30,7 @@ pub(crate) async fn confirm(claim: Conclusion, probe: &mut Probe) -> Result<Conc
         seen.offset.len() == focus.len()
             && seen.offset.iter().zip(focus).all(|(a, b)| (a - b).abs() <= slack)
     };
-    let last = match probe.seen.here.clone().filter(is_there) {
+    let last = match probe.history.here.clone().filter(is_there) {
         Some(last) => last,
         None => probe.measure(focus).await?,
     };
@@ -53,7 +53,7 @@ fn is_outshone(last: &Observation, probe: &Probe) -> bool {
         last.reading.intensity() < AMONG_THE_BEST * best.intensity()
             && last.reading.density() < AMONG_THE_BEST * best.density()
     };
-    let best = probe.seen.best.as_ref().filter(|best| is_worse(&best.reading));
+    let best = probe.history.best.as_ref().filter(|best| is_worse(&best.reading));
     best.is_some_and(|best| is_worse(&probe.read_again(best)))
 }
 
@@ -65,7 +65,7 @@ fn is_no_spot(last: &Observation, probe: &Probe) -> bool {
         let pattern = other.reading.pattern.filter(|p| distance >= VISIBLE_MOVE && !p.clipped)?;
         Some((pattern.size() - spot.size()) / (distance / MICROMETRE).powi(2))
     };
-    let others = probe.seen.recent.iter().chain(&probe.seen.first);
+    let others = probe.history.recent.iter().chain(&probe.history.first);
     let steepest = others.filter_map(curvature).reduce(f64::max);
     steepest.is_some_and(|steepest| !premise::holds(spot.size(), steepest, None))
 }

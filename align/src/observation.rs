@@ -1,6 +1,6 @@
 //! One frame, where it was taken, and what it shows.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use parfocal_hal::{Frame, Position};
 use parfocal_imaging::{Backdrop, Signal, Spot};
@@ -29,6 +29,8 @@ pub struct Observation {
     pub(crate) backdrop: Arc<Backdrop>,
     /// The version of that knowledge.
     pub(crate) version: usize,
+    /// The reading by a later backdrop, so that it is not worked out twice.
+    pub(crate) latest_reading: Mutex<Option<(Arc<Backdrop>, Reading)>>,
     pub(crate) signal: OnceLock<Signal>,
 }
 

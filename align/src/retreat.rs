@@ -40,7 +40,7 @@ const AT_THE_START: &str = "back at the start";
 /// Goes to the best position seen if that is clearly better than the start, else to the start, and
 /// says which. `is_beyond` says that the strategy has placed the focus outside the envelope.
 pub(crate) async fn retreat(probe: &mut Probe, is_beyond: bool) -> Result<&'static str> {
-    let best = probe.seen.best.clone().filter(|best| is_promising(probe, best, is_beyond));
+    let best = probe.history.best.clone().filter(|best| is_promising(probe, best, is_beyond));
     probe.set_phase("going back", if best.is_some() { TRIAL_FRAMES } else { 0 });
     if let Some(best) = best {
         match try_again(probe, &best, is_beyond).await {
@@ -70,7 +70,7 @@ pub(crate) async fn go_back_blind(probe: &mut Probe, error: Error) -> Error {
 
 async fn go_to_start(probe: &mut Probe) -> Result<()> {
     probe.move_to(&vec![0.0; probe.axes().len()]).await?;
-    probe.seen.here = probe.seen.first.clone().filter(|first| shows_start(first, probe));
+    probe.history.here = probe.history.first.clone().filter(|first| shows_start(first, probe));
     Ok(())
 }
 
@@ -80,7 +80,7 @@ fn shows_start(seen: &Observation, probe: &Probe) -> bool {
 
 /// Whether the frames so far make `best` clearly better than the first.
 fn is_promising(probe: &Probe, best: &Observation, is_beyond: bool) -> bool {
-    let Some(first) = &probe.seen.first else { return false };
+    let Some(first) = &probe.history.first else { return false };
     let best = probe.read_again(best);
     // A pattern that hardly follows the axes is taken for stray light, and what is left of it can
     // look like a spot. So the first frame also counts as it was before any light was taken out.
@@ -100,7 +100,7 @@ async fn try_again(probe: &mut Probe, best: &Arc<Observation>, is_beyond: bool) 
         let is_sound = probe.trust == Trust::Sound;
         if is_sound {
             probe.move_to(&place).await?;
-            probe.seen.here = Some(best.clone());
+            probe.history.here = Some(best.clone());
         }
         return Ok(is_sound);
     }

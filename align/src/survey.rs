@@ -257,7 +257,7 @@ impl<'a> Survey<'a> {
         if std::mem::replace(&mut self.version, version) == version {
             return;
         }
-        for observation in self.probe.seen.recent.clone() {
+        for observation in self.probe.history.recent.clone() {
             if self.looks.iter().any(|(index, _)| *index == observation.index) {
                 let reading = self.probe.read_again(&observation);
                 self.meter.read(&reading, &observation.frame);

@@ -1,7 +1,7 @@
 //! Files that a browser has sent. A browser never names a path on this computer.
 
 use std::io::Write;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use parfocal_hal::{Error, ErrorKind, Result, invalid};
 use tempfile::NamedTempFile;
@@ -17,12 +17,12 @@ impl Uploads {
     pub(crate) fn keep(&self, content: &[u8]) -> Result<String> {
         let file = Arc::new(temporary_file(content)?);
         let id = ids::id(file.path());
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(file);
+        *parfocal_hal::lock(&self.0) = Some(file);
         Ok(id)
     }
 
     pub(crate) fn find(&self, id: &str) -> Result<Arc<NamedTempFile>> {
-        let latest = self.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let latest = parfocal_hal::lock(&self.0).clone();
         let missing = || invalid("no such file was uploaded; choose it again");
         latest.filter(|file| ids::id(file.path()) == id).ok_or_else(missing)
     }

@@ -1,7 +1,7 @@
 //! Where axes were last sent, so that no reading's error finds its way into the next target.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use crate::Axis;
 
@@ -42,6 +42,6 @@ impl Setpoints {
     }
 
     fn lock(&self) -> MutexGuard<'_, BTreeMap<String, f64>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::lock(&self.0)
     }
 }

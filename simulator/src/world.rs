@@ -1,7 +1,7 @@
 //! The state that all devices share, brought up to the clock whenever somebody looks.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use parfocal_hal::{Error, ErrorKind, Position, Result};
 use tokio::sync::Notify;
@@ -203,7 +203,7 @@ impl Shared {
 
     /// The world as it is at this instant.
     pub(crate) fn now(&self) -> MutexGuard<'_, World> {
-        let mut world = self.world.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut world = parfocal_hal::lock(&self.world);
         world.advance_to(Instant::now());
         world
     }

@@ -1,7 +1,7 @@
 //! One alignment on a paused clock.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use parfocal_align::{Alignment, Calibration, Strategy, Verdict};
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Position, Result};
@@ -130,13 +130,13 @@ fn attempt(
     let alignment = Alignment::new(mirror)
         .with_settings(setup.settings.clone())
         .with_calibration(calibration)
-        .on_event(move |event| listener.lock().unwrap_or_else(PoisonError::into_inner).note(event));
+        .on_event(move |event| parfocal_hal::lock(&listener).note(event));
     let (claim, learnt) = match guarded(|| runtime.block_on(alignment.run(strategy, cancel))) {
         Ok(outcome) => (Claim::from(outcome.clone()), outcome.calibration),
         Err(reason) => (Claim::plain(Verdict::Failed, reason), None),
     };
     let mut trial = judge.rule(claim, &runtime.block_on(crate::judge::read_back(&sparc))?);
-    let mut stopwatch = stopwatch.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut stopwatch = parfocal_hal::lock(&stopwatch);
     trial.thinking_seconds = std::mem::take(&mut stopwatch.seconds);
     Ok((trial, learnt))
 }

@@ -43,7 +43,7 @@ pub(crate) const SHARPER: f64 = 0.8;
 /// The reason for a run that has found no pattern.
 pub(crate) fn no_pattern(probe: &Probe) -> &'static str {
     // What the first frame showed has then turned out to stay where it is.
-    let had_light = probe.seen.first.as_ref().is_some_and(|first| first.spot().is_some());
+    let had_light = probe.history.first.as_ref().is_some_and(|first| first.spot().is_some());
     if had_light { FIXED_LIGHT } else { NO_LIGHT }
 }
 

@@ -76,11 +76,17 @@ async fn hunt(survey: &mut Survey<'_>) -> Result<Option<View>> {
     Ok(None)
 }
 
+/// What follows from the frames so far.
+enum Next {
+    /// Another frame, and the pattern's radius there if the model can tell it.
+    Look(Point, Option<f64>),
+    End(Approach),
+}
+
 /// Steps and fits until the model knows where the focus is. `survey` must have seen light.
 pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Result<Approach> {
     let n = survey.dimensions();
     let (mut dark, mut at_edge, mut has_hunted) = (0, 0, false);
-    let coarseness = survey.layout.pixel_size.map_or(1.0, |size| size / TYPICAL_PIXEL);
     for step in 0.. {
         // What seemed to be light may have turned out to stay where it is.
         if survey.views.is_empty()
@@ -89,56 +95,21 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
             return Ok(Approach::Ended(Conclusion::not_aligned(no_pattern(survey.probe))));
         }
         let Some(best) = survey.best().cloned() else { break };
-        let stride =
-            (STRIDE * coarseness * best.pattern.shape.radius).min(LONGEST_STRIDE * survey.reach());
-        let stride = stride.max(FIRST_ARM).max(survey.min_step());
-        let side = side(survey, step);
+        let (stride, side) = (stride(survey, &best), side(survey, step));
         let estimate = (survey.views.len() > n.min(2) && dark == 0).then(|| model.search(survey));
-        let whole = survey.views.iter().filter(|view| !view.pattern.clipped).count();
-
-        let (target, radius) = match estimate {
-            _ if survey.views.len() >= MOST_FRAMES => break,
-            Some(estimate)
-                if whole >= MOST_UNEXPLAINED
-                    && !estimate.is_paraboloid()
-                    && estimate.sigma.norm() > READY =>
-            {
-                break;
-            }
-            Some(estimate) if estimate.explained => {
-                let (inside, doubt) = (survey.clamp(&estimate.focus), estimate.sigma.norm());
-                let outside = (&estimate.focus - &inside).norm();
-                let beyond = out_of_reach(survey, &estimate.focus, &estimate.sigma);
-                // A poor fit to frames without a run-up may be play, and then it is far off.
-                let is_sound = estimate.is_paraboloid() || survey.firm_views() >= ENOUGH_VIEWS;
-                match beyond {
-                    None if doubt <= READY && is_sound => return Ok(Approach::Near(estimate)),
-                    // Frames from the nearest point of the envelope confirm the direction.
-                    Some(conclusion)
-                        if at_edge >= 2
-                            && doubt <= READY.max(DOUBT_BEYOND * at_edge as f64 * outside) =>
-                    {
-                        return Ok(Approach::Ended(conclusion));
-                    }
-                    _ => {}
-                }
-                at_edge += usize::from(beyond.is_some());
-                // A few µm to one side the pattern stands clear of the blur, and shows its shape.
-                let aside = if beyond.is_some() && at_edge == 2 { 0.0 } else { FIRST_ARM };
-                let target = survey.inwards(&inside, side * aside);
-                let radius = estimate.radius_at(&target);
-                (target, Some(radius))
-            }
-            Some(_) if whole >= MOST_UNEXPLAINED => break,
+        let next = match estimate {
+            estimate if is_foreign(survey, estimate.as_ref()) => break,
+            Some(estimate) if estimate.explained => follow(survey, estimate, side, &mut at_edge),
             // Even a poor fit mostly points the right way; every other step does without it.
             Some(estimate) if step % 2 == 0 => {
-                let way = survey.clamp(&estimate.focus) - &best.at;
-                (
-                    survey.inwards(&(&best.at + way.cap_magnitude(2.0 * stride)), side * FIRST_ARM),
-                    None,
-                )
+                let way = (survey.clamp(&estimate.focus) - &best.at).cap_magnitude(2.0 * stride);
+                Next::Look(survey.inwards(&(&best.at + way), side * FIRST_ARM), None)
             }
-            _ => (survey.inwards(&best.at, side * stride / f64::from(1 << dark)), None),
+            _ => Next::Look(survey.inwards(&best.at, side * stride / f64::from(1 << dark)), None),
+        };
+        let (target, radius) = match next {
+            Next::Look(target, radius) => (target, radius),
+            Next::End(approach) => return Ok(approach),
         };
         survey.probe.set_phase("fitting", 2 * n + 2);
         if dark == 0 {
@@ -156,6 +127,51 @@ pub(super) async fn approach(survey: &mut Survey<'_>, model: &mut Model) -> Resu
         }
     }
     Ok(Approach::Foreign)
+}
+
+/// Whether the model has had its chance, and does not explain the frames.
+fn is_foreign(survey: &Survey<'_>, estimate: Option<&Estimate>) -> bool {
+    let whole = survey.views.iter().filter(|view| !view.pattern.clipped).count();
+    let fits_badly = |estimate: &Estimate| {
+        !estimate.explained || (!estimate.is_paraboloid() && estimate.sigma.norm() > READY)
+    };
+    survey.views.len() >= MOST_FRAMES
+        || (whole >= MOST_UNEXPLAINED && estimate.is_some_and(fits_badly))
+}
+
+/// Goes by an `estimate` that explains the frames. `at_edge` counts those taken towards a focus that
+/// lies beyond the envelope.
+fn follow(survey: &Survey<'_>, estimate: Estimate, side: Point, at_edge: &mut usize) -> Next {
+    let (inside, doubt) = (survey.clamp(&estimate.focus), estimate.sigma.norm());
+    let mut aside = FIRST_ARM;
+    if let Some(conclusion) = out_of_reach(survey, &estimate.focus, &estimate.sigma) {
+        // Frames from the nearest point of the envelope confirm the direction.
+        let outside = (&estimate.focus - &inside).norm();
+        if *at_edge >= 2 && doubt <= READY.max(DOUBT_BEYOND * *at_edge as f64 * outside) {
+            return Next::End(Approach::Ended(conclusion));
+        }
+        *at_edge += 1;
+        if *at_edge == 2 {
+            aside = 0.0;
+        }
+    } else {
+        // A poor fit to frames without a run-up may be play, and then it is far off.
+        let is_sound = estimate.is_paraboloid() || survey.firm_views() >= ENOUGH_VIEWS;
+        if doubt <= READY && is_sound {
+            return Next::End(Approach::Near(estimate));
+        }
+    }
+    // A few µm to one side the pattern stands clear of the blur, and shows its shape.
+    let target = survey.inwards(&inside, side * aside);
+    let radius = estimate.radius_at(&target);
+    Next::Look(target, Some(radius))
+}
+
+/// The µm of a step from the `best` view, while there is no estimate to go by.
+fn stride(survey: &Survey<'_>, best: &View) -> f64 {
+    let coarseness = survey.layout.pixel_size.map_or(1.0, |size| size / TYPICAL_PIXEL);
+    let wanted = STRIDE * coarseness * best.pattern.shape.radius;
+    wanted.min(LONGEST_STRIDE * survey.reach()).max(FIRST_ARM).max(survey.min_step())
 }
 
 /// A unit vector that differs from step to step.

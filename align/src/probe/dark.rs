@@ -7,7 +7,6 @@ use parfocal_hal::{Beam, ErrorKind, Result, reply};
 use super::Probe;
 use super::frames::LONGEST_LAG;
 use crate::Observation;
-use crate::observation::Reading;
 
 /// A beam that may be blanked. Dropping this unblanks it, if nothing else has.
 pub(crate) struct Blanked(Option<Arc<dyn Beam>>);
@@ -46,7 +45,7 @@ impl Probe {
     /// It does nothing if neither can be done, or if the run has a dark frame already. The light
     /// comes back however it ends, even if it is dropped.
     pub async fn take_dark(&mut self) -> Result<()> {
-        let Some(lit) = self.seen.here.clone() else { return Ok(()) };
+        let Some(lit) = self.history.here.clone() else { return Ok(()) };
         if self.light.has_dark || self.frames_left() == 0 {
             return Ok(());
         }
@@ -57,8 +56,7 @@ impl Probe {
         };
         // The light will be as late in coming back.
         for _ in 0..late.min(self.frames_left()) {
-            let frame = self.expose(None).await?;
-            self.publish(frame, Reading::default());
+            self.expose_unmeasured().await?;
         }
         Ok(())
     }
@@ -111,8 +109,7 @@ impl Probe {
         self.lag.since_change = 0;
         self.pass_over_lag().await?;
         for retakes in 0..=LONGEST_LAG {
-            let frame = self.expose(None).await?;
-            let dark = self.publish(frame, Reading::default());
+            let dark = self.expose_unmeasured().await?;
             if dark.frame.pixels.dim() != lit.frame.pixels.dim() {
                 break;
             }

@@ -1,7 +1,7 @@
 //! A probe's exposures, and their budget.
 
 use std::ops::RangeInclusive;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use parfocal_hal::{Error, ErrorKind, Frame, Result};
@@ -60,7 +60,7 @@ impl Probe {
     pub async fn measure(&mut self, offset: &[f64]) -> Result<Arc<Observation>> {
         self.repeats.check()?;
         self.check_budget()?;
-        let before = self.seen.latest().cloned();
+        let before = self.history.latest().cloned();
         if offset != self.offset {
             self.move_to(offset).await?;
         }
@@ -87,7 +87,7 @@ impl Probe {
         if let Some(before) = before {
             self.repeats.add(&before, &observation);
         }
-        self.seen.add(&observation);
+        self.history.add(&observation);
         self.repeats.check().map(|()| observation)
     }
 
@@ -104,8 +104,9 @@ impl Probe {
         }
         for _ in 0..if is_new { 1 } else { LONGEST_LAG }.min(self.frames_left()) {
             let frame = self.expose(None).await?;
+            // Observing it would change what is known, and a late frame must be judged without that.
             let reading = Reading::of(&self.light.sequence.backdrop().signal(&frame), &frame);
-            if !reading.is_like(&after.reading) && !self.is_flicker(&reading, after) {
+            if !reading.is_like(&after.reading) && !is_flicker(&reading, after) {
                 self.lag.frames = self.lag.since_change - 1;
                 return Ok(Some(frame));
             }
@@ -114,21 +115,11 @@ impl Probe {
         Ok(None)
     }
 
-    /// Whether the light has merely gone out, where it was too faint to be sure of.
-    fn is_flicker(&self, reading: &Reading, earlier: &Observation) -> bool {
-        /// Signal to noise below which a pattern may be found in one frame and not in the next.
-        const FAINT: f64 = 30.0;
-        [reading, &earlier.reading]
-            .iter()
-            .all(|r| r.spot.as_ref().is_none_or(|s| s.signal_to_noise < FAINT))
-    }
-
     /// Takes the frames that still show what was before the last change.
     pub(super) async fn pass_over_lag(&mut self) -> Result<()> {
         while self.lag.since_change < self.lag.frames {
             self.check_budget()?;
-            let frame = self.expose(None).await?;
-            self.publish(frame, Reading::default());
+            self.expose_unmeasured().await?;
         }
         self.check_budget()
     }
@@ -139,14 +130,16 @@ impl Probe {
         let signal = signal.inspect_err(|error| _ = self.ended.get_or_insert(error.clone()))?;
         let reading = Reading::of(&signal, &frame);
         let signal = self.keeps_signals.then_some(signal);
-        Ok(self.publish_with(frame, reading, signal))
+        Ok(self.publish(frame, reading, signal))
     }
 
-    pub(super) fn publish(&mut self, frame: Frame, reading: Reading) -> Arc<Observation> {
-        self.publish_with(frame, reading, None)
+    /// Takes a frame that is not to be measured, and tells the listeners.
+    pub(super) async fn expose_unmeasured(&mut self) -> Result<Arc<Observation>> {
+        let frame = self.expose(None).await?;
+        Ok(self.publish(frame, Reading::default(), None))
     }
 
-    fn publish_with(
+    fn publish(
         &mut self,
         frame: Frame,
         reading: Reading,
@@ -163,6 +156,7 @@ impl Probe {
             reading,
             backdrop: self.light.sequence.backdrop().clone(),
             version: self.light.sequence.version(),
+            latest_reading: Mutex::default(),
             signal: signal.map(OnceLock::from).unwrap_or_default(),
         });
         self.emit(&Event::Frame(observation.clone()));
@@ -214,4 +208,13 @@ impl Probe {
         let message = format!("the budget of {} frames ran out; allow more frames", self.budget);
         Err(Error::new(ErrorKind::Refused, message))
     }
+}
+
+/// Whether the light has merely gone out, where it was too faint to be sure of.
+fn is_flicker(reading: &Reading, earlier: &Observation) -> bool {
+    /// Signal to noise below which a pattern may be found in one frame and not in the next.
+    const FAINT: f64 = 30.0;
+    [reading, &earlier.reading]
+        .iter()
+        .all(|r| r.spot.as_ref().is_none_or(|s| s.signal_to_noise < FAINT))
 }

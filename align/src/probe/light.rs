@@ -63,7 +63,11 @@ impl Light {
         if observation.version == self.sequence.version() {
             return observation.reading.clone();
         }
-        Reading::of(&self.sequence.backdrop().signal(&observation.frame), &observation.frame)
+        let (backdrop, frame) = (self.sequence.backdrop(), &observation.frame);
+        let mut latest = parfocal_hal::lock(&observation.latest_reading);
+        latest.take_if(|(earlier, _)| !std::sync::Arc::ptr_eq(earlier, backdrop));
+        let read = || (backdrop.clone(), Reading::of(&backdrop.signal(frame), frame));
+        latest.get_or_insert_with(read).1.clone()
     }
 }
 

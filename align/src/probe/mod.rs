@@ -49,7 +49,7 @@ pub struct Probe {
     backlash: f64,
     budget: usize,
     progress: Progress,
-    pub(crate) seen: History,
+    pub(crate) history: History,
     pub(crate) light: Light,
     /// Whether each observation keeps its cleaned pixels, which saves a strategy that reads them all
     /// from cleaning every frame twice, and doubles the memory of a frame.
@@ -102,7 +102,7 @@ impl Probe {
             imager: mirror.imager()?.clone(),
             began: Instant::now(),
             backlash: 0.0,
-            seen: History::default(),
+            history: History::default(),
             light: Light::new(dark, settings.range),
             keeps_signals: false,
             flaws: Flaws::default(),
@@ -185,13 +185,13 @@ impl Probe {
 
     /// What has been found to be wrong with the instrument.
     pub(crate) fn notes(&self) -> Vec<String> {
-        let best = self.seen.best.as_ref().and_then(|best| best.reading.pattern);
+        let best = self.history.best.as_ref().and_then(|best| best.reading.pattern);
         let stray = self.stray_light();
         notes(&self.flaws, stray, self.lag.frames, best.map(|best| best.shape.centroid))
     }
 
     pub(crate) fn stray_light(&self) -> StrayLight {
-        let noise = self.seen.latest().map_or(0.0, |latest| latest.reading.noise);
+        let noise = self.history.latest().map_or(0.0, |latest| latest.reading.noise);
         self.light.sequence.stray_light(noise)
     }
 

@@ -46,7 +46,7 @@ impl Probe {
             let bounds = start + bounds.start()..=start + bounds.end();
             request = request.within(self.mirror.axis(*axis), bounds);
         }
-        self.seen.here = None;
+        self.history.here = None;
         self.lag.since_change = 0;
         let reached = self.mirror.stage().perform(request, &self.cancel).await;
         self.read_back();

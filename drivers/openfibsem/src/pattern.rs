@@ -3,18 +3,6 @@
 use parfocal_hal::milling::{Cut, Outline, ScanDirection, Shape};
 use serde::{Deserialize, Serialize};
 
-const CUTS: [(&str, Cut); 3] = [
-    ("Rectangle", Cut::Even),
-    ("RegularCrossSection", Cut::Ramp),
-    ("CleaningCrossSection", Cut::Cleaning),
-];
-const DIRECTIONS: [(&str, ScanDirection); 4] = [
-    ("TopToBottom", ScanDirection::TopToBottom),
-    ("BottomToTop", ScanDirection::BottomToTop),
-    ("LeftToRight", ScanDirection::LeftToRight),
-    ("RightToLeft", ScanDirection::RightToLeft),
-];
-
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Pattern {
     #[serde(flatten)]
@@ -91,8 +79,8 @@ impl Pattern {
                 width: rectangle.size[0],
                 height: rectangle.size[1],
                 rotation: rectangle.rotation,
-                scan_direction: name_of(&DIRECTIONS, rectangle.direction)?,
-                cross_section: name_of(&CUTS, rectangle.cut)?,
+                scan_direction: name_of(&ScanDirection::NAMES, rectangle.direction)?,
+                cross_section: name_of(&Cut::NAMES, rectangle.cut)?,
                 passes: shape.passes.unwrap_or(0),
                 time: shape.seconds.unwrap_or(0.0),
             },
@@ -137,8 +125,8 @@ impl Pattern {
                 let mut rectangle =
                     parfocal_hal::milling::Rectangle::new([centre_x, centre_y], [width, height]);
                 rectangle.rotation = rotation;
-                rectangle.direction = named(&DIRECTIONS, &scan_direction);
-                rectangle.cut = named(&CUTS, &cross_section);
+                rectangle.direction = named(&ScanDirection::NAMES, &scan_direction);
+                rectangle.cut = named(&Cut::NAMES, &cross_section);
                 given_passes = (passes > 0).then_some(passes);
                 seconds = (time > 0.0).then_some(time);
                 rectangle.into()
@@ -185,8 +173,8 @@ mod tests {
             cut in 0..3usize, direction in 0..4usize, passes in proptest::option::of(1..99u32),
         ) {
             let mut rectangle = Rectangle::new(a, b);
-            (rectangle.rotation, rectangle.cut) = (turn, CUTS[cut].1);
-            rectangle.direction = DIRECTIONS[direction].1;
+            (rectangle.rotation, rectangle.cut) = (turn, Cut::NAMES[cut].1);
+            rectangle.direction = ScanDirection::NAMES[direction].1;
             let mut counted = Shape::new(rectangle, b[0]);
             counted.passes = passes;
             for shape in [

@@ -1,7 +1,7 @@
 //! Keeping a failed reference search from the guards, which sit below the stage that saw it fail.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use tokio::time::Instant;
 
@@ -44,6 +44,6 @@ impl Searches {
     }
 
     fn lock(&self) -> MutexGuard<'_, BTreeMap<String, Search>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::lock(&self.0)
     }
 }

@@ -9,7 +9,7 @@ use tokio::sync::Mutex;
 use tokio::time::Instant;
 
 use super::refusal;
-use crate::{Beam, Particle, Result, Vacuum, VacuumState, reply};
+use crate::{Beam, Result, Vacuum, VacuumState, reply};
 
 /// A device may go on reporting its old state for this long after it has taken a command.
 const LAG: Duration = Duration::from_secs(5);
@@ -106,73 +106,33 @@ impl GuardedBeam {
     }
 }
 
-#[async_trait]
-impl Beam for GuardedBeam {
-    fn name(&self) -> &str {
-        self.inner.name()
-    }
-
-    fn particle(&self) -> Particle {
-        self.inner.particle()
-    }
-
-    async fn set_on(&self, on: bool) -> Result<()> {
-        if !on {
-            self.inner.set_on(false).await?;
-            self.chamber.recent.lock().await.switched_on.remove(self.name());
-            return Ok(());
+super::forwarding::beam_around_inner! {
+    impl Beam for GuardedBeam {
+        async fn set_on(&self, on: bool) -> Result<()> {
+            if !on {
+                self.inner.set_on(false).await?;
+                self.chamber.recent.lock().await.switched_on.remove(self.name());
+                return Ok(());
+            }
+            let mut recent = self.chamber.recent.lock().await;
+            if self.needs_vacuum
+                && let Some(why) = self.objection(&recent).await
+            {
+                let error = refusal("beam_needs_vacuum", "to switch the beam on", why);
+                return Err(error.on_device(self.name()));
+            }
+            recent.switched_on.insert(self.name().into(), Instant::now());
+            reply(self.inner.set_on(true)).await
         }
-        let mut recent = self.chamber.recent.lock().await;
-        if self.needs_vacuum
-            && let Some(why) = self.objection(&recent).await
-        {
-            let error = refusal("beam_needs_vacuum", "to switch the beam on", why);
-            return Err(error.on_device(self.name()));
-        }
-        recent.switched_on.insert(self.name().into(), Instant::now());
-        reply(self.inner.set_on(true)).await
-    }
 
-    async fn is_on(&self) -> Result<bool> {
-        self.inner.is_on().await
-    }
-    async fn is_blanked(&self) -> Result<bool> {
-        self.inner.is_blanked().await
-    }
-    async fn set_blanked(&self, blanked: bool) -> Result<()> {
-        self.inner.set_blanked(blanked).await
-    }
-    async fn voltage(&self) -> Result<f64> {
-        self.inner.voltage().await
-    }
-    async fn set_voltage(&self, volts: f64) -> Result<()> {
-        self.inner.set_voltage(volts).await
-    }
-    async fn field_of_view(&self) -> Result<f64> {
-        self.inner.field_of_view().await
-    }
-    async fn set_field_of_view(&self, metres: f64) -> Result<()> {
-        self.inner.set_field_of_view(metres).await
-    }
-    async fn working_distance(&self) -> Result<f64> {
-        self.inner.working_distance().await
-    }
-    async fn set_working_distance(&self, metres: f64) -> Result<()> {
-        self.inner.set_working_distance(metres).await
-    }
-    async fn stigmators(&self) -> Result<[f64; 2]> {
-        self.inner.stigmators().await
-    }
-    async fn set_stigmators(&self, strengths: [f64; 2]) -> Result<()> {
-        self.inner.set_stigmators(strengths).await
-    }
-    async fn shift(&self) -> Result<[f64; 2]> {
-        self.inner.shift().await
-    }
-    async fn set_shift(&self, metres: [f64; 2]) -> Result<()> {
-        self.inner.set_shift(metres).await
-    }
-    async fn set_spot(&self, point: Option<[f64; 2]>) -> Result<()> {
-        self.inner.set_spot(point).await
+        async fn is_on(&self) -> Result<bool> {
+            self.inner.is_on().await
+        }
+        async fn is_blanked(&self) -> Result<bool> {
+            self.inner.is_blanked().await
+        }
+        async fn set_blanked(&self, blanked: bool) -> Result<()> {
+            self.inner.set_blanked(blanked).await
+        }
     }
 }

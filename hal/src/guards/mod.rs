@@ -23,6 +23,7 @@ mod chamber;
 mod clearance;
 mod exposing_beam;
 mod field;
+mod forwarding;
 mod hold;
 mod interlock;
 mod leg;
@@ -31,7 +32,7 @@ mod rule;
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -182,7 +183,7 @@ impl Guarded {
     }
 
     async fn read_with_bystanders(&self, names: &[String]) -> Result<Status> {
-        let silent = || self.silent.lock().unwrap_or_else(PoisonError::into_inner);
+        let silent = || crate::lock(&self.silent);
         silent().retain(|_, since| since.elapsed() < SILENCE_REMEMBERED);
         let patience = if silent().contains_key(names) { SILENT_BYSTANDERS } else { BYSTANDERS };
         let status = within(patience, "no answer came", self.inner.status(names)).await;
@@ -259,7 +260,7 @@ impl Guarded {
     }
 
     fn outbound(&self) -> std::sync::MutexGuard<'_, Vec<String>> {
-        self.outbound.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::lock(&self.outbound)
     }
 }
 

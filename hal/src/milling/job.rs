@@ -65,8 +65,15 @@ impl Job {
     /// `shapes`, one after another, with `current` amperes in a field of that width. Set the other
     /// fields after.
     pub fn new(shapes: Vec<Shape>, current: f64, field_of_view: f64) -> Self {
-        let (is_parallel, gas, recipe) = Default::default();
-        Self { shapes, current, voltage: 30e3, field_of_view, is_parallel, gas, recipe }
+        Self {
+            shapes,
+            current,
+            voltage: 30e3,
+            field_of_view,
+            is_parallel: false,
+            gas: None,
+            recipe: Recipe::default(),
+        }
     }
 
     /// Metres across the beam: the rule of thumb for a gallium column at 30 kV, which gives 13 nm at

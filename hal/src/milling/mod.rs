@@ -27,6 +27,7 @@ mod gas;
 mod job;
 mod mill;
 mod miller;
+mod names;
 mod running;
 mod shape;
 mod tally;

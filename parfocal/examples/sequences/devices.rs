@@ -36,7 +36,7 @@ pub(crate) struct Door(Arc<Mutex<Vec<Spell>>>);
 
 impl Door {
     pub(crate) fn openings(&self) -> std::sync::MutexGuard<'_, Vec<Spell>> {
-        self.0.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+        parfocal_hal::lock(&self.0)
     }
 
     pub(crate) fn is_open_between(&self, first: Instant, last: Instant) -> bool {

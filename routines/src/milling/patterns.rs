@@ -31,16 +31,15 @@ pub struct Trench {
 
 impl Default for Trench {
     fn default() -> Self {
-        let (centre, fillet, cut) = Default::default();
         Self {
-            centre,
+            centre: [0.0; 2],
             width: 10e-6,
             depth: 1e-6,
             spacing: 5e-6,
             upper_height: 5e-6,
             lower_height: 5e-6,
-            fillet,
-            cut,
+            fillet: 0.0,
+            cut: Cut::Even,
         }
     }
 }
@@ -128,14 +127,13 @@ pub struct Fiducial {
 
 impl Default for Fiducial {
     fn default() -> Self {
-        let (centre, is_asymmetric, cut) = Default::default();
         Self {
-            centre,
+            centre: [0.0; 2],
             size: [1e-6, 10e-6],
             depth: 1e-6,
             rotation: FRAC_PI_2 / 2.0,
-            is_asymmetric,
-            cut,
+            is_asymmetric: false,
+            cut: Cut::Even,
         }
     }
 }

@@ -18,7 +18,7 @@ mod tem;
 
 use std::f64::consts::PI;
 use std::ops::RangeInclusive;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use parfocal_hal::milling::{IonColumn, Mill};
@@ -120,7 +120,7 @@ impl Column {
     }
 
     fn now(&self) -> MutexGuard<'_, State> {
-        let mut state = self.0.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state = parfocal_hal::lock(&self.0.state);
         state.catch_up();
         state
     }

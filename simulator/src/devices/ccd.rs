@@ -1,7 +1,7 @@
 //! The camera: its settings, its timing and its faults.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -81,7 +81,7 @@ impl Ccd {
     }
 
     fn in_force(&self) -> MutexGuard<'_, CameraSettings> {
-        self.settings.lock().unwrap_or_else(PoisonError::into_inner)
+        parfocal_hal::lock(&self.settings)
     }
 
     fn has(&self, fault: Fault) -> bool {

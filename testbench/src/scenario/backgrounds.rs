@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use ndarray::Array2;
 use parfocal_imaging::{ImageError, read_image};
@@ -24,7 +24,7 @@ impl Backgrounds {
     }
 
     pub(super) fn counts(&self, path: &Path) -> Result<Counts, ImageError> {
-        let mut read = self.read.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut read = parfocal_hal::lock(&self.read);
         if let Some(counts) = read.get(path) {
             return Ok(counts.clone());
         }

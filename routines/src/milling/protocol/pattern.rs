@@ -33,17 +33,6 @@ const KINDS: [(&str, Kind); 8] = [
     ("MicroExpansion", Kind::StressRelief),
     ("Fiducial", Kind::Fiducial),
 ];
-const CUTS: [(&str, Cut); 3] = [
-    ("Rectangle", Cut::Even),
-    ("RegularCrossSection", Cut::Ramp),
-    ("CleaningCrossSection", Cut::Cleaning),
-];
-const DIRECTIONS: [(&str, ScanDirection); 4] = [
-    ("TopToBottom", ScanDirection::TopToBottom),
-    ("BottomToTop", ScanDirection::BottomToTop),
-    ("LeftToRight", ScanDirection::LeftToRight),
-    ("RightToLeft", ScanDirection::RightToLeft),
-];
 
 /// The pattern's kind and shapes.
 pub(super) fn read(
@@ -111,13 +100,13 @@ fn size(keys: &mut Keys<'_>, [width, height]: [f64; 2]) -> Result<[f64; 2]> {
 }
 
 fn cut(keys: &mut Keys<'_>) -> Result<Cut> {
-    Ok(keys.choice("cross_section", &CUTS)?.unwrap_or_default())
+    Ok(keys.choice("cross_section", &Cut::NAMES)?.unwrap_or_default())
 }
 
 fn rectangle(keys: &mut Keys<'_>, centre: [f64; 2], usual: [f64; 2]) -> Result<Rectangle> {
     let mut rectangle = Rectangle::new(centre, size(keys, usual)?);
     rectangle.rotation = keys.number_or("rotation", 0.0)?.to_radians();
-    rectangle.direction = keys.choice("scan_direction", &DIRECTIONS)?.unwrap_or_default();
+    rectangle.direction = keys.choice("scan_direction", &ScanDirection::NAMES)?.unwrap_or_default();
     Ok(rectangle)
 }
 
