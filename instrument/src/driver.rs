@@ -84,6 +84,11 @@ pub trait Plan: Send + Sync {
         false
     }
 
+    /// Whether opening it runs code that the file itself names.
+    fn runs_named_code(&self) -> bool {
+        false
+    }
+
     /// The column that [`Motors::column`] is to give, where a whole microscope is simulated.
     fn simulated_column(&self, seed: u64) -> Option<ColumnConfig> {
         let _ = seed;
@@ -96,6 +101,7 @@ pub trait Plan: Send + Sync {
 pub struct Context<'a> {
     pub(crate) link: Option<Link>,
     pub(crate) motors: Motors<'a>,
+    pub(crate) wants_cameras: bool,
     /// A random number that all devices of one opening share.
     #[cfg_attr(not(feature = "remote"), expect(dead_code))]
     pub(crate) opening: u64,
@@ -105,6 +111,12 @@ impl Context<'_> {
     /// The device's name in the file.
     pub fn name(&self) -> &str {
         self.motors.device
+    }
+
+    /// Whether frames will be taken. It is for a plan that learns only in [`Plan::open`] that it
+    /// [is only a camera](Plan::is_only_camera): if not, what that one returns is left out.
+    pub fn wants_cameras(&self) -> bool {
+        self.wants_cameras
     }
 
     /// The open [`Plan::connection`]. Devices on the same port get the same link.

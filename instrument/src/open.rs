@@ -60,10 +60,18 @@ impl InstrumentFile {
         // Each on its own, so that one device's slow failure cannot delay another's stop.
         let stops = self.lines().into_iter().map(async |devices| {
             let line = Self { devices, mirror: None, ..self.clone() };
-            line.connect(&Options { is_stopping: true, ..Options::new().with_cameras(false) })
-                .await?
-                .stop()
-                .await
+            let options = Options { is_stopping: true, ..Options::new().with_cameras(false) };
+            let parts = line.connect(&options).await?;
+            parts.stop().await?;
+            // A device that tells its own axes may have some of which the file says nothing.
+            let tells =
+                |name| line.devices.iter().any(|d| d.name == name && d.plan.tells_its_axes());
+            match parts.unreachable.iter().find(|error| error.device().is_some_and(tells)) {
+                Some(error) => Err(error.clone().with_note(
+                    "IF IT HAS AXES, THEY WERE NOT STOPPED; every other device was told to",
+                )),
+                None => Ok(()),
+            }
         });
         join_all(stops).await.into_iter().collect()
     }
@@ -120,11 +128,13 @@ impl InstrumentFile {
         let mut parts = Parts::default();
         let opening = RandomState::new().hash_one(std::process::id());
         let (mut ports, mut lines) = (Ports::default(), Vec::new());
-        for keys in self.devices.iter().filter(|d| options.cameras || !d.plan.is_only_camera()) {
+        let wants_cameras = options.cameras;
+        let is_wanted = |keys: &DeviceKeys| wants_cameras || !keys.plan.is_only_camera();
+        for keys in self.devices.iter().filter(|keys| is_wanted(keys)) {
             let is_tcp = keys.plan.connection().is_some_and(|line| line.is_tcp);
             let motors = Motors { device: &keys.name, simulation: simulation.as_ref(), is_tcp };
             let link = link(keys, &motors, options, &mut ports, &mut parts.servers).await;
-            lines.push((keys, link.map(|link| Context { link, motors, opening })));
+            lines.push((keys, link.map(|link| Context { link, motors, wants_cameras, opening })));
         }
         if options.is_stopping {
             // Whatever fails here fails again below, and is reported there.
@@ -140,7 +150,11 @@ impl InstrumentFile {
                     device.actuator.map(|inner| axes::apply(&keys.axes, inner)).transpose()?;
                 Ok(device)
             };
-            let mut device = opened.await.unwrap_or_else(|error: Error| {
+            let opened = opened.await;
+            if !is_wanted(keys) {
+                continue;
+            }
+            let mut device = opened.unwrap_or_else(|error: Error| {
                 let error = error.on_device(&keys.name);
                 parts.unreachable.push(error.clone());
                 let offline = Arc::new(Offline::new(keys, error));

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::guards::Rule;
-use parfocal_hal::{Actuator, MirrorAxis, MirrorLayout};
+use parfocal_hal::guards::{Interlock, Rule};
+use parfocal_hal::{Actuator, Beam, MirrorAxis, MirrorLayout};
 
 /// The devices of an instrument that has no file, for [`Builder::assemble`](crate::Builder::assemble).
 #[derive(Debug, Clone)]
@@ -12,12 +12,15 @@ pub struct Assembly {
     pub(crate) actuator: Arc<dyn Actuator>,
     pub(crate) rules: Vec<Rule>,
     pub(crate) mirror: Option<(MirrorLayout, Vec<MirrorAxis>)>,
+    pub(crate) beam: Option<Arc<dyn Beam>>,
+    pub(crate) interlock: Option<Interlock>,
 }
 
 impl Assembly {
     /// `actuator` has every axis: join several with [`Combined`](parfocal_hal::adapters::Combined).
     pub fn new(actuator: impl Actuator + 'static) -> Self {
-        Self { actuator: Arc::new(actuator), rules: Vec::new(), mirror: None }
+        let actuator = Arc::new(actuator);
+        Self { actuator, rules: Vec::new(), mirror: None, beam: None, interlock: None }
     }
 
     /// Adds a guard.
@@ -29,5 +32,15 @@ impl Assembly {
     /// Says that it is a mirror, which has these `axes`. One that retracts gets the guard `s_rule`.
     pub fn with_mirror(self, layout: MirrorLayout, axes: &[MirrorAxis]) -> Self {
         Self { mirror: Some((layout, axes.into())), ..self }
+    }
+
+    /// Gives the mirror the beam that makes the sample glow.
+    pub fn with_beam(self, beam: Arc<dyn Beam>) -> Self {
+        Self { beam: Some(beam), ..self }
+    }
+
+    /// Adds the interlock that parks the mirror, which must be one that retracts.
+    pub fn with_interlock(self, interlock: Interlock) -> Self {
+        Self { interlock: Some(interlock), ..self }
     }
 }

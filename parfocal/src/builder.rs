@@ -125,7 +125,7 @@ impl Builder {
     }
 
     /// A session on devices that the program has opened itself. It has no saved state unless one is
-    /// given, and runs no routines.
+    /// given, and runs no routines. With an interlock, call it inside a tokio runtime.
     pub fn assemble(self, assembly: Assembly) -> Result<Session> {
         let devices = Devices::of_assembly(assembly, self.camera)?;
         let shared = Shared::new(devices, self.storage, self.registry, self.is_instant);
@@ -138,6 +138,9 @@ impl Builder {
             }
         });
         shared.claim.get_or_init(|| claim);
+        if !shared.is_instant {
+            interlock::watch(&shared);
+        }
         Ok(Session::of(shared))
     }
 }

@@ -39,8 +39,11 @@ impl Devices {
     }
 
     pub(crate) fn of_assembly(assembly: Assembly, camera: Option<Imager>) -> Result<Self> {
-        let Assembly { actuator, mut rules, mirror } = assembly;
+        let Assembly { actuator, mut rules, mirror, beam, interlock } = assembly;
         let (layout, mirror_axes) = mirror.unzip();
+        if beam.is_some() && layout.is_none() {
+            return Err(invalid("the beam is the mirror's; assemble it with a MirrorLayout"));
+        }
         rules.extend(layout.as_ref().and_then(Rule::s_rule));
         let mirror_axes: Vec<MirrorAxis> = mirror_axes.unwrap_or_default();
         let mut clearance = Clearance::default();
@@ -55,10 +58,23 @@ impl Devices {
             clearance = Clearance::new(Some(layout.clone()), sample);
         }
         let guarded = rules.into_iter().try_fold(Guarded::new(actuator), Guarded::with)?;
-        let stage = Stage::new(guarded.with_clearance(clearance.clone())?)?;
+        let mut guarded = guarded.with_clearance(clearance.clone())?;
+        if let Some(interlock) = &interlock {
+            let layout =
+                layout.as_ref().filter(|layout| layout.engaged.is_some()).ok_or_else(|| {
+                    invalid(
+                        "an interlock parks the mirror, so it needs a MirrorLayout with `engaged`",
+                    )
+                })?;
+            let parked = layout.axes.iter().zip(layout.parked).collect();
+            guarded = guarded.with_interlock(interlock.clone(), parked)?;
+        }
+        let stage = Stage::new(guarded)?;
         let mirror = layout
             .map(|layout| Mirror::without_camera(stage.clone()).with_layout(layout))
             .map(|mirror| camera.iter().cloned().fold(mirror, Mirror::with_imager))
+            .map(|mirror| beam.into_iter().fold(mirror, Mirror::with_beam))
+            .map(|mirror| interlock.into_iter().fold(mirror, Mirror::with_interlock))
             .ok_or_else(|| {
                 invalid("the instrument has no mirror; assemble it with a MirrorLayout")
             });

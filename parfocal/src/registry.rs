@@ -7,11 +7,13 @@ use parfocal_align::{Fit, Simplex, Strategy};
 use parfocal_hal::{Result, invalid, suggest};
 use parfocal_instrument::{Driver, Drivers, InstrumentFile};
 
+use crate::python_driver::PythonDriver;
 use crate::records::Record;
 use crate::routine::RoutineEntry;
 
 /// Makes the strategy that a name like `module:function` stands for.
-type Importer = Arc<dyn Fn(&str) -> Result<Arc<dyn Strategy>> + Send + Sync>;
+type Importer = Arc<dyn Fn(&str, Option<&Path>) -> Imported + Send + Sync>;
+type Imported = Result<Option<Arc<dyn Strategy>>>;
 
 /// Drivers, routines and strategies by name. The command line, the console and Python offer whatever
 /// is in the registry that they are given.
@@ -73,7 +75,7 @@ impl Registry {
                 strategies: Vec::new(),
                 importer: None,
             };
-            registry.with(Fit::new()).with(Simplex::new())
+            registry.with(PythonDriver::new(None)).with(Fit::new()).with(Simplex::new())
         });
         BUILT_IN.clone()
     }
@@ -83,10 +85,11 @@ impl Registry {
         part.add_to(self)
     }
 
-    /// Has `import` make the strategies whose names have a colon, such as `module:function`.
+    /// Offers `import` every name of a strategy that the user types, such as `module:function`, with
+    /// the instrument file's folder if there is one. It returns `None` for a name that is not its own.
     pub fn with_strategy_importer(
         self,
-        import: impl Fn(&str) -> Result<Arc<dyn Strategy>> + Send + Sync + 'static,
+        import: impl Fn(&str, Option<&Path>) -> Imported + Send + Sync + 'static,
     ) -> Self {
         Self { importer: Some(Arc::new(import)), ..self }
     }
@@ -126,9 +129,20 @@ impl Registry {
     /// [`strategy`](Self::strategy), which also [imports](Self::with_strategy_importer) one. That runs
     /// code, so it is for a name that the user has typed, and not for one from a record or a page.
     pub fn strategy_or_import(&self, name: &str) -> Result<Arc<dyn Strategy>> {
+        self.strategy_or_import_beside(name, None)
+    }
+
+    /// [`strategy_or_import`](Self::strategy_or_import), which also looks beside that instrument file.
+    pub fn strategy_or_import_beside(
+        &self,
+        name: &str,
+        instrument: Option<&Path>,
+    ) -> Result<Arc<dyn Strategy>> {
+        let advice = "a Python package's strategy needs the command `parfocal` of our wheel";
         match (name.contains(':'), &self.importer) {
-            (false, _) => self.strategy(name),
-            (true, Some(import)) => import(name.trim()),
+            (_, Some(import)) => import(name.trim(), instrument.and_then(Path::parent))?
+                .map_or_else(|| self.strategy(name), Ok),
+            (false, None) => self.strategy(name).map_err(|error| error.with_note(advice)),
             (true, None) => Err(invalid(format!(
                 "`{name}` names a Python function, which this program cannot run; use the command \
                  `parfocal` that comes with the Python package's wheel"

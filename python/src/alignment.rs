@@ -14,7 +14,7 @@ use crate::blanker::Blanker;
 use crate::frames::PyFrame;
 use crate::instrument::Rig;
 use crate::job::Job;
-use crate::strategy::AnyStrategy;
+use crate::registry::AnyStrategy;
 use crate::values::{Plain, fields};
 
 pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use crate::errors::Raise;
 use crate::job::Job;
 use crate::raised::{Fault, Raised};
-use crate::strategy::AnyStrategy;
+use crate::registry::AnyStrategy;
 use crate::values::Plain;
 
 pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -6,7 +6,7 @@ use parfocal_hal::conformance::{Options, check_actuator, check_camera};
 use parfocal_hal::{Actuator, Stage};
 use pyo3::prelude::*;
 
-use crate::devices::{PyActuator, PyCamera};
+use crate::devices::{DeviceThread, PyActuator, PyCamera};
 use crate::job::Job;
 use crate::values::Plain;
 
@@ -28,7 +28,7 @@ fn conform_actuator(
     let options = travel.into_iter().fold(Options::new(), Options::with_moves);
     let options = if referencing { options.with_referencing() } else { options };
     let (device, runtime): (Arc<dyn Actuator>, _) =
-        (Arc::new(PyActuator::new(device)?), runtime()?);
+        (Arc::new(PyActuator::new(device, DeviceThread::of(device)?)?), runtime()?);
     Job::on_thread(move |task| {
         runtime.block_on(async {
             let check = async { Ok(check_actuator(device.clone(), &options).await) };
@@ -45,7 +45,8 @@ fn conform_actuator(
 #[pyfunction]
 fn conform_camera(device: &Bound<'_, PyAny>, settings: bool) -> PyResult<Job> {
     let options = if settings { Options::new().with_settings() } else { Options::new() };
-    let (device, runtime) = (Arc::new(PyCamera::new(device)?), runtime()?);
+    let (device, runtime) =
+        (Arc::new(PyCamera::new(device, DeviceThread::of(device)?)?), runtime()?);
     Job::on_thread(move |task| {
         let check = async { Ok(check_camera(device, &options).await) };
         let report = runtime.block_on(task.unless_cancelled(check))?;

@@ -52,6 +52,33 @@ pub(crate) fn to_rust(py: Python<'_>, exception: PyErr) -> Error {
     Error::wrap(kind.unwrap_or(ErrorKind::Device), exception)
 }
 
+/// One of the package's own exceptions as the error that it stands for, without its class's name.
+pub(crate) fn in_own_words(error: Error) -> Error {
+    describe(&error, "own_message").map_or(error.clone(), |words| Error::new(error.kind(), words))
+}
+
+/// Adds that the exception behind `error` came from `what`, and from which line, since a user of the
+/// command sees no traceback. The package's own exceptions say enough.
+pub(crate) fn with_place(error: Error, what: &str) -> Error {
+    if error.detail::<PyErr>().is_none() || describe(&error, "own_message").is_some() {
+        return error;
+    }
+    match describe(&error, "place_of") {
+        Some(place) => error.with_note(format_args!("in {what}, at {place}")),
+        None => error.with_note(format_args!("in {what}")),
+    }
+}
+
+/// What that function of `parfocal._errors` says of the exception behind `error`.
+fn describe(error: &Error, function: &str) -> Option<String> {
+    let exception = error.detail::<PyErr>()?;
+    let ask = |py: Python<'_>| {
+        let exception = exception.clone_ref(py).into_value(py);
+        py.import("parfocal._errors")?.call_method1(function, (exception,))?.extract()
+    };
+    call(ask).ok().flatten()
+}
+
 /// Runs Python code from a thread that does not hold the GIL.
 pub(crate) fn call<T>(code: impl FnOnce(Python<'_>) -> PyResult<T>) -> Result<T> {
     Python::try_attach(|py| code(py).map_err(|exception| to_rust(py, exception)))

@@ -1,21 +1,22 @@
 //! An open instrument, and the thread whose runtime drives it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::pin::Pin;
 use std::sync::{Mutex, PoisonError};
 use std::thread::JoinHandle;
 
-use parfocal::Session;
+use parfocal::{Builder, Session};
 use parfocal_hal::{CancellationToken, Imager, Result, invalid};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::task::{JoinSet, LocalSet};
 
-use crate::assembly::{Guard, Layout, assemble};
-use crate::devices::{PyActuator, PyCamera};
+use crate::assembly::{Parts, assemble};
+use crate::devices::{PyCamera, Threads, wait_until_all_closed};
 use crate::errors::Raise;
 use crate::job::{Job, Reply, Task};
+use crate::registry::registry;
 use crate::simulator::Simulation;
 use crate::strategy::STACK;
 use crate::values::{Plain, fields};
@@ -106,6 +107,7 @@ impl Rig {
         py.detach(|| {
             let mut thread = self.thread.lock().unwrap_or_else(PoisonError::into_inner);
             drop(thread.take().map(JoinHandle::join));
+            wait_until_all_closed();
         });
     }
 }
@@ -116,44 +118,48 @@ impl Drop for Rig {
     }
 }
 
-fn imager_of(camera: Option<&Bound<'_, PyAny>>) -> PyResult<Option<Imager>> {
-    camera.map(|camera| PyCamera::new(camera).map(Imager::new)).transpose()
+fn builder(
+    py: Python<'_>,
+    state: Option<&Path>,
+    camera: Option<&Bound<'_, PyAny>>,
+    threads: &mut Threads,
+) -> PyResult<Builder> {
+    let camera = camera.map(|camera| PyCamera::new(camera, threads.of(camera)?)).transpose()?;
+    let builder = Session::builder().with_registry(registry(py)?.clone());
+    Ok(builder.with_state_file(state).with_camera(camera.map(Imager::new)))
 }
 
 #[pyfunction]
 fn open_file(
+    py: Python<'_>,
     path: Option<PathBuf>,
     #[pyo3(from_py_with = fields)] simulation: Simulation,
     instant: bool,
     state: Option<PathBuf>,
     camera: Option<&Bound<'_, PyAny>>,
 ) -> PyResult<(Rig, Job)> {
-    if let Some(camera) = camera.filter(|_| instant) {
+    if camera.is_some() && instant {
         let message = "a camera written in Python takes real time; leave out instant=True";
-        return Err(invalid(message)).raise(camera.py());
+        return Err(invalid(message)).raise(py);
     }
-    let builder = Session::builder()
-        .with_state_file(state.as_deref())
-        .with_camera(imager_of(camera)?)
-        .instant(instant);
+    let builder = builder(py, state.as_deref(), camera, &mut Threads::default())?.instant(instant);
+    let registry = registry(py)?;
     Rig::start(instant, async move || {
-        let (file, options) = simulation.of(path.as_deref())?;
+        let (file, options) = simulation.of(path.as_deref(), registry)?;
         builder.with_options(options).open(&file).await
     })
 }
 
 #[pyfunction]
 fn open_devices(
-    actuators: Vec<Bound<'_, PyAny>>,
+    py: Python<'_>,
+    #[pyo3(from_py_with = fields)] parts: Parts<'_>,
     camera: Option<&Bound<'_, PyAny>>,
-    mirror: Option<Plain<Layout>>,
-    guards: Plain<Vec<Guard>>,
     state: Option<PathBuf>,
 ) -> PyResult<(Rig, Job)> {
-    let actuators = actuators.iter().map(PyActuator::new).collect::<PyResult<_>>()?;
-    let builder =
-        Session::builder().with_state_file(state.as_deref()).with_camera(imager_of(camera)?);
-    let assembly = assemble(actuators, mirror.map(|mirror| mirror.0), guards.0);
+    let mut threads = Threads::default();
+    let builder = builder(py, state.as_deref(), camera, &mut threads)?;
+    let assembly = assemble(parts, &mut threads)?;
     Rig::start(false, async move || builder.assemble(assembly))
 }
 

@@ -42,7 +42,11 @@ pub(crate) struct Simulation {
 
 impl Simulation {
     /// The instrument at `path`, or a simulated one. What would have no effect on it is refused.
-    pub(crate) fn of(self, path: Option<&Path>) -> Result<(InstrumentFile, Options)> {
+    pub(crate) fn of(
+        self,
+        path: Option<&Path>,
+        registry: &Registry,
+    ) -> Result<(InstrumentFile, Options)> {
         let Self { seed: Plain(seed), axes, misalignment, settings: Plain(settings), column, fib } =
             self;
         let mut file = match (column, path) {
@@ -52,13 +56,13 @@ impl Simulation {
                     "fib=True takes the place of a file and of column=True; give only one",
                 ));
             }
-            (true, None) => simulated_column(&settings)?,
+            (true, None) => simulated_column(&settings, registry)?,
             (true, Some(_)) => {
                 return Err(invalid(
                     "column=True takes the place of a file; leave out one of them",
                 ));
             }
-            (false, path) => Registry::built_in().instrument(path)?,
+            (false, path) => registry.instrument(path)?,
         };
         if seed != 0 && !file.has_simulation() {
             return Err(invalid(
@@ -102,8 +106,8 @@ fn sparc(base: &Config, settings: &Settings) -> Result<Config> {
 }
 
 /// The file that `parfocal init` would write for it, with these `settings` in the device's table.
-fn simulated_column(settings: &Settings) -> Result<InstrumentFile> {
-    let (registry, unfit) = (Registry::built_in(), |why| invalid(format!("bad simulator: {why}")));
+fn simulated_column(settings: &Settings, registry: &Registry) -> Result<InstrumentFile> {
+    let unfit = |why| invalid(format!("bad simulator: {why}"));
     let (_, written) = with_settings::<ColumnConfig>(json!({}), settings)?;
     let written = toml::Table::try_from(written).map_err(|error| unfit(error.to_string()))?;
     let starter = registry.drivers().starter(&[COLUMN_DRIVER.into()])?;
@@ -113,7 +117,7 @@ fn simulated_column(settings: &Settings) -> Result<InstrumentFile> {
     for (_, device) in devices.into_iter().flatten() {
         device.as_table_mut().into_iter().for_each(|keys| keys.extend(written.clone()));
     }
-    InstrumentFile::parse(&file.to_string(), &registry)
+    InstrumentFile::parse(&file.to_string(), registry)
 }
 
 /// `table` with `settings` put into it: as a `T`, and as a file would have it. A file's quantities

@@ -6,50 +6,43 @@
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parfocal::Registry;
 use parfocal_align::{Calibration, Conclusion, Observation, Probe, Strategy, verify};
 use parfocal_hal::{Error, ErrorKind, Result, async_trait, invalid};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 
-use crate::errors::{Raise, call};
+use crate::errors::{Raise, call, with_place};
 use crate::frames::PyFrame;
 use crate::values::{Plain, Seconds};
 
 pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(check_strategy, module)?)?;
     module.add_class::<PyProbe>()?;
     module.add_class::<PyObservation>()?;
     module.add_class::<PyConclusion>()
 }
 
-#[pyfunction]
-fn check_strategy(py: Python<'_>, name: &str) -> PyResult<()> {
-    Registry::built_in().strategy(name).map(drop).raise(py)
-}
-
-/// The name of one of ours, or a `parfocal.Strategy`.
-pub(crate) struct AnyStrategy(pub(crate) Arc<dyn Strategy>);
-
-impl<'py> FromPyObject<'_, 'py> for AnyStrategy {
-    type Error = PyErr;
-
-    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        if let Ok(name) = object.extract::<String>() {
-            return Registry::built_in().strategy(&name).map(Self).raise(object.py());
-        }
-        Ok(Self(Arc::new(Scripted {
-            name: object.getattr("name")?.extract()?,
-            frames: object.getattr("default_frames")?.extract()?,
-            run: Arc::new(object.getattr("_run")?.unbind()),
-        })))
-    }
-}
-
-struct Scripted {
+/// A `parfocal.Strategy`.
+pub(crate) struct Scripted {
     name: String,
     frames: usize,
     run: Arc<Py<PyAny>>,
+    tells_place: bool,
+}
+
+impl Scripted {
+    pub(crate) fn new(object: &Bound<'_, PyAny>) -> PyResult<Self> {
+        Ok(Self {
+            name: object.getattr("name")?.extract()?,
+            frames: object.getattr("default_frames")?.extract()?,
+            run: Arc::new(object.getattr("_run")?.unbind()),
+            tells_place: false,
+        })
+    }
+
+    /// Its errors name the line that raised, for a user who may see no traceback.
+    pub(crate) fn telling_place(self) -> Self {
+        Self { tells_place: true, ..self }
+    }
 }
 
 type Answer<T> = Sender<Result<T>>;
@@ -76,11 +69,15 @@ impl Strategy for Scripted {
 
     async fn run(&self, probe: &mut Probe) -> Result<Conclusion> {
         let ((sender, calls), run) = (channel(), self.run.clone());
+        let told_name = self.tells_place.then(|| self.name.clone());
         let think = move || {
-            let conclusion = call(|py| {
+            let mut conclusion = call(|py| {
                 let returned = run.bind(py).call1((PyProbe(sender.clone()),))?;
                 Ok(returned.cast::<PyConclusion>()?.get().0.clone())
             });
+            if let Some(name) = told_name {
+                conclusion = conclusion.map_err(|error| with_place(error, &name));
+            }
             _ = sender.send(Call::Return(conclusion));
         };
         std::thread::Builder::new().stack_size(STACK).spawn(think).map_err(broken)?;

@@ -1,6 +1,7 @@
 """Devices written in Python."""
 
 import math
+import threading
 
 import parfocal
 import pytest
@@ -115,3 +116,65 @@ def test_an_instrument_made_of_them_aligns(home_built):
 def test_a_python_camera_replaces_that_of_a_file():
     with parfocal.open(camera=Borrowed(lambda: 1 / 0)) as sparc, pytest.raises(ZeroDivisionError):
         sparc.align()
+
+
+class Box(parfocal.Actuator, parfocal.Beam, parfocal.Inputs):
+    """One controller with a mirror's motors, a blanker and a door contact."""
+
+    name = "box"
+    axes = [Axis(name, (-1e-3, 60e-3), 1e-7, 1.0, latency=0) for name in "ls"]
+    layout = parfocal.MirrorLayout({"l": "box.l", "s": "box.s"}, engaged=(48e-3, 1e-3))
+
+    def __init__(self):
+        self.at, self.level, self.threads = {"l": 0.0, "s": 0.0}, 0, set()
+        self.parked = threading.Event()
+
+    def start_move(self, target):
+        self.threads.add(threading.get_ident())
+        self.at |= target
+        if target.get("l") == 0:
+            self.parked.set()
+
+    def status(self):
+        return {name: AxisStatus(value) for name, value in self.at.items()}
+
+    def stop(self):
+        pass
+
+    def is_high(self, number):
+        self.threads.add(threading.get_ident())
+        return self.level if number == 3 else 0
+
+    def is_on(self):
+        return False
+
+
+def test_an_assembled_interlock_parks_the_mirror_and_keeps_it_parked():
+    box = Box()
+    door = parfocal.Interlock(box, input=3, trips_when="high")
+    with parfocal.assemble(box, mirror=box.layout, interlock=door) as rig:
+        rig.engage()
+        box.parked.clear()
+        box.level = 1
+        assert box.parked.wait(60)
+    with parfocal.assemble(box, mirror=box.layout, interlock=door) as rig:
+        with pytest.raises(parfocal.Refused, match="interlock"):
+            rig.engage()
+        box.level = None
+        with pytest.raises(parfocal.Refused, match="return True or False"):
+            rig.engage()
+        box.level, box.threads = False, set()
+        rig.engage()
+    assert len(box.threads) == 1
+    with pytest.raises(parfocal.InvalidInput, match="engaged"):
+        parfocal.assemble(box, interlock=door)
+
+
+def test_an_assembled_beam_is_asked_before_an_alignment():
+    box, camera = Box(), Borrowed(lambda: 1 / 0)
+    with parfocal.assemble(box, beam=box, camera=camera, mirror=box.layout) as rig:
+        rig.engage()
+        with pytest.raises(parfocal.Refused, match="beam"):
+            rig.align()
+    with pytest.raises(parfocal.InvalidInput, match="MirrorLayout"):
+        parfocal.assemble(box, beam=box)

@@ -1,13 +1,17 @@
 """Runs the manual's Python samples: a page's in order, in one folder, with COUNTS lowered to 2."""
 
+import inspect
 import os
 import re
+import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import parfocal
 import pytest
+from command import install, run
 from markdown_it import MarkdownIt
 
 # .ci/compatibility names a release's manual.
@@ -38,6 +42,12 @@ class Sdk:
         return False
 
     def halt(self):
+        pass
+
+    def blank(self, blanked):
+        pass
+
+    def disconnect(self):
         pass
 
     def snap(self):
@@ -72,3 +82,22 @@ def test_every_sample_runs(page, tmp_path, monkeypatch, home_built, client):
         for value in names.values():
             if isinstance(value, parfocal.Instrument):
                 value.close()
+
+
+def test_the_samples_for_the_wheels_command_run(tmp_path, monkeypatch):
+    """Their fences have `wheel` as the second word. A `pyproject.toml` among them is installed."""
+    page = Path(__file__).resolve().parents[2] / "docs/python-plug-ins.md"
+    monkeypatch.chdir(tmp_path)
+    Path("sdk.py").write_text(f"{inspect.getsource(Sdk)}\nconnect = lambda port: Sdk()")
+    commands = 0
+    for fence in MarkdownIt().parse(page.read_text(encoding="utf-8")):
+        name = fence.info.partition(" wheel file=")[2]
+        if name == "pyproject.toml":
+            install(tmp_path, monkeypatch, tomllib.loads(fence.content)["project"]["entry-points"])
+        elif name:
+            Path(name).write_text(fence.content, encoding="utf-8")
+        elif fence.info == "sh wheel":
+            for line in fence.content.splitlines():
+                run(*shlex.split(line)[1:])
+                commands += 1
+    assert commands > 0

@@ -48,8 +48,9 @@ pub(crate) struct Align {
 
 impl Align {
     pub(crate) fn run(self, registry: &Registry) -> Result<Answer> {
-        let (strategy, file) =
-            (registry.strategy_or_import(&self.strategy)?, self.devices.file(registry)?);
+        let path = self.devices.which.instrument.as_deref();
+        let strategy = registry.strategy_or_import_beside(&self.strategy, path)?;
+        let file = self.devices.file(registry)?;
         let request = parfocal::Align::new()
             .with_strategy(strategy)
             .with_axes(self.axes.clone())

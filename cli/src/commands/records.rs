@@ -75,6 +75,7 @@ pub(crate) struct Undo {
 impl Undo {
     pub(crate) fn run(mut self, registry: &Registry) -> Result<Answer> {
         let (record, given) = (Record::open(&self.folder)?, &mut self.devices.which.instrument);
+        let is_chosen = given.is_some();
         *given = given.take().or(record.header().instrument.as_ref().map(PathBuf::from));
         let is_routine = record.strategy().is_none();
         let file = if is_routine {
@@ -82,6 +83,14 @@ impl Undo {
         } else {
             self.devices.file(registry)?
         };
+        // A record may have come from anywhere, and with it the file that it names.
+        if let Some(path) = file.path().filter(|_| file.runs_named_code() && !is_chosen) {
+            let path = path.display();
+            return Err(bad_input(format!(
+                "the record names {path}, which runs Python code; if that file is yours, give it \
+                 as --instrument"
+            )));
+        }
         let settings = record.header().column.iter();
         let sets_camera = settings.flat_map(|before| before.exposure).next().is_some();
         let builder = self.devices.builder_with(registry, Options::new().with_cameras(sets_camera));
@@ -117,7 +126,9 @@ impl Replay {
         let record = Record::open(&self.folder)?;
         let strategy = match (self.strategy, record.strategy()) {
             (Some(name), _) => registry.strategy_or_import(&name)?,
-            (None, Some(recorded)) => registry.strategy(&recorded)?,
+            (None, Some(recorded)) => registry.strategy(&recorded).map_err(|error| {
+                error.with_note("a record imports no code, so give your own as --strategy")
+            })?,
             (None, None) => return Err(bad_input("the record is not of an alignment")),
         };
         Ok(super::align::answer(&block_on(true, record.replay(strategy.as_ref()))?, None))

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use parfocal::Registry;
 use parfocal::Stopped;
-use parfocal_hal::{Position, Result};
+use parfocal_hal::{Error, Position, Result};
+use parfocal_instrument::Holder;
 use serde_json::json;
 
 use crate::devices::Devices;
@@ -31,7 +32,10 @@ impl Stop {
         if self.devices.which.instrument.is_none() {
             return self.devices.block_on(async { Ok(of_all(builder.stop_all().await)) });
         }
-        let file = self.devices.file(registry)?;
+        let file = match self.devices.file(registry) {
+            Ok(file) => file,
+            Err(unread) => return self.ask_holder(unread),
+        };
         let stopped = self.devices.block_on(builder.stop(&file))?;
         let json = json!({
             "position": stopped.position,
@@ -40,6 +44,16 @@ impl Stop {
             "simulated": !file.has_hardware(),
         });
         Ok(Answer::done(ending(&stopped), json))
+    }
+
+    /// The process that holds a file can still stop it, though this one lacks one of its drivers.
+    fn ask_holder(&self, unread: Error) -> Result<Answer> {
+        let path = self.devices.which.instrument.as_ref().and_then(|path| path.canonicalize().ok());
+        let has_it = |holder: &Holder| path.as_deref() == Some(holder.instrument.as_ref());
+        let holder = Holder::all().into_iter().find(has_it).ok_or(unread)?;
+        let name = holder.instrument.clone();
+        let stopped = self.devices.block_on(holder.stop()).map(|()| Stopped::default());
+        Ok(of_all(BTreeMap::from([(name, stopped)])))
     }
 }
 

@@ -115,6 +115,11 @@ impl InstrumentFile {
         !self.devices.iter().all(DeviceKeys::is_simulated)
     }
 
+    /// Whether opening it runs code that it names, so that it must be one that the user has chosen.
+    pub fn runs_named_code(&self) -> bool {
+        self.devices.iter().any(|device| device.plan.runs_named_code())
+    }
+
     pub(crate) fn is_real(&self, name: &str) -> bool {
         is_real(&self.devices, name)
     }
@@ -182,7 +187,8 @@ impl std::fmt::Debug for InstrumentFile {
 impl DeviceKeys {
     fn read(name: &str, table: &mut Table<'_>, registry: &Drivers) -> Result<Self> {
         let driver = registry.get(&table.require::<String>("driver")?);
-        let driver = driver.map_err(|error| table.error("driver", error))?;
+        let advice = "a Python package's driver needs that package, and our wheel's `parfocal`";
+        let driver = driver.map_err(|error| table.error("driver", error.with_note(advice)))?;
         let plan = driver.plan(table)?.into();
         Ok(Self {
             name: name.into(),

@@ -54,6 +54,11 @@ impl<'a> Table<'a> {
         Ok(self.get::<PathBuf>(key)?.map(|path| self.document.locate(&path)))
     }
 
+    /// The folder of the instrument file.
+    pub fn folder(&self) -> PathBuf {
+        self.document.locate(".".as_ref())
+    }
+
     /// Every key that has not been asked for so far, as one value.
     pub(crate) fn rest<T: DeserializeOwned>(&mut self) -> Result<T> {
         let mut rest = self.entries.clone();

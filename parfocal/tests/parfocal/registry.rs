@@ -65,8 +65,8 @@ async fn a_routine_of_two_structs_runs_by_name_and_reports_with_their_labels_and
 fn only_a_name_that_the_user_has_typed_is_imported() {
     let name = "lab.search:spiral";
     assert_fails(Registry::built_in().strategy_or_import(name).map(drop), "wheel");
-    let registry =
-        Registry::built_in().with_strategy_importer(|_| Ok(std::sync::Arc::new(Simplex::new())));
+    let registry = Registry::built_in()
+        .with_strategy_importer(|_, _| Ok(Some(std::sync::Arc::new(Simplex::new()))));
     assert_eq!(registry.strategy_or_import(name).unwrap().name(), "simplex");
     assert_fails(registry.strategy(name).map(drop), "there is no strategy");
 }

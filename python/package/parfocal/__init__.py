@@ -16,7 +16,21 @@ from ._alignment import Alignment, Progress, align
 from ._benches import BenchResults, bench
 from ._conformance import Check, Conformance, check_actuator, check_camera
 from ._datasets import Dataset, DatasetPlan, dataset, pause_dataset
-from ._devices import Actuator, Axis, AxisStatus, Camera, CameraSettings, MirrorLayout, Sensor
+from ._devices import (
+    Actuator,
+    Axis,
+    AxisStatus,
+    Beam,
+    Camera,
+    CameraSettings,
+    Control,
+    Controls,
+    Inputs,
+    Interlock,
+    MirrorLayout,
+    Sensor,
+    Vacuum,
+)
 from ._errors import Cancelled, Error, InvalidInput, OutOfRange, Refused, Unsupported
 from ._features import Features, measure_features, segment
 from ._frames import Frame
@@ -40,6 +54,7 @@ __all__ = [
     "AsyncInstrument",
     "Axis",
     "AxisStatus",
+    "Beam",
     "BenchResults",
     "Camera",
     "CameraSettings",
@@ -47,11 +62,15 @@ __all__ = [
     "Check",
     "Conclusion",
     "Conformance",
+    "Control",
+    "Controls",
     "Dataset",
     "DatasetPlan",
     "Error",
     "Frame",
+    "Inputs",
     "Instrument",
+    "Interlock",
     "InvalidInput",
     "Job",
     "MirrorLayout",
@@ -74,6 +93,7 @@ __all__ = [
     "StrategyWarning",
     "Undone",
     "Unsupported",
+    "Vacuum",
     "__version__",
     "align",
     "assemble",

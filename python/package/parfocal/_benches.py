@@ -72,7 +72,7 @@ def bench(
     ends with a `StrategyWarning`, which has the first traceback and a line that replays that trial.
 
     Args:
-        strategies: Names of ours, functions of a `Probe`, or `Strategy` objects.
+        strategies: Names, `module:function`, functions of a `Probe`, or `Strategy` objects.
         scenarios: Built-in names, or files.
         trials: How many, or which: `range(17, 18)` replays trial 17.
         threads: How many to use on this machine. By default one per core.

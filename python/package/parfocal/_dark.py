@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._errors import InvalidInput
 from ._frames import Frame, as_pixels
-from ._strategies import AnyStrategy
+from ._strategies import AnyStrategy, as_strategy, is_written_in_python
 
 Blank = Callable[[bool], object]
 Grab = Callable[[], ArrayLike | Frame]
@@ -22,7 +22,7 @@ def check_blank(blank: Blank | None, dark: object, strategy: AnyStrategy) -> Non
         raise TypeError(f"blank must be a function, not {type(blank).__name__}")
     if dark is not None:
         raise InvalidInput("with dark given, the beam is never blanked; give dark or blank")
-    if not isinstance(strategy, str):
+    if is_written_in_python(as_strategy(strategy)):
         raise InvalidInput("only the built-in strategies blank the beam; give dark instead")
 
 

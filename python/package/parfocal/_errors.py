@@ -1,5 +1,12 @@
 """The exceptions. Your own devices and strategies may raise them too."""
 
+import importlib
+import traceback
+from pathlib import Path
+
+_NOT_THE_USERS = (str(Path(__file__).parent / "_"), str(Path(importlib.__file__).parent), "<frozen")
+"""How the names of the files begin from which the user's code is called."""
+
 
 class Error(Exception):
     """A failure that names the device, the axis and the cause.
@@ -52,6 +59,19 @@ def of_kind(kind: str, message: str) -> Error:
 def kind_of(exception: BaseException) -> str:
     """The kind of native error that an exception stands for."""
     return exception.kind if isinstance(exception, Error) else Error.kind
+
+
+def own_message(exception: BaseException) -> str | None:
+    """The message of an exception whose class is one of these, and None for any other."""
+    return str(exception) if type(exception).__module__ == "parfocal" else None
+
+
+def place_of(exception: BaseException) -> str | None:
+    """The last line that ran in the file that we called, as `file:line`."""
+    frames = traceback.extract_tb(exception.__traceback__)
+    theirs = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
+    in_first_file = [frame for frame in theirs if frame.filename == theirs[0].filename]
+    return f"{theirs[0].filename}:{in_first_file[-1].lineno}" if theirs else None
 
 
 # Tracebacks and pickles then name them as users import them.

@@ -1,13 +1,13 @@
 """Opening an instrument, and the blocking and asyncio forms of its operations."""
 
 from collections.abc import Callable, Coroutine, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from . import _exit, _native
 from ._alignment import AnyPath, Position
-from ._devices import Actuator, Axis, Camera, MirrorLayout
+from ._devices import Actuator, Axis, Beam, Camera, Interlock, MirrorLayout
 from ._jobs import Job
 from ._operations import Operations
 from ._sharing import Sharing
@@ -139,6 +139,8 @@ def open(
 ) -> Instrument:
     """Opens an instrument file, or without one the simulated SPARC.
 
+    A file with `driver = "python"` runs the code that it names.
+
     Args:
         camera: Takes the place of the file's cameras.
         state: The saved state. By default the command line's, and none without real hardware.
@@ -155,13 +157,34 @@ def open(
     return Instrument(*_native.open_file(path, simulated, instant, state, camera))
 
 
+@dataclass(frozen=True)
+class Parts:
+    """What an instrument is assembled from, besides its camera."""
+
+    actuators: Sequence[Actuator]
+    beam: Beam | None
+    interlock: Interlock | None
+    mirror: dict[str, Any] | None
+    guards: list[Guard]
+
+
 def assemble(
     *actuators: Actuator,
     camera: Camera | None = None,
+    beam: Beam | None = None,
+    interlock: Interlock | None = None,
     mirror: MirrorLayout | None = None,
     guards: Sequence[Guard] = (),
     state: AnyPath | None = None,
 ) -> Instrument:
-    """An instrument of devices written in Python. Its axes are named `device.axis`."""
+    """An instrument of devices written in Python. Its axes are named `device.axis`.
+
+    Args:
+        beam: The mirror's. An alignment asks whether it is on, and blanks it for a dark frame.
+        interlock: Parks the mirror when it trips, so `mirror` needs an `engaged` position.
+    """
+    if not isinstance(beam, Beam | None):
+        raise TypeError(f"beam must be a parfocal.Beam, not {beam!r}")
     layout = None if mirror is None else asdict(mirror)
-    return Instrument(*_native.open_devices(actuators, camera, layout, list(guards), state))
+    parts = Parts(actuators, beam, interlock, layout, list(guards))
+    return Instrument(*_native.open_devices(parts, camera, state))

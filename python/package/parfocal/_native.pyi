@@ -5,10 +5,10 @@ from ._alignment import AnyPath, Callbacks, Position, Request
 from ._datasets import Point
 from ._devices import Actuator, Camera
 from ._frames import Frame
+from ._instrument import Parts
 from ._raised import Fault
 from ._simulator import Simulation
 from ._strategies import Strategy
-from .guards import Guard
 
 __version__: str
 
@@ -29,13 +29,7 @@ def open_file(
     state: AnyPath | None,
     camera: Camera | None,
 ) -> tuple[Rig, Job]: ...
-def open_devices(
-    actuators: Sequence[Actuator],
-    camera: Camera | None,
-    mirror: dict[str, Any] | None,
-    guards: list[Guard],
-    state: AnyPath | None,
-) -> tuple[Rig, Job]: ...
+def open_devices(parts: Parts, camera: Camera | None, state: AnyPath | None) -> tuple[Rig, Job]: ...
 def describe(rig: Rig) -> Job: ...
 
 # motion.rs
@@ -119,9 +113,14 @@ def render(
     source: list[float], seed: int | None, settings: dict[str, Any]
 ) -> tuple[Frame, list[float], list[float], float]: ...
 
-# strategy.rs
-def check_strategy(name: str) -> None: ...
+# command.rs
+def run_command(words: Sequence[str]) -> int: ...
 
+# registry.rs
+def check_strategy(name: str) -> None: ...
+def is_built_in(name: str) -> bool: ...
+
+# strategy.rs
 @final
 class Conclusion:
     @staticmethod

@@ -1,17 +1,20 @@
 """Alignment algorithms written in Python."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._errors import InvalidInput
 from ._frames import Frame
 from ._native import Conclusion
+from ._plugins import CannotImport, load
 
 
 @dataclass(frozen=True)
@@ -163,6 +166,45 @@ class _Function(Strategy):
 
     def run(self, probe: Probe) -> Conclusion | ArrayLike:
         return self._function(probe)
+
+
+class Named(Strategy):
+    """The strategy that `module:name` stands for, which is not imported until it is needed."""
+
+    def __init__(self, name: str, target: str, folders: Sequence[Path] = ()) -> None:
+        self._name, self._target, self._folders = name, target, folders
+        self._loaded: Strategy | None = None
+
+    @property
+    def name(self) -> str:
+        """As the user types it, so that a line which replays a trial finds it again."""
+        return self._name
+
+    def load(self) -> Strategy:
+        if self._loaded is None:
+            self._loaded = self._import()
+            self.default_frames = self._loaded.default_frames
+        return self._loaded
+
+    def _import(self) -> Strategy:
+        try:
+            found = load(self._target, self._folders)
+        except CannotImport as error:
+            raise InvalidInput(str(error)) from error
+        if isinstance(found, type) and issubclass(found, Strategy):
+            return found()
+        if isinstance(found, Strategy):
+            return found
+        if isinstance(found, type) or not callable(found):
+            raise InvalidInput(f"`{self._target}` is no function of a Probe, and no Strategy")
+        return _Function(found)
+
+    def run(self, probe: Probe) -> Conclusion | ArrayLike:
+        return self.load().run(probe)
+
+
+def is_written_in_python(given: AnyStrategy) -> bool:
+    return not (isinstance(given, str) and _native.is_built_in(given))
 
 
 def as_strategy(given: AnyStrategy) -> str | Strategy:

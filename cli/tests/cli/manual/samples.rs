@@ -9,6 +9,7 @@
 //! | `text output` | each of its lines must be one that the block before has printed, but for numbers and spaces |
 //! | `rust` | the page must be among the doctests of `docs/doctests.rs` |
 //! | `python` | `python/tests/test_docs.py` runs it |
+//! | any with `wheel` as its second word | the same, with the wheel's command |
 //!
 //! Any other fence fails, so that no sample goes untried.
 
@@ -86,7 +87,7 @@ fn follow(page: &Page) {
                 "add {} to docs/doctests.rs",
                 page.name
             ),
-            ["python"] => {}
+            ["python"] | [_, "wheel", ..] => {}
             _ => panic!("{}: nothing runs a block marked `{fence}`:\n{code}", page.name),
         }
     }
