@@ -87,6 +87,8 @@ pub(crate) struct Shared {
     pub(crate) journal: Arc<Journal>,
     pub(crate) exposure_guard: Option<ExposureGuard>,
     stops: Mutex<CancellationToken>,
+    /// Read-locked during each stop that another process has asked for.
+    answering: tokio::sync::RwLock<()>,
     /// What the latest check moves through. It lives until that check's last stop is confirmed.
     pub(crate) checked: Mutex<Weak<Arc<dyn Actuator>>>,
 }
@@ -120,6 +122,7 @@ impl Instrument {
             exposure_guard,
             file: file.clone(),
             stops: Mutex::default(),
+            answering: tokio::sync::RwLock::default(),
             checked: Mutex::default(),
             guarded,
             parts,
@@ -133,6 +136,7 @@ impl Instrument {
             let shared = weak.clone();
             async move {
                 let Some(shared) = shared.upgrade() else { return false };
+                let _answering = shared.answering.read().await;
                 shared.stop().await.is_ok()
             }
         });
@@ -271,6 +275,8 @@ impl Instrument {
     /// instrument and all of its imagers closes them too. If this is dropped, call it again.
     pub async fn close(&self) -> Result<()> {
         self.idle().await;
+        // Whoever has asked for a stop may be unable to reach the devices, and needs the answer.
+        drop(self.shared.answering.write().await);
         let cameras = self.shared.parts.devices.iter().filter_map(|(_, d)| d.camera.as_ref());
         join_all(cameras.map(|camera| camera.close())).await.into_iter().collect()
     }

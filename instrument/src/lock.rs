@@ -27,6 +27,8 @@ use parfocal_hal::{Error, ErrorKind, Result};
 const POLL: Duration = Duration::from_millis(4);
 /// How long a request waits for the driving process, before the hardware is told directly.
 const PATIENCE: Duration = Duration::from_secs(3);
+/// How long a claim that is ending waits for its answer to be seen.
+const LINGER: Duration = Duration::from_millis(500);
 /// Bytes in the longest key: a path.
 const LONGEST_KEY: u64 = 4096;
 
@@ -142,11 +144,18 @@ impl Claim {
                     continue;
                 }
                 let (stopped, mut is_answered) = (stop(), false);
-                while is_asked() && goes_on() {
+                let mut is_ending = false;
+                while is_asked() && !is_ending {
+                    is_ending = !goes_on();
                     if stopped.try_recv() == Ok(true) {
                         is_answered = true;
                         signals.iter().for_each(|(_, busy)| _ = busy.unlock());
                     }
+                }
+                // An answer counts only if it is seen while this process still has the instrument.
+                let until = Instant::now() + LINGER;
+                while is_answered && is_asked() && Instant::now() < until {
+                    std::thread::sleep(POLL);
                 }
                 // On Windows, taking a lock that is already ours would wait forever.
                 if is_answered {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parfocal_hal::{Beam, Controls, Imager, Input, Result, Vacuum, invalid, suggest};
+use parfocal_hal::{Beam, Controls, Error, Imager, Input, Result, Vacuum, invalid, suggest};
 
 use crate::instrument::Parts;
 use crate::{Device, Instrument};
@@ -27,7 +27,15 @@ impl Instrument {
 
     /// The mirror's camera, or the column's, or else the first of the file.
     pub fn main_imager(&self) -> Result<Imager> {
-        let missing = || invalid("the instrument has no camera; add one to its file");
+        // What kind of device this is would have shown only on opening it.
+        let may_be_camera = |error: &&Error| {
+            let keys = self.file().devices.iter().find(|keys| error.device() == Some(&keys.name));
+            keys.is_some_and(|keys| keys.plan.tells_its_axes())
+        };
+        let missing = || match self.unreachable().iter().find(may_be_camera) {
+            Some(error) => error.clone().with_note("no other device has a camera"),
+            None => invalid("the instrument has no camera; add one to its file"),
+        };
         self.imager(self.main_camera().ok_or_else(missing)?)
     }
 

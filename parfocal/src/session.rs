@@ -149,7 +149,11 @@ impl Session {
 
     /// The axis called `name`, or an error that suggests the nearest.
     pub fn axis(&self, name: &str) -> Result<&Axis> {
-        self.shared.devices.stage.axis(name)
+        // A device that could not be opened has had no chance to tell its axes.
+        let device = name.split_once('.').map(|(device, _)| device);
+        let unreachable = self.instrument().map_or(&[][..], Instrument::unreachable);
+        let cause = unreachable.iter().find(|error| error.device() == device);
+        self.shared.devices.stage.axis(name).map_err(|unknown| cause.cloned().unwrap_or(unknown))
     }
 
     /// A sentence on the axes that [cannot be stopped](Axis::can_stop), if there are any.

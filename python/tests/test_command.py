@@ -5,8 +5,11 @@ import re
 import shutil
 import signal
 import sys
+import urllib.error
+import urllib.request
 from pathlib import Path
 
+import numpy as np
 import parfocal
 import pytest
 from command import MODULE, PATIENCE, PLAIN, WHEEL, answer, install, run, running
@@ -111,7 +114,8 @@ def test_an_exception_stops_the_move_and_names_the_device_and_the_line():
 
 
 def test_the_plain_program_asks_for_the_wheel_and_stops_the_rest():
-    write(CRAWLER + '[devices.table]\ndriver = "zaber"\nport = "emulated"\naxes.x = { device = 1 }')
+    run("init", "rig/file.toml", "--driver", "zaber")
+    write(Path("rig/file.toml").read_text().replace("format = 1", "") + CRAWLER)
     assert "wheel" in run("position", *FILE, program=PLAIN, exits=1).stderr
     ended = run("stop", *FILE, "--log-traffic", program=PLAIN, exits=1)
     assert re.search("arm: .*wheel.*NOT STOPPED", ended.stderr)
@@ -197,3 +201,36 @@ def test_installed_strategies_have_their_names_everywhere(acme):
     assert "acme_gone" in answer(*aligning, "broken", exits=2)["error"]
     script = "import parfocal; print(parfocal.bench('frugal', 'z-only', trials=1).results)"
     assert "33 frames" in run("-c", script, program=[sys.executable]).stdout
+
+
+def test_a_camera_that_cannot_be_imported_fails_only_what_needs_it():
+    write(READY.replace("lab:Ccd", "gone:Ccd"))
+    assert "no module `gone`" in answer("align", *FILE, exits=1)["error"]
+    assert answer("move", "sem.z=12.9mm", *FILE)["position"]["sem.z"] < 12.95e-3
+
+
+def test_a_data_set_is_collected_with_python_devices():
+    write(READY)
+    run("dataset", *FILE, "--axes", "z", "--grid", "2", "--range", "5um", "--out", "set", "--yes")
+    assert len(np.load("set/samples.npy")) == 2
+
+
+def test_the_console_offers_installed_strategies_and_imports_no_other(acme):
+    write(READY)
+    with running("serve", *FILE, until="token=") as (process, line):
+        address, token = re.search(r"(http://127.0.0.1:\d+)/\S*token=(\S+)", line).groups()
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+        def ask(route, **body):
+            data, kind = json.dumps(body).encode() if body else None, "application/json"
+            url = f"{address}/api/{route}?token={token}"
+            request = urllib.request.Request(url, data, {"Content-Type": kind})
+            with direct.open(request, timeout=PATIENCE) as response:
+                return json.load(response)
+
+        assert "frugal" in ask("instrument")["strategies"]
+        assert ask("settings", strategy="slow")["strategy"] == "slow"
+        with pytest.raises(urllib.error.HTTPError, match="400"):
+            ask("settings", strategy="lab:stay")
+        process.terminate()
+        assert process.wait(PATIENCE) == 0

@@ -15,6 +15,7 @@ impl Session {
     /// Moves the named axes to `target`, and returns their position as read back. A target that a
     /// guard or a range forbids is refused before anything moves. Dropping it stops the hardware.
     pub async fn move_to(&self, target: Position) -> Result<Position> {
+        target.iter().try_for_each(|(name, _)| self.axis(name).map(drop))?;
         self.perform(self.mirror_use(&target.axes()), Move::to(target)).await
     }
 
