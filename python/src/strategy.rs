@@ -3,11 +3,12 @@
 //! It runs on a thread of its own, so that optimisers can call the probe from their ordinary
 //! blocking loops. Each call travels to the alignment's task, which owns the real probe.
 
-use std::sync::mpsc::{Sender, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use parfocal_align::{Calibration, Conclusion, Observation, Probe, Strategy, verify};
-use parfocal_hal::{Error, ErrorKind, Result, async_trait, invalid};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Result, async_trait, invalid};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 
@@ -82,12 +83,14 @@ impl Strategy for Scripted {
         };
         std::thread::Builder::new().stack_size(STACK).spawn(think).map_err(broken)?;
         let calls = Arc::new(Mutex::new(calls));
+        let unwanted = probe.cancel_token();
+        let _also_if_dropped = unwanted.clone().drop_guard();
         loop {
             // A paused clock stands still during a blocking task, so thinking takes no instrument
             // time, as for a strategy in Rust.
-            let calls = calls.clone();
-            let next = move || calls.lock().unwrap_or_else(PoisonError::into_inner).recv();
-            match tokio::task::spawn_blocking(next).await.map_err(broken)?.map_err(broken)? {
+            let (calls, unwanted) = (calls.clone(), unwanted.clone());
+            let next = move || next_call(&calls, &unwanted);
+            match tokio::task::spawn_blocking(next).await.map_err(broken)?? {
                 Call::Measure(offset, answer) => _ = answer.send(probe.measure(&offset).await),
                 Call::MoveTo(offset, answer) => _ = answer.send(probe.move_to(&offset).await),
                 Call::SetExposure(Seconds(time), answer) => {
@@ -97,6 +100,24 @@ impl Strategy for Scripted {
                 Call::Touch(touch) => touch(probe),
                 Call::Return(conclusion) => return conclusion.inspect_err(crate::raised::note),
             }
+        }
+    }
+}
+
+/// How often a strategy that is thinking may be found to have been cancelled.
+const CANCEL_POLL: Duration = Duration::from_secs(1);
+
+/// Gives up on a strategy that stays silent once it is `unwanted`. No deadline could do that, since
+/// a paused clock stands still meanwhile.
+fn next_call(calls: &Mutex<Receiver<Call>>, unwanted: &CancellationToken) -> Result<Call> {
+    let calls = calls.lock().unwrap_or_else(PoisonError::into_inner);
+    loop {
+        match calls.recv_timeout(CANCEL_POLL) {
+            Err(RecvTimeoutError::Timeout) if unwanted.is_cancelled() => {
+                return Err(Error::new(ErrorKind::Cancelled, "cancelled"));
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            call => return call.map_err(broken),
         }
     }
 }

@@ -114,3 +114,9 @@ class Frugal(parfocal.Strategy):
 
 def stumble(probe):
     return 1 / 0
+
+
+def brood(probe):
+    print("brooding", flush=True)
+    while True:
+        pass

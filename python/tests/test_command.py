@@ -234,3 +234,11 @@ def test_the_console_offers_installed_strategies_and_imports_no_other(acme):
             ask("settings", strategy="lab:stay")
         process.terminate()
         assert process.wait(PATIENCE) == 0
+
+
+def test_ctrl_c_ends_a_bench_whose_strategy_never_returns(monkeypatch):
+    monkeypatch.chdir("rig")
+    benching = ("bench", "--strategy", "lab:brood", "--scenario", "z-only", "--threads", "2")
+    with running(*benching, until="brooding") as (process, _):
+        process.send_signal(signal.SIGINT)
+        assert process.wait(PATIENCE) == 130

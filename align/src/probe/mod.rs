@@ -149,6 +149,11 @@ impl Probe {
         self.report_progress();
     }
 
+    /// A token that the run's cancel cancels, for a strategy that waits for anything but this probe.
+    pub fn cancel_token(&self) -> CancellationToken {
+        self.cancel.child_token()
+    }
+
     async fn unless_cancelled<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
         self.cancel.run_until_cancelled(call).await.unwrap_or_else(|| Err(cancelled()))
     }

@@ -29,7 +29,7 @@ def close_at_exit(operations: Operations) -> None:
 
 
 @atexit.register
-def _close_all() -> None:
+def close_all() -> None:
     for operations, process in list(_OPEN.items()):
         if process == os.getpid():
             operations._rig.close()
@@ -39,6 +39,6 @@ def _close_and_die(number: int, _: FrameType | None) -> None:
     # A second signal must not cut the stop short.
     for each in _SIGNALS:
         signal.signal(each, signal.SIG_IGN)
-    _close_all()
+    close_all()
     signal.signal(number, signal.SIG_DFL)
     signal.raise_signal(number)
