@@ -95,6 +95,11 @@ pub trait Plan: Send + Sync {
         false
     }
 
+    /// Whether opening it runs code that the file itself names.
+    fn runs_named_code(&self) -> bool {
+        false
+    }
+
     /// The column that [`Motors::column`] is to give, where a whole microscope is simulated.
     fn simulated_column(&self, seed: u64) -> Option<ColumnConfig> {
         let _ = seed;
@@ -107,6 +112,7 @@ pub trait Plan: Send + Sync {
 pub struct Context<'a> {
     pub(crate) link: Option<Link>,
     pub(crate) motors: Motors<'a>,
+    pub(crate) wants_cameras: bool,
     pub(crate) opening: u64,
 }
 
@@ -114,12 +120,23 @@ impl<'a> Context<'a> {
     /// For opening a [`Plan`] by itself, as a driver's tests do: on this `link`, whatever port its
     /// keys name, and with no simulator behind it.
     pub fn new(name: &'a str, link: Option<Link>) -> Self {
-        Self { link, motors: Motors { device: name, simulation: None, is_tcp: false }, opening: 0 }
+        Self {
+            link,
+            motors: Motors { device: name, simulation: None, is_tcp: false },
+            wants_cameras: true,
+            opening: 0,
+        }
     }
 
     /// The device's name in the file.
     pub fn name(&self) -> &str {
         self.motors.device
+    }
+
+    /// Whether frames will be taken. It is for a plan that learns only in [`Plan::open`] that it
+    /// [is only a camera](Plan::is_only_camera): if not, what that one returns is left out.
+    pub fn wants_cameras(&self) -> bool {
+        self.wants_cameras
     }
 
     /// The open [`Plan::connection`]. Devices on the same port get the same link.

@@ -40,6 +40,7 @@ mod interlock;
 #[cfg(feature = "odemis")]
 mod odemis;
 mod operations;
+mod python_driver;
 pub mod records;
 mod registry;
 mod routine;
@@ -68,6 +69,7 @@ pub use parfocal_link as link;
 pub use parfocal_remote::SECRET_VARIABLE;
 pub use parfocal_routines as routines;
 pub use parfocal_simulator as simulator;
+pub use python_driver::{PythonClass, PythonDriver, PythonHost, PythonKeys};
 pub use registry::{Registrable, Registry};
 pub use routine::{Finished, RoutineEntry, Run};
 pub use session::Session;

@@ -3,53 +3,47 @@
 //! It runs on a thread of its own, so that optimisers can call the probe from their ordinary
 //! blocking loops. Each call travels to the alignment's task, which owns the real probe.
 
-use std::sync::mpsc::{Sender, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
-use parfocal::Registry;
 use parfocal_align::{Calibration, Conclusion, Observation, Probe, Strategy, verify};
-use parfocal_hal::{Error, ErrorKind, Result, async_trait, invalid};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Result, async_trait, invalid};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 
-use crate::errors::{Raise, call};
+use crate::errors::{Raise, call, with_place};
 use crate::frames::PyFrame;
 use crate::values::{Plain, Seconds};
 
 pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(check_strategy, module)?)?;
     module.add_class::<PyProbe>()?;
     module.add_class::<PyObservation>()?;
     module.add_class::<PyConclusion>()
 }
 
-#[pyfunction]
-fn check_strategy(py: Python<'_>, name: &str) -> PyResult<()> {
-    Registry::built_in().strategy(name).map(drop).raise(py)
-}
-
-/// The name of one of ours, or a `parfocal.Strategy`.
-pub(crate) struct AnyStrategy(pub(crate) Arc<dyn Strategy>);
-
-impl<'py> FromPyObject<'_, 'py> for AnyStrategy {
-    type Error = PyErr;
-
-    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        if let Ok(name) = object.extract::<String>() {
-            return Registry::built_in().strategy(&name).map(Self).raise(object.py());
-        }
-        Ok(Self(Arc::new(Scripted {
-            name: object.getattr("name")?.extract()?,
-            frames: object.getattr("default_frames")?.extract()?,
-            run: Arc::new(object.getattr("_run")?.unbind()),
-        })))
-    }
-}
-
-struct Scripted {
+/// A `parfocal.Strategy`.
+pub(crate) struct Scripted {
     name: String,
     frames: usize,
     run: Arc<Py<PyAny>>,
+    tells_place: bool,
+}
+
+impl Scripted {
+    pub(crate) fn new(object: &Bound<'_, PyAny>) -> PyResult<Self> {
+        Ok(Self {
+            name: object.getattr("name")?.extract()?,
+            frames: object.getattr("default_frames")?.extract()?,
+            run: Arc::new(object.getattr("_run")?.unbind()),
+            tells_place: false,
+        })
+    }
+
+    /// Its errors name the line that raised, for a user who may see no traceback.
+    pub(crate) fn telling_place(self) -> Self {
+        Self { tells_place: true, ..self }
+    }
 }
 
 type Answer<T> = Sender<Result<T>>;
@@ -76,21 +70,27 @@ impl Strategy for Scripted {
 
     async fn run(&self, probe: &mut Probe) -> Result<Conclusion> {
         let ((sender, calls), run) = (channel(), self.run.clone());
+        let told_name = self.tells_place.then(|| self.name.clone());
         let think = move || {
-            let conclusion = call(|py| {
+            let mut conclusion = call(|py| {
                 let returned = run.bind(py).call1((PyProbe(sender.clone()),))?;
                 Ok(returned.cast::<PyConclusion>()?.get().0.clone())
             });
+            if let Some(name) = told_name {
+                conclusion = conclusion.map_err(|error| with_place(error, &name));
+            }
             _ = sender.send(Call::Return(conclusion));
         };
         std::thread::Builder::new().stack_size(STACK).spawn(think).map_err(broken)?;
         let calls = Arc::new(Mutex::new(calls));
+        let unwanted = probe.cancel_token();
+        let _also_if_dropped = unwanted.clone().drop_guard();
         loop {
             // A paused clock stands still during a blocking task, so thinking takes no instrument
             // time, as for a strategy in Rust.
-            let calls = calls.clone();
-            let next = move || calls.lock().unwrap_or_else(PoisonError::into_inner).recv();
-            match tokio::task::spawn_blocking(next).await.map_err(broken)?.map_err(broken)? {
+            let (calls, unwanted) = (calls.clone(), unwanted.clone());
+            let next = move || next_call(&calls, &unwanted);
+            match tokio::task::spawn_blocking(next).await.map_err(broken)?? {
                 Call::Measure(offset, answer) => _ = answer.send(probe.measure(&offset).await),
                 Call::MoveTo(offset, answer) => _ = answer.send(probe.move_to(&offset).await),
                 Call::SetExposure(Seconds(time), answer) => {
@@ -100,6 +100,24 @@ impl Strategy for Scripted {
                 Call::Touch(touch) => touch(probe),
                 Call::Return(conclusion) => return conclusion.inspect_err(crate::raised::note),
             }
+        }
+    }
+}
+
+/// How often a strategy that is thinking may be found to have been cancelled.
+const CANCEL_POLL: Duration = Duration::from_secs(1);
+
+/// Gives up on a strategy that stays silent once it is `unwanted`. No deadline could do that, since
+/// a paused clock stands still meanwhile.
+fn next_call(calls: &Mutex<Receiver<Call>>, unwanted: &CancellationToken) -> Result<Call> {
+    let calls = calls.lock().unwrap_or_else(PoisonError::into_inner);
+    loop {
+        match calls.recv_timeout(CANCEL_POLL) {
+            Err(RecvTimeoutError::Timeout) if unwanted.is_cancelled() => {
+                return Err(Error::new(ErrorKind::Cancelled, "cancelled"));
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            call => return call.map_err(broken),
         }
     }
 }

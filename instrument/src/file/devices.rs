@@ -19,7 +19,8 @@ pub(crate) struct DeviceKeys {
 impl DeviceKeys {
     pub(super) fn read(name: &str, table: &mut Table<'_>, registry: &Drivers) -> Result<Self> {
         let driver = registry.get(&table.require::<String>("driver")?);
-        let driver = driver.map_err(|error| table.error("driver", error))?;
+        let advice = "a Python package's driver needs that package, and our wheel's `parfocal`";
+        let driver = driver.map_err(|error| table.error("driver", error.with_note(advice)))?;
         let plan = driver.plan(table)?.into();
         Ok(Self {
             name: name.into(),

@@ -137,6 +137,11 @@ z_ceiling = "13.35 mm"   # only an example: the highest z at which your sample c
         !self.devices.iter().all(DeviceKeys::is_simulated)
     }
 
+    /// Whether opening it runs code that it names, so that it must be one that the user has chosen.
+    pub fn runs_named_code(&self) -> bool {
+        self.devices.iter().any(|device| device.plan.runs_named_code())
+    }
+
     pub(crate) fn is_real(&self, name: &str) -> bool {
         is_real(&self.devices, name)
     }
