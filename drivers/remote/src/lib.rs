@@ -2,7 +2,7 @@
 //!
 //! A [`Server`] offers devices, and a [`Remote`] is one of them, with the same traits as if it were
 //! local. Every connection is authenticated and encrypted with the Noise protocol, under a
-//! [`Secret`] that both ends know.
+//! [`Secret`] that both ends know. [`RemoteDriver`] lets an instrument file name such a device.
 //!
 //! - Each move is made by the server's own [`Stage`](parfocal_hal::Stage), so its guards hold
 //!   whatever the client does.

@@ -1,6 +1,7 @@
 //! The driver against its emulator, on the simulated mirror.
 
 use parfocal_hal::{Actuator, ErrorKind, Stage};
+use parfocal_instrument::{Context, plan_device};
 use parfocal_leadshine::{LeadshineDriver, LeadshineEmulator};
 use parfocal_link::Framing;
 use parfocal_link::emulator::{Bus, LineFault, Rig};
@@ -146,9 +147,14 @@ async fn impossible_axes_are_refused_by_name() {
         (2, 1e-9, 1.0, "speed"),
         (2, 1e-3, 99.0, "steps"),
     ] {
-        let axis = format!("unit = {unit}, speed = '{speed} m/s', range = ['0 m', '{high} m']");
-        let error =
-            keys(Framing::Rtu).with(&format!("axes.l = {{ {axis} }}")).open(&rig.link).await;
+        // Of two axes with one address the second is blamed, and `Keys` would sort them.
+        let keys = format!(
+            "port = 'any'
+            axes.s = {{ unit = 1, step = '{STEP} m', speed = '0.5 mm/s', range = ['-1 mm', '1.5 mm'] }}
+            axes.l = {{ unit = {unit}, step = '{STEP} m', speed = '{speed} m/s', range = ['0 m', '{high} m'] }}"
+        );
+        let plan = plan_device(&LeadshineDriver, &keys).unwrap();
+        let error = plan.open(&Context::new("mirror", Some(rig.link.clone()))).await;
         let text = error.unwrap_err().to_string();
         assert!(text.starts_with("mirror.l: ") && text.contains(word), "{text}");
     }

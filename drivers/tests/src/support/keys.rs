@@ -8,7 +8,7 @@ use parfocal_instrument::{Context, Device, Driver, Plan, plan_device};
 use parfocal_link::Link;
 use toml::{Table, Value};
 
-/// One device's table. Its `port` or `host` is never opened.
+/// One device's table. Its `port` or `host` is never opened, and its axes are in alphabetical order.
 #[derive(Clone)]
 pub(crate) struct Keys {
     driver: &'static dyn Driver,
