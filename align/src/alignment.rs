@@ -8,7 +8,9 @@ use parfocal_hal::{CancellationToken, ErrorKind, Frame, Position, Result};
 use crate::claim::confirm;
 use crate::event::Listener;
 use crate::retreat::{go_back_blind, retreat};
-use crate::{Calibration, Conclusion, Event, Mirror, Outcome, Probe, Settings, Strategy, Verdict};
+use crate::{
+    AlignmentEvent, Calibration, Conclusion, Mirror, Outcome, Probe, Settings, Strategy, Verdict,
+};
 
 /// After a cancel a strategy gets this long to return, which covers the stage's attempts to stop.
 const GRACE: Duration = Duration::from_secs(12);
@@ -54,7 +56,7 @@ impl Alignment {
     }
 
     /// Adds a listener. It is called while the axes are at rest, and the run waits for it.
-    pub fn on_event(mut self, listener: impl Fn(&Event) + Send + Sync + 'static) -> Self {
+    pub fn on_event(mut self, listener: impl Fn(&AlignmentEvent) + Send + Sync + 'static) -> Self {
         self.listeners.push(Arc::new(listener));
         self
     }
@@ -76,7 +78,11 @@ impl Alignment {
                 .await?;
         let start = probe.position_at(probe.offset());
         let name = strategy.name().to_owned();
-        probe.emit(&Event::Started { strategy: name.clone(), settings, start: start.clone() });
+        probe.emit(&AlignmentEvent::Started {
+            strategy: name.clone(),
+            settings,
+            start: start.clone(),
+        });
 
         let ending = tokio::select! {
             biased;
@@ -121,7 +127,7 @@ impl Alignment {
         {
             outcome.reason += &format!("; the exposure was not put back ({error})");
         }
-        probe.emit(&Event::Finished(Box::new(outcome.clone())));
+        probe.emit(&AlignmentEvent::Finished(Box::new(outcome.clone())));
         Ok(outcome)
     }
 }

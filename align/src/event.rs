@@ -10,7 +10,7 @@ use crate::{Observation, Outcome, Settings};
 /// One step of an alignment. Positions are keyed `l`, `s`, `z` and hold the axes searched.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
-pub enum Event {
+pub enum AlignmentEvent {
     /// Always first, and before anything moves.
     #[non_exhaustive]
     Started {
@@ -49,4 +49,4 @@ pub struct Progress {
     pub remaining_seconds: Option<f64>,
 }
 
-pub(crate) type Listener = Arc<dyn Fn(&Event) + Send + Sync>;
+pub(crate) type Listener = Arc<dyn Fn(&AlignmentEvent) + Send + Sync>;

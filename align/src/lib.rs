@@ -41,7 +41,7 @@ mod window;
 pub use alignment::Alignment;
 pub use calibration::Calibration;
 pub use check::verify;
-pub use event::{Event, Progress};
+pub use event::{AlignmentEvent, Progress};
 pub use fit::Fit;
 pub use interlock::Supervised;
 pub use observation::Observation;

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use parfocal::Event;
-use parfocal_align::Event as AlignmentEvent;
+use parfocal_align::AlignmentEvent;
 use parfocal_hal::printable;
 use parfocal_testbench::Trial;
 
@@ -50,10 +50,10 @@ pub(crate) fn of_alignment() -> impl Fn(Event<'_>) + Send + Sync {
 pub(crate) fn of_routine() -> impl Fn(Event<'_>) + Send + Sync {
     let bar = bar(1, "[{bar:24}] frame {pos} of about {len}, {eta} left: {wide_msg}");
     move |event| {
-        if let Event::Routine(parfocal_routines::Event::Warning(warning)) = event {
+        if let Event::Routine(parfocal_routines::RoutineEvent::Warning(warning)) = event {
             bar.suspend(|| note(format_args!("warning: {warning}")));
         }
-        let Event::Routine(parfocal_routines::Event::Progress {
+        let Event::Routine(parfocal_routines::RoutineEvent::Progress {
             phase,
             frames,
             expected_frames,
@@ -75,10 +75,10 @@ pub(crate) fn of_routine() -> impl Fn(Event<'_>) + Send + Sync {
 pub(crate) fn of_milling() -> impl Fn(Event<'_>) + Send + Sync {
     let latest = std::sync::Mutex::new(String::new());
     move |event| {
-        if let Event::Routine(parfocal_routines::Event::Warning(warning)) = event {
+        if let Event::Routine(parfocal_routines::RoutineEvent::Warning(warning)) = event {
             note(format_args!("warning: {warning}"));
         }
-        if let Event::Routine(parfocal_routines::Event::Progress { phase, .. }) = event
+        if let Event::Routine(parfocal_routines::RoutineEvent::Progress { phase, .. }) = event
             && std::mem::replace(&mut *parfocal_hal::lock(&latest), (*phase).into()) != *phase
         {
             note(phase);

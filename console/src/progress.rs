@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use parfocal::{Event, Session};
-use parfocal_align::Event as AlignmentEvent;
+use parfocal_align::AlignmentEvent;
 use parfocal_hal::{Error, ErrorKind, Result};
-use parfocal_routines::Event as RoutineEvent;
+use parfocal_routines::RoutineEvent;
 use parfocal_routines::{Acquire, Routine};
 use serde::Deserialize;
 

@@ -57,9 +57,9 @@ pub use display::{clahe, gamma};
 pub use error::{ImageError, ImageErrorKind};
 pub use features::Features;
 pub use files::{
-    Annotations, Contrast, MAX_FILE_BYTES, MAX_PIXELS, Panel, Picture, Sketch, decode_image,
-    encode_image, encode_mrc, encode_ome_tiff, encode_png, encode_preview, is_sealed, read_doses,
-    read_image, read_notes, seal, shared_rows, write_image, write_ome_tiff, write_png,
+    Annotations, Contrast, MAX_PIXELS, Panel, Picture, Sketch, decode_image, encode_image,
+    encode_mrc, encode_ome_tiff, encode_png, encode_preview, is_sealed, read_doses, read_image,
+    read_notes, seal, shared_rows, write_image, write_ome_tiff, write_png,
 };
 pub use power::{PowerCell, PowerSpectrum};
 pub use region::Region;

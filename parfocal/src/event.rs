@@ -10,9 +10,9 @@ pub enum Event<'a> {
     /// The mirror is being parked or engaged, on request or because the interlock has tripped.
     Parking(&'a Step),
     /// From an alignment.
-    Alignment(&'a parfocal_align::Event),
+    Alignment(&'a parfocal_align::AlignmentEvent),
     /// From a routine.
-    Routine(&'a parfocal_routines::Event<'a>),
+    Routine(&'a parfocal_routines::RoutineEvent<'a>),
     /// A data set has one more frame.
     #[non_exhaustive]
     Dataset {

@@ -52,7 +52,7 @@ impl Request {
 /// The progress of an alignment, if that is what `event` tells.
 pub(crate) fn progress_of(event: Event<'_>) -> Option<&Progress> {
     match event {
-        Event::Alignment(parfocal_align::Event::Progress(progress)) => Some(progress),
+        Event::Alignment(parfocal_align::AlignmentEvent::Progress(progress)) => Some(progress),
         _ => None,
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use parfocal_hal::Result;
-use parfocal_testbench::{Bench, Merge, Report, Results, Scenario, Shard, Trial};
+use parfocal_testbench::{Bench, BenchReport, Merge, Results, Scenario, Shard, Trial};
 use pyo3::prelude::*;
 
 use crate::errors::Raise;
@@ -61,7 +61,7 @@ impl PyBench {
                 listener.report((done.fetch_add(1, Ordering::Relaxed) + 1, total));
             });
             let found =
-                reported(out.map(Report::create).transpose()?, |sink| bench.run_with(sink))?;
+                reported(out.map(BenchReport::create).transpose()?, |sink| bench.run_with(sink))?;
             Ok((found, all_raised.take()))
         })
     }
@@ -90,7 +90,7 @@ impl PyBench {
     #[staticmethod]
     fn merge(shards: &Bound<'_, PyAny>, out: Option<PathBuf>) -> PyResult<Reported> {
         let py = shards.py();
-        let report = out.map(Report::create).transpose().raise(py)?;
+        let report = out.map(BenchReport::create).transpose().raise(py)?;
         let mut all = Vec::new();
         for (index, text) in shards.try_iter()?.enumerate() {
             let shard = Shard::from_json(&text?.extract::<String>()?).raise(py)?;
@@ -104,7 +104,7 @@ impl PyBench {
 type Reported = (String, Plain<Results>);
 
 fn reported(
-    mut report: Option<Report>,
+    mut report: Option<BenchReport>,
     work: impl FnOnce(&mut dyn FnMut(&Trial) -> Result<()>) -> Result<Results>,
 ) -> Result<Reported> {
     let results = work(&mut |trial| report.iter_mut().try_for_each(|report| report.add(trial)))?;

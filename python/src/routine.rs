@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use parfocal::{Event, RoutineEntry, Run};
 use parfocal_hal::{Result, async_trait, invalid};
-use parfocal_routines::Event::Progress;
+use parfocal_routines::RoutineEvent::Progress;
 use parfocal_routines::{Hooks, Routine, Stigmate, Target};
 use pyo3::prelude::*;
 use serde_json::{Value, json};

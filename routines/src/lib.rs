@@ -1,6 +1,6 @@
 //! Procedures for any electron microscope, on the hal traits alone.
 //!
-//! Each is a [`Routine`]: a struct of settings that [`Scope::run`] turns into a [`Report`]. All can
+//! Each is a [`Routine`]: a struct of settings that [`Scope::run`] turns into a [`RoutineReport`]. All can
 //! be cancelled, tell their progress, and say whether they worked.
 //!
 //! ```
@@ -30,7 +30,7 @@ mod targets;
 mod two_beam;
 mod undo;
 
-pub use calibration::{Calibrate, Calibration, Mover, Optics, Response};
+pub use calibration::{Calibrate, ImageCalibration, Mover, Optics, Response};
 pub use centre::Centre;
 pub use description::{Description, Field, FieldKind};
 pub use drift::{Drift, Drifted};
@@ -44,8 +44,8 @@ pub use montage::{Montage, Stitched};
 pub use preset::{Capture, Part, Preset, Restore};
 pub use region::{FindRegion, Found, SaveRegion, Saved};
 pub use register::{MovePrecisely, Register, Registered};
-pub use report::{Halt, Report, Routine, Status};
-pub use scope::{Event, Operator, Scope};
+pub use report::{Halt, Routine, RoutineReport, Status};
+pub use scope::{Operator, RoutineEvent, Scope};
 pub use targets::{
     Acquire, Acquired, Agenda, Hooks, ImageStore, PauseButton, Slot, Target, TargetList,
 };

@@ -109,7 +109,7 @@ impl std::fmt::Display for Status {
 /// The end of a routine, in SI units.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
-pub struct Report<T> {
+pub struct RoutineReport<T> {
     /// Whether it worked.
     pub status: Status,
     /// What came of it, or why not.

@@ -13,7 +13,7 @@ use parfocal_imaging::{Correlation, Shift, shared_rows};
 use tokio::time::Instant;
 
 use crate::report::{Step, missed};
-use crate::{Calibration, Halt, Logbook, Report, Routine, Segmenter, Status};
+use crate::{Halt, ImageCalibration, Logbook, Routine, RoutineReport, Segmenter, Status};
 
 /// Metres of run-up that end every sideways move of an axis with no backlash of its own.
 const RUN_UP: f64 = 2e-6;
@@ -24,7 +24,7 @@ pub(crate) const NO_MATCH: &str = "the images have too little in common; check t
 /// What a routine tells the progress bar and the record.
 #[derive(Debug)]
 #[non_exhaustive]
-pub enum Event<'a> {
+pub enum RoutineEvent<'a> {
     /// A frame was taken, with the stage at this position.
     Frame(&'a Frame, &'a Position),
     /// Before the run: something in its files may have been misread, or was left out.
@@ -41,7 +41,7 @@ pub enum Event<'a> {
     },
 }
 
-type Listener = Arc<dyn Fn(&Event<'_>) + Send + Sync>;
+type Listener = Arc<dyn Fn(&RoutineEvent<'_>) + Send + Sync>;
 
 /// A microscope at work. After a cancel every call through it fails, and nothing more is sent.
 #[must_use]
@@ -49,7 +49,7 @@ pub struct Scope {
     microscope: Microscope,
     pub(crate) cancel: CancellationToken,
     listeners: Vec<Listener>,
-    pub(crate) calibration: Calibration,
+    pub(crate) calibration: ImageCalibration,
     /// For each mover, whether the images of this run have borne its calibration out.
     pub(crate) is_confirmed: [bool; 2],
     /// Whether it is the [ion beam's side](Self::through_ion_beam) of another scope.
@@ -78,7 +78,7 @@ impl Scope {
             microscope,
             cancel,
             listeners: Vec::new(),
-            calibration: Calibration::default(),
+            calibration: ImageCalibration::default(),
             is_confirmed: [false; 2],
             is_ion_side: false,
             phase: String::new(),
@@ -106,12 +106,15 @@ impl Scope {
     }
 
     /// Starts from an earlier scope's [`calibration`](Self::calibration).
-    pub fn with_calibration(self, calibration: Calibration) -> Self {
+    pub fn with_calibration(self, calibration: ImageCalibration) -> Self {
         Self { calibration, ..self }
     }
 
     /// Adds a listener. It is called while the stage is at rest, and the routine waits for it.
-    pub fn on_event(mut self, listener: impl Fn(&Event<'_>) + Send + Sync + 'static) -> Self {
+    pub fn on_event(
+        mut self,
+        listener: impl Fn(&RoutineEvent<'_>) + Send + Sync + 'static,
+    ) -> Self {
         self.listeners.push(Arc::new(listener));
         self
     }
@@ -122,12 +125,12 @@ impl Scope {
     }
 
     /// How the image follows the stage and the beam shift, as far as that is known.
-    pub fn calibration(&self) -> &Calibration {
+    pub fn calibration(&self) -> &ImageCalibration {
         &self.calibration
     }
 
     /// Runs `routine` to its end. Dropping it stops the stage.
-    pub async fn run<R: Routine>(&mut self, routine: &R) -> Report<R::Output> {
+    pub async fn run<R: Routine>(&mut self, routine: &R) -> RoutineReport<R::Output> {
         let began = Instant::now();
         self.frames = Arc::default();
         self.expected_frames = 0;
@@ -145,7 +148,14 @@ impl Scope {
             Err(Halt::Error(error)) => (Status::Failed, failure.insert(error).to_string()),
         };
         let instrument_seconds = began.elapsed().as_secs_f64();
-        Report { status, reason, frames: self.frames(), instrument_seconds, output, error: failure }
+        RoutineReport {
+            status,
+            reason,
+            frames: self.frames(),
+            instrument_seconds,
+            output,
+            error: failure,
+        }
     }
 
     /// Tells the operator what is going on, and how many more frames to expect.
@@ -254,7 +264,7 @@ impl Scope {
             frame.pixel_size = self.cancel.run_until_cancelled(on_sample).await.flatten();
         }
         self.frames.fetch_add(1, Ordering::Relaxed);
-        self.emit(&Event::Frame(&frame, &position));
+        self.emit(&RoutineEvent::Frame(&frame, &position));
         self.report_progress();
         Ok(frame)
     }
@@ -334,7 +344,7 @@ impl Scope {
 
     /// Tells the operator at once of something that may be wrong.
     pub fn warn(&self, warning: &str) {
-        self.emit(&Event::Warning(warning));
+        self.emit(&RoutineEvent::Warning(warning));
     }
 
     fn frames(&self) -> usize {
@@ -346,10 +356,10 @@ impl Scope {
             return;
         }
         let (frames, expected_frames) = (self.frames(), self.expected_frames.max(self.frames()));
-        self.emit(&Event::Progress { phase: &self.phase, frames, expected_frames });
+        self.emit(&RoutineEvent::Progress { phase: &self.phase, frames, expected_frames });
     }
 
-    fn emit(&self, event: &Event<'_>) {
+    fn emit(&self, event: &RoutineEvent<'_>) {
         self.listeners.iter().for_each(|listener| listener(event));
     }
 }

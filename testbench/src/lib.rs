@@ -7,7 +7,7 @@
 //! | run many on all cores | [`Bench`], which gives a [`Summary`] of each strategy |
 //! | run the fault campaign through drivers | [`Bench::with_devices`] |
 //! | spread them over machines | [`Bench::run_shard`], which gives a [`Shard`], and [`Merge`] |
-//! | save CSV, JSON and an HTML report | [`Report`] |
+//! | save CSV, JSON and an HTML report | [`BenchReport`] |
 //!
 //! ```
 //! use std::sync::Arc;
@@ -37,7 +37,7 @@ mod trial;
 pub use bench::{Bench, MAX_TRIALS};
 pub use campaign::{Clock, Devices, Disturbance};
 pub use merge::Merge;
-pub use report::Report;
+pub use report::BenchReport;
 pub use scenario::{Scenario, Setup};
 pub use shard::{MAX_SHARDED_TRIALS, Shard};
 pub use summary::{Case, FailedTrial, Results, Summary};

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use parfocal_align::Event;
+use parfocal_align::AlignmentEvent;
 
 /// Times each stretch from a frame to the next move, or to the end.
 #[derive(Debug, Default)]
@@ -12,10 +12,10 @@ pub(crate) struct Stopwatch {
 }
 
 impl Stopwatch {
-    pub(crate) fn note(&mut self, event: &Event) {
+    pub(crate) fn note(&mut self, event: &AlignmentEvent) {
         match event {
-            Event::Frame(seen) => self.frame_arrived = Some(seen.arrived),
-            Event::Moving { .. } | Event::Finished(_) => {
+            AlignmentEvent::Frame(seen) => self.frame_arrived = Some(seen.arrived),
+            AlignmentEvent::Moving { .. } | AlignmentEvent::Finished(_) => {
                 self.seconds.extend(self.frame_arrived.take().map(|at| at.elapsed().as_secs_f64()));
             }
             _ => {}

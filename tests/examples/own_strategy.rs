@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use parfocal_align::{Conclusion, Fit, Probe, Strategy, verify};
 use parfocal_hal::{Result, async_trait};
-use parfocal_testbench::{Bench, Report, Scenario};
+use parfocal_testbench::{Bench, BenchReport, Scenario};
 
 /// Compass search: tries a step each way on each axis, and halves the step when none helps.
 struct Compass;
@@ -49,7 +49,7 @@ impl Strategy for Compass {
 fn main() -> Result<()> {
     let strategies: [Arc<dyn Strategy>; 2] = [Arc::new(Compass), Arc::new(Fit::new())];
     let bench = Bench::new([Scenario::built_in("sparc")?], strategies).with_trials(0..20);
-    let mut report = std::env::args_os().nth(1).map(Report::create).transpose()?;
+    let mut report = std::env::args_os().nth(1).map(BenchReport::create).transpose()?;
     let results =
         bench.run_with(|trial| report.as_mut().map_or(Ok(()), |files| files.add(trial)))?;
     println!("{results}");

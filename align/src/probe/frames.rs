@@ -9,7 +9,7 @@ use parfocal_imaging::Signal;
 
 use super::Probe;
 use crate::observation::Reading;
-use crate::{Event, Observation};
+use crate::{AlignmentEvent, Observation};
 
 /// A frame that the camera loses or repeats is asked for again this many times.
 const RETAKES: usize = 3;
@@ -159,7 +159,7 @@ impl Probe {
             latest_reading: Mutex::default(),
             signal: signal.map(OnceLock::from).unwrap_or_default(),
         });
-        self.emit(&Event::Frame(observation.clone()));
+        self.emit(&AlignmentEvent::Frame(observation.clone()));
         self.report_progress();
         observation
     }

@@ -19,7 +19,7 @@ use tokio::time::Instant;
 use crate::event::Listener;
 use crate::notes::{Flaws, notes};
 use crate::retreat::Trust;
-use crate::{Calibration, Event, Mirror, MirrorAxis, Progress, Settings};
+use crate::{AlignmentEvent, Calibration, Mirror, MirrorAxis, Progress, Settings};
 use dark::Blanked;
 use envelope::Envelope;
 use frames::Lag;
@@ -181,10 +181,10 @@ impl Probe {
         let left = (self.progress.expected_frames - frames) as f64;
         self.progress.remaining_seconds =
             (frames > 0).then(|| self.seconds() / frames as f64 * left);
-        self.emit(&Event::Progress(self.progress.clone()));
+        self.emit(&AlignmentEvent::Progress(self.progress.clone()));
     }
 
-    pub(crate) fn emit(&self, event: &Event) {
+    pub(crate) fn emit(&self, event: &AlignmentEvent) {
         self.listeners.iter().for_each(|listener| listener(event));
     }
 

@@ -6,7 +6,7 @@ use parfocal_hal::units::Length;
 use parfocal_hal::{Error, ErrorKind, Move, Position, Result};
 
 use super::Probe;
-use crate::Event;
+use crate::AlignmentEvent;
 
 impl Probe {
     /// The envelope: the search range, cut down to each axis' travel and to what the guards allow.
@@ -35,7 +35,7 @@ impl Probe {
         self.check_alive()?;
         self.check_inside(offset)?;
         let target = self.position_at(offset);
-        self.emit(&Event::Moving { target: target.clone() });
+        self.emit(&AlignmentEvent::Moving { target: target.clone() });
 
         let on_stage = self.axes().iter().map(|a| (self.mirror.axis(*a), target[a.name()]));
         let mut request = Move::to(on_stage.collect())

@@ -26,6 +26,8 @@ const TYPICAL_FRAMES: [usize; 2] = [7, 12];
 #[must_use]
 pub struct Simplex {
     iterations: usize,
+    /// A Nelder-Mead pass whose simplex is about two steps wide ends after so many iterations without a
+    /// new best point.
     patience: usize,
 }
 
@@ -44,12 +46,6 @@ impl Simplex {
     /// Sets the number of iterations that all passes share.
     pub fn with_iterations(self, iterations: usize) -> Self {
         Self { iterations, ..self }
-    }
-
-    /// Ends a Nelder-Mead pass, once its simplex is about two steps wide, after so many iterations
-    /// without a new best point. `None` never does.
-    pub fn with_early_stop(self, iterations: Option<usize>) -> Self {
-        Self { patience: iterations.unwrap_or(usize::MAX), ..self }
     }
 
     async fn passes(&self, search: &mut Search<'_>) -> Result<(), Halt> {

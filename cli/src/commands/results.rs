@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use parfocal_hal::Result;
-use parfocal_testbench::{Report, Results, Trial};
+use parfocal_testbench::{BenchReport, Results, Trial};
 
 use crate::output::{Answer, Exit, note, to_json};
 
@@ -15,7 +15,7 @@ pub(super) fn reported(
     out: Option<PathBuf>,
     work: impl FnOnce(&mut dyn FnMut(&Trial) -> Result<()>) -> Result<Results>,
 ) -> Result<Results> {
-    let Some(mut report) = out.map(Report::create).transpose()? else {
+    let Some(mut report) = out.map(BenchReport::create).transpose()? else {
         return work(&mut |_| Ok(()));
     };
     let results = work(&mut |trial| report.add(trial))?;

@@ -129,11 +129,6 @@ impl Mill {
         Self { aspect, ..self }
     }
 
-    /// The height of the field as a share of its width.
-    pub fn aspect(&self) -> f64 {
-        self.aspect
-    }
-
     /// About how long `job` would take. The device is not asked.
     pub fn expected_time(&self, job: &Job) -> Duration {
         self.miller.expected_time(job)

@@ -46,7 +46,7 @@ use crate::{ImageError, ImageErrorKind};
 /// Most pixels in an image that is read or written: 8192 x 8192, or 256 MiB as a frame.
 pub const MAX_PIXELS: u64 = 1 << 26;
 /// Most bytes in a file that is read, and in its decompressed samples.
-pub const MAX_FILE_BYTES: u64 = 1 << 30;
+pub(crate) const MAX_FILE_BYTES: u64 = 1 << 30;
 /// Enough of a file's start to tell its format.
 const SIGNATURE_BYTES: u64 = 216;
 

@@ -95,7 +95,7 @@ async fn take(
     let frames_before = AtomicUsize::new(0);
     let session = world.session().with_cancel(&cancel).on_event(move |event| {
         // A stale frame tells of an earlier exposure, so the camera is asked.
-        if let Event::Alignment(parfocal_align::Event::Progress(now)) = event
+        if let Event::Alignment(parfocal_align::AlignmentEvent::Progress(now)) = event
             && let Some(Ok(set)) = camera.settings().now_or_never()
         {
             let frames = now.frames - frames_before.swap(now.frames, Ordering::Relaxed);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parfocal_hal::{CancellationToken, Error, ErrorKind, Microscope, Result};
-use parfocal_routines::{self as routines, Acquire, Calibration, Preset, Routine, Scope, Status};
+use parfocal_routines::{Acquire, ImageCalibration, Preset, Routine, RoutineEvent, Scope, Status};
 use serde_json::{Value, json};
 
 use crate::event::Event;
@@ -84,12 +84,12 @@ impl Session {
             force: run.force,
             hooks: run.hooks,
             pause_button: run.pause_button,
-            warn: Box::new(move |text| listener.tell_of_routine(&routines::Event::Warning(text))),
+            warn: Box::new(move |text| listener.tell_of_routine(&RoutineEvent::Warning(text))),
         };
         let (task, settings) = prepared(run.task, sources, &cancel).await?;
         let known = match &state {
             Some(state) => state.image_calibration()?,
-            None => Calibration::default(),
+            None => ImageCalibration::default(),
         };
         let scope = Scope::new(microscope.clone(), cancel)
             .with_calibration(known.clone())
@@ -114,8 +114,8 @@ impl Session {
         let records_every_frame = task.records_every_frame();
         let mut scope = scope.with_logbook(Some(Arc::new(logbook))).on_event(move |event| {
             match event {
-                routines::Event::Frame(frame, at) if records_every_frame => log.save(frame, at),
-                routines::Event::Progress { phase, frames, .. } => {
+                RoutineEvent::Frame(frame, at) if records_every_frame => log.save(frame, at),
+                RoutineEvent::Progress { phase, frames, .. } => {
                     log.log("progress", json!({ "phase": phase, "frames": frames }));
                 }
                 _ => {}
@@ -139,7 +139,7 @@ impl Session {
         Ok(Unsaved { finished, recorder, concluded })
     }
 
-    fn tell_of_routine(&self, event: &routines::Event<'_>) {
+    fn tell_of_routine(&self, event: &RoutineEvent<'_>) {
         self.tell(|| Event::Routine(event));
     }
 }

@@ -68,7 +68,7 @@ pub(crate) fn dated_folder(data: &Path, kind: &str) -> Result<PathBuf> {
     Ok(folder)
 }
 
-/// The folders that [`dated_folder`] has made in `data`, newest first.
+/// The folders that hold the records in `data`, newest first.
 pub fn dated_folders(data: &Path) -> Vec<PathBuf> {
     let entries = data.join(RUNS).read_dir().into_iter().flatten().flatten();
     let mut folders: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use parfocal_align::{Alignment, Event, Mirror, Outcome, Strategy};
+use parfocal_align::{Alignment, AlignmentEvent, Mirror, Outcome, Strategy};
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, Beam, Camera, CameraSettings, CancellationToken, Error, ErrorKind,
     Frame, Imager, Position, Result, Sensor, Stage, Status, async_trait,
@@ -69,7 +69,7 @@ pub(crate) async fn run(
         .with_dark(record.given_dark()?)
         // A move to where the axes stand never reaches the actuator, and still leads to the next frame.
         .on_event(move |event| {
-            if matches!(event, Event::Moving { .. }) {
+            if matches!(event, AlignmentEvent::Moving { .. }) {
                 playback.arrive(&Position::new());
             }
         });

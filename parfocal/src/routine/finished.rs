@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use parfocal_hal::{Error, ErrorKind, Frame, Position};
 use parfocal_imaging::{Annotations, write_ome_tiff};
-use parfocal_routines::{Report, Status};
+use parfocal_routines::{RoutineReport, Status};
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
@@ -41,7 +41,7 @@ pub struct Finished {
 }
 
 impl Finished {
-    pub(super) fn new<T>(report: &Report<T>, record: &Path) -> Self {
+    pub(super) fn new<T>(report: &RoutineReport<T>, record: &Path) -> Self {
         Self {
             values: Map::new(),
             status: report.status,

@@ -168,7 +168,7 @@ fn is_in_scale(steering: &Matrix2<f64>) -> bool {
 /// longer holds, and measure it again.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Calibration {
+pub struct ImageCalibration {
     /// The version of this layout.
     pub format: u32,
     /// For the stage.
@@ -180,13 +180,13 @@ pub struct Calibration {
     pub optics: Option<Optics>,
 }
 
-impl Default for Calibration {
+impl Default for ImageCalibration {
     fn default() -> Self {
         Self { format: FORMAT, stage: None, beam: None, optics: None }
     }
 }
 
-impl Calibration {
+impl ImageCalibration {
     fn of(&self, mover: Mover) -> Option<&Response> {
         [&self.stage, &self.beam][mover as usize].as_ref().filter(|_| self.format == FORMAT)
     }
@@ -285,7 +285,7 @@ async fn measure(scope: &mut Scope, mover: Mover) -> Step<(Response, Matrix2<f64
         conditions: Conditions::of_image(scope).await?,
     };
     scope.is_confirmed[mover as usize] = true;
-    let Calibration { stage, beam, .. } = scope.calibration.in_this_format();
+    let ImageCalibration { stage, beam, .. } = scope.calibration.in_this_format();
     *[stage, beam][mover as usize] = Some(response.clone());
     Ok((response, steering))
 }

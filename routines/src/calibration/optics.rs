@@ -3,7 +3,7 @@
 use nalgebra::Matrix2;
 use serde::{Deserialize, Serialize};
 
-use super::{Calibration, Conditions, FORMAT};
+use super::{Conditions, FORMAT, ImageCalibration};
 
 /// How the blur follows the focus and the stigmators, as [`Stigmate`](crate::Stigmate) has learnt.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -28,7 +28,7 @@ impl Optics {
     }
 }
 
-impl Calibration {
+impl ImageCalibration {
     /// The optics, if they are sound and were learnt under the conditions of `now`.
     pub(crate) fn optics_under(&self, now: &Conditions) -> Option<&Optics> {
         self.optics.as_ref().filter(|optics| {

@@ -33,7 +33,7 @@ pub enum FocusMethod {
 
 /// Focus, and set the stigmators.
 ///
-/// It takes about 12 frames, or 5 once the [`Calibration`](crate::Calibration) knows the stigmators.
+/// It takes about 12 frames, or 5 once the [`ImageCalibration`](crate::ImageCalibration) knows the stigmators.
 /// If pairs of frames do not lead there, it goes back and sweeps each knob, in rounds of 45 frames.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]

@@ -122,7 +122,7 @@ impl MillProtocol {
     }
 
     /// Whether running it would put the beam to the sample, and not only write files.
-    pub fn mills(&self) -> bool {
+    pub(crate) fn mills(&self) -> bool {
         self.preview.is_none() && self.stream.is_none()
     }
 

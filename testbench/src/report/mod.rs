@@ -22,12 +22,12 @@ const PAGE: &str = "report.html";
 /// Give [`add`](Self::add) to [`Bench::run_with`](crate::Bench::run_with), then call
 /// [`finish`](Self::finish).
 #[derive(Debug)]
-pub struct Report {
+pub struct BenchReport {
     folder: PathBuf,
     rows: csv::Writer<File>,
 }
 
-impl Report {
+impl BenchReport {
     /// Makes the folder if need be. Refuses one that holds any of the three files.
     pub fn create(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref();

@@ -124,7 +124,7 @@ impl Scenario {
     }
 
     /// What [`find`](Self::find) takes to load it again.
-    pub fn source(&self) -> &str {
+    pub(crate) fn source(&self) -> &str {
         &self.source
     }
 

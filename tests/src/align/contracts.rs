@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use parfocal_align::{
-    Alignment, Conclusion, Event, Fit, Mirror, MirrorAxis, Probe, Settings, Strategy, Verdict,
+    Alignment, AlignmentEvent, Conclusion, Fit, Mirror, MirrorAxis, Probe, Settings, Strategy,
+    Verdict,
 };
 use parfocal_hal::adapters::Combined;
 use parfocal_hal::{
@@ -127,10 +128,16 @@ async fn events_tell_the_whole_run_with_a_fair_time_estimate() {
         alignment(&sparc, |_| {}).on_event(move |e| log.lock().unwrap().push(e.clone()));
     let outcome = run(listening, Fit::new()).await;
     let events = events.lock().unwrap();
-    assert!(matches!(events[..], [Event::Started { .. }, .., Event::Finished(_)]));
-    assert_eq!(events.iter().filter(|e| matches!(e, Event::Frame(_))).count(), outcome.frames);
+    assert!(matches!(
+        events[..],
+        [AlignmentEvent::Started { .. }, .., AlignmentEvent::Finished(_)]
+    ));
+    assert_eq!(
+        events.iter().filter(|e| matches!(e, AlignmentEvent::Frame(_))).count(),
+        outcome.frames
+    );
     let half_way = events.iter().find_map(|event| match event {
-        Event::Progress(progress) if progress.frames == 5 => progress.remaining_seconds,
+        AlignmentEvent::Progress(progress) if progress.frames == 5 => progress.remaining_seconds,
         _ => None,
     });
     assert!((half_way.unwrap() / outcome.instrument_seconds - 0.5).abs() < 0.15);

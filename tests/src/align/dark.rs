@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use ndarray::Array2;
-use parfocal_align::{Alignment, Event, Fit, Verdict};
+use parfocal_align::{Alignment, AlignmentEvent, Fit, Verdict};
 use parfocal_hal::{CancellationToken, Frame, Imager, MockBeam};
 use parfocal_simulator::Sparc;
 use tokio::time::{sleep, timeout};
@@ -83,7 +83,7 @@ async fn a_shutter_takes_the_dark_frame_and_the_beam_is_left_alone() {
         let (tell, dark_frames) = std::sync::mpsc::channel();
         let mirror = mirror(&sparc).with_beam(std::sync::Arc::new(beam));
         let alignment = Alignment::new(mirror).on_event(move |event| match event {
-            Event::Frame(seen) if seen.blanked => tell.send(seen.frame.clone()).unwrap(),
+            AlignmentEvent::Frame(seen) if seen.blanked => tell.send(seen.frame.clone()).unwrap(),
             _ => {}
         });
         let outcome = run(alignment, Fit::new()).await;

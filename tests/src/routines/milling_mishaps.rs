@@ -11,7 +11,7 @@ use parfocal_hal::{CancellationToken, Position, Result};
 use parfocal_imaging::decode_image;
 use parfocal_routines::{
     Fiducial, Interrupted, Ledger, Logbook, MillProtocol, MilledProtocol, MillingStage, Protocol,
-    Report, Resume, Scope, Status,
+    Resume, RoutineReport, Scope, Status,
 };
 use parfocal_simulator::{Column, ColumnConfig, Ion, IonConfig};
 use rand::{RngExt, SeedableRng};
@@ -113,7 +113,7 @@ impl Lab {
         Self { column, ion, disk, routine, frame }
     }
 
-    pub(crate) async fn run(&self) -> Report<MilledProtocol> {
+    pub(crate) async fn run(&self) -> RoutineReport<MilledProtocol> {
         self.scope(CancellationToken::new()).run(&self.routine).await
     }
 

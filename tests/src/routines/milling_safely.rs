@@ -4,7 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use parfocal_hal::milling::{Cut, IonColumn};
 use parfocal_hal::{CancellationToken, Position};
-use parfocal_routines::{Event, Interrupted, MoveInPlane, Orientation, Realign, Scope, Status};
+use parfocal_routines::{
+    Interrupted, MoveInPlane, Orientation, Realign, RoutineEvent, Scope, Status,
+};
 use parfocal_simulator::{Column, ColumnConfig, IonConfig};
 
 use crate::routines::milling_mishaps::{Lab, MISHAPS, Mishap, trial};
@@ -73,7 +75,7 @@ async fn real_hardware_needs_a_yes_and_warnings_come_first() {
     let (heard, truth) = (Arc::new(Mutex::new(Vec::new())), lab.ion.truth());
     let jobs = heard.clone();
     let mut scope = scope_with(&lab.column, |ion| ion.is_real = true).on_event(move |event| {
-        if matches!(event, Event::Warning("odd key")) {
+        if matches!(event, RoutineEvent::Warning("odd key")) {
             jobs.lock().unwrap().push(truth.jobs_started());
         }
     });

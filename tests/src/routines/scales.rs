@@ -3,7 +3,7 @@
 use parfocal_hal::{
     Camera, CameraSettings, ErrorKind, Frame, Imager, Microscope, Result, Sensor, async_trait,
 };
-use parfocal_routines::{Calibrate, Calibration, Drift, Register, Scope, Status};
+use parfocal_routines::{Calibrate, Drift, ImageCalibration, Register, Scope, Status};
 use parfocal_simulator::ColumnConfig;
 use tokio::sync::{OnceCell, watch};
 
@@ -65,7 +65,7 @@ async fn furthest_x(mut rig: Rig) -> (Rig, watch::Receiver<f64>) {
     let start = rig.scope.position().await.unwrap()["x"];
     let (furthest, seen) = watch::channel(0.0_f64);
     rig.scope = rig.scope.on_event(move |event| {
-        if let parfocal_routines::Event::Frame(_, at) = event {
+        if let parfocal_routines::RoutineEvent::Frame(_, at) = event {
             furthest.send_modify(|furthest| *furthest = furthest.max((at["x"] - start).abs()));
         }
     });
@@ -103,7 +103,7 @@ async fn without_a_field_of_view_a_camera_has_no_scale_and_no_probe_is_made() {
 async fn a_kept_calibration_that_is_out_of_all_scale_is_measured_again_unused() {
     let stored = r#"{"format": 1, "beam": null, "stage": {"pixel_size": 7.8125e-8, "angle": 0,
         "from_pixels": [[2.6e-5, 0], [0, 2.6e-5]], "residual": 0.1}}"#;
-    let calibration: Calibration = serde_json::from_str(stored).unwrap();
+    let calibration: ImageCalibration = serde_json::from_str(stored).unwrap();
     let (mut rig, furthest) = furthest_x(Rig::new(&ColumnConfig::default(), 1)).await;
     rig.scope = rig.scope.with_calibration(calibration);
     let reference = rig.snap().await;

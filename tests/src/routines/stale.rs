@@ -3,7 +3,7 @@
 use parfocal_hal::units::{Angle, Length};
 use parfocal_hal::{Beam, Controls, Position};
 use parfocal_routines::{
-    Calibrate, Calibration, Event, Montage, MovePrecisely, Mover, Register, Status,
+    Calibrate, ImageCalibration, Montage, MovePrecisely, Mover, Register, RoutineEvent, Status,
 };
 use parfocal_simulator::ColumnConfig;
 
@@ -18,7 +18,7 @@ async fn calibrated() -> Rig {
 }
 
 /// A column with that calibration, whose scan has since turned by `degrees` without saying so.
-fn turned(calibration: &Calibration, degrees: f64) -> Rig {
+fn turned(calibration: &ImageCalibration, degrees: f64) -> Rig {
     let mut rig = Rig::new(&with(|c: &mut ColumnConfig| c.scan_angle.0 += degrees.to_radians()), 1);
     rig.scope = rig.scope.with_calibration(calibration.clone());
     rig
@@ -71,7 +71,7 @@ async fn a_turn_that_no_setting_tells_is_noticed_in_the_images() {
 async fn a_calibration_as_the_first_release_stored_it_is_used_while_it_holds() {
     let stored = r#"{"format": 1, "beam": null, "stage": {"pixel_size": 7.8125e-8, "angle": 0.2967,
         "from_pixels": [[7.6953e-8, 2.3527e-8], [-2.3527e-8, 7.6953e-8]], "residual": 0.1}}"#;
-    let calibration: Calibration = serde_json::from_str(stored).unwrap();
+    let calibration: ImageCalibration = serde_json::from_str(stored).unwrap();
     for (degrees, is_kept) in [(0.0, true), (30.0, false)] {
         let mut rig = turned(&calibration, degrees);
         assert!(miss_of_move(&mut rig, [2e-6, 0.0]).await < 1.0);
@@ -90,7 +90,7 @@ async fn a_correction_that_makes_things_worse_is_taken_back_and_ends_the_routine
     // Something else shifts the image as the first correction is made, after the calibration's frames.
     let (frames, told) = tokio::sync::watch::channel(0);
     rig.scope = rig.scope.on_event(move |event| {
-        if let Event::Progress { frames: taken, .. } = event {
+        if let RoutineEvent::Progress { frames: taken, .. } = event {
             frames.send_replace(*taken);
         }
     });

@@ -2,7 +2,7 @@
 
 use parfocal_hal::units::{Angle, Length};
 use parfocal_hal::{Beam, Frame, Result, async_trait};
-use parfocal_routines::{Aberrations, Calibration, Estimator, FocusMethod, Focused, Stigmate};
+use parfocal_routines::{Aberrations, Estimator, FocusMethod, Focused, ImageCalibration, Stigmate};
 use parfocal_simulator::{Blur, ColumnConfig, ColumnTruth};
 
 use crate::routines::trials::{Rig, with};
@@ -23,7 +23,7 @@ async fn stigmate(rig: &mut Rig, routine: &Stigmate) -> Focused {
     focused
 }
 
-async fn learnt_on(config: &ColumnConfig) -> Calibration {
+async fn learnt_on(config: &ColumnConfig) -> ImageCalibration {
     let mut rig = Rig::new(config, 1);
     stigmate(&mut rig, &Stigmate::default()).await;
     serde_json::from_str(&serde_json::to_string(rig.scope.calibration()).unwrap()).unwrap()

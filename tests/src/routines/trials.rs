@@ -7,8 +7,8 @@ use parfocal_hal::units::{Angle, Length, Speed};
 use parfocal_hal::{Beam, CancellationToken, Frame, Position};
 use parfocal_imaging::Correlation;
 use parfocal_routines::{
-    Calibrate, Drift, Eucentric, Event, FindRegion, Focus, Montage, MovePrecisely, Mover, Register,
-    Report, Routine, SaveRegion, Scope, Status, Stigmate,
+    Calibrate, Drift, Eucentric, FindRegion, Focus, Montage, MovePrecisely, Mover, Register,
+    Routine, RoutineEvent, RoutineReport, SaveRegion, Scope, Status, Stigmate,
 };
 use parfocal_simulator::{Blur, Column, ColumnConfig, ColumnTruth, Micrograph};
 use rand::{RngExt, SeedableRng};
@@ -68,7 +68,7 @@ impl Rig {
     }
 
     pub(crate) async fn run<R: Routine>(&mut self, routine: R) -> Result<R::Output, String> {
-        let Report { status, reason, output, .. } = self.scope.run(&routine).await;
+        let RoutineReport { status, reason, output, .. } = self.scope.run(&routine).await;
         output.filter(|_| status == Status::Done).ok_or(reason)
     }
 }
@@ -253,7 +253,7 @@ pub(crate) async fn trial(
             let (truth, corners) = (rig.truth.clone(), Arc::new(Mutex::new(Vec::new())));
             let noted = corners.clone();
             rig.scope = rig.scope.on_event(move |event| {
-                if matches!(event, Event::Frame(..)) {
+                if matches!(event, RoutineEvent::Frame(..)) {
                     noted.lock().unwrap().push(truth.place_at([0.0; 2]));
                 }
             });

@@ -102,7 +102,7 @@ async fn a_cancel_keeps_the_share_that_was_seen() {
         (Rig::new(4).await, MillProtocol::new(lamella()), Arc::new(Memory::default()));
     let cancel = rig.cancel.clone();
     let mut scope: Scope = rig.scope.with_logbook(Some(memory.clone())).on_event(move |event| {
-        if matches!(event, parfocal_routines::Event::Progress { phase, .. } if phase.contains("50%")) {
+        if matches!(event, parfocal_routines::RoutineEvent::Progress { phase, .. } if phase.contains("50%")) {
             cancel.cancel();
         }
     });

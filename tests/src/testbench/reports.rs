@@ -1,7 +1,7 @@
 //! The CSV, JSON and HTML files.
 
 use parfocal_align::Conclusion;
-use parfocal_testbench::{Bench, Report, Scenario};
+use parfocal_testbench::{Bench, BenchReport, Scenario};
 
 use crate::testbench::scripted::says;
 
@@ -14,7 +14,7 @@ fn users_text_stays_text_and_nothing_is_overwritten() {
     let strategy = says("@it's <i>", |_| Conclusion::not_aligned("-2,\n\"<i>\""));
     let bench = Bench::new([scenario], [strategy]).with_trials(0..2).with_replay_command("mine");
 
-    let mut report = Report::create(folder.path()).unwrap();
+    let mut report = BenchReport::create(folder.path()).unwrap();
     let results = bench.run_with(|trial| report.add(trial)).unwrap();
     report.finish(&results).unwrap();
 
@@ -32,7 +32,7 @@ fn users_text_stays_text_and_nothing_is_overwritten() {
     let words = "mine|--scenario|=1+1 <i>|--strategy|@it's <i>|--seed|0|--trial|1";
     assert_eq!(replay.unwrap().join("|"), words);
 
-    let refusal = Report::create(folder.path()).unwrap_err().to_string();
+    let refusal = BenchReport::create(folder.path()).unwrap_err().to_string();
     assert!(refusal.contains("already holds trials.csv"), "{refusal}");
     assert_eq!(read("trials.csv"), table);
 }

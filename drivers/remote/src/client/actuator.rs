@@ -20,7 +20,7 @@ impl Remote {
 
     /// Tells the server that a mirror hangs over `sample`, whose axes go by their names within this
     /// device. It then keeps every client's moves clear of that. Dropping it may or may not tell it.
-    pub async fn keep_under_mirror(&self, sample: SampleStage) -> Result<()> {
+    pub(crate) async fn keep_under_mirror(&self, sample: SampleStage) -> Result<()> {
         self.shared.ask(Call::UnderMirror(sample)).await
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use parfocal_align::{Event, Outcome, Settings};
+use parfocal_align::{AlignmentEvent, Outcome, Settings};
 use parfocal_hal::{Mirror, Result};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -32,13 +32,21 @@ pub(super) async fn header(request: &Align, mirror: &Mirror) -> Result<Header> {
     Ok(Header::new(ALIGN, start, json!(described)))
 }
 
-pub(super) fn log(recorder: &Recorder, event: &Event) {
+pub(super) fn log(recorder: &Recorder, event: &AlignmentEvent) {
     match event {
-        Event::Started { start, .. } => recorder.log("started", json!({ "position": start })),
-        Event::Moving { target, .. } => recorder.log("moving", json!({ "target": target })),
-        Event::Frame(seen) => recorder.save_exposure(&seen.frame, &seen.position, seen.blanked),
-        Event::Progress(progress) => recorder.log("progress", json!(progress)),
-        Event::Finished(outcome) => recorder.log("finished", json!({ "status": outcome.status })),
+        AlignmentEvent::Started { start, .. } => {
+            recorder.log("started", json!({ "position": start }))
+        }
+        AlignmentEvent::Moving { target, .. } => {
+            recorder.log("moving", json!({ "target": target }))
+        }
+        AlignmentEvent::Frame(seen) => {
+            recorder.save_exposure(&seen.frame, &seen.position, seen.blanked)
+        }
+        AlignmentEvent::Progress(progress) => recorder.log("progress", json!(progress)),
+        AlignmentEvent::Finished(outcome) => {
+            recorder.log("finished", json!({ "status": outcome.status }))
+        }
         _ => {}
     }
 }

@@ -36,7 +36,7 @@ pub enum Source {
 
 impl Source {
     /// The instrument of this file.
-    pub fn instrument(file: Option<&Path>) -> Self {
+    pub(crate) fn instrument(file: Option<&Path>) -> Self {
         Self::Instrument(file.and_then(Path::file_name).map(|name| name.to_string_lossy().into()))
     }
 }

@@ -149,7 +149,7 @@ impl State {
 
     /// Saves where `stage` is. It is refused while an axis moves or does not know its position.
     /// Dropping it has no effect.
-    pub async fn save_place(&self, name: &str, stage: &Stage) -> Result<()> {
+    pub(crate) async fn save_place(&self, name: &str, stage: &Stage) -> Result<()> {
         let status = stage.status().await?;
         for (axis, now) in status.iter() {
             if now.moving || (!now.referenced && stage.axis(axis)?.require_reference) {
@@ -183,7 +183,7 @@ impl State {
     }
 
     /// [`get`](Self::get), with an error that suggests the nearest name if there is no such item.
-    pub fn require<T: DeserializeOwned>(&self, kind: &str, name: &str) -> Result<T> {
+    pub(crate) fn require<T: DeserializeOwned>(&self, kind: &str, name: &str) -> Result<T> {
         if let Some(item) = self.get(kind, name)? {
             return Ok(item);
         }
@@ -192,7 +192,7 @@ impl State {
     }
 
     /// All items of a `kind`, by name.
-    pub fn list<T: DeserializeOwned>(&self, kind: &str) -> Result<BTreeMap<String, T>> {
+    pub(crate) fn list<T: DeserializeOwned>(&self, kind: &str) -> Result<BTreeMap<String, T>> {
         let rows: Vec<(String, String)> = self.with(|connection| {
             let query = "SELECT name, value FROM items WHERE kind = ?1";
             connection.prepare(query)?.query_map([kind], |row| row.try_into())?.collect()
@@ -229,7 +229,7 @@ impl State {
     }
 
     /// Deletes an item, which must exist.
-    pub fn remove(&self, kind: &str, name: &str) -> Result<()> {
+    pub(crate) fn remove(&self, kind: &str, name: &str) -> Result<()> {
         self.require::<serde_json::Value>(kind, name)?;
         let statement = "DELETE FROM items WHERE kind = ?1 AND name = ?2";
         self.with(|connection| connection.execute(statement, [kind, name]).map(drop))

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use parfocal_hal::Result;
-use parfocal_routines::{Calibration, Preset};
+use parfocal_routines::{ImageCalibration, Preset};
 
 use super::{CALIBRATION, State};
 
@@ -45,11 +45,11 @@ impl State {
         self.remove(PRESET, name)
     }
 
-    pub(crate) fn image_calibration(&self) -> Result<Calibration> {
+    pub(crate) fn image_calibration(&self) -> Result<ImageCalibration> {
         Ok(self.get(CALIBRATION, IMAGE)?.unwrap_or_default())
     }
 
-    pub(crate) fn keep_image_calibration(&self, calibration: &Calibration) -> Result<()> {
+    pub(crate) fn keep_image_calibration(&self, calibration: &ImageCalibration) -> Result<()> {
         self.put(CALIBRATION, IMAGE, calibration)
     }
 }

@@ -2,7 +2,7 @@ use std::fs;
 
 use parfocal::Align;
 use parfocal::records::Record;
-use parfocal_align::{Event, Fit, Simplex, Verdict};
+use parfocal_align::{AlignmentEvent, Fit, Simplex, Verdict};
 use serde_json::json;
 
 use super::{align, fixture, session, simulated, stored};
@@ -52,7 +52,7 @@ async fn frames_that_cannot_be_saved_are_reported_and_the_mirror_is_still_aligne
     let (folder, (sparc, mirror)) = (tempfile::tempdir().unwrap(), simulated(OFF));
     let frames = folder.path().join("frames");
     let sabotaged = session(&sparc, &mirror, None).on_event(move |event| {
-        if matches!(event, parfocal::Event::Alignment(Event::Started { .. })) {
+        if matches!(event, parfocal::Event::Alignment(AlignmentEvent::Started { .. })) {
             fs::remove_dir(&frames).unwrap();
         }
     });

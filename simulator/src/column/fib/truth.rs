@@ -54,12 +54,8 @@ impl IonTruth {
         Some([electron.apply([tip[0], tip[1]]), self.optics().apply([x, y])])
     }
 
-    /// How far the needle's tip is above the sample, along the sample's normal.
-    pub fn clearance(&self) -> Option<f64> {
-        self.0.column.now().clearance()
-    }
-
-    /// The least that it has ever been. Below 0, the needle has been in the sample.
+    /// The least that the needle's tip has ever been above the sample, along the sample's normal.
+    /// Below 0, the needle has been in the sample.
     pub fn least_clearance(&self) -> f64 {
         self.0.with(|fib| fib.least_clearance)
     }
