@@ -8,7 +8,7 @@ use crate::codec::Format;
 /// Writes in one command. More would outlast the time that a command may take.
 const MOST_WRITES: usize = 16;
 
-/// Where a drive keeps what. Start from [`RegisterMap::new`], or deserialise it.
+/// Where a drive keeps what: the table `registers` of an instrument file.
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
