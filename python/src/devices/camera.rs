@@ -34,7 +34,7 @@ impl PyCamera {
         let take = move |camera: &Bound<'_, PyAny>| {
             Ok((settings_of(camera)?, pixels_of(&camera.call_method0(method)?)?))
         };
-        let (settings, pixels) = self.thread.call(method, take).await?;
+        let (settings, pixels) = self.thread.call_without_deadline(method, take).await?;
         let mut frame = Frame::new(pixels);
         (frame.started, frame.exposure) = (started, settings.exposure);
         (frame.binning, frame.bit_depth) = (settings.binning, self.sensor.bit_depth);

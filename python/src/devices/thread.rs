@@ -2,6 +2,7 @@
 
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use parfocal_hal::{Error, ErrorKind, Result};
 use pyo3::exceptions::{PyTypeError, PyValueError};
@@ -11,6 +12,9 @@ use tokio::sync::oneshot;
 use super::closing::Closing;
 use crate::errors::{call, in_own_words, with_place};
 use crate::strategy::STACK;
+
+/// Just under the 12 s that every call to a device has, so that the error can name the method.
+const REPLY: Duration = Duration::from_millis(11_900);
 
 type Call = Box<dyn FnOnce() + Send>;
 
@@ -68,8 +72,21 @@ impl DeviceThread {
         answered.await.unwrap_or_else(|_| Err(self.ended()))
     }
 
-    /// [`run`](Self::run), with the object.
+    /// [`call_without_deadline`](Self::call_without_deadline), for a method that should return soon.
     pub(super) async fn call<T: Send + 'static>(
+        &self,
+        method: &'static str,
+        code: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<T> + Send + 'static,
+    ) -> Result<T> {
+        let answer = tokio::time::timeout(REPLY, self.call_without_deadline(method, code)).await;
+        answer.unwrap_or_else(|_| {
+            let message = format!("no answer came from `{method}` within 12 s");
+            Err(Error::new(ErrorKind::Timeout, message).on_device(&self.name))
+        })
+    }
+
+    /// [`run`](Self::run), with the object.
+    pub(super) async fn call_without_deadline<T: Send + 'static>(
         &self,
         method: &'static str,
         code: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<T> + Send + 'static,
