@@ -3,14 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::{CancellationToken, ErrorKind, Frame, Position, Result};
+use parfocal_hal::{CancellationToken, ErrorKind, Frame, Mirror, Position, Result};
 
 use crate::claim::confirm;
 use crate::event::Listener;
 use crate::retreat::{go_back_blind, retreat};
-use crate::{
-    AlignmentEvent, Calibration, Conclusion, Mirror, Outcome, Probe, Settings, Strategy, Verdict,
-};
+use crate::{AlignmentEvent, Calibration, Conclusion, Outcome, Probe, Settings, Strategy, Verdict};
 
 /// After a cancel a strategy gets this long to return, which covers the stage's attempts to stop.
 const GRACE: Duration = Duration::from_secs(12);

@@ -5,8 +5,8 @@
 //! the mirror in and out, also when its interlock trips, and [`preflight`] says whether it is ready.
 //!
 //! ```
-//! use parfocal_align::{Alignment, Fit, Mirror, Verdict};
-//! use parfocal_hal::{CancellationToken, Imager, Result, Stage};
+//! use parfocal_align::{Alignment, Fit, Verdict};
+//! use parfocal_hal::{CancellationToken, Imager, Mirror, Result, Stage};
 //!
 //! async fn align(stage: Stage, imager: Imager) -> Result<bool> {
 //!     let mirror = Mirror::new(stage, imager).with_axes("mirror.l", "mirror.s", "sem.z");
@@ -46,7 +46,6 @@ pub use fit::Fit;
 pub use interlock::Supervised;
 pub use observation::Observation;
 pub use outcome::{Outcome, Verdict};
-pub use parfocal_hal::{Mirror, MirrorAxis};
 pub use parking::{MirrorState, Parking, Step};
 pub use preflight::{Objection, preflight};
 pub use probe::Probe;

@@ -1,9 +1,8 @@
 //! What a run has found to be wrong with the instrument, in words that an operator can act on.
 
+use parfocal_hal::MirrorAxis;
 use parfocal_imaging::StrayLight;
 use serde::{Deserialize, Serialize};
-
-use crate::MirrorAxis;
 
 /// Micrometres of backlash from which it is told. Less cannot be measured from one frame.
 pub(crate) const NOTABLE_BACKLASH: f64 = 3.0;

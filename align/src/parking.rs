@@ -3,12 +3,10 @@
 use std::sync::Arc;
 
 use parfocal_hal::{
-    AxisStatus, CancellationToken, Error, ErrorKind, Move, MoveIntent, Position, Result, Status,
-    unless_cancelled,
+    AxisStatus, CancellationToken, Error, ErrorKind, Mirror, MirrorAxis, Move, MoveIntent,
+    Position, Result, Status, unless_cancelled,
 };
 use serde::Serialize;
-
-use crate::{Mirror, MirrorAxis};
 
 /// Metres from its parked position within which the short axis need not move before the long one.
 /// It covers what an alignment or a stop leaves over, and is far below any clearance.

@@ -1,9 +1,9 @@
 //! Whether a mirror is ready to be aligned.
 
 use parfocal_hal::units::Length;
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Error, ErrorKind, Mirror, Result};
 
-use crate::{Mirror, MirrorState, Parking};
+use crate::{MirrorState, Parking};
 
 /// Metres by which the working distance may differ from the calibrated one. Further off, the sample
 /// is at another height than the mirror expects, and the search may bring the two together.

@@ -1,10 +1,8 @@
 //! What the operator chooses about an alignment.
 
 use parfocal_hal::units::Length;
-use parfocal_hal::{Error, ErrorKind, Result};
+use parfocal_hal::{Error, ErrorKind, MirrorAxis, Result};
 use serde::{Deserialize, Serialize};
-
-use crate::MirrorAxis;
 
 /// The widest search, in metres. The sample is half a millimetre from the mirror, and no light
 /// reaches the camera from further out than this.

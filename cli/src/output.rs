@@ -1,16 +1,15 @@
 //! What a command prints, and its exit code. All text passes through here, and leaves without
 //! anything that a terminal would obey.
 
+use std::error::Error as _;
 use std::fmt::Display;
 use std::io::Write;
+use std::num::{IntErrorKind, ParseFloatError, ParseIntError};
 
 use parfocal_files::output::Replace;
 use parfocal_hal::{Error, ErrorKind, Result, printable, without_controls};
 use serde::Serialize;
 use serde_json::{Value, json};
-
-/// In place of what Rust says of a count like `2.5` or `-1`.
-const WHOLE_NUMBER: &str = "write a whole number from 0, like 3";
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Exit {
@@ -99,11 +98,23 @@ pub(crate) fn usage(error: &clap::Error, json: bool) -> Exit {
         let _ = error.print();
         return Exit::Done;
     }
-    let text = error.to_string().replace("invalid digit found in string", WHOLE_NUMBER);
-    let text = text.replace("invalid float literal", "write a number, like 0.5");
+    let mut text = error.to_string();
+    if let Some((cause, ours)) =
+        error.source().and_then(|cause| Some((cause, in_our_words(cause)?)))
+    {
+        text = text.replace(&cause.to_string(), ours);
+    }
     note(text.trim_end());
     let cause = text.trim_start_matches("error: ").split("\n\nUsage:").next().unwrap_or_default();
     fail(&bad_input(cause.split("\n\nFor more").next().unwrap_or_default()), json)
+}
+
+/// In place of what Rust says of a count like `2.5` or `-1`, or of a number that is none.
+fn in_our_words(cause: &(dyn std::error::Error + 'static)) -> Option<&'static str> {
+    match cause.downcast_ref::<ParseIntError>().map(ParseIntError::kind) {
+        Some(IntErrorKind::InvalidDigit) => Some("write a whole number from 0, like 3"),
+        _ => cause.is::<ParseFloatError>().then_some("write a number, like 0.5"),
+    }
 }
 
 fn fail(error: &Error, json: bool) -> Exit {

@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use parfocal_align::{MirrorAxis, Outcome, Verdict};
+use parfocal_align::{Outcome, Verdict};
 use parfocal_hal::units::Length;
-use parfocal_hal::{Position, Result};
+use parfocal_hal::{MirrorAxis, Position, Result};
 use parfocal_simulator::{Sparc, Truth};
 use tokio::time::Instant;
 

@@ -1,6 +1,6 @@
 //! What a round of the check comes to, and the verdict that follows from it.
 
-use parfocal_hal::Result;
+use parfocal_hal::{MirrorAxis, Result};
 
 use super::bowl::{Bowl, Pair};
 use super::drift::{Drift, Fix};
@@ -11,9 +11,9 @@ use super::{
     LIGHT_LOST, LIMIT, NO_BOWL, PROMISE, SHARPER, STATED_SIGMAS, SUSPECT_SCATTER, aligned,
     off_across, out_of_reach, premise,
 };
+use crate::Conclusion;
 use crate::retreat::Trust;
 use crate::survey::{JITTER_FRAMES, Point, Survey, View};
-use crate::{Conclusion, MirrorAxis};
 
 /// Times the combined standard deviation that the error stays below, 97 times in 100 or more.
 const BOUND_SIGMAS: f64 = 2.0;

@@ -9,7 +9,7 @@ mod symmetry;
 mod track;
 
 use nalgebra::DMatrix;
-use parfocal_hal::Result;
+use parfocal_hal::{MirrorAxis, Result};
 
 pub(crate) use bowl::{Coupling, Pair};
 pub(crate) use drift::Fix;
@@ -17,7 +17,7 @@ pub(crate) use finding::Finding;
 pub(crate) use round::{FIRST_ARM, Round, SHORTEST_ARM, Solution, along, clear_arm};
 
 use crate::survey::{Point, Survey, View, from_metres, in_metres};
-use crate::{Conclusion, MirrorAxis, Probe};
+use crate::{Conclusion, Probe};
 
 const NO_LIGHT: &str = "no light reached the camera; check that the beam is on and \
     unblanked, the sample glows, the mirror is engaged and the shutter is open";

@@ -3,8 +3,9 @@
 //! The spot has a smallest size along the axes searched even when another axis is off, or the
 //! camera is out of focus. But then the two probes of a pair are not each other turned by 180°.
 
+use parfocal_hal::MirrorAxis;
+
 use super::bowl::{Bowl, Pair};
-use crate::MirrorAxis;
 
 /// Lopsidedness that a pair owes to each µm by which it is off the focus.
 const PER_OFFSET: f64 = 0.7;

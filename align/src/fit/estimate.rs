@@ -1,10 +1,10 @@
 //! What the fitted model says of the focus, and predicts of the frames to come.
 
 use nalgebra::DMatrix;
+use parfocal_hal::MirrorAxis;
 
 use super::model::{PARABOLOID, PERFECT, RAYS};
 use super::optics::{BLUR, FOCUS, Optics, embed};
-use crate::MirrorAxis;
 use crate::check::{Coupling, SHORTEST_ARM, along, clear_arm};
 use crate::pattern::Extent;
 use crate::survey::{Point, Survey};

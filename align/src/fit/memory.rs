@@ -5,7 +5,7 @@
 //! was knocked or refocused since then cannot fake.
 
 use nalgebra::{DMatrix, DVector};
-use parfocal_hal::Result;
+use parfocal_hal::{MirrorAxis, Result};
 use serde::{Deserialize, Serialize};
 
 use super::estimate::Estimate;
@@ -15,7 +15,7 @@ use crate::check::{self, Finding, PROMISE, Pair, Round, aligned, clear_arm, prem
 use crate::notes::Flaws;
 use crate::pattern::CORE_WINDOW;
 use crate::survey::{Layout, Point, Survey};
-use crate::{Calibration, Conclusion, MirrorAxis};
+use crate::{Calibration, Conclusion};
 
 const FORMAT: u32 = 1;
 /// The guess is good enough for the pair when its standard deviation is below this many µm.

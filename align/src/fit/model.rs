@@ -1,5 +1,6 @@
 //! The best explanations of the frames so far.
 
+use parfocal_hal::MirrorAxis;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
@@ -7,7 +8,6 @@ use super::estimate::Estimate;
 use super::misfit::{Data, FittedFrame, Guess, PER_FRAME};
 use super::optics::{ANGLE, EMISSION, FOCUS, Optics, Prior, UNKNOWNS, embed};
 use super::seeds::seeds;
-use crate::MirrorAxis;
 use crate::pattern::Extent;
 use crate::survey::{ENOUGH_VIEWS, Point, Survey, View};
 

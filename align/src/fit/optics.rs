@@ -1,9 +1,9 @@
 //! The unknowns of an instrument, and what is believed of them before any frame.
 
+use parfocal_hal::MirrorAxis;
 use serde::{Deserialize, Serialize};
 
 use super::pupil::{Edge, Projection, Pupil};
-use crate::MirrorAxis;
 use crate::pattern::Shape;
 use crate::survey::{Layout, MICROMETRE, Point};
 

@@ -12,14 +12,16 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_hal::{CancellationToken, Error, ErrorKind, Frame, Imager, Result};
+use parfocal_hal::{
+    CancellationToken, Error, ErrorKind, Frame, Imager, Mirror, MirrorAxis, Result,
+};
 use parfocal_imaging::StrayLight;
 use tokio::time::Instant;
 
 use crate::event::Listener;
 use crate::notes::{Flaws, notes};
 use crate::retreat::Trust;
-use crate::{AlignmentEvent, Calibration, Mirror, MirrorAxis, Progress, Settings};
+use crate::{AlignmentEvent, Calibration, Progress, Settings};
 use dark::Blanked;
 use envelope::Envelope;
 use frames::Lag;

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use parfocal::Registry;
-use parfocal_align::{MirrorAxis, Outcome, Verdict};
+use parfocal_align::{Outcome, Verdict};
 use parfocal_hal::units::Length;
-use parfocal_hal::{Frame, Result};
+use parfocal_hal::{Frame, MirrorAxis, Result};
 use parfocal_imaging::read_image;
 use parfocal_instrument::Options;
 

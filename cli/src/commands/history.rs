@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use parfocal::Registry;
 use parfocal::records::{PastRun, drift_plot};
-use parfocal_align::MirrorAxis;
 use parfocal_files::output;
-use parfocal_hal::Result;
+use parfocal_hal::{MirrorAxis, Result};
 use serde_json::json;
 
 use crate::devices::Which;

@@ -61,7 +61,7 @@ pub(super) fn describe(trial: &Trial) -> String {
         let (operation, fault, at) = (&what.operation, &what.fault, what.at_seconds);
         text += &format!("  {operation} with {fault}{device} at {at:.3} s, for {lasting}\n");
     }
-    for axis in parfocal_align::MirrorAxis::ALL {
+    for axis in parfocal_hal::MirrorAxis::ALL {
         let [from, to] =
             [trial.start_misalignment, trial.misalignment].map(|m| m[axis as usize] * 1e6);
         let stated = trial.uncertainty.as_ref().and_then(|all| all.get(axis.name()));

@@ -1,7 +1,7 @@
 //! A strategy that looks for the focus along `z` alone.
 
-use parfocal::align::{Conclusion, MirrorAxis, Probe, Strategy, verify};
-use parfocal::hal::{Result, async_trait};
+use parfocal::align::{Conclusion, Probe, Strategy, verify};
+use parfocal::hal::{MirrorAxis, Result, async_trait};
 
 /// Metres between two heights, and how many are tried on either side of the start.
 const STEP: f64 = 1e-6;

@@ -3,10 +3,10 @@
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use parfocal_align::{Alignment, AlignmentEvent, Mirror, Outcome, Strategy};
+use parfocal_align::{Alignment, AlignmentEvent, Outcome, Strategy};
 use parfocal_hal::{
     Actuator, Axis, AxisStatus, Beam, Camera, CameraSettings, CancellationToken, Error, ErrorKind,
-    Frame, Imager, Position, Result, Sensor, Stage, Status, async_trait,
+    Frame, Imager, Mirror, Position, Result, Sensor, Stage, Status, async_trait,
 };
 
 use crate::records::format::AlignSettings;

@@ -10,8 +10,8 @@ use std::cell::{Cell, OnceCell};
 use std::sync::Arc;
 use std::time::Duration;
 
-use parfocal_align::{Alignment, Mirror, Parking, Strategy, Verdict};
-use parfocal_hal::{CancellationToken, Error, ErrorKind, Position, Result};
+use parfocal_align::{Alignment, Parking, Strategy, Verdict};
+use parfocal_hal::{CancellationToken, Error, ErrorKind, Mirror, Position, Result};
 use parfocal_simulator::{Device, Fault, Injection, Sparc, Truth};
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, sleep, timeout};

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use parfocal_align::{MirrorAxis, Settings};
+use parfocal_align::Settings;
 use parfocal_files::Document;
-use parfocal_hal::Result;
 use parfocal_hal::units::Length;
+use parfocal_hal::{MirrorAxis, Result};
 use parfocal_simulator::Config;
 use serde::Deserialize;
 use serde::de::IgnoredAny;

@@ -1,8 +1,8 @@
 //! One trial's instrument and task, with every draw made.
 
-use parfocal_align::{Mirror, Settings};
+use parfocal_align::Settings;
 use parfocal_hal::adapters::Combined;
-use parfocal_hal::{Imager, Result, Stage};
+use parfocal_hal::{Imager, Mirror, Result, Stage};
 use parfocal_simulator::{Config, Sparc};
 
 use super::Goal;

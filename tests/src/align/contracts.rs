@@ -5,13 +5,12 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use parfocal_align::{
-    Alignment, AlignmentEvent, Conclusion, Fit, Mirror, MirrorAxis, Probe, Settings, Strategy,
-    Verdict,
+    Alignment, AlignmentEvent, Conclusion, Fit, Probe, Settings, Strategy, Verdict,
 };
 use parfocal_hal::adapters::Combined;
 use parfocal_hal::{
-    Actuator, Axis, AxisStatus, CancellationToken, ErrorKind, Imager, Position, Result, Stage,
-    Status, async_trait,
+    Actuator, Axis, AxisStatus, CancellationToken, ErrorKind, Imager, Mirror, MirrorAxis, Position,
+    Result, Stage, Status, async_trait,
 };
 use parfocal_simulator::config::Start;
 use parfocal_simulator::{CommandKind, Device, Fault, Injection};

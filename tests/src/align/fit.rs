@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use parfocal_align::MirrorAxis::{L, S, Z};
 use parfocal_align::{Calibration, Fit, Outcome, Verdict};
+use parfocal_hal::MirrorAxis::{L, S, Z};
 use parfocal_hal::units::{Length, Time};
 use parfocal_simulator::{CommandKind, Config, Device, Fault, Injection, Sparc};
 use tokio::time::Instant;

@@ -1,7 +1,7 @@
 //! Instruments with a flaw: `fit` aligns all the same, and its notes name the flaw.
 
-use parfocal_align::MirrorAxis::{L, S};
 use parfocal_align::{Fit, Outcome, Verdict};
+use parfocal_hal::MirrorAxis::{L, S};
 use parfocal_simulator::{Config, Sparc};
 
 use crate::align::rig::{UM, alignment, only, run};

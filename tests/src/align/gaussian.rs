@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use nalgebra::{Matrix3, Vector3};
 use ndarray::Array2;
-use parfocal_align::{Alignment, Fit, Mirror, Verdict};
-use parfocal_hal::{Camera, CameraSettings, Frame, Imager, Result, Sensor, Stage, async_trait};
+use parfocal_align::{Alignment, Fit, Verdict};
+use parfocal_hal::{
+    Camera, CameraSettings, Frame, Imager, Mirror, Result, Sensor, Stage, async_trait,
+};
 use parfocal_simulator::Truth;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

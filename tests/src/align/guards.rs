@@ -1,8 +1,8 @@
 //! Guards cut the search down, as the ends of the axes' travel do.
 
-use parfocal_align::{Alignment, Fit, Mirror, Simplex, Verdict};
+use parfocal_align::{Alignment, Fit, Simplex, Verdict};
 use parfocal_hal::guards::{Guarded, Rule};
-use parfocal_hal::{CancellationToken, ErrorKind, Imager, Stage};
+use parfocal_hal::{CancellationToken, ErrorKind, Imager, Mirror, Stage};
 use parfocal_simulator::Sparc;
 
 use crate::align::rig::{UM, axes, run, sparc};

@@ -4,11 +4,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use parfocal_align::{Mirror, MirrorAxis, MirrorState, Parking, preflight};
+use parfocal_align::{MirrorState, Parking, preflight};
 use parfocal_hal::guards::{Guarded, Interlock, Rule};
 use parfocal_hal::units::Length;
 use parfocal_hal::{
-    CancellationToken, ErrorKind, MirrorLayout, MockBeam, MockInput, Position, Stage,
+    CancellationToken, ErrorKind, Mirror, MirrorAxis, MirrorLayout, MockBeam, MockInput, Position,
+    Stage,
 };
 use parfocal_simulator::config::Start;
 use parfocal_simulator::{CommandKind, Config, Sparc};

@@ -1,8 +1,8 @@
 //! The simulator, wired up as a mirror.
 
-use parfocal_align::{Alignment, Mirror, MirrorAxis, Outcome, Settings, Strategy};
+use parfocal_align::{Alignment, Outcome, Settings, Strategy};
 use parfocal_hal::adapters::Combined;
-use parfocal_hal::{CancellationToken, Imager, Stage};
+use parfocal_hal::{CancellationToken, Imager, Mirror, MirrorAxis, Stage};
 use parfocal_simulator::{Config, Sparc};
 
 pub(crate) const UM: f64 = 1e-6;

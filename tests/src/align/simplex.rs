@@ -1,7 +1,7 @@
 //! The published recipe, without its weaknesses.
 
-use parfocal_align::MirrorAxis::Z;
 use parfocal_align::{Simplex, Verdict};
+use parfocal_hal::MirrorAxis::Z;
 use parfocal_hal::units::Length;
 
 use crate::align::rig::{UM, alignment, is_at_start, only, run, sparc};

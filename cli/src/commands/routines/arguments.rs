@@ -34,7 +34,7 @@ pub(super) fn arguments(setting: &Field) -> Vec<Arg> {
         FieldKind::Pixels => ("PIXELS", number.into()),
         FieldKind::Number => ("NUMBER", number.into()),
         FieldKind::Count => ("N", (|t: &str| t.parse::<usize>().map(Value::from)).into()),
-        FieldKind::Integer => ("N", (|t: &str| t.parse::<i64>().map(Value::from)).into()),
+        FieldKind::Integer => ("N", integer.into()),
         FieldKind::Choice(words) | FieldKind::Choices(words) => {
             (&upper, PossibleValuesParser::new(words).map(Value::from).into())
         }
@@ -86,6 +86,10 @@ fn length(text: &str) -> Result<Value, String> {
 fn distance(text: &str) -> Result<Value, String> {
     let (x, y) = text.split_once(',').ok_or("write two lengths, like 5um,-2um")?;
     Ok(json!([length(x.trim())?, length(y.trim())?]))
+}
+
+fn integer(text: &str) -> Result<Value, &'static str> {
+    text.parse::<i64>().map(Value::from).map_err(|_| "write a whole number, like -3")
 }
 
 fn number(text: &str) -> Result<Value, &'static str> {

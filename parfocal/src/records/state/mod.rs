@@ -7,8 +7,10 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use parfocal_align::{Calibration, Mirror, MirrorAxis, Outcome, Verdict};
-use parfocal_hal::{Error, ErrorKind, Position, Result, Stage, invalid, suggest};
+use parfocal_align::{Calibration, Outcome, Verdict};
+use parfocal_hal::{
+    Error, ErrorKind, Mirror, MirrorAxis, Position, Result, Stage, invalid, suggest,
+};
 use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;

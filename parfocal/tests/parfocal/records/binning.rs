@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use parfocal::Align;
 use parfocal::records::Record;
-use parfocal_align::Mirror;
 use parfocal_hal::{
-    Camera, CameraSettings, Error, ErrorKind, Frame, Imager, Result, Sensor, async_trait,
+    Camera, CameraSettings, Error, ErrorKind, Frame, Imager, Mirror, Result, Sensor, async_trait,
 };
 
 use super::{align, session, simulated};

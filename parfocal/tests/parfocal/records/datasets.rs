@@ -3,10 +3,9 @@
 use std::path::Path;
 
 use parfocal::records::{Collected, Dataset, DatasetPlan, DatasetStatus, Sampling, Source};
-use parfocal_align::{Mirror, MirrorAxis};
 use parfocal_hal::adapters::Combined;
 use parfocal_hal::guards::{Guarded, Rule};
-use parfocal_hal::{CancellationToken, ErrorKind, Position, Result, Stage};
+use parfocal_hal::{CancellationToken, ErrorKind, Mirror, MirrorAxis, Position, Result, Stage};
 use proptest::prelude::*;
 
 use super::{simulated, simulated_with, small};

@@ -12,9 +12,8 @@ use std::path::{Path, PathBuf};
 
 use parfocal::records::{Record, State};
 use parfocal::{Align, Assembly, Finished, Recorded, Session};
-use parfocal_align::{Mirror, MirrorAxis};
 use parfocal_hal::adapters::Combined;
-use parfocal_hal::{Imager, MirrorLayout, Result, Stage};
+use parfocal_hal::{Imager, Mirror, MirrorAxis, MirrorLayout, Result, Stage};
 use parfocal_instrument::{InstrumentFile, Options};
 use parfocal_simulator::{Config, Sparc};
 use serde_json::{Value, json};

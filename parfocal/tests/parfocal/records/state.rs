@@ -2,8 +2,8 @@ use std::fs;
 
 use parfocal::Align;
 use parfocal::records::{State, drift_plot};
-use parfocal_align::{MirrorAxis, Verdict};
-use parfocal_hal::Position;
+use parfocal_align::Verdict;
+use parfocal_hal::{MirrorAxis, Position};
 use parfocal_simulator::{Device, Fault, Injection};
 
 use super::{align, fixture, session, simulated};
