@@ -122,6 +122,11 @@ function field(setting, saved) {
   if (unit) return numbers(setting, [unit[0] || setting.unit, unit[1]], saved);
   switch (kind) {
     case "switch": {
+      if (setting.is_on === null) {
+        const words = () => [new Option("default", ""), new Option("true"), new Option("false")];
+        const { elements, read } = oneOf(key, words, saved === undefined ? null : String(saved));
+        return { elements, read: () => (read() === null ? null : read() === "true") };
+      }
       const box = entry(key, { type: "checkbox", checked: (saved ?? setting.is_on) === true });
       return { elements: [box], read: () => box.checked };
     }

@@ -37,7 +37,7 @@ interface RoutineSetting {
   choices?: string[];
   unit: string;
   help: string;
-  is_on: boolean;
+  is_on: boolean | null;
 }
 
 interface Reading {

@@ -8,23 +8,28 @@ use tempfile::NamedTempFile;
 
 use crate::ids;
 
-/// The latest file that was sent for a routine. An earlier one goes once nothing uses it.
+/// The most files that one routine can be given.
+const MOST_KEPT: usize = 4;
+
+/// The latest files that were sent for a routine. An earlier one goes once nothing uses it.
 #[derive(Default)]
-pub(crate) struct Uploads(Mutex<Option<Arc<NamedTempFile>>>);
+pub(crate) struct Uploads(Mutex<Vec<Arc<NamedTempFile>>>);
 
 impl Uploads {
     /// Writes `content` to the disk, and gives the id that stands for it.
     pub(crate) fn keep(&self, content: &[u8]) -> Result<String> {
         let file = Arc::new(temporary_file(content)?);
         let id = ids::id(file.path());
-        *parfocal_hal::lock(&self.0) = Some(file);
+        let mut kept = parfocal_hal::lock(&self.0);
+        kept.insert(0, file);
+        kept.truncate(MOST_KEPT);
         Ok(id)
     }
 
     pub(crate) fn find(&self, id: &str) -> Result<Arc<NamedTempFile>> {
         let latest = parfocal_hal::lock(&self.0).clone();
         let missing = || invalid("no such file was uploaded; choose it again");
-        latest.filter(|file| ids::id(file.path()) == id).ok_or_else(missing)
+        latest.into_iter().find(|file| ids::id(file.path()) == id).ok_or_else(missing)
     }
 }
 

@@ -46,6 +46,8 @@ pub(crate) struct Shared {
     registry: Registry,
     /// Operations under way that move something.
     pub(crate) working: watch::Sender<usize>,
+    /// Runs whose record has no result yet.
+    pub(crate) recording: watch::Sender<usize>,
     /// Cancelled and replaced by each park, which so ends all work that needs the mirror in.
     mirror_work: Mutex<CancellationToken>,
     pub(crate) closing: CancellationToken,
@@ -74,6 +76,7 @@ impl Shared {
             storage,
             registry,
             working: watch::Sender::new(0),
+            recording: watch::Sender::new(0),
             mirror_work: Mutex::default(),
             closing: CancellationToken::new(),
             interlock: watch::Sender::default(),

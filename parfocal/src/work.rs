@@ -52,7 +52,7 @@ impl<T> Ended<T> {
 }
 
 /// Counts an operation for as long as it lives.
-struct Counted<'a>(&'a watch::Sender<usize>);
+pub(crate) struct Counted<'a>(&'a watch::Sender<usize>);
 
 impl<'a> Counted<'a> {
     fn new(count: &'a watch::Sender<usize>) -> Self {
@@ -146,6 +146,12 @@ impl Session {
         self.moving(next_park, watched).await
     }
 
+    /// Keeps [`close`](Self::close) waiting until a run's record has its result. That is no motion, so
+    /// the interlock's own watch goes on meanwhile.
+    pub(crate) fn recording(&self) -> Counted<'_> {
+        Counted::new(&self.shared.recording)
+    }
+
     /// Parks and engages `mirror`, telling the listeners.
     pub(crate) fn parking(&self, mirror: Mirror) -> Parking {
         let session = self.clone();
@@ -159,12 +165,13 @@ impl Session {
         self.shared.devices.idle().await;
     }
 
-    /// Cancels all work of every clone, now and from now on, waits until the hardware is at rest,
-    /// and closes the cameras. The instrument stays claimed until the last clone is dropped. If this
+    /// Cancels all work of every clone, now and from now on, waits until the hardware is at rest and
+    /// every record has its result, and closes the cameras. The instrument stays claimed until the last clone is dropped. If this
     /// is dropped, the work is still cancelled.
     pub async fn close(&self) {
         self.shared.closing.cancel();
         self.idle().await;
+        self.shared.recording.subscribe().wait_for(|count| *count == 0).await.ok();
         if let Some(instrument) = self.instrument()
             && let Err(error) = instrument.close().await
         {

@@ -29,14 +29,14 @@ pub(crate) fn offered(registry: &Registry) -> Vec<&RoutineEntry> {
 pub(crate) struct Prepared {
     name: &'static str,
     run: Run,
-    /// It must stay on the disk until the routine has read it.
-    upload: Option<Arc<NamedTempFile>>,
+    /// They must stay on the disk until the routine has read them.
+    uploads: Vec<Arc<NamedTempFile>>,
 }
 
 /// Checks the `settings`. In place of a file they have an upload's id, and in place of a folder a
 /// past run's. It reads the disk.
 pub(crate) fn prepare(app: &App, name: &str, mut settings: Map<String, Value>) -> Result<Prepared> {
-    let (entry, mut upload) = (app.session.registry().routine(name)?, None);
+    let (entry, mut uploads) = (app.session.registry().routine(name)?, Vec::new());
     if entry.is_steered {
         return Err(invalid(format!("{name} is started as a target list")));
     }
@@ -49,7 +49,11 @@ pub(crate) fn prepare(app: &App, name: &str, mut settings: Map<String, Value>) -
         let Some(given) = settings.get_mut(&setting.key) else { continue };
         let id = given.as_str().unwrap_or_default();
         let path = match setting.kind {
-            FieldKind::File => upload.insert(app.uploads.find(id)?).path().to_owned(),
+            FieldKind::File => {
+                let file = app.uploads.find(id)?;
+                uploads.push(file.clone());
+                file.path().to_owned()
+            }
             FieldKind::Folder => {
                 runs::find(app, id)?.ok_or_else(|| invalid("there is no such past run"))?
             }
@@ -57,16 +61,14 @@ pub(crate) fn prepare(app: &App, name: &str, mut settings: Map<String, Value>) -
         };
         *given = path.to_string_lossy().into();
     }
-    Ok(Prepared { name: entry.name, run: entry.run(settings.into())?, upload })
+    Ok(Prepared { name: entry.name, run: entry.run(settings.into())?, uploads })
 }
 
-pub(crate) fn start(app: &Arc<App>, Prepared { name, run, upload }: Prepared) -> Result<u64> {
+pub(crate) fn start(app: &Arc<App>, Prepared { name, run, uploads }: Prepared) -> Result<u64> {
     runner::start(app, Kind::Routine, |app, session| async move {
-        let result = session.run(run).await.map_err(|error| match &upload {
-            Some(file) => rename(&error, file, "the file"),
-            None => error,
-        });
-        let finished = result?;
+        let renamed =
+            |error| uploads.iter().fold(error, |error, file| rename(&error, file, "the file"));
+        let finished = session.run(run).await.map_err(renamed)?;
         let (status, message) = summary(&finished);
         let (run, folder) = (ids::id(&finished.record), finished.record);
         let view =

@@ -35,6 +35,7 @@ impl Session {
     /// back, and the reason gives the old value of anything that is not. Dropping it stops the stage.
     pub async fn run(&self, run: Run) -> Result<Finished> {
         let (microscope, state) = (self.microscope_for(run.task.name())?, self.state()?);
+        let _recording = self.recording();
         let work = |cancel| async move {
             let sets_for_good = run.task.sets_for_good();
             let running = self.run_recorded(run, microscope, state, cancel);
@@ -51,8 +52,10 @@ impl Session {
         }
         finished.problems.extend(concluded.as_ref().err().map(Error::to_string));
         finished.fail_for_problems();
-        finished.problems.extend(recorder.finish(json!(finished)).await);
-        if finished.fail_for_problems() {
+        let unsaved = recorder.finish(json!(finished)).await;
+        if !unsaved.is_empty() {
+            finished.problems.extend(unsaved);
+            finished.fail_for_problems();
             recorder.finish(json!(finished)).await;
         }
         concluded.map(|()| finished)

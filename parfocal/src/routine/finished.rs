@@ -88,15 +88,13 @@ impl Finished {
         self.error = Some(Error::new(ErrorKind::Refused, trip));
     }
 
-    /// Turns `done` into `failed` if there are problems with its files, and tells whether it did.
-    pub(crate) fn fail_for_problems(&mut self) -> bool {
-        let Some(first) = self.problems.first().filter(|_| self.status == Status::Done) else {
-            return false;
-        };
-        self.reason += &format!(", but not all of it was saved: {first}");
-        self.status = Status::Failed;
-        self.error = Some(Error::new(ErrorKind::Device, first));
-        true
+    /// Turns `done` into `failed` if there are problems with its files.
+    pub(crate) fn fail_for_problems(&mut self) {
+        if let (Status::Done, Some(first)) = (self.status, self.problems.first()) {
+            self.reason += &format!(", but not all of it was saved: {first}");
+            self.status = Status::Failed;
+            self.error = Some(Error::new(ErrorKind::Device, first));
+        }
     }
 }
 

@@ -48,7 +48,12 @@ pub(super) trait Settings: Serialize + JsonSchema + Send + Sync + Sized + 'stati
     where
         Self: DeserializeOwned,
     {
-        serde_json::from_value(given)
+        // A struct without braces is read only from null.
+        let is_empty = given.as_object().is_some_and(Map::is_empty);
+        match serde_json::from_value(given) {
+            Err(_) if is_empty => serde_json::from_value(Value::Null),
+            read => read,
+        }
     }
 
     /// Reads what the routine needs. It runs on another thread, and may take seconds.

@@ -70,3 +70,19 @@ fn only_a_name_that_the_user_has_typed_is_imported() {
     assert_eq!(registry.strategy_or_import(name).unwrap().name(), "simplex");
     assert_fails(registry.strategy(name).map(drop), "there is no strategy");
 }
+
+#[test]
+fn a_routine_may_have_no_settings() {
+    #[derive(Serialize, Deserialize, JsonSchema)]
+    struct Ping;
+    #[async_trait]
+    impl Routine for Ping {
+        type Output = ();
+        const NAME: &'static str = "ping";
+        async fn run(&self, _: &mut Scope) -> Result<((), String), Halt> {
+            Ok(((), "here".into()))
+        }
+    }
+    assert!(RoutineEntry::of::<Ping>().run(json!({})).is_ok());
+    assert_fails(RoutineEntry::of::<Ping>().run(json!({ "loud": true })), "no setting `loud`");
+}

@@ -22,8 +22,8 @@ pub struct Field {
     pub help: String,
     /// Whether it must be given. On the command line these are the positional arguments.
     pub is_required: bool,
-    /// Whether it is a switch that is on unless it is turned off.
-    pub is_on: bool,
+    /// How a switch stands unless it is given. `None` if it may be left open, or must be given.
+    pub is_on: Option<bool>,
     /// Its name on the command line.
     #[serde(skip)]
     pub flag: String,
@@ -92,7 +92,7 @@ impl Field {
             unit,
             help: default.map_or(help.into(), |default| format!("{help} [default: {default}]")),
             is_required,
-            is_on: schema["default"] == true,
+            is_on: schema["default"].as_bool(),
             flag: text("flag").unwrap_or_else(|| key.replace('_', "-")),
             label: text("title").unwrap_or_else(|| key.replace('_', " ")),
         }
@@ -141,7 +141,8 @@ impl Field {
 impl FieldKind {
     fn of(schema: &Value, unit: &str) -> Self {
         let is_pair = schema["minItems"] == 2 && schema["maxItems"] == 2;
-        let (choices, item_choices) = (choices(schema), choices(&schema["items"]));
+        let (choices, item_choices) =
+            (choices(schema).unwrap_or_default(), choices(&schema["items"]).unwrap_or_default());
         match (json_type(schema), json_type(&schema["items"]), unit) {
             _ if !choices.is_empty() => Self::Choice(choices),
             _ if !item_choices.is_empty() => Self::Choices(item_choices),
@@ -170,11 +171,14 @@ fn json_type(schema: &Value) -> &str {
     schema["type"].as_str().or(schema["type"][0].as_str()).unwrap_or_default()
 }
 
-/// The words that `schema` allows, if it is that of an enum.
-fn choices(schema: &Value) -> Vec<String> {
-    let list = |key: &str| schema[key].as_array().into_iter().flatten();
-    let own = list("enum").chain([&schema["const"]]).filter_map(Value::as_str).map(String::from);
-    own.chain(list("oneOf").chain(list("anyOf")).flat_map(choices)).collect()
+/// The words that `schema` allows, or `None` if it allows anything else but null.
+fn choices(schema: &Value) -> Option<Vec<String>> {
+    if let Some(alternatives) = schema["oneOf"].as_array().or(schema["anyOf"].as_array()) {
+        return Some(alternatives.iter().map(choices).collect::<Option<Vec<_>>>()?.concat());
+    }
+    let own = schema["enum"].as_array().into_iter().flatten().chain([&schema["const"]]);
+    let words = Vec::from_iter(own.filter_map(Value::as_str).map(String::from));
+    (!words.is_empty() || json_type(schema) == "null").then_some(words)
 }
 
 /// A default for the help, unless it is nothing or no.

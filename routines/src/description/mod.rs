@@ -153,6 +153,25 @@ mod tests {
     }
 
     #[test]
+    fn an_open_switch_and_an_enum_with_data_keep_all_their_values() {
+        #[derive(Serialize, JsonSchema)]
+        enum Dwell {
+            Auto,
+            Fixed(f64),
+        }
+        #[derive(Serialize, JsonSchema)]
+        struct Scan {
+            blank: Option<bool>,
+            dwell: Option<Dwell>,
+        }
+        let description = Description::of::<Scan, ()>();
+        assert_eq!(description.settings[0].is_on, None);
+        for dwell in [Dwell::Auto, Dwell::Fixed(1e-6)] {
+            assert!(description.checked("scan", json!({ "dwell": dwell })).is_ok());
+        }
+    }
+
+    #[test]
     fn unknown_wrong_and_missing_settings_are_refused_by_name() {
         let description = Description::of::<Survey, Survey>();
         let refusal = |settings| description.checked("survey", settings).unwrap_err().to_string();

@@ -80,7 +80,7 @@ impl Layer {
         let total: f64 = times.iter().map(|(time, _)| time).sum();
         let missing = (1.0 - progress.elapsed.as_secs_f64() / estimate(progress)) * total;
         !self.job.is_parallel
-            && times.last().is_some_and(|(_, whole)| missing > TOLERATED_LACK * whole)
+            && times.last().is_some_and(|(time, whole)| missing.min(*time) > TOLERATED_LACK * whole)
     }
 
     /// The share of the stage that `depths` make up, each counting by the time that it takes.

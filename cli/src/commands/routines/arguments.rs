@@ -44,7 +44,9 @@ pub(super) fn arguments(setting: &Field) -> Vec<Arg> {
     };
     let mut argument = argument.value_name(value_name.to_owned()).value_parser(parser);
     if is_list(setting) {
-        argument = argument.value_delimiter(',').action(ArgAction::Append);
+        // A positional list is one word, so that others can follow it.
+        let action = if setting.is_required { ArgAction::Set } else { ArgAction::Append };
+        argument = argument.value_delimiter(',').action(action);
     }
     // A quantity may begin with a minus sign, which is then no flag.
     let is_signed =
@@ -72,7 +74,7 @@ fn side_id(setting: &Field, side: &str) -> String {
 
 /// Whether it is a switch that is off unless it is given. Any other takes a value.
 fn is_flag(switch: &Field) -> bool {
-    !switch.is_on && !switch.is_required
+    switch.is_on == Some(false)
 }
 
 fn is_list(setting: &Field) -> bool {

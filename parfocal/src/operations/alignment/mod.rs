@@ -48,6 +48,7 @@ impl Session {
             request.calibration =
                 state.calibration(request.strategy.name(), &request.settings.axes)?;
         }
+        let _recording = self.recording();
         let (request, devices) = (&request, &self.shared.devices);
         let work = |cancel| async move {
             let is_confirmed = unless_cancelled(&cancel, self.overrules_objection(&mirror)).await?;

@@ -78,3 +78,15 @@ async fn a_folder_keeps_its_list_and_its_drift_once_it_holds_work() {
     std::fs::write(&corrected, "[1e-3, 0]").unwrap();
     assert_eq!(acquire("4", 20, 3, false).await.unwrap().values["uncorrected"], json!(["1"]));
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_result_of_a_miss_also_tells_what_was_not_saved() {
+    let (folder, blocked) = (tempfile::tempdir().unwrap(), Some("frames/00001.ome.tif"));
+    let finished = run("focus", json!({ "range": 1e-6 }), folder.path(), blocked).await;
+    assert!(
+        finished.status == Status::NotAchieved && !finished.problems.is_empty(),
+        "{finished:?}"
+    );
+    let record = Record::open(folder.path()).unwrap();
+    assert_eq!(record.result().unwrap()["problems"], json!(finished.problems));
+}

@@ -137,7 +137,8 @@ impl Run<'_> {
             last.has_finished = false;
             last.unseen = last.estimate.saturating_sub(last.elapsed);
             let message = format!(
-                "the job ended {} early, so its last shape may be unfinished; was it stopped at the microscope?",
+                "the job ended {} early, so its last shape may be unfinished; was it stopped at the \
+                 microscope, or is the machine's estimate too long?",
                 Time(last.unseen.as_secs_f64())
             );
             milled = milled.and(Err(Error::new(ErrorKind::Stopped, message)));
