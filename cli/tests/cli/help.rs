@@ -29,8 +29,8 @@ fn every_command_has_examples_that_run() {
 #[test]
 fn every_example_file_shows_a_command_that_runs() {
     let reader = Reader::new();
-    for entry in std::fs::read_dir(manual().join("examples")).unwrap() {
-        let path = entry.unwrap().path();
+    let entries = std::fs::read_dir(manual().join("examples")).unwrap();
+    for path in entries.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()) {
         let text = std::fs::read_to_string(&path).unwrap();
         let command = text.lines().find_map(|line| line.strip_prefix("#   "));
         reader.run(command.unwrap_or_else(|| panic!("{} shows no command", path.display())));

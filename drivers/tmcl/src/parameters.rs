@@ -21,11 +21,6 @@ const STOP_ON_STALL: u8 = 181;
 ///
 /// Each line has `A` and a motor, `G` and a bank of global parameters, or `O` and a bank of
 /// outputs; then the parameter's number, and its value. `#` starts a comment.
-///
-/// ```
-/// let parameters: parfocal_tmcl::Parameters = "A0\t6\t20\t# the motor current".parse()?;
-/// # Ok::<(), parfocal_hal::Error>(())
-/// ```
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(crate) struct Parameters(pub(crate) Vec<Setting>);
 

@@ -199,7 +199,7 @@ impl Session {
     ///
     /// ```
     /// # use parfocal_instrument::InstrumentFile;
-    /// # use crate::Session;
+    /// # use parfocal::Session;
     /// # #[tokio::main(flavor = "current_thread", start_paused = true)]
     /// # async fn main() -> parfocal_hal::Result<()> {
     /// let session = Session::builder().open(&InstrumentFile::simulated_column()?).await?;
